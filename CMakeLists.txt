@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.18)
+project(gr-ura LANGUAGES CXX)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+option(URA_WERROR "Treat compiler warnings as errors" OFF)
+
+include(cmake/Python.cmake)
+add_subdirectory(lib)
+
+if(SKBUILD)
+  set(URA_PYTHON_DIR .)
+  set(URA_DATA_DIR ${SKBUILD_DATA_DIR})
+else()
+  set(URA_DATA_DIR .)
+  install(DIRECTORY python/gr_ura DESTINATION ${URA_PYTHON_DIR}
+          PATTERN __pycache__ EXCLUDE PATTERN *.so EXCLUDE)
+  configure_file(cmake/gr-ura.in gr-ura @ONLY)
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/gr-ura DESTINATION bin)
+endif()
+
+install(TARGETS _kernels DESTINATION ${URA_PYTHON_DIR}/gr_ura)
+install(FILES cmake/gnuradio_ura.py DESTINATION ${URA_PYTHON_DIR}/gnuradio/ura RENAME __init__.py)
+install(DIRECTORY grc/ DESTINATION ${URA_DATA_DIR}/share/gnuradio/grc/blocks
+        FILES_MATCHING PATTERN *.yml)
+# A second copy inside the package lets the commands find blocks and examples under any prefix.
+install(DIRECTORY grc examples DESTINATION ${URA_PYTHON_DIR}/gr_ura
+        FILES_MATCHING PATTERN *.yml PATTERN *.grc)

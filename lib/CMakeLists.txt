@@ -1,0 +1,21 @@
+add_library(ura_options INTERFACE)
+target_include_directories(ura_options INTERFACE ${PROJECT_SOURCE_DIR}/include)
+target_compile_options(ura_options INTERFACE -Wall -Wextra $<$<BOOL:${URA_WERROR}>:-Werror>)
+
+pybind11_add_module(_kernels NO_EXTRAS bindings.cc instruction_set.cc polar_decoder.cc)
+target_link_libraries(_kernels PRIVATE ura_options)
+
+# Vector code is compiled once per instruction set, each into its own namespace.
+function(ura_add_instruction_set name)
+  add_library(ura_${name} OBJECT polar_list.cc)
+  target_compile_definitions(ura_${name} PRIVATE URA_ISA=${name})
+  target_compile_options(ura_${name} PRIVATE ${ARGN})
+  target_link_libraries(ura_${name} PRIVATE ura_options)
+  target_sources(_kernels PRIVATE $<TARGET_OBJECTS:ura_${name}>)
+endfunction()
+
+ura_add_instruction_set(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  ura_add_instruction_set(avx2 -mavx2 -mfma -mbmi -mpopcnt)
+  ura_add_instruction_set(avx512 -mavx512f -mavx512bw -mavx512vl -mfma -mbmi -mpopcnt)
+endif()

@@ -1,0 +1,197 @@
+// One 16-bit value per list path, held in the widest vectors the instruction set has.
+//
+// This header is compiled once per instruction set, so it uses nothing from the standard library
+// that the linker could share between them.
+#pragma once
+
+#include <cstdint>
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+namespace ura::URA_ISA {
+
+#if defined(__AVX512BW__)
+constexpr int kWidestVector = 32;
+#elif defined(__AVX2__)
+constexpr int kWidestVector = 16;
+#else
+constexpr int kWidestVector = 8;
+#endif
+
+template <int Width>
+struct Native {
+    typedef int16_t Vector __attribute__((vector_size(2 * Width)));
+};
+
+template <int Count>
+struct Lanes {
+    static constexpr int kWidth = Count < kWidestVector ? Count : kWidestVector;
+    static constexpr int kParts = Count / kWidth;
+    using Vector = typename Native<kWidth>::Vector;
+
+    union {
+        Vector part[kParts];
+        int16_t lane[Count];
+    };
+
+    static Lanes all(int16_t value) {
+        Lanes out;
+        for (int p = 0; p < kParts; ++p) out.part[p] = Vector{} + value;
+        return out;
+    }
+
+    int16_t smallest() const {
+        int16_t least = INT16_MAX;
+        for (int i = 0; i < Count; ++i) least = lane[i] < least ? lane[i] : least;
+        return least;
+    }
+};
+
+// Applies a function of native vectors to every lane.
+template <class Function, int Count, class... Others>
+inline Lanes<Count> each(Function function, const Lanes<Count>& first, const Others&... others) {
+    Lanes<Count> out;
+#pragma GCC unroll 16
+    for (int p = 0; p < Lanes<Count>::kParts; ++p) {
+        out.part[p] = function(first.part[p], others.part[p]...);
+    }
+    return out;
+}
+
+template <class Vector>
+inline Vector min(Vector a, Vector b) {
+    return a < b ? a : b;
+}
+
+template <class Vector>
+inline Vector max(Vector a, Vector b) {
+    return a > b ? a : b;
+}
+
+// Bit i is set where lane i is negative.
+template <class Vector>
+inline uint32_t sign_bits(Vector v) {
+#if defined(__AVX512BW__)
+    if constexpr (sizeof(v) == 64) return _mm512_movepi16_mask((__m512i)v);
+#endif
+#if defined(__AVX2__)
+    if constexpr (sizeof(v) == 32) {
+        return _mm_movemask_epi8(_mm_packs_epi16(_mm256_castsi256_si128((__m256i)v),
+                                                 _mm256_extracti128_si256((__m256i)v, 1)));
+    }
+#endif
+#if defined(__SSE2__)
+    if constexpr (sizeof(v) == 16) {
+        return _mm_movemask_epi8(_mm_packs_epi16((__m128i)v, _mm_setzero_si128()));
+    }
+#endif
+    uint32_t bits = 0;
+    for (unsigned i = 0; i < sizeof(v) / 2; ++i) bits |= uint32_t{v[i] < 0} << i;
+    return bits;
+}
+
+// A set of up to 128 lanes.
+struct LaneSet {
+    uint64_t low = 0, high = 0;
+
+    bool empty() const { return !(low | high); }
+    int size() const { return __builtin_popcountll(low) + __builtin_popcountll(high); }
+    LaneSet without(LaneSet other) const { return {low & ~other.low, high & ~other.high}; }
+    void add(int first_lane, uint64_t bits) { (first_lane < 64 ? low : high) |= bits << first_lane % 64; }
+
+    int pop() {
+        const bool upper = !low;
+        const int lane = __builtin_ctzll(upper ? high : low) + 64 * upper;
+        high &= high - upper;
+        low &= low - 1;
+        return lane;
+    }
+};
+
+// The lanes below a limit. Values and limit must not be negative.
+template <int Count>
+inline LaneSet below(const Lanes<Count>& values, int16_t limit) {
+    LaneSet set;
+#pragma GCC unroll 16
+    for (int p = 0; p < Lanes<Count>::kParts; ++p) {
+        set.add(p * Lanes<Count>::kWidth, sign_bits(values.part[p] - limit));
+    }
+    return set;
+}
+
+// Reorders lanes: out[i] = in[source[i]]. Prepared once and applied to many values.
+template <int Count>
+class Shuffle {
+    using Values = Lanes<Count>;
+    using Vector = typename Values::Vector;
+
+public:
+#if defined(__AVX512BW__)
+    explicit Shuffle(const Values& source) : source_(source) {}
+
+    Values operator()(const Values& in) const {
+        return each([&](Vector source) { return pick(in, source); }, source_);
+    }
+
+private:
+    static Vector pick(const Values& in, Vector source) {
+        if constexpr (Count == 8) {
+            return (Vector)_mm_permutexvar_epi16((__m128i)source, (__m128i)in.part[0]);
+        } else if constexpr (Count == 32) {
+            return (Vector)_mm512_permutexvar_epi16((__m512i)source, (__m512i)in.part[0]);
+        } else {
+            const auto from_pair = [&](int p) {
+                return (Vector)_mm512_permutex2var_epi16((__m512i)in.part[p], (__m512i)source,
+                                                         (__m512i)in.part[p + 1]);
+            };
+            return source < 64 ? from_pair(0) : from_pair(2);
+        }
+    }
+
+    Values source_;
+#elif defined(__AVX2__)
+    // A byte shuffle reaches only 8 lanes, so every group of 8 gets a control word of its own.
+    explicit Shuffle(const Values& source) {
+        for (int16_t group = 0; group < Count / 8; ++group) {
+            controls_[group] = each(
+                [=](Vector s) { return (s >> 3) == group ? (s & 7) * 0x202 + 0x100 : -1; }, source);
+        }
+    }
+
+    Values operator()(const Values& in) const {
+        Values out = Values::all(0);
+        for (int group = 0; group < Count / 8; ++group) {
+            const __m128i eight = _mm_load_si128((const __m128i*)(in.lane + 8 * group));
+            out = each([=](Vector sum, Vector control) { return sum | pick(eight, control); }, out,
+                       controls_[group]);
+        }
+        return out;
+    }
+
+private:
+    static Vector pick(__m128i eight, Vector control) {
+        if constexpr (Count == 8) {
+            return (Vector)_mm_shuffle_epi8(eight, (__m128i)control);
+        } else {
+            return (Vector)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(eight), (__m256i)control);
+        }
+    }
+
+    Values controls_[Count / 8];
+#else
+    explicit Shuffle(const Values& source) : source_(source) {}
+
+    Values operator()(const Values& in) const {
+        Values out;
+        for (int i = 0; i < Count; ++i) out.lane[i] = in.lane[source_.lane[i]];
+        return out;
+    }
+
+private:
+    Values source_;
+#endif
+};
+
+}  // namespace ura::URA_ISA

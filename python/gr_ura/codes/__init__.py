@@ -1,0 +1,1 @@
+"""Error-detecting and error-correcting codes."""

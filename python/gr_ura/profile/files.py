@@ -1,0 +1,90 @@
+"""Presets and profile files, both TOML."""
+
+import dataclasses
+import json
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from gr_ura.errors import UraError, unknown_name
+from gr_ura.profile.profile import Profile
+from gr_ura.text import decode_text, parse_quantity
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+FORMAT_VERSION = 1
+_PRESETS = Path(__file__).with_name("presets")
+_MAX_FILE_BYTES = 65_536
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def load_profile(source: str | os.PathLike[str] | Profile = "fading", **changes: Any) -> Profile:
+    """The profile of a preset name or a TOML file, with any fields changed by keyword.
+
+    A file sets fields of `Profile`; the rest come from its `base` preset, `fading` by default.
+    """
+    if isinstance(source, Profile):
+        return source.replace(**changes)
+    if not isinstance(source, str | os.PathLike):
+        raise UraError(f"a profile is a preset name or a TOML file, not {source!r}")
+    path = Path(source)
+    if source in preset_names():
+        path = _PRESETS / f"{source}.toml"
+    elif not (path.suffix or len(path.parts) > 1 or path.is_file()):
+        raise unknown_name("preset", str(source), preset_names())
+    return _read(path).replace(**changes)
+
+
+def _read(path: Path) -> Profile:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise UraError(f"cannot read the profile {path}: {error.strerror}") from None
+    if len(data) > _MAX_FILE_BYTES:
+        raise UraError(f"{path} is not a profile: it is over {_MAX_FILE_BYTES:,} bytes")
+    text = decode_text(data, str(path))
+    try:
+        return _from_table(tomllib.loads(text), path.stem)
+    except tomllib.TOMLDecodeError as error:
+        raise UraError(f"{path} is not valid TOML: {error}") from None
+    except UraError as error:
+        raise UraError(f"{path}{_line_of_key_in(str(error), text)}: {error}") from None
+
+
+def _from_table(table: dict[str, Any], name: str) -> Profile:
+    if not table:
+        raise UraError("the file sets nothing")
+    version = table.pop("format", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise UraError(f"format {version!r} is not known; this release reads {FORMAT_VERSION}")
+    base = table.pop("base", None)
+    if base is not None and base not in preset_names():
+        raise unknown_name("base preset", base, preset_names())
+    if isinstance(table.get("symbol_rate"), str):
+        table["symbol_rate"] = parse_quantity(table["symbol_rate"])
+    return (load_profile(base) if base else Profile()).replace(**{"name": name, **table})
+
+
+def _line_of_key_in(message: str, text: str) -> str:
+    keys = [line.partition("=")[0].strip() for line in text.split("\n")]
+    for word in re.findall(r"[\w-]+", message.partition(";")[0]):
+        if word in keys:
+            return f", line {keys.index(word) + 1}"
+    return ""
+
+
+def profile_to_toml(profile: Profile) -> str:
+    """A complete profile file."""
+    table = {"format": FORMAT_VERSION, **dataclasses.asdict(profile)}
+    # JSON's strings, numbers and booleans are TOML's too, but for one control character.
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
+    return "".join(lines).replace("\x7f", "\\u007f")

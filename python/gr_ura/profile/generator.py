@@ -1,0 +1,51 @@
+"""The random numbers behind the codebooks: SplitMix64, as docs/air-interface.md specifies."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from gr_ura.arrays import Array
+
+_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Purpose(IntEnum):
+    PILOT = 1
+    PATTERN = 2
+    SCRAMBLER = 3
+
+
+def mix(state: Array) -> Array:
+    """One SplitMix64 output for each uint64 state."""
+    value = state + _GAMMA
+    value = (value ^ value >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ value >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return value ^ value >> np.uint64(31)
+
+
+def draw(seed: int, purpose: Purpose, streams: int, count: int) -> Array:
+    """The first `count` outputs of the streams of indices 0, 1, ..., as (streams, count)."""
+    keys = np.uint64(seed << 32 | purpose << 24) + np.arange(streams, dtype=np.uint64)
+    return mix(mix(keys)[:, None] + np.arange(count, dtype=np.uint64) * _GAMMA)
+
+
+def complex_gaussian(words: Array) -> Array:
+    """One unit-variance value for each word, by Box and Muller's method on its two halves."""
+    radius = np.sqrt(-np.log(((words >> np.uint64(32)) + 0.5) / 2**32))
+    return radius * np.exp(2j * np.pi * (words & np.uint64(0xFFFFFFFF)) / 2**32)
+
+
+def qpsk(words: Array) -> Array:
+    """One unit-modulus value for each word, from its two highest bits."""
+    return np.exp(0.5j * np.pi * ((words >> np.uint64(62)) + 0.5))
+
+
+def choose_positions(words: Array, span: int) -> Array:
+    """For each row of words, as many distinct positions below `span`: a Fisher-Yates shuffle."""
+    streams, count = words.shape
+    rows = np.arange(streams)
+    positions = np.tile(np.arange(span, dtype=np.int32), (streams, 1))
+    for step in range(count):
+        other = step + ((words[:, step] >> np.uint64(32)).astype(np.int64) * (span - step) >> 32)
+        positions[rows, step], positions[rows, other] = positions[rows, other], positions[rows, step]
+    return positions[:, :count].copy()

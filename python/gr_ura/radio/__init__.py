@@ -1,0 +1,1 @@
+"""What lies between symbols and a radio: pulses, resampling and the receiver's front end."""

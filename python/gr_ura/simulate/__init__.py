@@ -1,0 +1,1 @@
+"""Traffic, channels and scoring: everything that knows the truth."""

@@ -1,0 +1,40 @@
+"""Many devices at once: traffic, transmitters and channel, summed into one stream."""
+
+from typing import NamedTuple
+
+from gr_ura.arrays import Array
+from gr_ura.simulate.channel import Channel, Link
+from gr_ura.simulate.traffic import Traffic
+from gr_ura.transmit.message import as_delivered
+from gr_ura.transmit.mixer import Mixer
+from gr_ura.transmit.packet import encode, packet_symbols
+
+
+class Sent(NamedTuple):
+    payload: bytes
+    start: float  # the first symbol's centre, in samples
+    link: Link
+
+
+class Crowd:
+    """Produces the noise-free stream one packet duration at a time, as (antennas, samples)."""
+
+    def __init__(self, traffic: Traffic, channel: Channel) -> None:
+        self.traffic, self.channel = traffic, channel
+        self._mixer = Mixer()
+
+    def next_duration(self, most_packets: int | None = None) -> tuple[Array, list[Sent]]:
+        """The next samples, and the packets that start in them."""
+        profile, sent = self.traffic.profile, []
+        arrivals = self.traffic.next_duration()[:most_packets]
+        indices, code_bits = encode(profile, [arrival.payload for arrival in arrivals])
+        for (payload, start), index, bits in zip(arrivals, indices, code_bits, strict=True):
+            link = self.channel.draw()
+            self._mixer.add(start, self.channel.apply(packet_symbols(profile, index, bits), link))
+            centre = self.channel.first_symbol_centre(start, link)
+            sent.append(Sent(as_delivered(profile, payload), centre, link))
+        return self._mixer.take(self.traffic.duration), sent
+
+    def tail(self) -> Array:
+        """The rest of the packets that have started. This ends the stream."""
+        return self._mixer.take(max(0, self._mixer.end - self._mixer.position))

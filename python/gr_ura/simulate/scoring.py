@@ -1,0 +1,106 @@
+"""Comparing delivered packets with sent ones."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from scipy import special
+
+
+@dataclass(frozen=True)
+class Score:
+    sent: int = 0
+    missed: int = 0
+    false: int = 0
+
+    def __add__(self, other: "Score") -> "Score":
+        return Score(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def pupe(self) -> float:
+        """The per-user probability of error: misses over sent. False packets are not in it."""
+        return self.missed / self.sent if self.sent else 0.0
+
+
+class Scoreboard:
+    """Pairs each delivery with one sent packet of its payload, whichever is reported first.
+
+    Starts must agree within `tolerance` samples; the nearest wins. A packet with `scored=False`
+    can be paired but is not counted, which leaves out the easier edges of a stream.
+    """
+
+    def __init__(self, tolerance: float = math.inf) -> None:
+        self.tolerance = tolerance
+        self.sent = self.decoded = self.missed = self.false = 0
+        self._sent: defaultdict[bytes, list[tuple[float, bool]]] = defaultdict(list)
+        self._delivered: defaultdict[bytes, list[tuple[float, bool]]] = defaultdict(list)
+
+    def add_sent(self, payload: bytes, start: float, scored: bool = True) -> None:
+        self.sent += scored
+        if self._take_nearest(self._delivered, payload, start):
+            self.decoded += scored
+        else:
+            self._sent[payload].append((start, scored))
+
+    def add_delivered(self, payload: bytes, start: float, scored: bool = True) -> None:
+        if match := self._take_nearest(self._sent, payload, start):
+            self.decoded += match[1]
+        else:
+            self._delivered[payload].append((start, scored))
+
+    def settle(self, before: float = math.inf) -> Score:
+        """Count what is unpaired and starts before a sample as missed or false, and forget it."""
+        self.missed += self._forget(self._sent, before)
+        self.false += self._forget(self._delivered, before)
+        return Score(self.decoded + self.missed, self.missed, self.false)
+
+    def _take_nearest(
+        self, waiting: dict[bytes, list[tuple[float, bool]]], payload: bytes, start: float
+    ) -> tuple[float, bool] | None:
+        entries = waiting.get(payload, [])
+        nearest = min(entries, key=lambda entry: abs(entry[0] - start), default=None)
+        if nearest is None or abs(nearest[0] - start) > self.tolerance:
+            return None
+        entries.remove(nearest)
+        if not entries:
+            del waiting[payload]
+        return nearest
+
+    @staticmethod
+    def _forget(waiting: dict[bytes, list[tuple[float, bool]]], before: float) -> int:
+        count = 0
+        for payload, entries in list(waiting.items()):
+            count += sum(scored for start, scored in entries if start < before)
+            waiting[payload] = [entry for entry in entries if entry[0] >= before]
+            if not waiting[payload]:
+                del waiting[payload]
+        return count
+
+
+def wilson_interval(errors: float, trials: float, quantile: float = 1.96) -> tuple[float, float]:
+    """A 95% interval for the probability of independent errors."""
+    if not trials:
+        return 0.0, 1.0
+    centre = errors + quantile**2 / 2
+    reach = quantile * math.sqrt(errors * (1 - errors / trials) + quantile**2 / 4)
+    scale = trials + quantile**2
+    return max(0.0, (centre - reach) / scale), min(1.0, (centre + reach) / scale)
+
+
+def stream_interval(errors: Sequence[int], trials: Sequence[int]) -> tuple[float, float]:
+    """A 95% interval for an error rate, from the counts of independent streams.
+
+    Losses within a stream come in stalls. The spread between streams gives the number of
+    independent trials that the counts are worth, and Wilson's interval is taken with that number.
+    """
+    streams, total = len(trials), sum(trials)
+    rate = sum(errors) / total if total else 0.0
+    if streams < 2 or not 0 < rate < 1:
+        return wilson_interval(sum(errors), total)
+    deviations = np.asarray(errors) - rate * np.asarray(trials)
+    variance = streams / (streams - 1) * float(deviations @ deviations) / total**2
+    student = float(special.stdtrit(streams - 1, 0.975))
+    worth = min(total, rate * (1 - rate) / variance * (1.96 / student) ** 2) if variance else total
+    return wilson_interval(rate * worth, worth)

@@ -1,0 +1,42 @@
+"""Reading text the way people save and type it."""
+
+import codecs
+import re
+
+from gr_ura.errors import UraError
+
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_QUANTITY = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([kKMG]?)(?i:hz|s/s|sps|bd)?")
+
+
+def decode_text(data: bytes, source: str) -> str:
+    """UTF-8, or UTF-16 with a byte-order mark, with any line endings made plain."""
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UraError(f"{source}, line {line}: this is not UTF-8 text") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_quantity(text: str) -> float:
+    """A rate or frequency such as 250000, 2.4e6, 2.4M or 868 MHz."""
+    match = _QUANTITY.fullmatch(text.strip().replace("_", ""))
+    try:
+        if match:
+            return float(f"{float(match[1]) * _PREFIXES[match[2]]:.15g}")
+    except ValueError:
+        pass
+    raise UraError(f"{text!r} is not a number such as 250000, 2.4e6 or 2.4M")
+
+
+def parse_hex(text: str) -> bytes:
+    """Bytes in hexadecimal, in either case, with or without 0x, spaces, colons or commas."""
+    groups = [re.sub("^0[xX]", "", group) for group in re.split(r"[\s:,]+", text.strip())]
+    for group in groups:
+        if stray := re.search("[^0-9a-fA-F]", group):
+            raise UraError(f"{stray[0]!r} is not a hexadecimal digit")
+        if len(group) % 2:
+            raise UraError(f"{group[:40]!r} has an odd number of hexadecimal digits")
+    return bytes.fromhex("".join(groups))

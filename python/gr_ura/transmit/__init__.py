@@ -1,0 +1,1 @@
+"""From a payload to a packet: message, index and codeword, symbols, waveform."""

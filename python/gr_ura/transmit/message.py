@@ -1,0 +1,69 @@
+"""Payload bytes to an index and the bits that the code carries, and back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile
+from gr_ura.profile.generator import mix
+
+
+def as_delivered(profile: Profile, payload: bytes) -> bytes:
+    """Check a payload and return it as a receiver will: padded, unless its length is sent."""
+    is_byte_array = isinstance(payload, np.ndarray) and payload.dtype == np.uint8
+    if not (is_byte_array or isinstance(payload, bytes | bytearray | memoryview)):
+        raise UraError(f"a payload must be bytes, not {type(payload).__name__}")
+    payload = bytes(payload)
+    if len(payload) > profile.payload_bytes:
+        raise UraError(
+            f"the payload has {len(payload)} bytes; profile {profile.name} carries at most "
+            f"{profile.payload_bytes}"
+        )
+    padded = payload.ljust(profile.payload_bytes, b"\0")
+    unused = -profile.message_bits % 8
+    if padded[-1] & (1 << unused) - 1:
+        raise UraError(
+            f"profile {profile.name} carries {profile.message_bits} bits, so the low {unused} "
+            f"bits of byte {profile.payload_bytes} must be zero"
+        )
+    return payload if profile.length_byte else padded
+
+
+def split(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
+    """Payloads -> indices (packets,) and body bits (packets, body_bits)."""
+    frames = [as_delivered(profile, payload) for payload in payloads]
+    if profile.length_byte:
+        frames = [bytes([len(f)]) + f.ljust(profile.payload_bytes, b"\0") for f in frames]
+    octets = np.frombuffer(b"".join(frames), np.uint8)
+    octets = octets.reshape(len(frames), profile.payload_bytes + profile.length_byte)
+    bits = np.unpackbits(octets, axis=1, count=profile.index_bits + profile.body_bits)
+    head, body = bits[:, : profile.index_bits], bits[:, profile.index_bits :]
+    return head @ (1 << _head_shifts(profile)) ^ _whitening(profile, body), body
+
+
+def join(profile: Profile, indices: Array, body: Array) -> list[bytes | None]:
+    """The inverse of `split`. None stands for bits that no payload gives."""
+    head = (indices ^ _whitening(profile, body))[:, None] >> _head_shifts(profile) & 1
+    frames = [row.tobytes() for row in np.packbits(np.hstack([head, body]), axis=1)]
+    if not profile.length_byte:
+        return list(frames)
+    return [
+        f[1 : 1 + f[0]] if f[0] <= profile.payload_bytes and not any(f[1 + f[0] :]) else None
+        for f in frames
+    ]
+
+
+def _head_shifts(profile: Profile) -> Array:
+    return np.arange(profile.index_bits)[::-1]
+
+
+def _whitening(profile: Profile, body: Array) -> Array:
+    """A hash of the body, which spreads payloads with a common header over all indices."""
+    octets = np.zeros((len(body), -(-profile.body_bits // 64) * 8), np.uint8)
+    octets[:, : -(-profile.body_bits // 8)] = np.packbits(body, axis=1)
+    state = np.full(len(body), profile.seed, np.uint64)
+    for word in octets.view(">u8").T:
+        state = mix(state ^ word)
+    return (state % np.uint64(profile.index_count)).astype(np.int64)
