@@ -99,7 +99,9 @@ struct LaneSet {
     bool empty() const { return !(low | high); }
     int size() const { return __builtin_popcountll(low) + __builtin_popcountll(high); }
     LaneSet without(LaneSet other) const { return {low & ~other.low, high & ~other.high}; }
-    void add(int first_lane, uint64_t bits) { (first_lane < 64 ? low : high) |= bits << first_lane % 64; }
+    void add(int first_lane, uint64_t bits) {
+        (first_lane < 64 ? low : high) |= bits << first_lane % 64;
+    }
 
     int pop() {
         const bool upper = !low;
@@ -175,7 +177,8 @@ private:
         if constexpr (Count == 8) {
             return (Vector)_mm_shuffle_epi8(eight, (__m128i)control);
         } else {
-            return (Vector)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(eight), (__m256i)control);
+            return (Vector)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(eight),
+                                               (__m256i)control);
         }
     }
 

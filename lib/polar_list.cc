@@ -119,7 +119,8 @@ private:
     Paths zero_penalty(int size) const {
         Paths sum = Paths::all(0);
         for (int i = size; i < 2 * size; ++i) {
-            sum = each([](auto s, auto llr) { return s - min(llr, decltype(llr){}); }, sum, llrs_[i]);
+            sum =
+                each([](auto s, auto llr) { return s - min(llr, decltype(llr){}); }, sum, llrs_[i]);
         }
         return sum;
     }
@@ -151,7 +152,8 @@ private:
 
     // Keeps the best list_size_ of the present paths and their flipped twins.
     bool fork(const Paths& flipped, Paths& decision, Paths& origin) {
-        int high = -each([](auto m, auto used) { return -(m & used); }, metrics_, usable_).smallest();
+        int high =
+            -each([](auto m, auto used) { return -(m & used); }, metrics_, usable_).smallest();
         if (below(flipped, high).empty()) return false;
 
         // Bisect for the highest limit with no more than a listful of candidates under it.

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Scalar = Any  # a float32 or complex64 inside a compiled loop
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

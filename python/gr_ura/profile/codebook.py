@@ -1,45 +1,46 @@
-"""Pilots, ODMA patterns, scramblers and the code of a profile."""
+"""What a transmitter needs of a scheme: its code, its scramblers and where the symbols go."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.codes.polar import PolarCode
 from gr_ura.profile import generator
-from gr_ura.profile.generator import Purpose
 from gr_ura.profile.profile import Profile
 
-_PILOT_SYMBOLS = {"gaussian": generator.complex_gaussian, "qpsk": generator.qpsk}
+
+class Code(Protocol):
+    def encode(self, data: Array) -> Array:
+        """Bits (words, body_bits) -> bits (words, code_length)."""
 
 
-@dataclass(frozen=True)
-class Codebook:
-    """One row for each index. A packet's energy is its length, so its mean power is 1."""
+class Codebook(ABC):
+    """A packet's mean energy is its length, so its mean power is 1."""
 
-    code: PolarCode
-    pilots: Array  # complex64 (indices, pilot_length): the columns of A
-    patterns: Array  # int32 (indices, code_length): where in the packet each code bit goes
-    scramblers: Array  # uint8 (indices, code_length)
-    data_amplitude: float  # the square root of P_d
+    code: Code
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+
+    def scramblers(self, indices: Array) -> Array:
+        """Bits (indices, code_length), which are added to the codewords."""
+        words = self.draw(generator.Purpose.SCRAMBLER, indices, self.profile.code_length)
+        return (words >> np.uint64(63)).astype(np.uint8)
+
+    @abstractmethod
+    def place_data(self, index: int, code_bits: Array) -> Array:
+        """Scrambled code bits -> complex64 symbols (packet_length,), without the pilot."""
+
+    def add_pilot(self, index: int, symbols: Array) -> Array:
+        """The symbols with the index's pilot, if the scheme has one. The argument is unchanged."""
+        return symbols
+
+    def draw(self, purpose: generator.Purpose, indices: Array, count: int) -> Array:
+        return generator.draw(self.profile.seed, purpose, indices, count)
 
 
 @lru_cache(maxsize=8)
 def codebook(profile: Profile) -> Codebook:
-    def draw(purpose: Purpose, count: int) -> Array:
-        return generator.draw(profile.seed, purpose, profile.index_count, count)
-
-    pilot_energy = profile.pilot_share * profile.packet_length
-    pilots = _PILOT_SYMBOLS[profile.pilot](draw(Purpose.PILOT, profile.pilot_length))
-    pilots *= np.sqrt(pilot_energy) / np.linalg.norm(pilots, axis=1, keepdims=True)
-    patterns = generator.choose_positions(
-        draw(Purpose.PATTERN, profile.code_length), profile.packet_length - profile.pilot_length
-    )
-    return Codebook(
-        code=PolarCode(profile.code_length, profile.body_bits, profile.crc_bits),
-        pilots=pilots.astype(np.complex64),
-        patterns=(patterns + profile.pilot_length).astype(np.int32),
-        scramblers=(draw(Purpose.SCRAMBLER, profile.code_length) >> np.uint64(63)).astype(np.uint8),
-        data_amplitude=((profile.packet_length - pilot_energy) / profile.code_length) ** 0.5,
-    )
+    return profile.make_codebook()

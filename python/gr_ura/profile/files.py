@@ -1,6 +1,7 @@
 """Presets and profile files, both TOML."""
 
 import dataclasses
+import importlib
 import json
 import os
 import re
@@ -18,18 +19,21 @@ else:
     import tomli as tomllib
 
 FORMAT_VERSION = 1
+SCHEMES = ("fading", "gaussian", "sync", "spreading")  # each is a module of this package
 _PRESETS = Path(__file__).with_name("presets")
 _MAX_FILE_BYTES = 65_536
 
 
 def preset_names() -> list[str]:
-    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+    names = (path.stem.partition("@") for path in _PRESETS.glob("*.toml"))
+    return ["".join(name) for name in sorted(names, key=lambda name: (name[0], int(name[2] or 0)))]
 
 
 def load_profile(source: str | os.PathLike[str] | Profile = "fading", **changes: Any) -> Profile:
     """The profile of a preset name or a TOML file, with any fields changed by keyword.
 
-    A file sets fields of `Profile`; the rest come from its `base` preset, `fading` by default.
+    A file sets some fields. The rest come from its `base` preset, or else are the defaults of its
+    `scheme`, which is `fading` unless given.
     """
     if isinstance(source, Profile):
         return source.replace(**changes)
@@ -66,12 +70,23 @@ def _from_table(table: dict[str, Any], name: str) -> Profile:
     version = table.pop("format", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise UraError(f"format {version!r} is not known; this release reads {FORMAT_VERSION}")
-    base = table.pop("base", None)
-    if base is not None and base not in preset_names():
-        raise unknown_name("base preset", base, preset_names())
+    start = _starting_point(table.pop("base", None), table.pop("scheme", None))
     if isinstance(table.get("symbol_rate"), str):
         table["symbol_rate"] = parse_quantity(table["symbol_rate"])
-    return (load_profile(base) if base else Profile()).replace(**{"name": name, **table})
+    return start.replace(**{"name": name, **table})
+
+
+def _starting_point(base: Any, scheme: Any) -> Profile:
+    if scheme is not None and scheme not in SCHEMES:
+        raise unknown_name("scheme", scheme, SCHEMES)
+    if base is None:
+        return importlib.import_module(f"gr_ura.profile.{scheme or SCHEMES[0]}").PROFILE()
+    if base not in preset_names():
+        raise unknown_name("base preset", base, preset_names())
+    profile = load_profile(base)
+    if scheme not in (None, profile.scheme):
+        raise UraError(f"scheme {scheme!r} is not that of the base preset {base!r}")
+    return profile
 
 
 def _line_of_key_in(message: str, text: str) -> str:
@@ -84,7 +99,7 @@ def _line_of_key_in(message: str, text: str) -> str:
 
 def profile_to_toml(profile: Profile) -> str:
     """A complete profile file."""
-    table = {"format": FORMAT_VERSION, **dataclasses.asdict(profile)}
+    table = {"format": FORMAT_VERSION, "scheme": profile.scheme, **dataclasses.asdict(profile)}
     # JSON's strings, numbers and booleans are TOML's too, but for one control character.
     lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
     return "".join(lines).replace("\x7f", "\\u007f")

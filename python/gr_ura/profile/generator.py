@@ -13,6 +13,9 @@ class Purpose(IntEnum):
     PILOT = 1
     PATTERN = 2
     SCRAMBLER = 3
+    PILOT_PATTERN = 4
+    SIGNATURE = 5
+    SHARED = 6  # what all indices have in common
 
 
 def mix(state: Array) -> Array:
@@ -23,9 +26,9 @@ def mix(state: Array) -> Array:
     return value ^ value >> np.uint64(31)
 
 
-def draw(seed: int, purpose: Purpose, streams: int, count: int) -> Array:
-    """The first `count` outputs of the streams of indices 0, 1, ..., as (streams, count)."""
-    keys = np.uint64(seed << 32 | purpose << 24) + np.arange(streams, dtype=np.uint64)
+def draw(seed: int, purpose: Purpose, indices: Array, count: int) -> Array:
+    """The first `count` outputs of each index's stream, as uint64 (indices, count)."""
+    keys = np.uint64(seed << 32 | purpose << 24) + np.asarray(indices, np.uint64)
     return mix(mix(keys)[:, None] + np.arange(count, dtype=np.uint64) * _GAMMA)
 
 
@@ -47,5 +50,8 @@ def choose_positions(words: Array, span: int) -> Array:
     positions = np.tile(np.arange(span, dtype=np.int32), (streams, 1))
     for step in range(count):
         other = step + ((words[:, step] >> np.uint64(32)).astype(np.int64) * (span - step) >> 32)
-        positions[rows, step], positions[rows, other] = positions[rows, other], positions[rows, step]
+        positions[rows, step], positions[rows, other] = (
+            positions[rows, other],
+            positions[rows, step],
+        )
     return positions[:, :count].copy()

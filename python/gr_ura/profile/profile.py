@@ -1,108 +1,79 @@
-"""The profile and its validation."""
+"""What the profiles of all schemes have in common."""
 
 import dataclasses
 import hashlib
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, ClassVar
 
-from gr_ura.codes import crc, polar
-from gr_ura.errors import UraError, require_choice, require_integer, require_number, unknown_name
+from gr_ura.checked import Checked
+from gr_ura.errors import UraError, require_number
 
-MAX_CODEBOOK_ENTRIES = 2**22
+if TYPE_CHECKING:
+    from gr_ura.profile.codebook import Codebook
+
+MAX_ANTENNAS = 64
 MAX_SAMPLES_PER_SYMBOL = 1000
 PULSE_HALF_SPAN = 8  # symbols on each side of a pulse's centre
-
-_INTEGER_LIMITS = {
-    "message_bits": (8, 1000),
-    "packet_length": (64, 200_000),
-    "index_bits": (0, 8),
-    "code_length": (polar.LENGTHS[0], polar.LENGTHS[-1]),
-    "crc_bits": (min(crc.POLYNOMIALS), max(crc.POLYNOMIALS)),
-    "pilot_length": (16, 100_000),
-    "seed": (0, 2**32 - 1),
-}
-_NUMBER_LIMITS = {"pilot_share": (0.01, 0.99), "symbol_rate": (1, 1e8), "rolloff": (0.1, 0.5)}
-_CHOICES: dict[str, tuple[object, ...]] = {
-    "length_byte": (False, True),
-    "code_length": polar.LENGTHS,
-    "crc_bits": tuple(crc.POLYNOMIALS),
-    "pilot": ("gaussian", "qpsk"),
-    "pulse": ("none", "rrc"),
-}
+_NOT_ON_THE_AIR = ("name", "antennas")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Profile:
+class Profile(Checked):
     """An air interface. Immutable and validated when made; docs/air-interface.md defines it.
 
-    The defaults are the `fading` preset. They never change, because profile files and
-    fingerprints leave default values out.
+    `load_profile` makes one. Each scheme has a subclass that adds its own fields. Default values
+    never change, because profile files and fingerprints leave them out.
     """
 
     name: str = field(default="custom", compare=False)
     message_bits: int = 100  # B
     length_byte: bool = False  # also send the payload's length, so that it returns unpadded
     packet_length: int = 10_000  # n, in symbols
-    index_bits: int = 4  # B_p: these choose the pilot and the pattern
+    index_bits: int = 4  # B_p: these choose the pilot, pattern or signature
     code_length: int = 512  # n_c
-    crc_bits: int = 16  # r
-    pilot: str = "gaussian"
-    pilot_length: int = 3000  # n_p
-    pilot_share: float = 0.15  # of the packet's energy
-    pulse: str = "none"  # "none" is one sample per symbol
     symbol_rate: float = 125_000.0  # in baud
-    rolloff: float = 0.25
     seed: int = 1  # of the codebooks
+    antennas: int = 1  # what simulations and blocks assume; a transmitter need not agree
+
+    scheme: ClassVar[str]  # names the modules gr_ura.profile.* and gr_ura.receive.*
+    synchronous: ClassVar[bool] = False  # all packets of a frame start together
+    real_valued: ClassVar[bool] = False  # on the in-phase rail of an unfaded channel
+
+    _kind = "profile key"
+    _integers: ClassVar = {
+        "message_bits": (8, 1000),
+        "packet_length": (64, 200_000),
+        "index_bits": (0, 16),
+        "code_length": (32, 4096),
+        "seed": (0, 2**32 - 1),
+        "antennas": (1, MAX_ANTENNAS),
+    }
+    _numbers: ClassVar = {"symbol_rate": (1, 1e8)}
 
     def __post_init__(self) -> None:
+        if type(self) is Profile:
+            raise UraError("make a profile with load_profile(), which takes changes by keyword")
+        super().__post_init__()
         if not isinstance(self.name, str):
             raise UraError(f"name must be text, not {self.name!r}")
-        for key, (least, most) in _INTEGER_LIMITS.items():
-            object.__setattr__(self, key, require_integer(key, getattr(self, key), least, most))
-        for key, (low, high) in _NUMBER_LIMITS.items():
-            object.__setattr__(self, key, require_number(key, getattr(self, key), low, high))
-        for key, choices in _CHOICES.items():
-            require_choice(key, getattr(self, key), choices)
-        self._check_that_parts_fit()
-
-    def _check_that_parts_fit(self) -> None:
         if self.length_byte and self.message_bits % 8:
             raise UraError(f"length_byte needs whole bytes, not {self.message_bits} message_bits")
         if self.body_bits < 1:
             raise UraError(f"index_bits = {self.index_bits} leaves no message bits for the code")
-        if self.body_bits + self.crc_bits > self.code_length:
-            raise UraError(
-                f"{self.body_bits} coded message bits and {self.crc_bits} CRC bits do not fit "
-                f"code_length = {self.code_length}"
-            )
-        if self.pilot_length + self.code_length > self.packet_length:
-            raise UraError(
-                f"pilot_length = {self.pilot_length} and code_length = {self.code_length} do not "
-                f"fit packet_length = {self.packet_length}"
-            )
-        if self.index_count * self.packet_length > MAX_CODEBOOK_ENTRIES:
-            raise UraError(
-                f"{self.index_count} pilots of packets of {self.packet_length:,} symbols exceed "
-                f"the limit of {MAX_CODEBOOK_ENTRIES:,}; lower index_bits or packet_length"
-            )
 
-    def replace(self, **changes: Any) -> "Profile":
-        """A copy with some fields changed."""
-        known = [entry.name for entry in dataclasses.fields(self)]
-        for key in changes:
-            if key not in known:
-                raise unknown_name("profile key", key, known)
-        return dataclasses.replace(self, **changes)
+    def make_codebook(self) -> "Codebook":
+        """Use `codebook(profile)`, which keeps the result."""
+        raise NotImplementedError
 
     @property
     def fingerprint(self) -> str:
-        """Eight hex digits, equal at two ends exactly when all fields but the name are."""
+        """Eight hex digits, equal at two ends exactly when their waveforms are."""
         changed = sorted(
             f"{entry.name}={getattr(self, entry.name)!r}"
             for entry in dataclasses.fields(self)
-            if entry.compare and getattr(self, entry.name) != entry.default
+            if entry.name not in _NOT_ON_THE_AIR and getattr(self, entry.name) != entry.default
         )
-        return hashlib.sha256(";".join(changed).encode()).hexdigest()[:8]
+        return hashlib.sha256(";".join([self.scheme, *changed]).encode()).hexdigest()[:8]
 
     def __str__(self) -> str:
         return f"{self.name} ({self.fingerprint})"
@@ -121,8 +92,13 @@ class Profile:
         return self.message_bits + 8 * self.length_byte - self.index_bits
 
     @property
+    def pulse_rolloff(self) -> float | None:
+        """Of the root-raised-cosine pulse. None when each symbol is one sample."""
+        return None
+
+    @property
     def has_pulse(self) -> bool:
-        return self.pulse != "none"
+        return self.pulse_rolloff is not None
 
     @property
     def lead_symbols(self) -> int:

@@ -62,7 +62,7 @@ def shape_pulses(
     _add_pulses(
         samples,
         np.ascontiguousarray(symbols, np.complex64),
-        _pulse_table(profile.rolloff),
+        _pulse_table(profile.pulse_rolloff),
         delay + PULSE_HALF_SPAN * nominal,
         spacing,
         2 * np.pi * oscillator.offset_hz / rate,

@@ -1,12 +1,13 @@
 """What happens to each packet on its way, and the noise at the receiver."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.errors import require_choice, require_number
+from gr_ura.checked import Checked
+from gr_ura.errors import require_number
 from gr_ura.profile import Profile
 from gr_ura.radio.pulse import Oscillator, shape_pulses
 from gr_ura.simulate.traffic import seeded
@@ -15,8 +16,11 @@ FADING_MODELS = ("rayleigh", "none")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChannelModel:
-    """The statistics of the devices' links. Oscillators apply only to profiles with a pulse."""
+class ChannelModel(Checked):
+    """The statistics of the devices' links. Each antenna fades by itself.
+
+    A real-valued profile never fades, and oscillators apply only to profiles with a pulse.
+    """
 
     fading: str = "rayleigh"  # or "none": unit gain with a random phase
     power_spread_db: float = 0.0  # powers are uniform in decibels over this range, with mean 1
@@ -25,20 +29,25 @@ class ChannelModel:
     drift_hz_s: float = 0.0  # each carrier drifts this fast, up or down
     carrier_hz: float = 868e6  # one crystal drives carrier and clock, so their errors match
 
+    _kind = "channel key"
+    _choices: ClassVar = {"fading": FADING_MODELS}
+    _numbers: ClassVar = {
+        "power_spread_db": (0, 100),
+        "carrier_hz": (1e3, 1e12),
+        "drift_hz_s": (0, 1e5),
+    }
+
     def __post_init__(self) -> None:
-        require_choice("fading", self.fading, FADING_MODELS)
-        require_number("power_spread_db", self.power_spread_db, 0, 100)
-        require_number("carrier_hz", self.carrier_hz, 1e3, 1e12)
+        super().__post_init__()
         most = 1e-3 * self.carrier_hz
         require_number("offset_spread_hz", self.offset_spread_hz, 0, most)
         require_number("common_offset_hz", self.common_offset_hz, -most, most)
-        require_number("drift_hz_s", self.drift_hz_s, 0, 1e5)
 
 
 class Link(NamedTuple):
     """One packet's draw from a channel model."""
 
-    gain: complex
+    gain: Array  # complex64 (antennas,)
     delay: float = 0.0  # a fraction of a sample
     oscillator: Oscillator = Oscillator()
 
@@ -59,21 +68,26 @@ class Channel:
 
     def draw(self) -> Link:
         model, random = self.model, self._random
-        gain = complex(*random.standard_normal(2)) / 2**0.5
-        if model.fading == "none":
+        gain = random.standard_normal((self.profile.antennas, 2)) @ [1, 1j] / 2**0.5
+        if self.profile.real_valued:
+            gain[:] = 1
+        elif model.fading == "none":
             gain /= abs(gain)
         if span := model.power_spread_db * np.log(10) / 10:
             gain *= (np.exp(random.uniform(0, span)) * span / np.expm1(span)) ** 0.5
+        gain = gain.astype(np.complex64)
         if not self.profile.has_pulse:
             return Link(gain)
         offset = model.common_offset_hz + model.offset_spread_hz * random.uniform(-1, 1)
         drift = model.drift_hz_s * (1 if random.random() < 0.5 else -1)
-        return Link(gain, random.random(), Oscillator(offset, drift, 1e6 * offset / model.carrier_hz))
+        return Link(
+            gain, random.random(), Oscillator(offset, drift, 1e6 * offset / model.carrier_hz)
+        )
 
     def apply(self, symbols: Array, link: Link) -> Array:
-        """A packet's symbols -> the samples that arrive."""
-        faded = symbols * np.complex64(link.gain)
-        return shape_pulses(self.profile, faded, self.samp_rate, link.delay, link.oscillator)
+        """A packet's symbols -> the samples that arrive, as (antennas, samples)."""
+        samples = shape_pulses(self.profile, symbols, self.samp_rate, link.delay, link.oscillator)
+        return link.gain[:, None] * samples
 
     def first_symbol_centre(self, start: int, link: Link) -> float:
         """The `start` that a receiver should report for a waveform that begins at `start`."""

@@ -21,7 +21,7 @@ class Crowd:
 
     def __init__(self, traffic: Traffic, channel: Channel) -> None:
         self.traffic, self.channel = traffic, channel
-        self._mixer = Mixer()
+        self._mixer = Mixer(traffic.profile.antennas)
 
     def next_duration(self, most_packets: int | None = None) -> tuple[Array, list[Sent]]:
         """The next samples, and the packets that start in them."""

@@ -24,7 +24,10 @@ def seeded(seed: int, *purpose: int) -> np.random.Generator:
 
 
 class Traffic:
-    """Poisson arrivals, one packet duration at a time. `load` may change between durations."""
+    """Poisson arrivals, one packet duration at a time. `load` may change between durations.
+
+    A synchronous profile has exactly `load` packets in each frame, all at its first sample.
+    """
 
     def __init__(
         self,
@@ -51,7 +54,10 @@ class Traffic:
 
     def next_duration(self) -> list[Arrival]:
         """The next duration's arrivals, in order of their starts."""
-        offsets = self._random.integers(self.duration, size=self._random.poisson(self.load))
+        if self.profile.synchronous:
+            offsets = np.zeros(round(self.load), int)
+        else:
+            offsets = self._random.integers(self.duration, size=self._random.poisson(self.load))
         arrivals = [
             Arrival(self._make_payload(serial), self.position + offset)
             for serial, offset in enumerate(sorted(offsets.tolist()), self.count)

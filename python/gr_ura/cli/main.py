@@ -1,0 +1,70 @@
+"""Dispatch to the subcommands, and turn bad input into one line and exit status 2."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import gr_ura
+from gr_ura.errors import UraError, unknown_name
+
+# Only the chosen command's module is imported, which keeps start-up quick.
+COMMANDS = {
+    "demo": "run the main example flowgraph, headless",
+    "encode": "turn hex payloads into a file of clean packets",
+    "decode": "recover the packets in a recording",
+    "transmit": "send packets through a SoapySDR device",
+    "receive": "receive packets from a SoapySDR device",
+    "simulate": "measure the error rate at one load and Eb/N0",
+    "sweep": "measure curves, or search for the Eb/N0 that a load needs",
+    "figure": "regenerate a figure of one of the papers",
+    "profile": "list the presets, or print a profile as a file to edit",
+    "bench": "measure speed and memory",
+    "grc": "open GNU Radio Companion with the URA blocks",
+    "grcc": "compile a flowgraph that uses the URA blocks",
+    "doctor": "check the installation",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UraError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except UraError as error:
+        return _refuse(str(error))
+    except BrokenPipeError:
+        # Keep the interpreter from complaining again as it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        return 130
+
+
+def _refuse(message: str) -> int:
+    print("gr-ura: " + " ".join(message.splitlines()), file=sys.stderr)
+    return 2
+
+
+def _dispatch(argv: list[str]) -> int:
+    name = argv[0] if argv else "--help"
+    if name == "--version":
+        print(f"gr-ura {gr_ura.__version__}")
+        return 0
+    if name in ("-h", "--help"):
+        print("usage: gr-ura COMMAND [--help] ...\n\nUnsourced random access for GNU Radio.\n")
+        print("\n".join(f"  {command:10}{summary}" for command, summary in COMMANDS.items()))
+        return 0
+    if name not in COMMANDS:
+        raise unknown_name("command", name, COMMANDS)
+    command = importlib.import_module(f"gr_ura.cli.{name}")
+    parser = _Parser(prog=f"gr-ura {name}", description=command.__doc__, allow_abbrev=False)
+    command.add_arguments(parser)
+    return command.run(parser.parse_args(argv[1:])) or 0

@@ -1,0 +1,87 @@
+"""Options that several commands share."""
+
+import argparse
+import sys
+from typing import Any
+
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile, load_profile
+from gr_ura.receive.settings import ALGORITHMS, ReceiverSettings
+from gr_ura.text import parse_quantity
+
+
+def say(message: str) -> None:
+    """Everything but results goes to standard error."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def quantity(text: str) -> float:
+    try:
+        return parse_quantity(text)
+    except UraError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def parse_value(text: str) -> Any:
+    """A switch, a number, or else the text itself."""
+    switches = {"true": True, "on": True, "false": False, "off": False}
+    if text.lower() in switches:
+        return switches[text.lower()]
+    try:
+        number = parse_quantity(text)
+    except UraError:
+        return text
+    return int(number) if number.is_integer() else number
+
+
+def assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form KEY=VALUE")
+    return key.strip(), parse_value(value.strip())
+
+
+def add_assignments(parser: argparse.ArgumentParser, flag: str, what: str) -> None:
+    parser.add_argument(
+        flag,
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help=f"{what}; may be repeated",
+    )
+
+
+def add_profile(parser: argparse.ArgumentParser, default: str = "fading") -> None:
+    parser.add_argument(
+        "--profile",
+        default=default,
+        metavar="P",
+        help=f"a preset or a TOML file (default: {default})",
+    )
+    add_assignments(parser, "--set", "change a profile field, such as pilot_share=0.2")
+
+
+def profile_from(args: argparse.Namespace) -> Profile:
+    return load_profile(args.profile).replace(**dict(args.set))
+
+
+def add_samp_rate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--samp-rate", type=quantity, metavar="RATE", help="samples a second, such as 2.048M"
+    )
+
+
+def add_receiver(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--receiver", choices=ALGORITHMS, default="default", help="ours, or the one as published"
+    )
+    parser.add_argument(
+        "--threads", type=int, default=1, help="threads in the receiver (default: 1)"
+    )
+    add_assignments(parser, "--setting", "change a receiver setting, such as list_size=32")
+
+
+def settings_from(args: argparse.Namespace) -> ReceiverSettings:
+    settings = ReceiverSettings(algorithm=args.receiver, threads=args.threads)
+    return settings.replace(**dict(args.setting))

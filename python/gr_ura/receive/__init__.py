@@ -1,0 +1,1 @@
+"""The receivers: one module per stage, and the loops that drive them."""

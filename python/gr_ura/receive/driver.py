@@ -1,0 +1,69 @@
+"""What the Receiver asks of a driver: the sliding window or the frame."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile
+from gr_ura.receive.results import Detection, Packet, Statistics
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.transmit import message
+
+
+@dataclass
+class Setup:
+    """What a driver is given, and where it reports."""
+
+    profile: Profile
+    settings: ReceiverSettings
+    samp_rate: float
+    antennas: int = 1
+    on_residual: Callable[[Array], object] | None = None  # takes (antennas, samples)
+    statistics: Statistics = field(default_factory=Statistics)
+    notices: dict[str, str] = field(default_factory=dict)  # the latest of each kind
+    effort: float = 1.0
+
+
+class Driver(ABC):
+    """Counts positions in the samples that it is given. A sample that is NaN is absent."""
+
+    residual_lag: int  # in input samples
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    @abstractmethod
+    def push(self, samples: Array) -> list[Packet]:
+        """Takes complex64 (antennas, samples)."""
+
+    @abstractmethod
+    def flush(self) -> list[Packet]:
+        """End the stream. Later samples start a new one, and positions go on counting."""
+
+    def start_frame(self) -> None:
+        raise UraError(f"profile {self.setup.profile.name} has no frames")
+
+    def suggest(self, detection: Detection) -> None:
+        raise UraError(f"the receiver of profile {self.setup.profile.name} takes no detections")
+
+    def undecoded(self) -> list[Detection]:
+        return []
+
+    def _packets(self, index: Array, body: Array, start: Array, gain: Array) -> list[Packet | None]:
+        """One for each decoded word; None for bits that no payload gives.
+
+        `gain` is (words, antennas), and `statistics.noise_power` must be up to date.
+        """
+        profile, gain = self.setup.profile, gain.astype(np.complex128)
+        energy = profile.duration_samples(self.setup.samp_rate) * (abs(gain) ** 2).mean(axis=1)
+        noise = self.setup.statistics.noise_power * profile.message_bits
+        ebn0_db = 10 * np.log10(energy / np.maximum(noise, 1e-10 * energy + 1e-300) + 1e-10)
+        columns = (column.tolist() for column in (start, ebn0_db, index, gain[:, 0]))
+        return [
+            None if row[0] is None else Packet(*row)
+            for row in zip(message.join(profile, index, body), *columns, strict=True)
+        ]

@@ -1,0 +1,128 @@
+"""The correlator and the estimator as streaming stages of their own, for the stage blocks.
+
+Both report `(sample, detection)`: the absolute sample at which the detection became known. It lies
+in the chunk just pushed, and no later than the packet's last sample.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.errors import UraError, require_number
+from gr_ura.profile import Profile
+from gr_ura.profile.fading import FadingProfile
+from gr_ura.receive.fading.symbol_grid import SymbolGrid
+from gr_ura.receive.hops import HopBuffer, as_samples
+from gr_ura.receive.results import Detection
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.receive.sliding.detect import as_candidates, check_detection, metric_threshold
+from gr_ura.receive.sliding.scene import Scene
+from gr_ura.receive.sliding.tracks import State
+
+Tagged = tuple[int, Detection]
+
+
+class _Tagger:
+    def __init__(
+        self,
+        profile: Profile,
+        durations: int,
+        settings: ReceiverSettings | None,
+        samp_rate: float | None,
+    ) -> None:
+        if not isinstance(profile, FadingProfile):
+            raise UraError(f"this stage is for the fading scheme, not for profile {profile.name}")
+        grid = SymbolGrid(profile)
+        hop = min(grid.duration // 2, grid.duration - grid.pilot_span - 2 * grid.reach)
+        self.position = 0  # of the next sample
+        self._scene = Scene(profile, grid, 1, durations * grid.duration + hop, hop)
+        self._hops = HopBuffer(1, hop)
+
+    @property
+    def _first_unseen_start(self) -> int:
+        """The earliest start whose pilot is not all in the window."""
+        grid = self._scene.grid
+        return self._scene.window.head - grid.pilot_span - grid.reach + 1
+
+
+class Correlator(_Tagger):
+    """Finds starts and pilots by equation (4), normalised by the local power.
+
+    `false_alarms` is how many detections noise alone gives in a packet duration.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        false_alarms: float = 1.0,
+        settings: ReceiverSettings | None = None,
+        samp_rate: float | None = None,
+    ) -> None:
+        super().__init__(profile, 1, settings, samp_rate)
+        false_alarms = require_number("false_alarms", false_alarms, 1e-9, 100)
+        self._threshold = metric_threshold(min(0.5, false_alarms / self._scene.grid.hypotheses), 1)
+
+    def push(self, samples: Array) -> list[Tagged]:
+        scene, window, tagged = self._scene, self._scene.window, []
+        for hop in self._hops.feed(as_samples(samples, 1)):
+            scene.advance(*hop)
+            window.weigh()
+            first = self._first_unseen_start - window.hop
+            found = scene.grid.correlate(window, first, window.hop, self._threshold)
+            tagged += [(window.head - 1, each) for each in scene.grid.describe(found)]
+        return [(sample, dataclasses.replace(each, gain=None)) for sample, each in tagged]
+
+
+class Estimator(_Tagger):
+    """Adds the joint LMMSE estimate of each detection's gain, equation (5).
+
+    Pilots estimated earlier stay subtracted. The noise level and the gains' variance come from
+    the samples.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        settings: ReceiverSettings | None = None,
+        samp_rate: float | None = None,
+    ) -> None:
+        super().__init__(profile, 3, settings, samp_rate)
+        self._waiting: list[Detection] = []
+
+    def check(self, detection: Detection) -> None:
+        """Raises UraError for a detection that `push` could not use."""
+        check_detection(detection, self._scene, len(self._waiting))
+
+    def push(self, samples: Array, detections: Sequence[Tagged] = ()) -> list[Tagged]:
+        """Detections are checked ones, tagged on these samples, in order."""
+        samples, first, tagged = as_samples(samples, 1), self.position, []
+        for sample in sorted({sample for sample, _ in detections}):
+            tagged += self._take(samples[:, self.position - first : sample - first])
+            self._waiting += [each for at, each in detections if at == sample]
+            tagged += self._take(samples[:, sample - first : sample - first + 1])
+            tagged += self._estimate(sample)
+        return tagged + self._take(samples[:, self.position - first :])
+
+    def _take(self, samples: Array) -> list[Tagged]:
+        self.position += samples.shape[1]
+        tagged = []
+        for hop in self._hops.feed(samples):
+            self._scene.advance(*hop)
+            tagged += self._estimate(self._scene.window.head - 1)
+        return tagged
+
+    def _estimate(self, sample: int) -> list[Tagged]:
+        scene, tracks, unseen = self._scene, self._scene.tracks, self._first_unseen_start
+        ready = [each for each in self._waiting if scene.earliest_start <= each.start < unseen]
+        self._waiting = [each for each in self._waiting if each.start >= unseen]
+        if not ready:
+            return []
+        scene.window.weigh()
+        rows = scene.open_tracks(as_candidates(ready, scene))
+        scene.grid.refit(scene.window, tracks, rows)
+        everyone = tracks.rows(State.OPEN)
+        variance = float(np.mean(abs(tracks.estimate[everyone]) ** 2)) if len(rows) else 0.0
+        scene.fit_jointly(rows, ridge=1 / variance if variance else 0.0)
+        return [(sample, each) for each in scene.grid.describe(tracks.as_candidates(rows))]

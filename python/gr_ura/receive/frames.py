@@ -1,0 +1,96 @@
+"""The frame driver, for schemes whose packets all start together."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.receive.driver import Driver, Setup
+from gr_ura.receive.hops import HopBuffer
+from gr_ura.receive.results import Packet
+
+
+class FrameResult(NamedTuple):
+    """The words of one frame, each once."""
+
+    index: Array  # type: ignore[assignment]
+    body: Array  # (words, body_bits)
+    gain: Array  # (words, antennas), relative to a packet of mean power 1
+    residual: Array  # (antennas, samples)
+    noise_power: float
+    attempts: int  # words given to the decoder
+    undecoded: int = 0  # clear detections that were given up
+
+
+# Takes complex64 (antennas, packet_length) that are not all zero. Absent samples are zero.
+FrameAlgorithm = Callable[[Array], FrameResult]
+
+
+class FrameDriver(Driver):
+    """Frames follow each other from sample 0 or, with `frame_tags`, begin only where marked."""
+
+    def __init__(self, setup: Setup, decode_frame: FrameAlgorithm) -> None:
+        super().__init__(setup)
+        self._decode_frame = decode_frame
+        self._length = self.residual_lag = setup.profile.packet_length
+        self._frames = HopBuffer(setup.antennas, self._length)
+        self._position = 0
+        self._in_frame = not setup.settings.frame_tags
+        self._unframed = 0
+
+    def push(self, samples: Array) -> list[Packet]:
+        packets: list[Packet] = []
+        while samples.shape[1] and self._in_frame:
+            count = self._length - self._frames.held
+            part, samples = samples[:, :count], samples[:, count:]
+            self._position += part.shape[1]
+            for frame, _ in self._frames.feed(part):
+                packets += self._decode(frame)
+                self._in_frame = not self.setup.settings.frame_tags
+        self._pass_over(samples)
+        return packets
+
+    def flush(self) -> list[Packet]:
+        self._drop_partial_frame("the stream ended")
+        self._in_frame = not self.setup.settings.frame_tags
+        return []
+
+    def start_frame(self) -> None:
+        self._drop_partial_frame("the next frame began")
+        self._in_frame, self._unframed = True, 0
+
+    def _decode(self, frame: Array) -> list[Packet]:
+        if not frame.any():
+            self._emit_residual(frame)
+            return []
+        result, statistics = self._decode_frame(frame), self.setup.statistics
+        statistics.noise_power = result.noise_power
+        statistics.attempts += result.attempts
+        statistics.undecoded += result.undecoded
+        self._emit_residual(result.residual)
+        starts = np.full(len(result.index), self._position - self._length)
+        return list(filter(None, self._packets(result.index, result.body, starts, result.gain)))
+
+    def _pass_over(self, samples: Array) -> None:
+        """Samples between frames are normal. A whole frame's worth suggests a missing tag."""
+        before, self._unframed = self._unframed, self._unframed + samples.shape[1]
+        self._position += samples.shape[1]
+        self._emit_residual(samples)
+        if before < self._length <= self._unframed:
+            self.setup.notices["no tag"] = (
+                f"no ura_frame tag since sample {self._position - self._unframed:,}; "
+                "nothing is decoded until one comes"
+            )
+
+    def _drop_partial_frame(self, why: str) -> None:
+        if held := self._frames.held:
+            self._emit_residual(self._frames.pad()[0][:, :held])
+            self.setup.notices["partial frame"] = (
+                f"{why} after {held:,} of the {self._length:,} samples of the frame at sample "
+                f"{self._position - held:,}; that frame is not decoded"
+            )
+
+    def _emit_residual(self, residual: Array) -> None:
+        if self.setup.on_residual:
+            self.setup.on_residual(residual)

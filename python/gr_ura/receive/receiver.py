@@ -1,0 +1,148 @@
+"""The streaming receiver: samples in, packets out, in bounded memory."""
+
+import dataclasses
+import importlib
+from collections.abc import Callable
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.errors import UraError, require_integer, require_number
+from gr_ura.profile import Profile
+from gr_ura.profile.profile import MAX_ANTENNAS
+from gr_ura.receive.driver import Driver, Setup
+from gr_ura.receive.hops import as_samples, count_unusable
+from gr_ura.receive.results import Detection, Packet
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.receive.timeline import Timeline
+
+
+class Receiver:
+    """Recovers overlapping packets from a stream. It sees the samples and the profile only.
+
+    Samples are (samples,) or (antennas, samples). Unless `antennas` is given, the first chunk
+    fixes their number.
+
+    `on_residual`, if given, is called in order with what is left after cancellation, shaped like
+    the input and at most `residual_lag` input samples behind it. Its rate is `residual_rate`: the
+    input's, or two samples a symbol for a profile with a pulse.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        settings: ReceiverSettings | None = None,
+        *,
+        samp_rate: float | None = None,
+        antennas: int | None = None,
+        on_residual: Callable[[Array], object] | None = None,
+    ) -> None:
+        if not isinstance(profile, Profile):
+            raise UraError(f"a receiver needs a profile from load_profile(), not {profile!r}")
+        if antennas is not None:
+            antennas = require_integer("antennas", antennas, 1, MAX_ANTENNAS)
+        self.profile, self.settings = profile, settings or ReceiverSettings()
+        self.samp_rate = profile.sample_rate(samp_rate)
+        self.residual_rate = profile.sample_rate() if profile.has_pulse else self.samp_rate
+        self._antennas, self._on_residual = antennas, on_residual
+        self._setup = Setup(profile, self.settings, self.samp_rate, antennas or profile.antennas)
+        self._setup.on_residual = self._emit_residual if on_residual else None
+        self._timeline = Timeline(self.samp_rate)
+        self._has_time = profile.has_pulse or samp_rate is not None
+        self._driver = self._make_driver()
+        self.statistics = self._setup.statistics
+        self.residual_lag = self._driver.residual_lag
+
+    def push(self, samples: Array) -> list[Packet]:
+        """Take the next samples, and return the packets that have become safe to deliver."""
+        if np.shape(samples) == (0,):
+            return []
+        samples = as_samples(samples, self._antennas)
+        if len(samples) != self._setup.antennas:
+            self._setup.antennas = len(samples)
+            self._driver = self._make_driver()
+        self._antennas = len(samples)
+        self.statistics.samples += samples.shape[1]
+        self.statistics.blanked += count_unusable(samples)
+        return self._deliver(self._driver.push(samples))
+
+    def flush(self) -> list[Packet]:
+        """End the stream and return the remaining packets. Later samples start a new one."""
+        return self._deliver(self._driver.flush())
+
+    def skip(self, count: int) -> list[Packet]:
+        """Say that samples were lost here. Packets that span the gap may still decode."""
+        count = require_integer("the number of lost samples", count, 0, 2**62)
+        if not count:
+            return []
+        self._antennas = self._setup.antennas
+        self.statistics.gaps += 1
+        self.statistics.lost_samples += count
+        # Whole durations beyond the second change nothing, not even where frames begin.
+        duration = self.profile.duration_samples(self.samp_rate)
+        stand_ins = min(count, 2 * duration + count % duration)
+        self._timeline.add_gap(self.statistics.samples, count, stand_ins)
+        absent = np.full((self._antennas, stand_ins), np.nan, np.complex64)
+        return self._deliver(self._driver.push(absent))
+
+    def set_time(self, seconds: float, fraction: float = 0.0) -> list[Packet]:
+        """Give the time of the next sample, as an `rx_time` tag does. A jump ahead is a gap."""
+        for value in (seconds, fraction):
+            require_number("a time in seconds", value, -1e12, 1e12)
+        sample, timeline = self.statistics.samples, self._timeline
+        lost = round(timeline.lateness(sample, seconds, fraction)) if timeline.is_set else 0
+        packets = self.skip(max(0, lost))
+        timeline.set_time(sample, seconds, fraction)
+        self._has_time = True
+        return packets
+
+    def start_frame(self) -> None:
+        """Say that the next sample begins a frame, as an `ura_frame` tag does."""
+        self._driver.start_frame()
+
+    def suggest(self, detection: Detection) -> None:
+        """Offer a detection made elsewhere, as an `ura_detection` tag does."""
+        start = require_number("a detection's start", detection.start, -(2.0**53), 2.0**53)
+        shift = self._timeline.position_of(int(start)) - int(start)
+        self._driver.suggest(dataclasses.replace(detection, start=start + shift))
+        self._antennas = self._setup.antennas
+
+    def undecoded(self) -> list[Detection]:
+        """The packets that are detected and not yet delivered."""
+        return [
+            dataclasses.replace(each, start=self._timeline.locate(each.start)[0])
+            for each in self._driver.undecoded()
+        ]
+
+    def notices(self) -> list[str]:
+        """What the user should hear, since the last call: a partial frame, a likely fault."""
+        notices = list(self._setup.notices.values())
+        self._setup.notices.clear()
+        return notices
+
+    @property
+    def effort(self) -> float:
+        """From 0 to 1. Below 1 the receiver gives up some weak packets to save time."""
+        return self._setup.effort
+
+    @effort.setter
+    def effort(self, effort: float) -> None:
+        self._setup.effort = require_number("effort", effort, 0, 1)
+
+    def _make_driver(self) -> Driver:
+        scheme = importlib.import_module(f"gr_ura.receive.{self.profile.scheme}")
+        return scheme.make_driver(self._setup)
+
+    def _deliver(self, packets: list[Packet]) -> list[Packet]:
+        self.statistics.packets += len(packets)
+        if not (self._has_time or self.statistics.gaps):
+            return packets
+        places = (self._timeline.locate(packet.start) for packet in packets)
+        return [
+            dataclasses.replace(packet, start=start, time_s=seconds if self._has_time else None)
+            for packet, (start, seconds) in zip(packets, places, strict=True)
+        ]
+
+    def _emit_residual(self, residual: Array) -> None:
+        if self._on_residual and residual.size:
+            self._on_residual(residual if len(residual) > 1 else residual[0])

@@ -1,0 +1,1 @@
+"""The sliding-window driver, for schemes whose packets start at any time."""

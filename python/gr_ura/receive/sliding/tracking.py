@@ -1,0 +1,154 @@
+"""The default receiver. It is told neither the load, the noise level nor the scale.
+
+1. Search for pilots, weighting each sample by its precision. A faint peak becomes a track only if
+   the energy and phase of its data symbols bear it out.
+2. Subtract every track's pilot, decoded or not, and count its data as known interference.
+3. Decode a track when its mutual information nears the message's size, and again only when that
+   has grown. Start with a short list.
+4. Cancel what decodes. A word on thin evidence is cancelled too, but held back and decoded again
+   as its neighbours go.
+
+Each step is redone only where the window has become clearer, so the cost follows the traffic.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.receive.demap import Demapped, demap, evidence
+from gr_ura.receive.results import Detection
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.receive.sliding.algorithm import Algorithm
+from gr_ura.receive.sliding.detect import SearchPlan, as_candidates, metric_threshold
+from gr_ura.receive.sliding.scene import Scene
+from gr_ura.receive.sliding.tracks import State
+
+_FALSE_PEAK_PROBABILITY = 1e-3  # for each start and pilot
+_MOST_PEAKS_PER_SYMBOL = 0.06
+_OPENING_PRESENCE = 15.0  # in nats, as `Demapped.presence`
+_CLOSING_PRESENCE = 9.0
+_GAIN_REFINEMENTS = 2
+
+# Growth in clarity after which a track is worked on again.
+_REFIT_GROWTH = 1.3
+_REDEMAP_GROWTH = 1.03
+
+# In bits beyond those of the message's body.
+_WORTH_TRYING = -14
+_PLAUSIBLE = -2
+_SAFE = 40
+_RETRY_STEP = 2
+
+_SHORT_LIST, _LONG_LIST = 8, 128
+_MOST_SEARCHES, _MOST_ROUNDS = 12, 40
+
+
+class TrackingAlgorithm(Algorithm):
+    def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
+        super().__init__(scene, settings)
+        self._plan = SearchPlan(scene)
+        self._threshold = metric_threshold(_FALSE_PEAK_PROBABILITY, len(scene.window.residual))
+        longest = settings.list_size or _LONG_LIST
+        self._list_sizes = (_SHORT_LIST, longest) if longest > _SHORT_LIST else (longest,)
+
+    @staticmethod
+    def extent(settings: ReceiverSettings) -> tuple[int, int]:
+        return settings.max_delay + 1, 1
+
+    def noise_power(self) -> float:
+        return self.scene.window.noise_power()
+
+    def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
+        self._plan.advance()
+        self.scene.window.weigh()
+        self._adopt(suggested)
+        for search in range(_MOST_SEARCHES):
+            if not self._detect(ending) and search:
+                break
+            for _ in range(_MOST_ROUNDS):
+                self._refit()
+                rows, demapped = self._demap()
+                if not self._decode_and_cancel(rows, demapped):
+                    break
+        return self._deliverable(ending)
+
+    def _adopt(self, suggested: Sequence[Detection]) -> None:
+        """Open the caller's detections. Their gains are where the fit starts."""
+        if suggested:
+            scene = self.scene
+            rows = scene.open_tracks(as_candidates(suggested, scene))
+            scene.grid.subtract(scene.window, scene.tracks, rows, scene.tracks.estimate[rows])
+            self._refit()
+
+    def _detect(self, ending: bool) -> bool:
+        """Search the stretches that are due, and say whether any was."""
+        scene, tracks = self.scene, self.scene.tracks
+        due = self._plan.due(ending) if self.settings.redetect else np.zeros(0, int)
+        for first in due:
+            peaks = scene.grid.correlate(scene.window, first, scene.window.hop, self._threshold)
+            most = 16 + int(_MOST_PEAKS_PER_SYMBOL * scene.profile.packet_length)
+            rows = scene.open_tracks(peaks.strongest(most))
+            faint = rows[tracks.strength(rows) < 2 * _OPENING_PRESENCE]
+            tracks.state[faint[self._demap_rows(faint).presence < _OPENING_PRESENCE]] = State.FREE
+        return len(due) > 0
+
+    def _refit(self) -> None:
+        scene = self.scene
+        rows = self._grown(scene.tracks.rows(), scene.tracks.fitted_at, _REFIT_GROWTH)
+        if len(rows):
+            scene.grid.refit(scene.window, scene.tracks, rows)
+            scene.window.weigh()
+
+    def _demap(self) -> tuple[Array, Demapped]:
+        """The LLRs of the tracks that are worth an attempt. Closes those that have faded away."""
+        tracks = self.scene.tracks
+        rows = np.append(tracks.rows(State.OPEN), tracks.rows(State.DOUBTFUL))
+        rows = self._grown(rows, tracks.demapped_at, _REDEMAP_GROWTH)
+        demapped = self._demap_rows(rows)
+        # Without a search of our own, a closed track could never come back.
+        absent = (demapped.presence < _CLOSING_PRESENCE) & self.settings.redetect
+        self.scene.close(rows[absent])
+        least = np.maximum(
+            self.scene.profile.body_bits + _WORTH_TRYING, tracks.attempted_at[rows] + _RETRY_STEP
+        )
+        ready = ~absent & (demapped.information > least)
+        tracks.attempted_at[rows[ready]] = demapped.information[ready]
+        return rows[ready], demapped.select(ready)
+
+    def _decode_and_cancel(self, rows: Array, demapped: Demapped) -> bool:
+        """Returns whether the window changed."""
+        if not len(rows):
+            return False
+        scene, tracks = self.scene, self.scene.tracks
+        words = self.decoder.decode(tracks.index[rows], demapped.llrs, self._list_sizes)
+        surplus = evidence(demapped.llrs, words.signs) - scene.profile.body_bits
+        good = words.valid & (surplus > _PLAUSIBLE)
+        confirmed = good & (tracks.signs[rows] == words.signs).all(axis=1)
+        refuted = rows[(tracks.state[rows] == State.DOUBTFUL.value) & ~confirmed]
+        scene.reopen(refuted)
+
+        fresh = np.flatnonzero(good & ~confirmed)
+        scene.cancel(rows[fresh], words.body[fresh], words.signs[fresh])
+        good &= tracks.state[rows] != State.FREE.value
+        tracks.state[rows[good]] = np.where(surplus[good] > _SAFE, State.DECODED, State.DOUBTFUL)
+        tracks.fitted_at[rows[fresh]] = 0
+        return len(fresh) + len(refuted) > 0
+
+    def _deliverable(self, ending: bool) -> Array:
+        """Safe words once their packets are in, and doubtful ones when no more can be learnt."""
+        scene, tracks = self.scene, self.scene.tracks
+        if ending:
+            return np.append(tracks.rows(State.DECODED), tracks.rows(State.DOUBTFUL))
+        return np.append(scene.complete(tracks.rows(State.DECODED)), scene.leaving(State.DOUBTFUL))
+
+    def _demap_rows(self, rows: Array) -> Demapped:
+        scene = self.scene
+        return demap(scene.grid.gather(scene.window, scene.tracks, rows), _GAIN_REFINEMENTS)
+
+    def _grown(self, rows: Array, last_clarity: Array, factor: float) -> Array:
+        """The rows whose clarity has grown by a factor since it was noted. Notes it again."""
+        clarity = self.scene.clarity(rows)
+        grown = clarity > factor * last_clarity[rows]
+        last_clarity[rows[grown]] = clarity[grown]
+        return rows[grown]

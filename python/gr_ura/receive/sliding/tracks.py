@@ -1,0 +1,86 @@
+"""The table of suspected packets."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.profile import Profile
+
+
+class State(IntEnum):
+    FREE = 0
+    OPEN = 1  # detected
+    DOUBTFUL = 2  # decoded and cancelled, but on evidence too thin to deliver yet
+    DECODED = 3
+    DELIVERED = 4
+
+
+class Candidates(NamedTuple):
+    """What a detector found, as parallel arrays."""
+
+    index: Array  # type: ignore[assignment]
+    start: Array  # the first symbol's centre, in samples of the window's stream
+    frequency: Array  # in cycles per sample
+    metric: Array  # pilot energy over that of the disturbance
+    gain: Array  # (candidates, antennas)
+    certainty: Array  # (candidates, antennas): the inverse variance of the gain
+
+    def select(self, which: Array | slice) -> "Candidates":
+        return Candidates(*(column[which] for column in self))
+
+    def strongest(self, count: int) -> "Candidates":
+        return self.select(np.argsort(-self.metric, kind="stable")[:count])
+
+
+class Tracks:
+    """A track is a row of these arrays. Stages pass row numbers.
+
+    The window always holds each track's effect at its present `gain`: its pilot and `signs` are
+    subtracted from the residual, and while it is open its data count in the variance.
+    """
+
+    def __init__(self, profile: Profile, antennas: int, capacity: int) -> None:
+        self.state = np.zeros(capacity, np.int8)
+        self.index = np.zeros(capacity, np.int64)
+        self.start = np.zeros(capacity)
+        self.frequency = np.zeros(capacity)
+        self.gain = np.zeros((capacity, antennas), np.complex64)
+        self.estimate = np.zeros_like(self.gain)  # differs from `gain` only until the first refit
+        self.certainty = np.zeros((capacity, antennas))  # the estimate's inverse variance
+        self.signs = np.zeros((capacity, profile.code_length), np.int8)  # zero until decoded
+        self.body = np.zeros((capacity, profile.body_bits), np.uint8)
+        # The window's clarity at the last refit and demapping; the information at the last attempt.
+        self.fitted_at = np.zeros(capacity)
+        self.demapped_at = np.zeros(capacity)
+        self.attempted_at = np.zeros(capacity)
+        self._used = 0  # no row beyond this has held a track
+
+    def rows(self, state: State | None = None) -> Array:
+        """The tracks in one state, or all of them."""
+        states = self.state[: self._used]
+        return np.flatnonzero(states if state is None else states == state.value)
+
+    def add(self, found: Candidates) -> Array:
+        """Open a track for each candidate while there is room, and return their rows."""
+        reach = self._used + len(found.index)
+        rows = np.flatnonzero(self.state[:reach] == State.FREE.value)[: len(found.index)]
+        if len(rows):
+            self._used = max(self._used, rows[-1] + 1)
+        found = found.select(slice(len(rows)))
+        self.state[rows] = State.OPEN
+        self.index[rows], self.start[rows] = found.index, found.start
+        self.frequency[rows] = found.frequency
+        self.estimate[rows], self.certainty[rows] = found.gain, found.certainty
+        for column in (self.gain, self.signs, self.fitted_at, self.demapped_at, self.attempted_at):
+            column[rows] = 0
+        return rows
+
+    def strength(self, rows: Array) -> Array:
+        """The detector's metric, from the latest estimate."""
+        return (abs(self.estimate[rows]) ** 2 * self.certainty[rows]).sum(axis=1)
+
+    def as_candidates(self, rows: Array) -> Candidates:
+        place = (self.index[rows], self.start[rows], self.frequency[rows])
+        return Candidates(*place, self.strength(rows), self.estimate[rows], self.certainty[rows])

@@ -1,0 +1,192 @@
+"""The stretch of the stream under work, and what is known of the disturbance in it."""
+
+import numpy as np
+
+from gr_ura.arrays import Array, Scalar, kernel
+
+_DYNAMIC_RANGE = 1e-6  # float32 sums of variances are not trustworthy below this
+_SILENCE = 1e-30
+
+
+class Window:
+    """Arrays (antennas, samples) whose first column is sample `origin` of the stream.
+
+    They reach past `head`, the end of what has arrived, so that a packet can be cancelled before
+    all of it is in. A sample that has not arrived, or was blanked, has a precision of zero.
+
+    residual   the input less everything subtracted so far
+    variance   the power of the undecoded tracks' data at each sample
+    pseudo     its pseudo-variance E[x^2]: BPSK interference is not circular
+    floor      for each block, the power of the rest: noise and packets not yet detected
+    precision  1 / (floor + variance), the weight of each sample
+    """
+
+    def __init__(self, antennas: int, behind: int, ahead: int, hop: int, head: int = 0) -> None:
+        """Keeps at least `behind` samples before `head` and `ahead` after it."""
+        self.hop = hop
+        self.block = _block_length(hop)
+        self.head = head
+        self._behind = -(-behind // self.block) * self.block
+        blocks = (self._behind + ahead) // self.block + 1
+        shape = (antennas, blocks * self.block)
+        self.residual = np.zeros(shape, np.complex64)
+        self.variance = np.zeros(shape, np.float32)
+        self.pseudo = np.zeros(shape, np.complex64)
+        self.precision = np.zeros(shape, np.float32)
+        self.present = np.zeros(shape, np.float32)
+        self.floor = np.zeros((antennas, blocks), np.float32)
+        self.changed: Array = np.zeros((1, blocks), np.bool_)
+        self._input_power = np.zeros((antennas, blocks), np.float32)
+        self._block_precision = np.zeros((antennas, blocks), np.float32)
+        self._edges = np.arange(blocks + 1.0) * self.block
+        self._total_precision = np.zeros(blocks + 1)
+
+    @property
+    def origin(self) -> int:
+        return self.head - self._behind
+
+    def advance(self, samples: Array, present: Array) -> None:
+        """Take in one hop of samples."""
+        for array in (self.residual, self.variance, self.pseudo, self.precision, self.present):
+            _shift(array, self.hop)
+        blocks = self.hop // self.block
+        for table in (self.floor, self.changed, self._input_power, self._block_precision):
+            _shift(table, blocks)
+        self.head += self.hop
+
+        new = slice(self._behind - self.hop, self._behind)
+        new_blocks = slice(new.start // self.block, new.stop // self.block)
+        self.residual[:, new] += samples
+        self.present[:, new] = present
+        floats = np.ascontiguousarray(samples).view(np.float32).reshape(len(samples), blocks, -1)
+        power = np.einsum("abs,abs->ab", floats, floats) / self.block
+        self._input_power[:, new_blocks] = self.floor[:, new_blocks] = power
+        self.changed[:, new_blocks] = True
+
+    def arrived_residual(self, count: int | None = None) -> Array:
+        """The residual from `origin` on, zero where no sample arrived."""
+        span = slice(self._behind if count is None else count)
+        return self.residual[:, span] * self.present[:, span]
+
+    def weigh(self) -> None:
+        """Estimate the floor and the precision again wherever something has changed."""
+        _weigh(
+            self.residual,
+            self.variance,
+            self.present,
+            self._input_power,
+            self.changed[0],
+            self.floor,
+            self.precision,
+            self._block_precision,
+            self._total_precision,
+        )
+
+    def weigh_equally(self, first: int, count: int) -> float:
+        """Give every sample one precision, from the residual's power over a span. Returns that."""
+        span = slice(first - self.origin, first - self.origin + count)
+        power = _mean_power(self.residual[:, span], self.present[:, span])
+        np.multiply(self.present, 1 / max(power, _SILENCE), out=self.precision)
+        self.pseudo[:] = self.variance[:] = 0
+        return power
+
+    def input_power(self) -> float:
+        """The power of the loudest block."""
+        return float(self._input_power.max())
+
+    def quiet_power(self) -> float:
+        """The residual's power in the quietest hop that has samples."""
+        spans = [slice(first, first + self.hop) for first in range(0, self._behind, self.hop)]
+        powers = [_mean_power(self.residual[:, span], self.present[:, span]) for span in spans]
+        return min((power for power in powers if power), default=0.0)
+
+    def clarity(self, starts: Array, length: int) -> Array:
+        """The summed precision over spans of samples. Work is worth redoing when it grows."""
+        offsets = starts - self.origin
+        after = np.interp(offsets + length, self._edges, self._total_precision)
+        return after - np.interp(offsets, self._edges, self._total_precision)
+
+    def noise_power(self) -> float:
+        """The floor where it is low: the noise, and the packets too weak to be detected."""
+        floors = np.sort(self.floor[self._block_precision > 0])
+        return float(floors[len(floors) // 4]) if len(floors) else 0.0
+
+
+def _block_length(hop: int) -> int:
+    """The divisor of the hop nearest to a twentieth of it, and not too short to average over."""
+    wanted = max(hop / 20, 200)
+    divisors = (hop // parts for parts in range(1, 41) if hop % parts == 0)
+    return min(divisors, key=lambda length: abs(length - wanted))
+
+
+def _mean_power(samples: Array, present: Array) -> float:
+    floats = (samples * present).view(np.float32)
+    return float(np.einsum("as,as->", floats, floats)) / max(1.0, float(present.sum()))
+
+
+def _shift(array: Array, count: int) -> None:
+    for row in array:
+        row[:-count] = row[count:]
+        row[-count:] = 0
+
+
+@kernel
+def _weigh(
+    residual: Array,
+    variance: Array,
+    present: Array,
+    input_power: Array,
+    changed: Array,
+    floor: Array,
+    precision: Array,
+    block_precision: Array,
+    total_precision: Array,
+) -> None:
+    antennas, blocks = floor.shape
+    size = residual.shape[1] // blocks
+    for block in range(blocks):
+        span = slice(block * size, (block + 1) * size)
+        for antenna in range(antennas):
+            if not changed[block] or input_power[antenna, block] < _SILENCE:
+                continue
+            floor[antenna, block], block_precision[antenna, block] = _weigh_block(
+                residual[antenna, span],
+                variance[antenna, span],
+                present[antenna, span],
+                floor[antenna, block],
+                np.float32(_DYNAMIC_RANGE * input_power[antenna, block]),
+                precision[antenna, span],
+            )
+        changed[block] = False
+        total_precision[block + 1] = total_precision[block] + block_precision[:, block].sum()
+
+
+@kernel
+def _weigh_block(
+    residual: Array,
+    variance: Array,
+    present: Array,
+    floor: Scalar,
+    lowest: Scalar,
+    precision: Array,
+) -> tuple[Scalar, Scalar]:
+    """Fisher scoring on the likelihood of the floor, then the precisions."""
+    zero = np.float32(0)
+    for _ in range(6):
+        unit = np.float32(1) / floor
+        excess = trust = zero
+        for t in range(len(residual)):
+            known = max(variance[t], zero) * unit
+            weight = present[t] / (np.float32(1) + known) ** 2
+            excess += weight * ((residual[t].real ** 2 + residual[t].imag ** 2) * unit - known)
+            trust += weight
+        # An estimate below its own standard error would give some samples far too much weight.
+        ratio = max(excess / trust, np.float32(1) / np.sqrt(trust))
+        floor = max(floor * ratio, lowest)
+        if 0.5 < ratio < 2 or floor == lowest:
+            break
+    total = zero
+    for t in range(len(residual)):
+        precision[t] = present[t] / (floor + max(variance[t], zero))
+        total += precision[t]
+    return floor, total

@@ -1,0 +1,151 @@
+"""One Monte Carlo point: independent streams through transmitter, channel and receiver."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from gr_ura.arrays import Array
+from gr_ura.errors import require_integer, require_number
+from gr_ura.profile import Profile
+from gr_ura.receive.receiver import Receiver
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.receive.warm_up import warm_up
+from gr_ura.simulate.channel import Channel, ChannelModel, Noise, noise_power
+from gr_ura.simulate.crowd import Crowd, Sent
+from gr_ura.simulate.scoring import Score, Scoreboard, stream_interval
+from gr_ura.simulate.traffic import MAX_LOAD, PayloadMaker, Traffic, seeded
+
+EDGE_DURATIONS = 2  # a stream that starts or ends empty is easier there, so these are not scored
+SHORTEST_STREAM = 40  # in durations
+_STREAMS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Everything about a Monte Carlo point but its seed and length."""
+
+    profile: Profile
+    load: float  # mean arrivals per packet duration
+    ebn0_db: float
+    settings: ReceiverSettings = field(default_factory=ReceiverSettings)
+    channel: ChannelModel = field(default_factory=ChannelModel)
+    samp_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        require_number("load", self.load, 1 if self.profile.synchronous else 0.01, MAX_LOAD)
+        noise_power(self.profile, self.ebn0_db, self.samp_rate)
+
+    def told(self) -> "Scenario":
+        """This scenario with its `paper` receiver told the load and noise, as in the papers."""
+        noise = noise_power(self.profile, self.ebn0_db, self.samp_rate)
+        settings = self.settings.replace(load=self.load, noise_power=noise)
+        return Scenario(**{**vars(self), "settings": settings})
+
+
+@dataclass(frozen=True)
+class StreamResult:
+    score: Score
+    delivered: int  # these three cover the whole stream, its edges too
+    samples: int
+    cpu_s: float  # in the receiver
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The streams of one point, taken together."""
+
+    streams: Sequence[StreamResult]
+
+    @property
+    def score(self) -> Score:
+        return sum((stream.score for stream in self.streams), Score())
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The PUPE's 95% interval."""
+        scores = [stream.score for stream in self.streams]
+        return stream_interval([s.missed for s in scores], [s.sent for s in scores])
+
+    def to_dict(self) -> dict[str, Any]:
+        score, (low, high) = self.score, self.interval
+        return {
+            "sent": score.sent,
+            "missed": score.missed,
+            "false": score.false,
+            "pupe": score.pupe,
+            "pupe_low": low,
+            "pupe_high": high,
+            "streams": len(self.streams),
+            "delivered": sum(stream.delivered for stream in self.streams),
+            "samples": sum(stream.samples for stream in self.streams),
+            "cpu_s": round(sum(stream.cpu_s for stream in self.streams), 4),
+        }
+
+
+def stream_seed(seed: int, stream: int) -> int:
+    return int(seeded(seed, 3, stream).integers(2**63))
+
+
+def generate_stream(
+    scenario: Scenario, durations: int, seed: int, payloads: PayloadMaker | None = None
+) -> Iterator[tuple[Array, list[Sent]]]:
+    """Each duration's noisy samples with the packets that start in it, and last the tail."""
+    profile, rate = scenario.profile, scenario.samp_rate
+    traffic = Traffic(profile, scenario.load, seed, rate, payloads)
+    crowd = Crowd(traffic, Channel(profile, scenario.channel, seed, rate))
+    noise = Noise(noise_power(profile, scenario.ebn0_db, rate), seed)
+    for _ in range(durations):
+        samples, sent = crowd.next_duration()
+        yield noise.add_to(samples), sent
+    yield noise.add_to(crowd.tail()), []
+
+
+def run_stream(
+    scenario: Scenario, durations: int, seed: int, payloads: PayloadMaker | None = None
+) -> StreamResult:
+    profile, rate = scenario.profile, scenario.samp_rate
+    warm_up(profile, scenario.settings, rate)
+    receiver = Receiver(profile, scenario.settings, samp_rate=rate)
+    board = Scoreboard(tolerance=0.75 * profile.samples_per_symbol(rate))
+    duration, cpu_s = profile.duration_samples(rate), 0.0
+    edge = _edge(profile)
+
+    def is_scored(start: float) -> bool:
+        return edge <= start / duration < durations - edge
+
+    for number, (samples, sent) in enumerate(generate_stream(scenario, durations, seed, payloads)):
+        for payload, start, _ in sent:
+            board.add_sent(payload, start, is_scored(start))
+        began = time.process_time()
+        packets = receiver.push(samples) + (receiver.flush() if number == durations else [])
+        cpu_s += time.process_time() - began
+        for packet in packets:
+            board.add_delivered(packet.payload, packet.start, is_scored(packet.start))
+        if number % 50 == 49:
+            board.settle(before=(number - 45) * duration)
+    return StreamResult(
+        board.settle(), receiver.statistics.packets, receiver.statistics.samples, cpu_s
+    )
+
+
+def _edge(profile: Profile) -> int:
+    return 0 if profile.synchronous else EDGE_DURATIONS
+
+
+def plan_streams(scenario: Scenario, packets: int) -> tuple[int, int]:
+    """How many streams of how many durations score about this many packets."""
+    scored = require_integer("packets", packets, 1, 10**9) / scenario.load
+    edges = 2 * _edge(scenario.profile)
+    shortest = SHORTEST_STREAM - edges if edges else 1
+    streams = max(2, min(_STREAMS, math.floor(scored / shortest)))
+    return streams, math.ceil(scored / streams) + edges
+
+
+def measure(scenario: Scenario, packets: int = 2000, seed: int = 0) -> Measurement:
+    """Simulate about this many scored packets, over independent streams."""
+    streams, durations = plan_streams(scenario, packets)
+    return Measurement(
+        [run_stream(scenario, durations, stream_seed(seed, k)) for k in range(streams)]
+    )
