@@ -1,0 +1,141 @@
+"""The 5G LDPC code of base graph 2 (3GPP TS 38.212 sections 5.3.2 and 5.4.2).
+
+Redundancy version 0, with no CRC, repetition or interleaving. The code's *variables* are its data
+bits followed by the parity bits that are sent. The first two lifting sizes of data are not sent.
+"""
+
+from functools import cache
+from importlib import resources
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gr_ura.arrays import Array, kernel
+
+_SET_BASES = (2, 3, 5, 7, 9, 11, 13, 15)  # a lifting size is one of these times a power of two
+_DATA_COLUMNS, _CORE_ROWS, _ROWS = 10, 4, 42
+_LANES = 32  # words decoded side by side; a constant lets the compiler unroll their loops
+MAX_LLR = 30.0
+SUREST_MESSAGE = np.float32(1 - 1e-6)
+_LARGEST_ODDS = np.float32(1e24)
+
+
+class Beliefs(NamedTuple):
+    valid: Array  # (words,) whether the decisions satisfy every parity check
+    data: Array  # (words, data_bits)
+    llrs: Array  # (words, variables), a posteriori
+
+
+def lifting(data_bits: int) -> tuple[int, int]:
+    """The lifting size Z and the number of its set."""
+    columns = 10 if data_bits > 640 else 9 if data_bits > 560 else 8 if data_bits > 192 else 6
+    sizes = ((base << k, number) for number, base in enumerate(_SET_BASES) for k in range(8))
+    return min(size for size in sizes if size[0] * columns >= data_bits)
+
+
+def length_range(data_bits: int) -> tuple[int, int]:
+    """The shortest length that sends all core parity bits, and the longest that repeats none."""
+    size = lifting(data_bits)[0]
+    return data_bits + (_CORE_ROWS - 2) * size, data_bits + (_ROWS - 2) * size
+
+
+@cache
+def _base_graph() -> Array:
+    text = (resources.files("gr_ura.codes") / "nr_ldpc_bg2.txt").read_text()
+    return np.loadtxt(text.splitlines(), dtype=np.int64)
+
+
+class LdpcCode:
+    """Check c joins the variables `edges[check_starts[c] : check_starts[c + 1]]`."""
+
+    def __init__(self, length: int, data_bits: int) -> None:
+        self.length, self.data_bits = length, data_bits
+        size, shift_set = lifting(data_bits)
+        self.punctured = 2 * size
+        self.variables = length + self.punctured
+        checks = self._parity_checks(size, shift_set)
+        rows, columns = np.nonzero(checks)
+        self.edges: Array = columns.astype(np.uint32)
+        self.check_starts: Array = np.searchsorted(rows, range(len(checks) + 1)).astype(np.uint32)
+        self.generator: Array = self._solve_for_parity(checks, size)  # (data_bits, variables)
+
+    def encode(self, data: Array) -> Array:
+        """Bits (words, data_bits) -> bits (words, length)."""
+        return self._all_variables(data)[:, self.punctured :]
+
+    def decode(self, llrs: Array, iterations: int) -> Beliefs:
+        """Layered sum-product decoding of LLRs (words, length), positive for bit 0."""
+        words = len(llrs)
+        odds = np.ones((words + -words % _LANES, self.variables), np.float32)
+        odds[:words, self.punctured :] = np.exp(np.clip(llrs, -MAX_LLR, MAX_LLR), dtype=np.float32)
+        _propagate(odds, self.edges, self.check_starts, iterations)
+        posterior = np.log(odds[:words])
+        bits = (posterior < 0).view(np.uint8)
+        data = bits[:, : self.data_bits]
+        valid = (self._all_variables(data) == bits).all(axis=1) & posterior.all(axis=1)
+        return Beliefs(valid, data, posterior)
+
+    def _all_variables(self, data: Array) -> Array:
+        return ((data.astype(np.float32) @ self.generator).astype(np.int32) & 1).astype(np.uint8)
+
+    def _parity_checks(self, size: int, shift_set: int) -> Array:
+        """H without the filler bits, which are zero, and the checks of unsent parity bits."""
+        checks = np.zeros((_ROWS * size, (_DATA_COLUMNS + _ROWS) * size), bool)
+        steps = np.arange(size)
+        for row, column, shift in _base_graph()[:, [0, 1, 2 + shift_set]]:
+            checks[row * size + steps, column * size + (steps + shift) % size] = True
+        parity_bits, first = self.variables - self.data_bits, _DATA_COLUMNS * size
+        return checks[:parity_bits, np.r_[: self.data_bits, first : first + parity_bits]]
+
+    def _solve_for_parity(self, checks: Array, size: int) -> Array:
+        # The core's four block rows add up to checks with one parity bit each. Once those bits
+        # are known, no later check has more than one unknown bit: its last.
+        summed = np.logical_xor.reduce(checks[: _CORE_ROWS * size].reshape(_CORE_ROWS, size, -1))
+        rows, columns = np.nonzero(np.vstack([summed, checks]))
+        bits = np.eye(self.variables, self.data_bits, dtype=bool)
+        for start, stop in pairwise(np.searchsorted(rows, range(rows[-1] + 2))):
+            bits[columns[stop - 1]] = np.logical_xor.reduce(bits[columns[start : stop - 1]])
+        return np.ascontiguousarray(bits.T, np.float32)
+
+
+@kernel
+def _propagate(odds: Array, edges: Array, check_starts: Array, iterations: int) -> None:
+    """Turn the channel's odds P(0) / P(1) into posterior ones. Odds need no exp or log."""
+    one, variables = np.float32(1), odds.shape[1]
+    belief = np.empty((variables, _LANES), np.float32)
+    message = np.empty((len(edges), _LANES), np.float32)  # from the checks
+    mean = np.empty((16, _LANES), np.float32)  # no check has more than ten variables
+    before = np.empty((16, _LANES), np.float32)
+    product = np.empty(_LANES, np.float32)
+    for first in range(0, len(odds), _LANES):
+        for lane in range(_LANES):
+            for variable in range(variables):
+                belief[variable, lane] = odds[first + lane, variable]
+        message[:] = one
+        for _ in range(iterations):
+            for check in range(len(check_starts) - 1):
+                start, stop = np.int64(check_starts[check]), np.int64(check_starts[check + 1])
+                for lane in range(_LANES):
+                    product[lane] = SUREST_MESSAGE
+                for edge in range(start, stop):
+                    variable, slot = edges[edge], edge - start
+                    for lane in range(_LANES):
+                        own, old = belief[variable, lane], message[edge, lane]
+                        value = (own - old) / (own + old)
+                        mean[slot, lane], before[slot, lane] = value, product[lane]
+                        product[lane] *= value
+                for lane in range(_LANES):
+                    product[lane] = one
+                for edge in range(stop - 1, start - 1, -1):
+                    variable, slot = edges[edge], edge - start
+                    for lane in range(_LANES):
+                        others = before[slot, lane] * product[lane]
+                        product[lane] *= mean[slot, lane]
+                        new = (one + others) / (one - others)
+                        own = belief[variable, lane] * (new / message[edge, lane])
+                        belief[variable, lane] = min(max(own, one / _LARGEST_ODDS), _LARGEST_ODDS)
+                        message[edge, lane] = new
+        for lane in range(_LANES):
+            for variable in range(variables):
+                odds[first + lane, variable] = belief[variable, lane]
