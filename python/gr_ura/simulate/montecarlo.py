@@ -1,5 +1,6 @@
 """One Monte Carlo point: independent streams through transmitter, channel and receiver."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -41,7 +42,16 @@ class Scenario:
         """This scenario with its `paper` receiver told the load and noise, as in the papers."""
         noise = noise_power(self.profile, self.ebn0_db, self.samp_rate)
         settings = self.settings.replace(load=self.load, noise_power=noise)
-        return Scenario(**{**vars(self), "settings": settings})
+        return dataclasses.replace(self, settings=settings)
+
+    @property
+    def is_told(self) -> bool:
+        return self.settings.algorithm == "paper" and self == self.told()
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with some fields changed. A receiver that was told is told the new values."""
+        changed = dataclasses.replace(self, **changes)
+        return changed.told() if self.is_told and changed.settings.algorithm == "paper" else changed
 
 
 @dataclass(frozen=True)
@@ -106,11 +116,11 @@ def run_stream(
     scenario: Scenario, durations: int, seed: int, payloads: PayloadMaker | None = None
 ) -> StreamResult:
     profile, rate = scenario.profile, scenario.samp_rate
-    warm_up(profile, scenario.settings, rate)
+    warm_up(profile, scenario.settings.replace(load=None, noise_power=None), rate)
     receiver = Receiver(profile, scenario.settings, samp_rate=rate)
     board = Scoreboard(tolerance=0.75 * profile.samples_per_symbol(rate))
     duration, cpu_s = profile.duration_samples(rate), 0.0
-    edge = _edge(profile)
+    edge = edge_durations(profile)
 
     def is_scored(start: float) -> bool:
         return edge <= start / duration < durations - edge
@@ -130,14 +140,14 @@ def run_stream(
     )
 
 
-def _edge(profile: Profile) -> int:
+def edge_durations(profile: Profile) -> int:
     return 0 if profile.synchronous else EDGE_DURATIONS
 
 
 def plan_streams(scenario: Scenario, packets: int) -> tuple[int, int]:
     """How many streams of how many durations score about this many packets."""
     scored = require_integer("packets", packets, 1, 10**9) / scenario.load
-    edges = 2 * _edge(scenario.profile)
+    edges = 2 * edge_durations(scenario.profile)
     shortest = SHORTEST_STREAM - edges if edges else 1
     streams = max(2, min(_STREAMS, math.floor(scored / shortest)))
     return streams, math.ceil(scored / streams) + edges

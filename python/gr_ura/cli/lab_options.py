@@ -1,0 +1,64 @@
+"""Options that `sweep` and `figure` share."""
+
+import argparse
+import math
+from typing import Any
+
+from gr_ura.cli import options
+
+_MOST_VALUES = 1000
+
+
+def values(text: str) -> list[Any]:
+    """Values and ranges, such as 25,50 or 8:12:0.5. A range includes its end; its step is 1."""
+    found: list[Any] = []
+    for part in (part.strip() for part in text.split(",")):
+        if not part:
+            raise argparse.ArgumentTypeError(f"{text!r} has an empty value")
+        found += _range(part) if ":" in part else [options.parse_value(part)]
+    return found
+
+
+def _range(text: str) -> list[float]:
+    ends = [options.quantity(part) for part in text.split(":")]
+    if len(ends) > 3 or not all(map(math.isfinite, ends)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form FIRST:LAST[:STEP]")
+    first, last, step = (*ends, 1.0)[:3]
+    if last < first:
+        raise argparse.ArgumentTypeError(f"the range {text} is reversed: put the lower end first")
+    if step <= 0:
+        raise argparse.ArgumentTypeError(f"the step of the range {text} must be above zero")
+    steps = (last - first) / step + 1e-9
+    if steps >= _MOST_VALUES:
+        raise argparse.ArgumentTypeError(f"the range {text} has over {_MOST_VALUES:,} values")
+    return [
+        options.parse_value(f"{round(first + k * step, 12):.12g}") for k in range(int(steps) + 1)
+    ]
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def add_running(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format",
+        type=names,
+        default=[],
+        metavar="svg,pdf",
+        help="write these pictures beside the PNG",
+    )
+    parser.add_argument("--workers", type=int, help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    parser.add_argument("--restart", action="store_true", help="discard the work of an earlier run")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def running_from(args: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "formats": list(dict.fromkeys(["png", *args.format])),
+        "workers": args.workers,
+        "scheduler": args.scheduler,
+        "restart": args.restart,
+        "progress": not args.quiet,
+    }

@@ -1,0 +1,118 @@
+"""The kinds of curve that a figure is made of. Each point is a row with `x`, `y`, `low`, `high`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from gr_ura.simulate.lab.jobs import Job, Plan, Row
+from gr_ura.simulate.lab.methods import BASELINES, SCHEME
+from gr_ura.simulate.lab.points import Effort
+from gr_ura.simulate.lab.runner import Task
+from gr_ura.simulate.lab.search import Search
+from gr_ura.simulate.montecarlo import Scenario
+
+
+class Quality(NamedTuple):
+    full: bool = False
+    seed: int = 1
+    packets: int | None = None  # these two replace the curves' own
+    durations: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve(ABC):
+    name: str  # short: for `--only` and the data file
+    label: str  # for the legend
+    xs: Sequence[float] = ()
+    full_xs: Sequence[float] = ()  # added at full precision
+    group: str = ""  # curves of one group share a colour and differ in their line
+
+    @property
+    def role(self) -> str:
+        return "result"
+
+    def places(self, full: bool) -> list[Any]:
+        return sorted({*self.xs, *(self.full_xs if full else ())})
+
+    @abstractmethod
+    def task(self, x: Any, quality: Quality) -> Task:
+        """Its outcome is a list of rows."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorRate(Curve):
+    """The PUPE of `scenario(x)`. A scenario that is `told()` stays so."""
+
+    scenario: Callable[[Any], Scenario]
+    quick: Effort = Effort(packets=1000)  # noqa: RUF009
+    full: Effort = Effort(packets=20_000)  # noqa: RUF009
+    count_false: bool = False
+    baseline: str | None = None  # a key of methods.BASELINES, in place of the scheme
+
+    @property
+    def role(self) -> str:
+        return "limit" if self.baseline else "result"
+
+    def task(self, x: Any, quality: Quality) -> Task:
+        return self._task(x, quality, None, ("pupe", "pupe_low", "pupe_high"))
+
+    def _task(self, x: Any, quality: Quality, search: Search | None, keys: Sequence[str]) -> Task:
+        effort = self.full if quality.full else self.quick
+        effort = effort.replace(
+            seed=quality.seed,
+            count_false=self.count_false,
+            packets=effort.packets if quality.packets is None else quality.packets,
+            durations=effort.durations if quality.durations is None else quality.durations,
+        )
+        method, scenario = BASELINES[self.baseline] if self.baseline else SCHEME, self.scenario(x)
+
+        def plan() -> Plan[list[Row]]:
+            row = yield from method.plan(scenario, effort, search)
+            y, low, high = (row.pop(key, None) for key in keys)
+            place = {"load": scenario.load} | ({} if search else {"ebn0_db": scenario.ebn0_db})
+            return [{"x": x, "y": y, "low": low, "high": high, **place, **row}]
+
+        return Task(plan(), method.jobs(scenario, effort, search))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RequiredEbn0(ErrorRate):
+    """The Eb/N0 at which `scenario(x)` meets a target. The search starts from the scenario's own.
+
+    It is cheapest when the answer lies within one step of that guess.
+    """
+
+    target: float
+    step_db: float = 0.5
+    highest_db: float = 25.0
+
+    def task(self, x: Any, quality: Quality) -> Task:
+        search = Search(target=self.target, step_db=self.step_db, highest_db=self.highest_db)
+        return self._task(x, quality, search, ("ebn0_db", "ebn0_low_db", "ebn0_high_db"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Computed(Curve):
+    """Rows from any function, which runs in a worker: a module's function, or a partial of one.
+
+    `function(x, seed, full)` yields rows with `y`, and `x`, `low`, `high` or more if it has them.
+    It is called once for each of `xs` or, if there are none, once with None.
+    """
+
+    function: Callable[[Any, int, bool], Iterable[Row]]
+
+    def places(self, full: bool) -> list[Any]:
+        return super().places(full) or [None]
+
+    def task(self, x: Any, quality: Quality) -> Task:
+        def plan() -> Plan[list[Row]]:
+            (rows,) = yield [Job(_listed, (self.function, x, quality.seed, quality.full))]
+            blank = {"x": x, "y": None, "low": None, "high": None}
+            return [blank | row | {"seed": quality.seed} for row in rows]
+
+        return Task(plan())
+
+
+def _listed(function: Callable[..., Iterable[Row]], *arguments: Any) -> list[Row]:
+    return list(function(*arguments))

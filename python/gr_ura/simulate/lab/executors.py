@@ -1,0 +1,155 @@
+"""Where jobs run: in local processes, or on a Dask cluster."""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, Protocol
+
+from gr_ura.errors import UraError, require_integer
+
+_ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_SERVE = "import sys; sys.path[:] = sys.argv[1:]; import gr_ura.simulate.lab.worker as w; w.serve()"
+_CONNECT_S = 5
+_RESUME = "run it again to resume"
+
+
+class Executor(Protocol):
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Returns a future with `add_done_callback`."""
+
+    def result(self, future: Any) -> Any: ...
+
+    def close(self) -> None:
+        """Abandon whatever has not finished."""
+
+
+def open_executor(
+    workers: int | None, scheduler: str | None, say: Callable[[str], object]
+) -> Executor:
+    if scheduler is None:
+        return LocalExecutor(_cores() if workers is None else workers)
+    if workers is not None:
+        raise UraError("a scheduler brings its own workers; give workers or scheduler, not both")
+    return DaskExecutor(scheduler, say)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class LocalExecutor:
+    """Each thread feeds one worker process, which it starts when first needed.
+
+    Unlike those of `multiprocessing`, these workers get their environment before NumPy loads, do
+    not import the user's script again, and end when their parent is killed.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self._threads = ThreadPoolExecutor(require_integer("workers", workers, 1, 1024), "gr-ura")
+        self._processes: dict[int, Any] = {}
+        self._lock, self._closed = threading.Lock(), False
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._threads.submit(self._call, pickle.dumps((function, arguments)))
+
+    def result(self, future: Any) -> Any:
+        return future.result()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for process in self._processes.values():
+            process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for process in self._processes.values():
+            with contextlib.suppress(BrokenPipeError), process:
+                pass  # leaving closes the pipes and collects the process
+
+    def _call(self, call: bytes) -> Any:
+        process = self._own_process()
+        try:
+            pickle.dump(call, process.stdin)
+            process.stdin.flush()
+            result, error, trace = pickle.load(process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            raise UraError(
+                f"a worker ended with status {process.wait()}, perhaps for want of memory; "
+                f"{_RESUME}, with fewer workers"
+            ) from None
+        if error is not None:
+            raise error from RuntimeError(f"in a worker:\n{trace}")
+        return result
+
+    def _own_process(self) -> Any:
+        thread = threading.get_ident()
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            if thread not in self._processes:
+                self._processes[thread] = subprocess.Popen(
+                    [sys.executable, "-c", _SERVE, *map(str, sys.path)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env={**os.environ, **_ONE_THREAD},
+                    start_new_session=True,  # Ctrl-C is the parent's to handle
+                )
+            return self._processes[thread]
+
+
+class DaskExecutor:
+    """The scheduler gives a lost worker's jobs to the others."""
+
+    def __init__(self, address: str, say: Callable[[str], object]) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise UraError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
+        self._address, self._gave_up = address, distributed.KilledWorker
+        if not address.strip():
+            raise UraError("the scheduler's address is empty")
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except ValueError:
+            raise UraError(f"{address!r} is not an address such as tcp://HOST:8786") from None
+        except OSError:
+            raise UraError(
+                f"no Dask scheduler answered at {address} within {_CONNECT_S} s"
+            ) from None
+        if not self._client.nthreads():
+            say(f"the scheduler at {address} has no workers yet; waiting for `dask worker`")
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        # Dask looks inside tuples and dataclasses for tasks, and leaves bytes alone.
+        call = pickle.dumps((function, arguments))
+        if self._client.status != "running":
+            raise self._lost()
+        return self._client.submit(_call_pickled, call, pure=False)
+
+    def result(self, future: Any) -> Any:
+        try:
+            return future.result()
+        except self._gave_up:
+            raise UraError("one job ended several workers, perhaps for want of memory") from None
+        except ImportError as error:
+            raise UraError(f"a worker lacks part of gr-ura: {error}") from None
+        except (CancelledError, OSError):
+            raise self._lost() from None
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._client.close()
+
+    def _lost(self) -> UraError:
+        return UraError(f"lost the scheduler at {self._address}; {_RESUME}")
+
+
+def _call_pickled(call: bytes) -> Any:
+    function, arguments = pickle.loads(call)
+    return function(*arguments)

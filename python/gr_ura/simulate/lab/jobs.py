@@ -1,0 +1,78 @@
+"""Units of work, and plans that decide from finished work what to do next.
+
+A plan is a generator. It yields a round of jobs and is sent all their results, in order. It never
+sees which finished first or where, so its outcome is the same on any executor, and an interrupted
+run resumes by replaying it against the stored results.
+"""
+
+import dataclasses
+import functools
+import json
+from collections.abc import Callable, Generator, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import gr_ura
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile
+
+Row = dict[str, Any]
+Outcome = TypeVar("Outcome")
+
+
+class Job(NamedTuple):
+    """A call that a worker can import and repeat. Its result is made of JSON's types."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    @property
+    def key(self) -> str:
+        return key_of(describe(self))
+
+
+Plan = Generator[list[Job], list[Any], Outcome]
+
+
+def key_of(description: Any) -> str:
+    return json.dumps(description, sort_keys=True)
+
+
+def describe(value: Any) -> Any:
+    """Everything about a job or its arguments, in JSON's types."""
+    if dataclasses.is_dataclass(value):
+        fields = {f.name: describe(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {"scheme": value.scheme, **fields} if isinstance(value, Profile) else fields
+    if isinstance(value, functools.partial):
+        return describe([value.func, value.args, value.keywords])
+    if isinstance(value, dict):
+        return {key: describe(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [describe(each) for each in value]
+    if callable(value):
+        return f"{value.__module__}.{value.__qualname__}"
+    return value.item() if hasattr(value, "item") else value
+
+
+def perform(job: Job, version: str) -> Any:
+    """What a worker runs."""
+    if version != gr_ura.__version__:
+        raise UraError(f"a worker has gr-ura {gr_ura.__version__}, but this is {version}")
+    return describe(job.function(*job.arguments))
+
+
+def together(plans: Iterable[Plan[Outcome]]) -> Plan[list[Outcome]]:
+    """Advance several plans in step, so that their jobs run side by side."""
+    running = dict(enumerate(plans))
+    answers: dict[int, Any] = dict.fromkeys(running)
+    outcomes: dict[int, Outcome] = {}
+    while True:
+        rounds = {}
+        for number, answer in answers.items():
+            try:
+                rounds[number] = running[number].send(answer)
+            except StopIteration as end:
+                outcomes[number] = end.value
+        if not rounds:
+            return [outcomes[number] for number in running]
+        results = iter((yield [job for jobs in rounds.values() for job in jobs]))
+        answers = {number: [next(results) for _ in jobs] for number, jobs in rounds.items()}

@@ -1,0 +1,94 @@
+"""The store of finished jobs, from which an interrupted run resumes.
+
+One JSON object per line, only ever appended. The first line holds the format, the release and the
+run's settings; each other line holds one job with all its arguments, and its result.
+"""
+
+import fcntl
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import gr_ura
+from gr_ura.errors import UraError
+from gr_ura.simulate.lab.jobs import describe, key_of
+
+FORMAT_VERSION = 1
+
+
+class Journal:
+    """Results by job key. Without a path they are only kept in memory."""
+
+    def __init__(
+        self, path: Path | None = None, settings: Any = None, restart: bool = False
+    ) -> None:
+        self.results: dict[str, Any] = {}
+        self._file = None
+        if path is not None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("a+b")
+            try:
+                self._resume(path, describe(settings), restart)
+            except BaseException:
+                self.close()
+                raise
+
+    def add(self, key: str, result: Any) -> None:
+        self._append({"job": json.loads(key), "result": result})
+        self.results[key] = result
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _append(self, entry: dict[str, Any]) -> None:
+        if self._file:
+            self._file.write(json.dumps(entry).encode() + b"\n")
+            self._file.flush()
+            os.fsync(self._file.fileno())
+
+    def _resume(self, path: Path, settings: Any, restart: bool) -> None:
+        assert self._file
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UraError(f"another run is writing {path}") from None
+        except OSError:
+            pass  # some clusters' file systems have no locks
+        self._file.seek(0)
+        *lines, torn = (b"" if restart else self._file.read()).split(b"\n")
+        header = {"format": FORMAT_VERSION, "version": gr_ura.__version__, "settings": settings}
+        for number, line in enumerate(lines, 1):
+            try:
+                entry = json.loads(line)
+                if number == 1:
+                    _require_same(entry, header, path)
+                else:
+                    self.results[key_of(entry["job"])] = entry["result"]
+            except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+                raise UraError(f"{path}, line {number}: this is not a journal's line") from None
+        self._file.truncate(self._file.tell() - len(torn))  # what a kill cut short is done again
+        if not lines:
+            self._append(header)
+
+
+def _require_same(stored: dict[str, Any], header: dict[str, Any], path: Path) -> None:
+    if stored["format"] != FORMAT_VERSION:
+        raise UraError(
+            f"{path} has format {stored['format']!r}; this release reads {FORMAT_VERSION}"
+        )
+    if change := _difference(stored, header):
+        raise UraError(
+            f"{path} holds a run with other settings ({change}); repeat that run's settings, "
+            "choose another directory, or discard it with --restart"
+        )
+
+
+def _difference(old: Any, new: Any, name: str = "") -> str:
+    if isinstance(old, dict) and isinstance(new, dict):
+        changes = (_difference(old.get(key), new.get(key), key) for key in {**old, **new})
+        return next(filter(None, changes), "")
+    if old == new:
+        return ""
+    return f"{name} was {json.dumps(old)[:60]}, not {json.dumps(new)[:60]}"

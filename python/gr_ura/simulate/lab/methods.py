@@ -1,0 +1,82 @@
+"""What a curve shows for a scenario: the scheme itself, or a limit or baseline beside it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scipy import optimize
+
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.simulate.lab import bounds
+from gr_ura.simulate.lab.jobs import Plan, Row
+from gr_ura.simulate.lab.points import Effort, Simulator, measure_point
+from gr_ura.simulate.lab.search import LOWEST_DB, Search, required_ebn0
+from gr_ura.simulate.lab.table import provenance
+from gr_ura.simulate.montecarlo import Scenario, run_stream
+
+
+@dataclass(frozen=True)
+class Simulated:
+    label: str
+    adapt: Callable[[Scenario], Scenario] = lambda scenario: scenario
+    simulator: Simulator = run_stream
+
+    def plan(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> Plan[Row]:
+        """The PUPE or, with a search, the required Eb/N0."""
+        scenario = self.adapt(scenario)
+        if search is None:
+            row = yield from measure_point(scenario, effort, self.simulator)
+        else:
+            row = yield from required_ebn0(scenario, effort, search, self.simulator)
+            row["target"] = search.target
+        return row | provenance(scenario, effort)
+
+    def jobs(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> int:
+        """About how many the plan needs."""
+        streams = effort.streams(self.adapt(scenario))[0]
+        return streams if search is None else 2 * streams + 2
+
+
+@dataclass(frozen=True)
+class Formula:
+    label: str
+    error: Callable[[Scenario], float]
+
+    def plan(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> Plan[Row]:
+        yield []
+        if search is None:
+            return {"pupe": self.error(scenario)}
+
+        def excess(ebn0_db: float) -> float:
+            return self.error(scenario.replace(ebn0_db=ebn0_db)) - search.target
+
+        if (left := excess(search.highest_db)) > 0:
+            return search.missed(left + search.target) | {"target": search.target}
+        ebn0_db = (
+            optimize.brentq(excess, LOWEST_DB, search.highest_db, xtol=1e-4)
+            if excess(LOWEST_DB) > 0
+            else LOWEST_DB
+        )
+        return {"ebn0_db": round(ebn0_db, 3), "target": search.target}
+
+    def jobs(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> int:
+        return 0
+
+
+def _without_cancellation(scenario: Scenario) -> Scenario:
+    settings = scenario.settings.replace(algorithm="paper", cancel=False)
+    return scenario.replace(settings=settings).told()
+
+
+def _alone(scenario: Scenario) -> Scenario:
+    """Load does not matter here. Fixing it lets all loads share their jobs."""
+    settings = ReceiverSettings(list_size=scenario.settings.list_size)
+    return scenario.replace(load=100, settings=settings)
+
+
+SCHEME = Simulated("")
+BASELINES: dict[str, Simulated | Formula] = {
+    "single-user": Simulated("Single-user limit of the code", _alone, bounds.run_code_alone),
+    "converse": Formula("Converse bound", bounds.converse_error),
+    "aloha": Formula("ALOHA", bounds.aloha_error),
+    "no-cancellation": Simulated("No cancellation", _without_cancellation),
+}

@@ -1,0 +1,98 @@
+"""Measuring one point: independent streams, until the budget or the wanted precision is reached."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gr_ura.checked import Checked
+from gr_ura.errors import UraError
+from gr_ura.simulate.lab.jobs import Job, Plan, Row
+from gr_ura.simulate.montecarlo import (
+    SHORTEST_STREAM,
+    Scenario,
+    StreamResult,
+    edge_durations,
+    run_stream,
+    stream_seed,
+)
+from gr_ura.simulate.scoring import stream_interval
+
+Simulator = Callable[[Scenario, int, int], StreamResult]  # takes durations and a seed
+MAX_STREAMS = 10_000
+_FEWEST_STREAMS = 4
+_STREAMS_BEFORE_STOPPING = 8  # the spread of fewer is too often small by chance
+_MOST_CHOSEN_STREAMS = 256
+_PACKETS_WORTH_A_JOB = 250
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort(Checked):
+    """How a point is measured."""
+
+    packets: int = 2000  # scored; with a precision, the most
+    precision: float | None = None  # stop when the interval's half-width is this part of the PUPE
+    durations: int | None = None  # of each stream, with its unscored edges
+    count_false: bool = False  # add false packets to the misses, as the multi-antenna paper does
+    seed: int = 0
+
+    _kind = "option"
+    _integers: ClassVar = {"packets": (1, 10**9), "durations": (1, 10**6), "seed": (0, 2**63 - 1)}
+    _numbers: ClassVar = {"precision": (0.001, 1)}
+
+    def streams(self, scenario: Scenario) -> tuple[int, int]:
+        """The most streams that a point gets, and their length in durations."""
+        edges, scored = 2 * edge_durations(scenario.profile), self.packets / scenario.load
+        if self.durations is None:
+            usual = max(
+                SHORTEST_STREAM - edges if edges else 1, _PACKETS_WORTH_A_JOB / scenario.load
+            )
+            count = min(max(_FEWEST_STREAMS, math.floor(scored / usual)), _MOST_CHOSEN_STREAMS)
+            return count, math.ceil(scored / count) + edges
+        if self.durations <= edges:
+            raise UraError(f"durations must be over {edges}, the unscored edges of a stream")
+        count = max(2, math.ceil(scored / (self.durations - edges)))
+        if count > MAX_STREAMS:
+            raise UraError(f"a point has at most {MAX_STREAMS:,} streams; raise durations")
+        return count, self.durations
+
+
+def simulate_streams(
+    scenario: Scenario, effort: Effort, count: int, simulator: Simulator = run_stream
+) -> Plan[Row]:
+    """A point's first streams. Every point has the same seeds, which keeps curves smooth."""
+    durations = effort.streams(scenario)[1]
+    seeds = (stream_seed(effort.seed, stream) for stream in range(count))
+    streams = yield [Job(simulator, (scenario, durations, seed)) for seed in seeds]
+    return _summary(streams, effort.count_false, durations)
+
+
+def measure_point(
+    scenario: Scenario, effort: Effort, simulator: Simulator = run_stream
+) -> Plan[Row]:
+    most = effort.streams(scenario)[0]
+    count = most if effort.precision is None else min(most, _STREAMS_BEFORE_STOPPING)
+    while True:
+        row = yield from simulate_streams(scenario, effort, count, simulator)
+        reach = (row["pupe_high"] - row["pupe_low"]) / 2
+        wanted = (effort.precision or 0) * row["pupe"]
+        if count == most or reach <= wanted:
+            return row
+        growth = min(2.0, max(1.25, (reach / wanted) ** 2)) if wanted else 2.0
+        count = min(most, math.ceil(count * growth))
+
+
+def _summary(streams: Sequence[Row], count_false: bool, durations: int) -> Row:
+    scores = [stream["score"] for stream in streams]
+    sent = [score["sent"] for score in scores]
+    errors = [min(s["sent"], s["missed"] + count_false * s["false"]) for s in scores]
+    low, high = stream_interval(errors, sent)
+    return {
+        "pupe": sum(errors) / max(1, sum(sent)),
+        "pupe_low": low,
+        "pupe_high": high,
+        **{key: sum(score[key] for score in scores) for key in ("sent", "missed", "false")},
+        "streams": len(streams),
+        "durations": durations,
+        "cpu_s": round(sum(stream["cpu_s"] for stream in streams), 3),
+    }

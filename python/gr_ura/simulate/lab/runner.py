@@ -1,0 +1,112 @@
+"""Runs plans on an executor, stores each job as it finishes, and shows the progress."""
+
+import contextlib
+import queue
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+import gr_ura
+from gr_ura.simulate.lab.executors import Executor, open_executor
+from gr_ura.simulate.lab.jobs import Plan, perform
+from gr_ura.simulate.lab.journal import Journal
+
+_BAR = "{percentage:3.0f}% |{bar}| {n} of about {total} jobs, {elapsed} gone, {remaining} left"
+
+
+@dataclass
+class Task:
+    """A plan, with a guess at its number of jobs for the progress bar."""
+
+    plan: Plan[Any]
+    jobs: int = 1
+    report: Callable[[Any], str] | None = None  # a line about the outcome
+    outcome: Any = None
+    _round: list[str] | None = None  # the keys that it waits for
+    _asked: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runner:
+    """How to run. None of this changes a result."""
+
+    workers: int | None = None  # local processes; None is one for each core
+    scheduler: str | None = None  # the address of a Dask scheduler, instead
+    progress: bool = False
+    restart: bool = False  # discard the journal instead of resuming from it
+
+    def say(self, message: str) -> None:
+        if self.progress:
+            tqdm.write(message, file=sys.stderr)
+
+    def run(self, tasks: Sequence[Task], path: Path | None = None, settings: Any = None) -> list:
+        """The tasks' outcomes. The journal at `path` resumes only under the same settings."""
+        with (
+            contextlib.closing(open_executor(self.workers, self.scheduler, self.say)) as executor,
+            contextlib.closing(Journal(path, settings, self.restart)) as journal,
+        ):
+            if journal.results:
+                self.say(f"resuming with the {len(journal.results):,} finished jobs in {path}")
+            _Run(self, executor, journal).complete(tasks)
+        return [task.outcome for task in tasks]
+
+
+class _Run:
+    def __init__(self, runner: Runner, executor: Executor, journal: Journal) -> None:
+        self._runner, self._executor, self._journal = runner, executor, journal
+        self._waiting: dict[str, list[Task]] = {}  # by the key of each job under way
+        self._finished: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._futures: dict[str, Any] = {}  # Dask forgets a job whose future is dropped
+
+    def complete(self, tasks: Sequence[Task]) -> None:
+        for task in tasks:
+            self._advance(task)
+        with tqdm(
+            total=self._jobs_left(tasks),
+            disable=not (self._runner.progress and self._waiting),
+            bar_format=_BAR,
+            smoothing=0,
+            miniters=1,
+            mininterval=0.2 if sys.stderr.isatty() else 30,
+        ) as bar:
+            while self._waiting:
+                key = self._finished.get()
+                self._journal.add(key, self._executor.result(self._futures.pop(key)))
+                for task in self._waiting.pop(key):
+                    self._advance(task)
+                if not bar.disable:
+                    bar.total = bar.n + 1 + self._jobs_left(tasks)
+                    bar.update()
+
+    def _jobs_left(self, tasks: Sequence[Task]) -> int:
+        unasked = (max(0, task.jobs - len(task._asked)) for task in tasks if task._round)
+        return len(self._waiting) + sum(unasked)
+
+    def _advance(self, task: Task) -> None:
+        """Go through every round whose results are there, and start the first that is not."""
+        results = self._journal.results
+        while all(key in results for key in task._round or ()):
+            answer: Any = None if task._round is None else [results[key] for key in task._round]
+            try:
+                jobs = task.plan.send(answer)
+            except StopIteration as end:
+                task.outcome, task._round = end.value, []
+                if task.report:
+                    self._runner.say(task.report(end.value))
+                return
+            task._round = [job.key for job in jobs]
+            task._asked.update(task._round)
+            for key, job in dict(zip(task._round, jobs, strict=True)).items():
+                if key not in results:
+                    self._start(key, job)
+                    self._waiting[key].append(task)
+
+    def _start(self, key: str, job: Any) -> None:
+        if key not in self._waiting:
+            self._waiting[key] = []
+            self._futures[key] = future = self._executor.submit(perform, job, gr_ura.__version__)
+            future.add_done_callback(lambda _: self._finished.put(key))

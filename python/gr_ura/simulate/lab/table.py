@@ -1,0 +1,91 @@
+"""Results as CSV. Every row says how it was made."""
+
+import csv
+import dataclasses
+import io
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import gr_ura
+from gr_ura.errors import UraError
+from gr_ura.simulate.lab.jobs import Row
+from gr_ura.simulate.lab.points import Effort
+from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.text import decode_text
+
+FORMAT_VERSION = 1
+_LAST = ("note", "version", "format")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def provenance(scenario: Scenario, effort: Effort) -> Row:
+    """The `_fields` columns hold whatever differs from the defaults."""
+    profile, settings = scenario.profile, scenario.settings
+    # What a receiver is told follows from the load and the Eb/N0, which a search moves.
+    told = ("load", "noise_power") if scenario.is_told else ()
+    return {
+        "errors": "missed+false" if effort.count_false else "missed",
+        "profile": profile.name,
+        "fingerprint": profile.fingerprint,
+        "profile_fields": f"scheme={profile.scheme} {_changes(profile, 'name')}".strip(),
+        "receiver": settings.algorithm + " told" * bool(told),
+        "receiver_fields": _changes(settings, "algorithm", *told),
+        "channel_fields": _changes(scenario.channel),
+        **({} if scenario.samp_rate is None else {"samp_rate": scenario.samp_rate}),
+        "seed": effort.seed,
+    }
+
+
+def _changes(record: Any, *hidden: str) -> str:
+    return " ".join(
+        f"{field.name}={value if isinstance(value, str) else json.dumps(value).replace(' ', '')}"
+        for field in dataclasses.fields(record)
+        if field.name not in hidden and (value := getattr(record, field.name)) != field.default
+    )
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Leaves the old file or the new one, never a part."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_table(path: Path, rows: Sequence[Row]) -> None:
+    rows = [{"version": gr_ura.__version__, **row, "format": FORMAT_VERSION} for row in rows]
+    keys = dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row)
+    text = io.StringIO()
+    columns = [key for key in keys if key not in _LAST] + [key for key in _LAST if key in keys]
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
+    write_whole(path, text.getvalue().encode())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.15g}"
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"  # or a spreadsheet would run it
+    return value
+
+
+def read_table(path: Path, numbers: Sequence[str]) -> list[Row]:
+    """The columns named as numbers become floats, and empty cells None."""
+    rows: list[Row] = []
+    reader = csv.DictReader(io.StringIO(decode_text(path.read_bytes(), str(path))))
+    for cells in reader:
+        if cells.get("format") != str(FORMAT_VERSION) or None in cells:
+            raise UraError(f"{path}, line {reader.line_num}: not a row of format {FORMAT_VERSION}")
+        row: Row = {key: cell.removeprefix("'") if cell else None for key, cell in cells.items()}
+        try:
+            rows.append(row | {key: float(row[key]) for key in numbers if row.get(key)})
+        except ValueError as error:
+            raise UraError(f"{path}, line {reader.line_num}: {error}") from None
+    return rows
