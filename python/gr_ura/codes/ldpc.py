@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Array, Scalar, kernel
 
 _SET_BASES = (2, 3, 5, 7, 9, 11, 13, 15)  # a lifting size is one of these times a power of two
 _DATA_COLUMNS, _CORE_ROWS, _ROWS = 10, 4, 42
-_LANES = 32  # words decoded side by side; a constant lets the compiler unroll their loops
+_LANES = 128  # words decoded side by side
+MAX_CHECK_DEGREE = 10
 MAX_LLR = 30.0
 SUREST_MESSAGE = np.float32(1 - 1e-6)
 _LARGEST_ODDS = np.float32(1e24)
@@ -56,8 +57,8 @@ class LdpcCode:
         self.variables = length + self.punctured
         checks = self._parity_checks(size, shift_set)
         rows, columns = np.nonzero(checks)
-        self.edges: Array = columns.astype(np.uint32)
-        self.check_starts: Array = np.searchsorted(rows, range(len(checks) + 1)).astype(np.uint32)
+        self.edges: Array = columns.astype(np.int64)
+        self.check_starts: Array = np.searchsorted(rows, range(len(checks) + 1)).astype(np.int64)
         self.generator: Array = self._solve_for_parity(checks, size)  # (data_bits, variables)
 
     def encode(self, data: Array) -> Array:
@@ -66,11 +67,17 @@ class LdpcCode:
 
     def decode(self, llrs: Array, iterations: int) -> Beliefs:
         """Layered sum-product decoding of LLRs (words, length), positive for bit 0."""
-        words = len(llrs)
-        odds = np.ones((words + -words % _LANES, self.variables), np.float32)
-        odds[:words, self.punctured :] = np.exp(np.clip(llrs, -MAX_LLR, MAX_LLR), dtype=np.float32)
-        _propagate(odds, self.edges, self.check_starts, iterations)
-        posterior = np.log(odds[:words])
+        odds = np.ones((len(llrs), self.variables), np.float32)
+        odds[:, self.punctured :] = np.exp(np.clip(llrs, -MAX_LLR, MAX_LLR), dtype=np.float32)
+        for first in range(0, len(odds), _LANES):
+            words = odds[first : first + _LANES]
+            belief = np.ones((self.variables, len(words) + -len(words) % 8), np.float32)
+            belief[:, : len(words)] = words.T
+            messages = np.ones((len(self.edges), belief.shape[1]), np.float32)
+            work = np.ones((2 * MAX_CHECK_DEGREE + 2, belief.shape[1]), np.float32)
+            _propagate(belief, messages, work, self.edges, self.check_starts, iterations)
+            words[:] = belief[:, : len(words)].T
+        posterior = np.log(odds)
         bits = (posterior < 0).view(np.uint8)
         data = bits[:, : self.data_bits]
         valid = (self._all_variables(data) == bits).all(axis=1) & posterior.all(axis=1)
@@ -100,42 +107,55 @@ class LdpcCode:
 
 
 @kernel
-def _propagate(odds: Array, edges: Array, check_starts: Array, iterations: int) -> None:
-    """Turn the channel's odds P(0) / P(1) into posterior ones. Odds need no exp or log."""
-    one, variables = np.float32(1), odds.shape[1]
-    belief = np.empty((variables, _LANES), np.float32)
-    message = np.empty((len(edges), _LANES), np.float32)  # from the checks
-    mean = np.empty((16, _LANES), np.float32)  # no check has more than ten variables
-    before = np.empty((16, _LANES), np.float32)
-    product = np.empty(_LANES, np.float32)
-    for first in range(0, len(odds), _LANES):
-        for lane in range(_LANES):
-            for variable in range(variables):
-                belief[variable, lane] = odds[first + lane, variable]
-        message[:] = one
-        for _ in range(iterations):
-            for check in range(len(check_starts) - 1):
-                start, stop = np.int64(check_starts[check]), np.int64(check_starts[check + 1])
-                for lane in range(_LANES):
-                    product[lane] = SUREST_MESSAGE
-                for edge in range(start, stop):
-                    variable, slot = edges[edge], edge - start
-                    for lane in range(_LANES):
-                        own, old = belief[variable, lane], message[edge, lane]
-                        value = (own - old) / (own + old)
-                        mean[slot, lane], before[slot, lane] = value, product[lane]
-                        product[lane] *= value
-                for lane in range(_LANES):
-                    product[lane] = one
-                for edge in range(stop - 1, start - 1, -1):
-                    variable, slot = edges[edge], edge - start
-                    for lane in range(_LANES):
-                        others = before[slot, lane] * product[lane]
-                        product[lane] *= mean[slot, lane]
-                        new = (one + others) / (one - others)
-                        own = belief[variable, lane] * (new / message[edge, lane])
-                        belief[variable, lane] = min(max(own, one / _LARGEST_ODDS), _LARGEST_ODDS)
-                        message[edge, lane] = new
-        for lane in range(_LANES):
-            for variable in range(variables):
-                odds[first + lane, variable] = belief[variable, lane]
+def _propagate(
+    belief: Array, messages: Array, work: Array, edges: Array, check_starts: Array, iterations: int
+) -> None:
+    """Update the odds P(0) / P(1) in `belief` (variables, words). Odds need no exp or log.
+
+    The loops over words are functions of their own because older Numba vectorises no others.
+    """
+    means, before, after = work[:MAX_CHECK_DEGREE], work[MAX_CHECK_DEGREE:], work[-1]
+    for _ in range(iterations):
+        for check in range(len(check_starts) - 1):
+            start, degree = check_starts[check], check_starts[check + 1] - check_starts[check]
+            for slot in range(degree):
+                _extrinsic_mean(belief[edges[start + slot]], messages[start + slot], means[slot])
+                _multiply(before[slot], means[slot], before[slot + 1])
+            _fill(after, SUREST_MESSAGE)
+            for slot in range(degree - 1, -1, -1):
+                _answer(before[slot], after, belief[edges[start + slot]], messages[start + slot])
+                _multiply_by(after, means[slot])
+
+
+@kernel
+def _extrinsic_mean(belief: Array, message: Array, mean: Array) -> None:
+    for word in range(len(mean)):
+        mean[word] = (belief[word] - message[word]) / (belief[word] + message[word])
+
+
+@kernel
+def _answer(before: Array, after: Array, belief: Array, message: Array) -> None:
+    one = np.float32(1)
+    for word in range(len(belief)):
+        others = before[word] * after[word]
+        new = (one + others) / (one - others)
+        odds = belief[word] * (new / message[word])
+        belief[word], message[word] = min(max(odds, one / _LARGEST_ODDS), _LARGEST_ODDS), new
+
+
+@kernel
+def _multiply(left: Array, right: Array, product: Array) -> None:
+    for word in range(len(product)):
+        product[word] = left[word] * right[word]
+
+
+@kernel
+def _multiply_by(product: Array, factor: Array) -> None:
+    for word in range(len(product)):
+        product[word] *= factor[word]
+
+
+@kernel
+def _fill(row: Array, value: Scalar) -> None:
+    for word in range(len(row)):
+        row[word] = value
