@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import argparse
+import re
 import sys
 from typing import Any
 
@@ -72,6 +73,59 @@ def add_samp_rate(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format", metavar="F", help="cf32, cs16, cs8, cu8 or wav (default: by the file's name)"
+    )
+
+
+def add_output(parser: argparse.ArgumentParser, what: str, required: bool = False) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", required=required, help=what)
+    add_format(parser)
+
+
+def add_tuning(parser: Any, carrier_default: str | None, offset_default: str) -> None:
+    # Otherwise argparse takes "-250k" for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    parser.add_argument(
+        "--carrier",
+        "--freq",
+        dest="carrier_hz",
+        type=quantity,
+        metavar="HZ",
+        required=carrier_default is None,
+        help="the signal's frequency, such as 868.3M"
+        + (f" (default: {carrier_default})" if carrier_default else ""),
+    )
+    parser.add_argument(
+        "--tuning-offset",
+        dest="tuning_offset_hz",
+        type=quantity,
+        metavar="HZ",
+        help=f"the carrier's distance above the radio's centre (default: {offset_default})",
+    )
+
+
+def add_crystals(parser: Any) -> None:
+    parser.add_argument(
+        "--ppm",
+        type=float,
+        help="the most that the receiver's crystal errs (default: search 100 kHz each way)",
+    )
+    parser.add_argument(
+        "--spread-ppm",
+        type=float,
+        metavar="PPM",
+        help="the most that the devices' crystals err, up to 25 (default: 2)",
+    )
+
+
+def radio_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The receiver settings that `add_tuning` and `add_crystals` were given."""
+    keys = ("carrier_hz", "tuning_offset_hz", "ppm", "spread_ppm")
+    return {key: value for key in keys if (value := getattr(args, key, None)) is not None}
+
+
 def add_receiver(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--receiver", choices=ALGORITHMS, default="default", help="ours, or the one as published"
@@ -84,4 +138,4 @@ def add_receiver(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(args: argparse.Namespace) -> ReceiverSettings:
     settings = ReceiverSettings(algorithm=args.receiver, threads=args.threads)
-    return settings.replace(**dict(args.setting))
+    return settings.replace(**radio_settings(args) | dict(args.setting))

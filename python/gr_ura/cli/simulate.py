@@ -2,11 +2,28 @@
 
 import argparse
 import json
+import math
+from collections.abc import Iterator
 
-from gr_ura.cli import options
-from gr_ura.errors import UraError
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.cli import console, options
+from gr_ura.errors import UraError, require_integer
+from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
+from gr_ura.recordings.formats import STANDARD_STREAM
+from gr_ura.recordings.writer import RecordingWriter
 from gr_ura.simulate.channel import ChannelModel
-from gr_ura.simulate.montecarlo import Scenario, measure
+from gr_ura.simulate.crowd import Sent
+from gr_ura.simulate.montecarlo import (
+    EDGE_DURATIONS,
+    Measurement,
+    Scenario,
+    generate_stream,
+    measure,
+    run_stream,
+    stream_seed,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--told", action="store_true", help="tell the paper receiver the load and the noise level"
     )
+    options.add_output(parser, "simulate one stream, and keep it; SigMF also holds what was sent")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -35,7 +53,13 @@ def run(args: argparse.Namespace) -> None:
         channel=ChannelModel().replace(**dict(args.channel)),
         samp_rate=args.samp_rate,
     )
-    result = measure(scenario.told() if args.told else scenario, args.packets, args.seed).to_dict()
+    scenario = scenario.told() if args.told else scenario
+    if args.output is not None:
+        result = _record_and_measure(scenario, args).to_dict()
+    elif args.format is not None:
+        raise UraError("--format needs -o FILE")
+    else:
+        result = measure(scenario, args.packets, args.seed).to_dict()
     if args.json:
         point = {
             "profile": scenario.profile.name,
@@ -52,3 +76,56 @@ def run(args: argparse.Namespace) -> None:
     print("PUPE {pupe:.4f}, 95% interval {pupe_low:.4f} to {pupe_high:.4f}".format(**result))
     speed = result["samples"] / max(result["cpu_s"], 1e-9)
     print(f"receiver CPU {result['cpu_s']:.2f} s, {speed:,.0f} samples/s")
+
+
+def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measurement:
+    """Write one stream, then score the receiver on the same one."""
+    if args.output == STANDARD_STREAM:
+        raise UraError("simulate prints its result on standard output; give -o a file or a FIFO")
+    profile, rate = scenario.profile, scenario.profile.sample_rate(scenario.samp_rate)
+    durations = math.ceil(require_integer("packets", args.packets, 1, 10**9) / scenario.load)
+    durations += 0 if profile.synchronous else 2 * EDGE_DURATIONS
+    seed = stream_seed(args.seed, 0)
+    writer = RecordingWriter(
+        args.output,
+        args.format,
+        samp_rate=rate,
+        channels=profile.antennas,
+        most_samples=(durations + 2) * profile.waveform_samples(rate),
+        inputs=[args.profile],
+    )
+    # Arrivals are random, so leave room for more than the mean.
+    if writer.is_sigmf and durations * scenario.load > (most := 0.95 * MAX_ANNOTATIONS):
+        raise UraError(f"a SigMF recording takes at most {most:,.0f} simulated packets")
+    carrier = scenario.channel.carrier_hz if profile.has_pulse else 0.0
+    truth = Annotations("simulate", profile, rate, carrier)
+
+    def stream(is_annotated: bool = False) -> Iterator[Array]:
+        blocks = generate_stream(scenario, durations, seed)
+        for samples, sent in console.progress(blocks, total=durations + 1, unit=" durations"):
+            for packet in sent if is_annotated else []:
+                truth.add(_describe(packet, scenario))
+            yield samples
+
+    with console.Interrupt():
+        writer.fit_level(stream)
+        writer.write(stream(writer.is_sigmf), truth)
+    options.say(f"wrote {args.output}: {writer}")
+    if not profile.synchronous:
+        options.say(f"the score leaves out the packets of {EDGE_DURATIONS} durations at each end")
+    return Measurement([run_stream(scenario, durations, seed)])
+
+
+def _describe(packet: Sent, scenario: Scenario) -> dict[str, float | str]:
+    """The truth, under the keys that a receiver reports it by."""
+    power = float(np.mean(abs(packet.link.gain) ** 2))
+    truth: dict[str, float | str] = {
+        "payload": packet.payload.hex(),
+        "start": round(packet.start, 3),
+        "ebn0_db": round(scenario.ebn0_db + 10 * math.log10(power + 1e-30), 2),
+    }
+    if scenario.profile.has_pulse:
+        oscillator = packet.link.oscillator
+        truth["offset_hz"] = round(oscillator.offset_hz, 2)
+        truth["clock_ppm"] = round(oscillator.clock_ppm, 2)
+    return truth

@@ -1,0 +1,25 @@
+"""A receiver's running totals, in words."""
+
+from typing import Any
+
+from gr_ura.cli.console import count
+
+
+def summarise(totals: dict[str, Any], samp_rate: float | None, elapsed_s: float | None) -> str:
+    """`totals` has the keys of `Statistics`."""
+    samples = totals["samples"]
+    length = f" ({samples / samp_rate:,.2f} s at {samp_rate:,.10g} S/s)" if samp_rate else ""
+    took = "" if elapsed_s is None else f", in {elapsed_s:,.1f} s"
+    lines = [f"{count(totals['packets'], 'packet')} from {count(samples, 'sample')}{length}{took}"]
+    if totals["undecoded"]:
+        lines.append(f"{totals['undecoded']:,} more detected but not decoded")
+    if totals.get("common_offset_hz") is not None:
+        lines.append(f"common carrier offset {totals['common_offset_hz']:+,.0f} Hz")
+    if totals["gaps"]:
+        lost = count(totals["lost_samples"], "sample")
+        lines.append(f"{count(totals['gaps'], 'gap')}: {lost} lost before the receiver")
+    if totals["blanked"]:
+        lines.append(f"{count(totals['blanked'], 'sample')} blanked: NaN, infinite or too large")
+    if totals["shed"]:
+        lines.append(f"{count(totals['shed'], 'step')} at reduced effort, to keep up")
+    return "\n".join(lines)

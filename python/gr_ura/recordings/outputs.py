@@ -1,0 +1,69 @@
+"""Output files that appear whole or not at all, and never in the place of an input."""
+
+import os
+import secrets
+import shutil
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from gr_ura.errors import UraError
+
+Input = str | Path | IO[bytes] | None
+
+
+def check_output(path: Path, inputs: Iterable[Input] = (), size: int = 0) -> None:
+    """Refuse now, before the work, an output of this many bytes that could not be kept."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise UraError(f"{path} is a directory")
+    if _is_stream(path):
+        return
+    if (identity := _identity(target)) and identity in map(_identity, inputs):
+        raise UraError(f"{path} is also an input; choose another name for the output")
+    if not target.parent.is_dir():
+        raise UraError(f"cannot write {path}: there is no directory {target.parent}")
+    if not all(os.access(each, os.W_OK) for each in (target, target.parent) if each.exists()):
+        raise UraError(f"cannot write {path}: it or its directory is read-only")
+    if size > (free := shutil.disk_usage(target.parent).free):
+        raise UraError(f"{path} would take {size / 1e9:,.2f} GB, and {free / 1e9:,.2f} GB are free")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the name only if the block succeeds. Pipes and devices are used as is."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+    try:
+        if _is_stream(path):
+            with path.open("wb") as file:
+                yield file
+            return
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise UraError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file()
+
+
+def _identity(file: Input) -> tuple[int, int] | None:
+    with suppress(OSError, ValueError):
+        if file is not None:
+            status = os.stat(file if isinstance(file, str | Path) else file.fileno())
+            return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+    return None
