@@ -13,13 +13,13 @@ from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.fading import FadingProfile
-from gr_ura.receive.fading.symbol_grid import SymbolGrid
-from gr_ura.receive.hops import HopBuffer, as_samples
+from gr_ura.receive.fading.feeds import PulseFeed, SymbolFeed
+from gr_ura.receive.hops import as_samples
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.detect import as_candidates, check_detection, metric_threshold
 from gr_ura.receive.sliding.scene import Scene
-from gr_ura.receive.sliding.tracks import State
+from gr_ura.receive.sliding.tracks import Candidates, State
 
 Tagged = tuple[int, Detection]
 
@@ -34,11 +34,15 @@ class _Tagger:
     ) -> None:
         if not isinstance(profile, FadingProfile):
             raise UraError(f"this stage is for the fading scheme, not for profile {profile.name}")
-        grid = SymbolGrid(profile)
-        hop = min(grid.duration // 2, grid.duration - grid.pilot_span - 2 * grid.reach)
+        settings, rate = settings or ReceiverSettings(), profile.sample_rate(samp_rate)
+        feed = PulseFeed(profile, settings, rate) if profile.has_pulse else SymbolFeed(profile)
+        behind = durations * feed.grid.duration + feed.hop
         self.position = 0  # of the next sample
-        self._scene = Scene(profile, grid, 1, durations * grid.duration + hop, hop)
-        self._hops = HopBuffer(1, hop)
+        self._feed = feed
+        self._scene = Scene(profile, feed.grid, 1, behind, feed.hop, feed.first)
+
+    def _tags(self, sample: int, found: Candidates) -> list[Tagged]:
+        return [(sample, self._feed.to_input(each)) for each in self._scene.grid.describe(found)]
 
     @property
     def _first_unseen_start(self) -> int:
@@ -66,12 +70,12 @@ class Correlator(_Tagger):
 
     def push(self, samples: Array) -> list[Tagged]:
         scene, window, tagged = self._scene, self._scene.window, []
-        for hop in self._hops.feed(as_samples(samples, 1)):
+        for sample, *hop in self._feed.feed(as_samples(samples, 1)):
             scene.advance(*hop)
             window.weigh()
             first = self._first_unseen_start - window.hop
             found = scene.grid.correlate(window, first, window.hop, self._threshold)
-            tagged += [(window.head - 1, each) for each in scene.grid.describe(found)]
+            tagged += self._tags(sample, found)
         return [(sample, dataclasses.replace(each, gain=None)) for sample, each in tagged]
 
 
@@ -93,14 +97,14 @@ class Estimator(_Tagger):
 
     def check(self, detection: Detection) -> None:
         """Raises UraError for a detection that `push` could not use."""
-        check_detection(detection, self._scene, len(self._waiting))
+        check_detection(self._feed.to_grid(detection), self._scene, len(self._waiting))
 
     def push(self, samples: Array, detections: Sequence[Tagged] = ()) -> list[Tagged]:
         """Detections are checked ones, tagged on these samples, in order."""
         samples, first, tagged = as_samples(samples, 1), self.position, []
         for sample in sorted({sample for sample, _ in detections}):
             tagged += self._take(samples[:, self.position - first : sample - first])
-            self._waiting += [each for at, each in detections if at == sample]
+            self._waiting += [self._feed.to_grid(each) for at, each in detections if at == sample]
             tagged += self._take(samples[:, sample - first : sample - first + 1])
             tagged += self._estimate(sample)
         return tagged + self._take(samples[:, self.position - first :])
@@ -108,9 +112,9 @@ class Estimator(_Tagger):
     def _take(self, samples: Array) -> list[Tagged]:
         self.position += samples.shape[1]
         tagged = []
-        for hop in self._hops.feed(samples):
+        for sample, *hop in self._feed.feed(samples):
             self._scene.advance(*hop)
-            tagged += self._estimate(self._scene.window.head - 1)
+            tagged += self._estimate(sample)
         return tagged
 
     def _estimate(self, sample: int) -> list[Tagged]:
@@ -125,4 +129,4 @@ class Estimator(_Tagger):
         everyone = tracks.rows(State.OPEN)
         variance = float(np.mean(abs(tracks.estimate[everyone]) ** 2)) if len(rows) else 0.0
         scene.fit_jointly(rows, ridge=1 / variance if variance else 0.0)
-        return [(sample, each) for each in scene.grid.describe(tracks.as_candidates(rows))]
+        return self._tags(sample, tracks.as_candidates(rows))

@@ -39,12 +39,14 @@ def check_detection(detection: Detection, scene: Scene, waiting: int) -> None:
 def as_candidates(detections: Sequence[Detection], scene: Scene) -> Candidates:
     """A caller's detections, without repeats. A gain that is not given is zero."""
     antennas = len(scene.window.residual)
-    unique = list({(round(each.start), each.index): each for each in detections}.values())
+    rate = scene.profile.sample_rate()
+    unique = list({(round(d.start), d.index, d.offset_hz): d for d in detections}.values())
+    starts = np.array([each.start for each in unique], np.float64)
     gains = np.array([each.gain or 0 for each in unique], np.complex64)
     return Candidates(
         np.array([each.index for each in unique], np.int64),
-        np.array([round(each.start) for each in unique], np.float64),
-        np.zeros(len(unique)),
+        starts if scene.profile.has_pulse else starts.round(),
+        np.array([(each.offset_hz or 0) / rate for each in unique]),
         np.array([each.metric for each in unique]),
         np.repeat(gains[:, None], antennas, axis=1),
         np.zeros((len(unique), antennas)),

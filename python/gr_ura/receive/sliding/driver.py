@@ -1,5 +1,7 @@
 """Moves a window along the stream, one hop at a time, and lets an algorithm work on it."""
 
+import sys
+
 import numpy as np
 
 from gr_ura.arrays import Array
@@ -16,12 +18,16 @@ _CLEAR_DETECTION = 20  # a metric that noise does not reach
 
 
 class SlidingDriver(Driver):
-    def __init__(self, setup: Setup, grid: Grid, algorithm: type[Algorithm]) -> None:
+    def __init__(
+        self, setup: Setup, grid: Grid, algorithm: type[Algorithm], position: int = 0
+    ) -> None:
         super().__init__(setup)
-        self._grid, self._algorithm_type = grid, algorithm
-        self._position = 0
+        self.grid, self._algorithm_type = grid, algorithm
+        self._position = position
+        # The residual has been given out up to the first; none is given out beyond the second.
+        self.residual_position, self.residual_stop = position, sys.maxsize
         self._begin()
-        window = self._scene.window
+        window = self.scene.window
         self.residual_lag = window.head - window.origin + window.hop
 
     def push(self, samples: Array) -> list[Packet]:
@@ -30,43 +36,45 @@ class SlidingDriver(Driver):
 
     def flush(self) -> list[Packet]:
         packets = self._step(*self._hops.pad()) + self._step(*self._hops.pad(), ending=True)
-        window = self._scene.window
+        window = self.scene.window
         self._emit_residual(window.head - window.origin)
         self._begin()
         return packets
 
     def suggest(self, detection: Detection) -> None:
-        check_detection(detection, self._scene, len(self._suggested))
+        check_detection(detection, self.scene, len(self._suggested))
         self._suggested.append(detection)
 
     def undecoded(self) -> list[Detection]:
-        tracks = self._scene.tracks
+        tracks = self.scene.tracks
         rows = tracks.rows()
         rows = rows[tracks.state[rows] != State.DELIVERED.value]
-        return self._grid.describe(tracks.as_candidates(rows))
+        return self.grid.describe(tracks.as_candidates(rows))
 
     def _begin(self) -> None:
-        setup, grid = self.setup, self._grid
+        setup, grid = self.setup, self.grid
         length, hop = (grid.duration * n for n in self._algorithm_type.extent(setup.settings))
-        self._scene = Scene(setup.profile, grid, setup.antennas, length, hop, self._position)
-        self._algorithm = self._algorithm_type(self._scene, setup.settings)
+        self.scene = Scene(setup.profile, grid, setup.antennas, length, hop, self._position)
+        self._algorithm = self._algorithm_type(self.scene, setup.settings)
         self._hops = HopBuffer(setup.antennas, hop)
         self._suggested: list[Detection] = []
-        self._first_sample = self._position
 
     def _step(self, samples: Array, present: Array, ending: bool = False) -> list[Packet]:
-        scene, tracks, statistics = self._scene, self._scene.tracks, self.setup.statistics
+        scene, tracks, statistics = self.scene, self.scene.tracks, self.setup.statistics
         self._emit_residual(scene.window.hop)
         scene.advance(samples, present)
 
-        latest = scene.window.head - self._grid.pilot_span
+        latest = scene.window.head - self.grid.pilot_span
         due = [each for each in self._suggested if each.start <= latest]
         self._suggested = [each for each in self._suggested if each.start > latest]
         self._algorithm.effort = self.setup.effort
         rows = self._algorithm.work(due, ending)
         tracks.state[rows] = State.DELIVERED
 
-        statistics.noise_power = self._algorithm.noise_power() or statistics.noise_power
+        if noise_power := self._algorithm.noise_power():
+            # A matched filter has averaged the input's noise over a symbol.
+            oversampling = self.setup.profile.samples_per_symbol(self.setup.samp_rate)
+            statistics.noise_power = noise_power * oversampling
         lost = tracks.rows(State.OPEN) if ending else scene.leaving(State.OPEN)
         statistics.undecoded += int(np.count_nonzero(tracks.strength(lost) > _CLEAR_DETECTION))
         statistics.shed += self.setup.effort < 1
@@ -75,7 +83,7 @@ class SlidingDriver(Driver):
         return self._describe(rows[np.argsort(tracks.start[rows], kind="stable")])
 
     def _describe(self, rows: Array) -> list[Packet]:
-        tracks = self._scene.tracks
+        tracks = self.scene.tracks
         starts = tracks.start[rows].astype(np.int64)
         packets = self._packets(
             tracks.index[rows], tracks.body[rows], starts, tracks.estimate[rows]
@@ -85,8 +93,9 @@ class SlidingDriver(Driver):
     def _emit_residual(self, count: int) -> None:
         """The window's first samples, less those before the stream's start or after its end."""
         if self.setup.on_residual:
-            window = self._scene.window
-            first, stop = (
-                max(0, at - window.origin) for at in (self._first_sample, self._position)
-            )
-            self.setup.on_residual(window.arrived_residual(count)[:, first:stop])
+            window = self.scene.window
+            first = max(self.residual_position, window.origin)
+            stop = min(window.origin + count, self._position, self.residual_stop)
+            if first < stop:
+                self.setup.on_residual(window.arrived_residual(first, stop))
+                self.residual_position = stop

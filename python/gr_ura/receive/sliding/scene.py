@@ -65,7 +65,8 @@ class Scene:
         """Subtract the data of open tracks that have decoded. Returns the rows that are new.
 
         A word that a track in the same place has already is what its cancellation left behind.
-        Such a track is closed, and the first one will be fitted again.
+        Such a track is closed, and the first one will be fitted again. One that lies a fraction
+        away is an echo, and is worth cancelling too.
         """
         tracks = self.tracks
         tracks.body[rows], tracks.state[rows] = body, State.DECODED
@@ -76,6 +77,7 @@ class Scene:
         )
         is_older = (tracks.signs[old, 0] != 0) | (old < rows[new])
         same = is_older & (tracks.body[old] == body[new]).all(axis=1)
+        same &= tracks.start[old] == tracks.start[rows[new]]
         fresh = np.ones(len(rows), bool)
         fresh[new[same]] = False
         self.close(rows[~fresh])

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gr_ura.arrays import Array
+from gr_ura.receive.decode import Words
 from gr_ura.receive.demap import Demapped, demap, evidence
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
@@ -24,11 +25,8 @@ from gr_ura.receive.sliding.detect import SearchPlan, as_candidates, metric_thre
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import State
 
-_FALSE_PEAK_PROBABILITY = 1e-3  # for each start and pilot
 _MOST_PEAKS_PER_SYMBOL = 0.06
-_OPENING_PRESENCE = 15.0  # in nats, as `Demapped.presence`
-_CLOSING_PRESENCE = 9.0
-_GAIN_REFINEMENTS = 2
+GAIN_REFINEMENTS = 2
 
 # Growth in clarity after which a track is worked on again.
 _REFIT_GROWTH = 1.3
@@ -45,10 +43,14 @@ _MOST_SEARCHES, _MOST_ROUNDS = 12, 40
 
 
 class TrackingAlgorithm(Algorithm):
+    false_peak_probability = 1e-3  # for each start and pilot
+    opening_presence = 15.0  # in nats, as `Demapped.presence`
+    closing_presence = 9.0
+
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
         super().__init__(scene, settings)
         self._plan = SearchPlan(scene)
-        self._threshold = metric_threshold(_FALSE_PEAK_PROBABILITY, len(scene.window.residual))
+        self._threshold = metric_threshold(self.false_peak_probability, len(scene.window.residual))
         longest = settings.list_size or _LONG_LIST
         self._list_sizes = (_SHORT_LIST, longest) if longest > _SHORT_LIST else (longest,)
 
@@ -63,10 +65,10 @@ class TrackingAlgorithm(Algorithm):
         self._plan.advance()
         self.scene.window.weigh()
         self._adopt(suggested)
-        for search in range(_MOST_SEARCHES):
+        for search in range(1 + round(self.effort**2 * _MOST_SEARCHES)):
             if not self._detect(ending) and search:
                 break
-            for _ in range(_MOST_ROUNDS):
+            for _ in range(1 + round(self.effort**2 * _MOST_ROUNDS)):
                 self._refit()
                 rows, demapped = self._demap()
                 if not self._decode_and_cancel(rows, demapped):
@@ -89,8 +91,10 @@ class TrackingAlgorithm(Algorithm):
             peaks = scene.grid.correlate(scene.window, first, scene.window.hop, self._threshold)
             most = 16 + int(_MOST_PEAKS_PER_SYMBOL * scene.profile.packet_length)
             rows = scene.open_tracks(peaks.strongest(most))
-            faint = rows[tracks.strength(rows) < 2 * _OPENING_PRESENCE]
-            tracks.state[faint[self._demap_rows(faint).presence < _OPENING_PRESENCE]] = State.FREE
+            faint = rows[tracks.strength(rows) < 2 * self.opening_presence]
+            tracks.state[faint[self._demap_rows(faint).presence < self.opening_presence]] = (
+                State.FREE
+            )
         return len(due) > 0
 
     def _refit(self) -> None:
@@ -107,7 +111,7 @@ class TrackingAlgorithm(Algorithm):
         rows = self._grown(rows, tracks.demapped_at, _REDEMAP_GROWTH)
         demapped = self._demap_rows(rows)
         # Without a search of our own, a closed track could never come back.
-        absent = (demapped.presence < _CLOSING_PRESENCE) & self.settings.redetect
+        absent = (demapped.presence < self.closing_presence) & self.settings.redetect
         self.scene.close(rows[absent])
         least = np.maximum(
             self.scene.profile.body_bits + _WORTH_TRYING, tracks.attempted_at[rows] + _RETRY_STEP
@@ -121,8 +125,7 @@ class TrackingAlgorithm(Algorithm):
         if not len(rows):
             return False
         scene, tracks = self.scene, self.scene.tracks
-        words = self.decoder.decode(tracks.index[rows], demapped.llrs, self._list_sizes)
-        surplus = evidence(demapped.llrs, words.signs) - scene.profile.body_bits
+        words, surplus = self._decode(rows, demapped)
         good = words.valid & (surplus > _PLAUSIBLE)
         confirmed = good & (tracks.signs[rows] == words.signs).all(axis=1)
         refuted = rows[(tracks.state[rows] == State.DOUBTFUL.value) & ~confirmed]
@@ -135,6 +138,12 @@ class TrackingAlgorithm(Algorithm):
         tracks.fitted_at[rows[fresh]] = 0
         return len(fresh) + len(refuted) > 0
 
+    def _decode(self, rows: Array, demapped: Demapped) -> tuple[Words, Array]:
+        """The words, and each one's evidence beyond the size of the message's body."""
+        list_sizes = self._list_sizes if self.effort > 0.75 else self._list_sizes[:1]
+        words = self.decoder.decode(self.scene.tracks.index[rows], demapped.llrs, list_sizes)
+        return words, evidence(demapped.llrs, words.signs) - self.scene.profile.body_bits
+
     def _deliverable(self, ending: bool) -> Array:
         """Safe words once their packets are in, and doubtful ones when no more can be learnt."""
         scene, tracks = self.scene, self.scene.tracks
@@ -144,7 +153,7 @@ class TrackingAlgorithm(Algorithm):
 
     def _demap_rows(self, rows: Array) -> Demapped:
         scene = self.scene
-        return demap(scene.grid.gather(scene.window, scene.tracks, rows), _GAIN_REFINEMENTS)
+        return demap(scene.grid.gather(scene.window, scene.tracks, rows), GAIN_REFINEMENTS)
 
     def _grown(self, rows: Array, last_clarity: Array, factor: float) -> Array:
         """The rows whose clarity has grown by a factor since it was noted. Notes it again."""

@@ -46,6 +46,9 @@ class Tracks:
         self.index = np.zeros(capacity, np.int64)
         self.start = np.zeros(capacity)
         self.frequency = np.zeros(capacity)
+        self.clock = np.zeros(capacity)  # these two only where there are oscillators
+        self.drift = np.zeros(capacity)
+        self.trial = np.zeros((capacity, 2))  # the frequency and clock of the last gathering
         self.gain = np.zeros((capacity, antennas), np.complex64)
         self.estimate = np.zeros_like(self.gain)  # differs from `gain` only until the first refit
         self.certainty = np.zeros((capacity, antennas))  # the estimate's inverse variance
@@ -73,6 +76,7 @@ class Tracks:
         self.index[rows], self.start[rows] = found.index, found.start
         self.frequency[rows] = found.frequency
         self.estimate[rows], self.certainty[rows] = found.gain, found.certainty
+        self.clock[rows] = self.drift[rows] = 0
         for column in (self.gain, self.signs, self.fitted_at, self.demapped_at, self.attempted_at):
             column[rows] = 0
         return rows

@@ -63,10 +63,16 @@ class Window:
         self._input_power[:, new_blocks] = self.floor[:, new_blocks] = power
         self.changed[:, new_blocks] = True
 
-    def arrived_residual(self, count: int | None = None) -> Array:
-        """The residual from `origin` on, zero where no sample arrived."""
-        span = slice(self._behind if count is None else count)
+    def arrived_residual(self, first: int, stop: int) -> Array:
+        """The residual between two samples, zero where no sample arrived."""
+        span = slice(first - self.origin, stop - self.origin)
         return self.residual[:, span] * self.present[:, span]
+
+    def touch(self, starts: Array, length: int) -> None:
+        """Note that these spans have changed."""
+        if len(starts):
+            first, last = (int(at - self.origin) for at in (starts.min(), starts.max() + length))
+            self.changed[:, first // self.block : last // self.block + 1] = True
 
     def weigh(self) -> None:
         """Estimate the floor and the precision again wherever something has changed."""

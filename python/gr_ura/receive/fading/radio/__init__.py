@@ -1,0 +1,1 @@
+"""The fading receiver for profiles with a pulse: real oscillators and real sample rates."""
