@@ -25,7 +25,14 @@ else()
 endif()
 
 install(TARGETS _kernels DESTINATION ${URA_PYTHON_DIR}/gr_ura)
-install(FILES cmake/gnuradio_ura.py DESTINATION ${URA_PYTHON_DIR}/gnuradio/ura RENAME __init__.py)
+set(alias_root ${URA_PYTHON_DIR})
+if(SKBUILD_STATE STREQUAL "editable")
+  # An editable install's import hook would take a top-level gnuradio/ for the whole package.
+  set(alias_root gr-ura-alias)
+  file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/gr-ura-alias.pth "gr-ura-alias\n")
+  install(FILES ${CMAKE_CURRENT_BINARY_DIR}/gr-ura-alias.pth DESTINATION .)
+endif()
+install(FILES cmake/gnuradio_ura.py DESTINATION ${alias_root}/gnuradio/ura RENAME __init__.py)
 install(DIRECTORY grc/ DESTINATION ${URA_DATA_DIR}/share/gnuradio/grc/blocks
         FILES_MATCHING PATTERN *.yml)
 # A second copy inside the package lets the commands find blocks and examples under any prefix.
