@@ -27,6 +27,8 @@ _HOMES = {
     "ChannelModel": "simulate.channel",
     "Scenario": "simulate.montecarlo",
     "measure": "simulate.montecarlo",
+    "sweep": "simulate.lab.sweep",
+    "make_figure": "simulate.lab.figure",
 }
 __all__ = sorted(_HOMES)
 

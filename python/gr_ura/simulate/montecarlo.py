@@ -60,6 +60,7 @@ class StreamResult:
     delivered: int  # these three cover the whole stream, its edges too
     samples: int
     cpu_s: float  # in the receiver
+    faded: int = 0  # scored packets whose power gain was below `fade_level`
 
 
 @dataclass(frozen=True)
@@ -113,21 +114,26 @@ def generate_stream(
 
 
 def run_stream(
-    scenario: Scenario, durations: int, seed: int, payloads: PayloadMaker | None = None
+    scenario: Scenario,
+    durations: int,
+    seed: int,
+    payloads: PayloadMaker | None = None,
+    fade_level: float = 0.0,
 ) -> StreamResult:
     profile, rate = scenario.profile, scenario.samp_rate
     warm_up(profile, scenario.settings.replace(load=None, noise_power=None), rate)
     receiver = Receiver(profile, scenario.settings, samp_rate=rate)
     board = Scoreboard(tolerance=0.75 * profile.samples_per_symbol(rate))
-    duration, cpu_s = profile.duration_samples(rate), 0.0
+    duration, cpu_s, faded = profile.duration_samples(rate), 0.0, 0
     edge = edge_durations(profile)
 
     def is_scored(start: float) -> bool:
         return edge <= start / duration < durations - edge
 
     for number, (samples, sent) in enumerate(generate_stream(scenario, durations, seed, payloads)):
-        for payload, start, _ in sent:
+        for payload, start, link in sent:
             board.add_sent(payload, start, is_scored(start))
+            faded += bool(is_scored(start) and abs(link.gain[0]) ** 2 < fade_level)
         began = time.process_time()
         packets = receiver.push(samples) + (receiver.flush() if number == durations else [])
         cpu_s += time.process_time() - began
@@ -136,7 +142,7 @@ def run_stream(
         if number % 50 == 49:
             board.settle(before=(number - 45) * duration)
     return StreamResult(
-        board.settle(), receiver.statistics.packets, receiver.statistics.samples, cpu_s
+        board.settle(), receiver.statistics.packets, receiver.statistics.samples, cpu_s, faded
     )
 
 

@@ -104,3 +104,23 @@ def stream_interval(errors: Sequence[int], trials: Sequence[int]) -> tuple[float
     student = float(special.stdtrit(streams - 1, 0.975))
     worth = min(total, rate * (1 - rate) / variance * (1.96 / student) ** 2) if variance else total
     return wilson_interval(rate * worth, worth)
+
+
+def controlled_estimate(
+    errors: Sequence[int], trials: Sequence[int], faded: Sequence[int], fade_share: float
+) -> tuple[float, float, float]:
+    """An error rate and its 95% interval, with the streams' luck in their fades taken out.
+
+    `faded` counts each stream's packets in a deep fade, whose probability `fade_share` is known.
+    They are a control variate: errors - faded + fade_share * trials has the mean of the errors,
+    and far less spread when the two are mostly the same packets.
+    """
+    streams, total, excess = len(trials), sum(trials), np.subtract(errors, faded)
+    rate = float(excess.sum()) / total
+    if streams < 2:
+        return min(1.0, max(0.0, fade_share + rate)), 0.0, 1.0
+    deviations = excess - rate * np.asarray(trials)
+    variance = max(1.0, streams / (streams - 1) * float(deviations @ deviations)) / total**2
+    reach = float(special.stdtrit(streams - 1, 0.975)) * math.sqrt(variance)
+    estimate, low, high = np.clip(fade_share + rate + np.array([0, -reach, reach]), 0, 1).tolist()
+    return estimate, low, high

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from gr_ura.arrays import Array
+from gr_ura.codes.ldpc import LdpcCode
 from gr_ura.codes.polar import PolarCode
-from gr_ura.errors import UraError
 from gr_ura.profile import codebook
 from gr_ura.simulate.channel import Channel
 from gr_ura.simulate.montecarlo import Scenario, StreamResult, edge_durations
@@ -15,6 +15,7 @@ from gr_ura.simulate.scoring import Score
 from gr_ura.simulate.traffic import seeded
 
 _LIST_SIZE = 128
+_LDPC_ITERATIONS = 100
 _BATCH = 500
 
 
@@ -67,15 +68,18 @@ def aloha_error(scenario: Scenario) -> float:
     return float(1 - (alone * decoded).max())
 
 
-def run_code_alone(scenario: Scenario, durations: int, seed: int) -> StreamResult:
+def run_code_alone(
+    scenario: Scenario, durations: int, seed: int, fade_level: float = 0.0
+) -> StreamResult:
     """A stream's packets one by one, with known gains and all of their energy in the codeword."""
     profile, began = scenario.profile, time.process_time()
     channel, random = Channel(profile, scenario.channel, seed), seeded(seed, 4)
-    code, score = codebook(profile).code, Score()
+    code, score, faded = codebook(profile).code, Score(), 0
     total = round(scenario.load * (durations - 2 * edge_durations(profile)))
     for first in range(0, total, _BATCH):
         count = min(_BATCH, total - first)
         gains = np.array([np.sum(abs(channel.draw().gain) ** 2) for _ in range(count)])
+        faded += int(np.sum(gains < fade_level))
         body = random.integers(2, size=(count, profile.body_bits), dtype=np.uint8)
         signs = 1.0 - 2.0 * code.encode(body)
         snr = 2 * _energy(scenario) * gains[:, None] / signs.shape[1]
@@ -83,12 +87,13 @@ def run_code_alone(scenario: Scenario, durations: int, seed: int) -> StreamResul
         valid, decoded = _decode(code, llrs, scenario.settings.list_size or _LIST_SIZE)
         right = valid & (decoded == body).all(axis=1)
         score += Score(count, int(np.sum(~right)), int(np.sum(valid & ~right)))
-    return StreamResult(score, score.sent - score.missed, 0, time.process_time() - began)
+    return StreamResult(score, score.sent - score.missed, 0, time.process_time() - began, faded)
 
 
 def _decode(code: object, llrs: Array, list_size: int) -> tuple[Array, Array]:
-    if not isinstance(code, PolarCode):
-        raise UraError("the single-user limit is not known for this profile's code")
+    if isinstance(code, LdpcCode):
+        return code.decode(llrs, _LDPC_ITERATIONS)[:2]
+    assert isinstance(code, PolarCode)
     valid, data, _ = code.decode(llrs, min(4, list_size))
     failed = np.flatnonzero(~valid)
     valid[failed], data[failed], _ = code.decode(llrs[failed], list_size)

@@ -7,7 +7,6 @@ import pkgutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from gr_ura.errors import UraError, unknown_name
 from gr_ura.simulate.lab import figures as definitions
@@ -56,13 +55,15 @@ def make_figure(
     durations: int | None = None,
     seed: int = 1,
     formats: Sequence[str] = ("png",),
-    **running: Any,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    restart: bool = False,
 ) -> list[Row]:
     """Write NAME.csv and NAME.png in a directory, and return the rows.
 
     With `only` (names of curves) or `at` (x values) just those points are computed, and the others
-    are kept from NAME.csv; `only=[]` just draws again. Takes `sweep`'s `workers`, `scheduler`,
-    `progress` and `restart`.
+    are kept from NAME.csv; `only=[]` just draws again.
     """
     figure = name if isinstance(name, Figure) else find_figure(name)
     plot.check_formats(formats)
@@ -94,7 +95,8 @@ def make_figure(
         tasks = [curve.task(x, quality) for curve, x in places]
         for task, (curve, _) in zip(tasks, places, strict=True):
             task.report = functools.partial(_report, curve.name)
-        outcomes = Runner(**running).run(tasks, journal, quality._asdict())
+        runner = Runner(workers=workers, scheduler=scheduler, progress=progress, restart=restart)
+        outcomes = runner.run(tasks, journal, quality._asdict())
         for (curve, _), outcome in zip(places, outcomes, strict=True):
             rows += [{"curve": curve.name, **row} for row in outcome]
     rows.sort(key=lambda row: (list(curves).index(row["curve"]), row["x"]))

@@ -62,14 +62,16 @@ class Journal:
         for number, line in enumerate(lines, 1):
             try:
                 entry = json.loads(line)
-                if number == 1:
-                    _require_same(entry, header, path)
-                else:
+                if number > 1:
                     self.results[key_of(entry["job"])] = entry["result"]
+                elif len(lines) > 1:
+                    _require_same(entry, header, path)
             except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
                 raise UraError(f"{path}, line {number}: this is not a journal's line") from None
-        self._file.truncate(self._file.tell() - len(torn))  # what a kill cut short is done again
-        if not lines:
+        if self.results:
+            self._file.truncate(self._file.tell() - len(torn))  # a job cut short is done again
+        else:
+            self._file.truncate(0)
             self._append(header)
 
 

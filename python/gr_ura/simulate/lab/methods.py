@@ -45,18 +45,17 @@ class Formula:
         yield []
         if search is None:
             return {"pupe": self.error(scenario)}
+        return self.required(scenario, search) | {"target": search.target}
 
+    def required(self, scenario: Scenario, search: Search) -> Row:
         def excess(ebn0_db: float) -> float:
             return self.error(scenario.replace(ebn0_db=ebn0_db)) - search.target
 
         if (left := excess(search.highest_db)) > 0:
-            return search.missed(left + search.target) | {"target": search.target}
-        ebn0_db = (
-            optimize.brentq(excess, LOWEST_DB, search.highest_db, xtol=1e-4)
-            if excess(LOWEST_DB) > 0
-            else LOWEST_DB
-        )
-        return {"ebn0_db": round(ebn0_db, 3), "target": search.target}
+            return search.missed(left + search.target)
+        if excess(LOWEST_DB) <= 0:
+            return {"ebn0_db": LOWEST_DB}
+        return {"ebn0_db": round(optimize.brentq(excess, LOWEST_DB, search.highest_db), 3)}
 
     def jobs(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> int:
         return 0
@@ -80,3 +79,9 @@ BASELINES: dict[str, Simulated | Formula] = {
     "aloha": Formula("ALOHA", bounds.aloha_error),
     "no-cancellation": Simulated("No cancellation", _without_cancellation),
 }
+
+
+def first_guess(scenario: Scenario, search: Search) -> float:
+    """Where a search may start: good schemes at low load are 2 or 3 dB above the converse."""
+    bound = Formula("", bounds.converse_error).required(scenario, search)["ebn0_db"]
+    return search.highest_db if bound is None else float(round(bound + 2.5))

@@ -1,13 +1,12 @@
 """Plots for a paper: their curves can be told apart in grey and by the colour-blind."""
 
-import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gr_ura.errors import require_choice
-from gr_ura.simulate.lab.table import write_whole
+from gr_ura.recordings.outputs import replacing
 
 FORMATS = ("png", "svg", "pdf")
 LOAD = "Load $K_a$ (packets per packet duration)"
@@ -91,7 +90,9 @@ def draw(stem: Path, formats: Sequence[str], axes: Axes, series: Sequence[Series
             panel.set_ylim(*axes.y_range)
         elif axes.y_log and panel.get_ylim()[1] > 1 >= panel.dataLim.y1:
             panel.set_ylim(top=1.05)
-        if len(shown) > 1 or any(each.label for each in shown):
+        if axes.y_log:
+            _label_short_log_axis(panel)
+        if any(each.label for each in shown):
             # Below the axes the legend can hide no point.
             panel.legend(
                 lines,
@@ -104,12 +105,23 @@ def draw(stem: Path, formats: Sequence[str], axes: Axes, series: Sequence[Series
                 columnspacing=1.2,
             )
         for path, suffix in zip(paths, formats, strict=True):
-            data = io.BytesIO()
-            figure.savefig(
-                data, format=suffix, dpi=200, bbox_inches="tight", metadata=_UNDATED[suffix]
-            )
-            write_whole(path, data.getvalue())
+            with replacing(path) as file:
+                figure.savefig(
+                    file, format=suffix, dpi=200, bbox_inches="tight", metadata=_UNDATED[suffix]
+                )
     return paths
+
+
+def _label_short_log_axis(panel: Any) -> None:
+    """Over less than two decades, powers of ten alone would leave too few labels."""
+    from matplotlib import ticker
+
+    low, high = panel.get_ylim()
+    if high < 100 * low:
+        steps = (1, 2, 5) if high > 10 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+        panel.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+        panel.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        panel.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _styled(series: Sequence[Series]) -> list[tuple[Series, dict[str, Any]]]:

@@ -1,5 +1,6 @@
 """Measuring one point: independent streams, until the budget or the wanted precision is reached."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,9 +17,9 @@ from gr_ura.simulate.montecarlo import (
     run_stream,
     stream_seed,
 )
-from gr_ura.simulate.scoring import stream_interval
+from gr_ura.simulate.scoring import controlled_estimate, stream_interval
 
-Simulator = Callable[[Scenario, int, int], StreamResult]  # takes durations and a seed
+Simulator = Callable[..., StreamResult]  # called like `run_stream`
 MAX_STREAMS = 10_000
 _FEWEST_STREAMS = 4
 _STREAMS_BEFORE_STOPPING = 8  # the spread of fewer is too often small by chance
@@ -35,6 +36,7 @@ class Effort(Checked):
     durations: int | None = None  # of each stream, with its unscored edges
     count_false: bool = False  # add false packets to the misses, as the multi-antenna paper does
     seed: int = 0
+    expected: float | None = None  # a PUPE near which `controlled_estimate` may sharpen results
 
     _kind = "option"
     _integers: ClassVar = {"packets": (1, 10**9), "durations": (1, 10**6), "seed": (0, 2**63 - 1)}
@@ -63,8 +65,18 @@ def simulate_streams(
     """A point's first streams. Every point has the same seeds, which keeps curves smooth."""
     durations = effort.streams(scenario)[1]
     seeds = (stream_seed(effort.seed, stream) for stream in range(count))
+    fade_share = effort.expected if _fades_decide(scenario) else None
+    if fade_share:
+        simulator = functools.partial(simulator, fade_level=-math.log1p(-fade_share))
     streams = yield [Job(simulator, (scenario, durations, seed)) for seed in seeds]
-    return _summary(streams, effort.count_false, durations)
+    return _summary(streams, effort.count_false, durations, fade_share)
+
+
+def _fades_decide(scenario: Scenario) -> bool:
+    """Whether power gains are exponential, so that most misses are the packets in deep fades."""
+    profile, channel = scenario.profile, scenario.channel
+    rayleigh = channel.fading == "rayleigh" and not profile.real_valued
+    return rayleigh and profile.antennas == 1 and not channel.power_spread_db
 
 
 def measure_point(
@@ -82,13 +94,18 @@ def measure_point(
         count = min(most, math.ceil(count * growth))
 
 
-def _summary(streams: Sequence[Row], count_false: bool, durations: int) -> Row:
+def _summary(
+    streams: Sequence[Row], count_false: bool, durations: int, fade_share: float | None
+) -> Row:
     scores = [stream["score"] for stream in streams]
     sent = [score["sent"] for score in scores]
     errors = [min(s["sent"], s["missed"] + count_false * s["false"]) for s in scores]
-    low, high = stream_interval(errors, sent)
+    pupe, (low, high) = sum(errors) / max(1, sum(sent)), stream_interval(errors, sent)
+    if fade_share and sum(sent):
+        faded = [stream["faded"] for stream in streams]
+        pupe, low, high = controlled_estimate(errors, sent, faded, fade_share)
     return {
-        "pupe": sum(errors) / max(1, sum(sent)),
+        "pupe": pupe,
         "pupe_low": low,
         "pupe_high": high,
         **{key: sum(score[key] for score in scores) for key in ("sent", "missed", "false")},

@@ -1,6 +1,10 @@
 """Other people's figures of required Eb/N0 against load, with their credit."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile
 
 
 class Published(NamedTuple):
@@ -48,3 +52,12 @@ POLAR_ODMA = Published(
     0.05,
 )
 PUBLISHED = (POLAR_ALOHA, SYNCHRONOUS_ODMA, FASURA, RANDOM_CODING, POLAR_ODMA)
+
+
+def comparable(profiles: Sequence[Profile], target: float | None) -> list[Published]:
+    presets = {profile.name.partition("@")[0] for profile in profiles}
+    found = [each for each in PUBLISHED if each.target == target and presets & {*each.presets}]
+    if not found:
+        known = dict.fromkeys(f"{each.presets[0]} at {each.target:g}" for each in PUBLISHED)
+        raise UraError(f"there are published figures only for the targets of {', '.join(known)}")
+    return found

@@ -1,8 +1,10 @@
 """Runs plans on an executor, stores each job as it finishes, and shows the progress."""
 
 import contextlib
+import itertools
 import queue
 import sys
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,10 +14,11 @@ from tqdm import tqdm
 
 import gr_ura
 from gr_ura.simulate.lab.executors import Executor, open_executor
-from gr_ura.simulate.lab.jobs import Plan, perform
+from gr_ura.simulate.lab.jobs import Job, Plan, perform
 from gr_ura.simulate.lab.journal import Journal
 
 _BAR = "{percentage:3.0f}% |{bar}| {n} of about {total} jobs, {elapsed} gone, {remaining} left"
+_LOG_INTERVAL_S = 20
 
 
 @dataclass
@@ -55,6 +58,27 @@ class Runner:
         return [task.outcome for task in tasks]
 
 
+class _Progress:
+    """A bar on a terminal, and now and then a line in a log."""
+
+    def __init__(self, shown: bool) -> None:
+        self._logged = shown and not sys.stderr.isatty()
+        self._bar = tqdm(total=1, disable=not shown or self._logged, bar_format=_BAR, smoothing=0)
+        self._began, self._next_line = time.monotonic(), 0.0
+
+    def show(self, done: int, left: int) -> None:
+        self._bar.n, self._bar.total = done, done + left
+        self._bar.refresh()
+        elapsed = time.monotonic() - self._began
+        if self._logged and done and elapsed >= self._next_line:
+            self._next_line = elapsed + _LOG_INTERVAL_S
+            line = tqdm.format_meter(done, done + left, elapsed, ascii=True, bar_format=_BAR)
+            print(line, file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        self._bar.close()
+
+
 class _Run:
     def __init__(self, runner: Runner, executor: Executor, journal: Journal) -> None:
         self._runner, self._executor, self._journal = runner, executor, journal
@@ -65,22 +89,18 @@ class _Run:
     def complete(self, tasks: Sequence[Task]) -> None:
         for task in tasks:
             self._advance(task)
-        with tqdm(
-            total=self._jobs_left(tasks),
-            disable=not (self._runner.progress and self._waiting),
-            bar_format=_BAR,
-            smoothing=0,
-            miniters=1,
-            mininterval=0.2 if sys.stderr.isatty() else 30,
-        ) as bar:
-            while self._waiting:
+        with contextlib.closing(
+            _Progress(self._runner.progress and bool(self._waiting))
+        ) as progress:
+            progress.show(0, self._jobs_left(tasks))
+            for done in itertools.count(1):
+                if not self._waiting:
+                    return
                 key = self._finished.get()
                 self._journal.add(key, self._executor.result(self._futures.pop(key)))
                 for task in self._waiting.pop(key):
                     self._advance(task)
-                if not bar.disable:
-                    bar.total = bar.n + 1 + self._jobs_left(tasks)
-                    bar.update()
+                progress.show(done, self._jobs_left(tasks))
 
     def _jobs_left(self, tasks: Sequence[Task]) -> int:
         unasked = (max(0, task.jobs - len(task._asked)) for task in tasks if task._round)
@@ -105,7 +125,7 @@ class _Run:
                     self._start(key, job)
                     self._waiting[key].append(task)
 
-    def _start(self, key: str, job: Any) -> None:
+    def _start(self, key: str, job: Job) -> None:
         if key not in self._waiting:
             self._waiting[key] = []
             self._futures[key] = future = self._executor.submit(perform, job, gr_ura.__version__)

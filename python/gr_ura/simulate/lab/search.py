@@ -49,6 +49,7 @@ def required_ebn0(
 ) -> Plan[Row]:
     """The counts in the outcome are those at `met_at_db`, the bracket's upper end."""
     search.check(effort)
+    effort = effort.replace(expected=search.target)
     guess = min(scenario.ebn0_db, search.highest_db)
     scouts = math.ceil(min(effort.streams(scenario)[0], 16) / 4)
 

@@ -4,13 +4,13 @@ import csv
 import dataclasses
 import io
 import json
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import gr_ura
 from gr_ura.errors import UraError
+from gr_ura.recordings.outputs import replacing
 from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.montecarlo import Scenario
@@ -47,16 +47,6 @@ def _changes(record: Any, *hidden: str) -> str:
     )
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """Leaves the old file or the new one, never a part."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(data)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def write_table(path: Path, rows: Sequence[Row]) -> None:
     rows = [{"version": gr_ura.__version__, **row, "format": FORMAT_VERSION} for row in rows]
     keys = dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row)
@@ -65,7 +55,8 @@ def write_table(path: Path, rows: Sequence[Row]) -> None:
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    write_whole(path, text.getvalue().encode())
+    with replacing(path) as file:
+        file.write(text.getvalue().encode())
 
 
 def _cell(value: Any) -> Any:

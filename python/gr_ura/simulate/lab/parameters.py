@@ -1,0 +1,78 @@
+"""A scenario's parameters by name, as sweeps vary them."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from gr_ura.errors import UraError, require_number, unknown_name
+from gr_ura.profile import load_profile
+from gr_ura.simulate.montecarlo import Scenario
+
+FOR_EACH_LOAD = "@LOAD"  # `gaussian@LOAD` is `gaussian@50` at load 50
+_OWN = ("load", "ebn0_db", "samp_rate", "profile")
+_RECORDS = {"profile": "profile", "receiver": "settings", "channel": "channel"}
+
+
+class Place(NamedTuple):
+    record: str  # a field of the scenario, or "" for the scenario itself
+    field: str
+    element: int | None = None  # of a field that is a tuple
+
+
+def locate(scenario: Scenario, name: str) -> Place:
+    """A name is FIELD or RECORD.FIELD, and `.N` after it is one element of a tuple."""
+    places = {key: [Place("", key)] for key in _OWN}
+    places["receiver"] = [Place("settings", "algorithm")]
+    qualified = {}
+    for prefix, record in _RECORDS.items():
+        for field in dataclasses.fields(getattr(scenario, record)):
+            qualified[f"{prefix}.{field.name}"] = [Place(record, field.name)]
+            if field.name not in _OWN:
+                places.setdefault(field.name, []).append(Place(record, field.name))
+    if name == "seed":
+        raise UraError("seed is ambiguous: write profile.seed for the seed of the codebooks")
+    stem, _, element = str(name).rpartition(".")
+    key = stem if element.isdecimal() else name
+    if not (found := (places | qualified).get(key)):
+        raise unknown_name("parameter", name, places)
+    if len(found) > 1:
+        spellings = (each for each in qualified if each.endswith(f".{key}"))
+        raise UraError(f"{key} is ambiguous: write {' or '.join(spellings)}")
+    if key == name:
+        return found[0]
+    whole = value_at(scenario, found[0])
+    if not isinstance(whole, tuple) or int(element) >= len(whole):
+        raise UraError(f"{key} = {whole!r} has no element {element}")
+    return found[0]._replace(element=int(element))
+
+
+def value_at(scenario: Scenario, place: Place) -> Any:
+    value = getattr(getattr(scenario, place.record) if place.record else scenario, place.field)
+    return value if place.element is None else value[place.element]
+
+
+def vary(scenario: Scenario, values: Mapping[str, Any], told: bool = False) -> Scenario:
+    """The scenario with these values. With `told`, a `paper` receiver knows the load and noise."""
+    told, values = told or scenario.is_told, dict(values)
+    if scenario.is_told:
+        settings = scenario.settings.replace(load=None, noise_power=None)
+        scenario = dataclasses.replace(scenario, settings=settings)
+    if "profile" in values:
+        source = values.pop("profile")
+        if isinstance(source, str) and source.endswith(FOR_EACH_LOAD):
+            load = require_number("load", values.get("load", scenario.load), 0, 1e6)
+            source = source.replace(FOR_EACH_LOAD, f"@{load:g}")
+        scenario = dataclasses.replace(scenario, profile=load_profile(source))
+    # A record takes its changes at once, since they may be valid only together.
+    changes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    for name, value in values.items():
+        record, field, element = locate(scenario, name)
+        if element is not None:
+            whole = changes[record].get(field, value_at(scenario, Place(record, field)))
+            value = (*whole[:element], value, *whole[element + 1 :])
+        changes[record][field] = value
+    own = changes.pop("", {})
+    records = {name: getattr(scenario, name).replace(**fields) for name, fields in changes.items()}
+    scenario = dataclasses.replace(scenario, **own, **records)
+    return scenario.told() if told and scenario.settings.algorithm == "paper" else scenario

@@ -1,0 +1,202 @@
+"""A sweep: every combination of some parameters, measured, searched or optimised."""
+
+import functools
+import itertools
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gr_ura.errors import UraError, unknown_name
+from gr_ura.profile import Profile, profile_to_toml
+from gr_ura.recordings.outputs import replacing
+from gr_ura.simulate.lab import optimise as tuning
+from gr_ura.simulate.lab import parameters, plot, sweep_plot
+from gr_ura.simulate.lab.jobs import Plan, Row
+from gr_ura.simulate.lab.methods import BASELINES, SCHEME
+from gr_ura.simulate.lab.points import Effort
+from gr_ura.simulate.lab.published import comparable
+from gr_ura.simulate.lab.runner import Runner, Task
+from gr_ura.simulate.lab.search import Search
+from gr_ura.simulate.lab.table import write_table
+from gr_ura.simulate.montecarlo import Scenario
+
+MAX_POINTS = 10_000
+COMPARISONS = (*BASELINES, "published")
+_PACKETS, _MOST_PACKETS_FOR_PRECISION = 2000, 100_000
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    target: float | None = None,
+    step_db: float = 0.5,
+    highest_db: float = 40.0,
+    optimise: tuning.Ranges | None = None,
+    compare: Sequence[str] = (),
+    told: bool = False,
+    packets: int | None = None,
+    precision: float | None = None,
+    durations: int | None = None,
+    count_false: bool = False,
+    seed: int = 0,
+    directory: str | os.PathLike[str] | None = None,
+    formats: Sequence[str] = ("png",),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    restart: bool = False,
+) -> list[Row]:
+    """One row for each combination of the values in `vary`; docs/sweeps.md has the details.
+
+    A row holds the PUPE or, with a `target`, the Eb/N0 that meets it, searched for from the
+    scenario's own. With a `directory` the work is stored as it finishes and resumes from there,
+    and results.csv and its picture are written.
+    """
+    if not isinstance(scenario, Scenario):
+        raise UraError(f"a sweep needs a Scenario, not {scenario!r}")
+    if packets is None:
+        packets = _PACKETS if precision is None else _MOST_PACKETS_FOR_PRECISION
+    effort = Effort(
+        packets=packets,
+        precision=precision,
+        durations=durations,
+        count_false=count_false,
+        seed=seed,
+    )
+    search = (
+        None if target is None else Search(target=target, step_db=step_db, highest_db=highest_db)
+    )
+    axes, ranges = _axes(vary or {}, search), dict(optimise or {})
+    grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    scenarios = [parameters.vary(scenario, values, told) for values in grid]
+    varied = [name for name, values in axes.items() if len(values) > 1]
+    plot.check_formats(formats)
+    if search:
+        search.check(effort)
+    if told and not any(each.is_told for each in scenarios):
+        raise UraError("only the paper receiver can be told the load and the noise level")
+    if both := set(ranges) & set(axes):
+        raise UraError(f"{min(both)} cannot be both swept and optimised")
+    for each in scenarios:
+        tuning.check_ranges(each, ranges)
+    for name in compare:
+        if name not in COMPARISONS:
+            raise unknown_name("comparison", name, COMPARISONS)
+    published = comparable([s.profile for s in scenarios], target) if "published" in compare else []
+    if published and varied[:1] != ["load"] and varied:
+        raise UraError("published figures are drawn against load; sweep it, with the most values")
+
+    tasks = []
+    for curve in dict.fromkeys(["scheme", *(name for name in compare if name in BASELINES)]):
+        for number, (values, each) in enumerate(zip(grid, scenarios, strict=True), 1):
+            suffix = f"@{each.load:g}" if varied == ["load"] else f"-{number}" * bool(varied)
+            tuned = ranges if curve == "scheme" else {}
+            task = _task(curve, values, each, effort, search, tuned, f"optimised{suffix}")
+            task.report = functools.partial(_report, varied or ["load"])
+            tasks.append(task)
+    folder = None if directory is None else Path(directory)
+    settings = {"scenario": scenario, "vary": axes, "told": told, "search": search}
+    settings |= {"effort": effort, "optimise": {name: repr(s) for name, s in ranges.items()}}
+    settings["fingerprints"] = sorted({each.profile.fingerprint for each in scenarios})
+    runner = Runner(workers=workers, scheduler=scheduler, progress=progress, restart=restart)
+    outcomes = runner.run(tasks, _journal(folder, restart), settings)
+    rows = [row for row, _ in outcomes]
+    rows += [
+        {"curve": each.label, "load": load, "ebn0_db": db, "note": f"published: {each.credit}"}
+        for each in published
+        for load, db in each.points
+    ]
+    if folder is not None:
+        for profile in filter(None, (profile for _, profile in outcomes)):
+            with replacing(folder / f"{profile.name}.toml") as file:
+                file.write(profile_to_toml(profile).encode())
+        write_table(folder / "results.csv", rows)
+        sweep_plot.draw(folder / "results", formats, rows, varied, scenarios[0], search)
+    return rows
+
+
+def _axes(vary: Mapping[str, Iterable[Any]], search: Search | None) -> dict[str, list[Any]]:
+    """Each parameter's values. The one that makes the best horizontal axis comes first."""
+    axes = {}
+    for name, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise UraError(f"{name} needs a list of values, not {values!r}")
+        listed = [_plain(value) for value in itertools.islice(values, MAX_POINTS + 1)]
+        if not listed:
+            raise UraError(f"{name} has no values; is its range reversed?")
+        axes[name] = list(dict.fromkeys(listed))
+    if math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise UraError(f"a sweep has at most {MAX_POINTS:,} points")
+    if search and len(axes.get("ebn0_db", ())) > 1:
+        raise UraError(
+            "with a target, Eb/N0 is searched for: give one value to start from, or none"
+        )
+
+    def fitness(name: str) -> tuple[Any, ...]:
+        values = axes[name]
+        numeric = len(values) > 1 and all(type(value) in (int, float) for value in values)
+        return numeric, len(values), name == "ebn0_db", name == "load"
+
+    return {name: axes[name] for name in sorted(axes, key=fitness, reverse=True)}
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _journal(folder: Path | None, restart: bool) -> Path | None:
+    if folder is None:
+        return None
+    journal, table = folder / "journal.jsonl", folder / "results.csv"
+    if table.exists() and not (journal.exists() or restart):
+        raise UraError(f"{table} is not this sweep's; choose another directory, or use --restart")
+    return journal
+
+
+def _task(
+    curve: str,
+    values: Row,
+    scenario: Scenario,
+    effort: Effort,
+    search: Search | None,
+    ranges: tuning.Ranges,
+    tuned_name: str,
+) -> Task:
+    """Its outcome is a row, with the optimised profile if there is one."""
+    method = BASELINES.get(curve, SCHEME)
+
+    def plan(scenario: Scenario) -> Plan[tuple[Row, Profile | None]]:
+        if ranges:
+            scenario = yield from tuning.optimise(scenario, ranges, effort, search)
+            scenario = scenario.replace(profile=scenario.profile.replace(name=tuned_name))
+        row: Row = {"curve": curve, "load": scenario.load, "ebn0_db": scenario.ebn0_db}
+        row |= {
+            name: parameters.value_at(scenario, parameters.locate(scenario, name))
+            for name in ranges
+        }
+        chosen = {name: str(v) if isinstance(v, Profile) else v for name, v in values.items()}
+        outcome = yield from method.plan(scenario, effort, search)
+        row |= chosen | outcome
+        # A curve is told from the others by the values as they were given.
+        row |= {name: chosen[name] for name in ("profile", "receiver") if name in chosen}
+        return row, scenario.profile if ranges else None
+
+    jobs = method.jobs(scenario, effort, search)
+    if ranges:
+        tries = tuning.CANDIDATES * len(ranges) * method.jobs(scenario, effort)
+        jobs += tuning.ROUNDS * (tries + jobs * bool(search))
+    return Task(plan(scenario), jobs)
+
+
+def _report(names: Sequence[str], outcome: tuple[Row, Any]) -> str:
+    row = outcome[0]
+    place = [row["curve"]] * (row["curve"] != "scheme") + [sweep_plot.caption(row, names)]
+    if "target" not in row:
+        return f"{', '.join(place)}: PUPE {row['pupe']:.3g}"
+    return f"{', '.join(place)}: " + (row.get("note") or f"needs {row['ebn0_db']:.2f} dB")
