@@ -1,0 +1,175 @@
+id: ura_crowd_source
+label: Crowd Source
+category: '[URA]/Simulate'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: ura_profile_0
+- id: load
+  label: Load
+  dtype: real
+  default: '50'
+- id: samp_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+- id: durations
+  label: Durations
+  dtype: int
+  default: '0'
+- id: payloads
+  label: Payloads
+  dtype: enum
+  default: random
+  options: [random, numbered]
+  option_labels: [Random, Numbered]
+  hide: ${ 'part' if payloads == 'random' else 'none' }
+- id: peak
+  label: Peak Level
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if peak else 'part' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if antennas else 'part' }
+- id: layout
+  label: Antenna Layout
+  dtype: enum
+  default: ports
+  options: [ports, vector]
+  option_labels: [Ports, Vector]
+  hide: ${ 'part' if (antennas or getattr(profile, 'antennas', 1)) != 1 else 'all' }
+- id: fading
+  label: Fading
+  category: Channel
+  dtype: enum
+  default: rayleigh
+  options: [rayleigh, none]
+  option_labels: [Rayleigh, None]
+  hide: none
+- id: power_spread_db
+  label: Power Spread (dB)
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: part
+- id: offset_spread_hz
+  label: Offset Spread (Hz)
+  category: Channel
+  dtype: real
+  default: '1750'
+  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+- id: common_offset_hz
+  label: Common Offset (Hz)
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+- id: drift_hz_s
+  label: Drift (Hz/s)
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+- id: carrier_hz
+  label: Carrier (Hz)
+  category: Channel
+  dtype: real
+  default: 868e6
+  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+- id: seed
+  label: Seed
+  category: Advanced
+  dtype: int
+  default: '0'
+  hide: part
+- id: checks
+  label: Check
+  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
+  hide: all
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  vlen: ${ (antennas or getattr(profile, 'antennas', 1)) if layout == 'vector' else 1 }
+  multiplicity: ${ 1 if layout == 'vector' else (antennas or getattr(profile, 'antennas', 1)) }
+- domain: message
+  id: sent
+  optional: true
+
+asserts:
+- ${ 0 <= load <= 5000 }
+- ${ durations >= 0 }
+- ${ payloads == 'random' or profile.message_bits >= 72 }
+- ${ 0 <= peak <= 1 }
+- ${ 0 <= antennas <= 64 }
+- ${ 0 <= power_spread_db <= 100 }
+- ${ 0 <= offset_spread_hz <= carrier_hz / 1000 }
+- ${ abs(common_offset_hz) <= carrier_hz / 1000 }
+- ${ 0 <= drift_hz_s <= 1e5 }
+- ${ 1e3 <= carrier_hz <= 1e12 }
+- ${ seed >= 0 }
+
+templates:
+  imports: from gnuradio import ura
+  make: |-
+    ura.crowd_source(
+        profile=${profile},
+        load=${load},
+        samp_rate=${samp_rate},
+        durations=${durations},
+        payloads="${payloads}",
+        peak=${peak},
+        antennas=${antennas},
+        layout="${layout}",
+        fading="${fading}",
+        power_spread_db=${power_spread_db},
+        offset_spread_hz=${offset_spread_hz},
+        common_offset_hz=${common_offset_hz},
+        drift_hz_s=${drift_hz_s},
+        carrier_hz=${carrier_hz},
+        seed=${seed},
+    )
+  callbacks:
+  - set_load(${load})
+
+documentation: |-
+  Many devices in one block: Poisson arrivals, each with its own gain, delay and offsets, summed \
+  without noise. It feeds a simulation, or lets one radio stand in for a crowd.
+
+  Input:
+      None.
+
+  Output:
+      out: complex samples, with ura_frame tags if the profile is synchronous.
+      sent: a PDU of each payload, with its true start, amplitude and offsets.
+
+  Parameters:
+      Profile: the ID of a URA Profile block.
+      Load: mean arrivals in a packet duration, or packets in a frame. It may change while the \
+  flowgraph runs.
+      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+  Other profiles have one sample a symbol at any rate.
+      Durations: for how many packet durations packets arrive; 0 is endless.
+      Payloads: random, or numbered for a Link Meter.
+      Peak Level: for a radio: no device of unit gain exceeds this, and the sum is clipped at 1 \
+  and counted. 0 leaves a packet's mean power at 1.
+      Antennas: 1 to 64, or 0 for the profile's number.
+      Antenna Layout: a port for each antenna, or one stream of vectors.
+      Fading: Rayleigh, constant over a packet, or none: unit gain and a random phase.
+      Power Spread (dB): the devices' powers are uniform in decibels over this range, with mean \
+  1.
+      Offset Spread (Hz): each carrier is uniform within this of the common offset. This and the \
+  next three need a profile with a pulse.
+      Common Offset (Hz): the same for all devices.
+      Drift (Hz/s): each carrier drifts this fast, up or down.
+      Carrier (Hz): turns a carrier's offset into the matching clock error.
+      Seed: the same seed repeats the run.
+
+file_format: 1

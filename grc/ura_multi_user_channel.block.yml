@@ -1,0 +1,163 @@
+id: ura_multi_user_channel
+label: Multi-User Channel
+category: '[URA]/Simulate'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: ura_profile_0
+- id: samp_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+- id: mode
+  label: Mode
+  dtype: enum
+  default: scheduled
+  options: [scheduled, live]
+  option_labels: [Scheduled, Live]
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if antennas else 'part' }
+- id: layout
+  label: Antenna Layout
+  dtype: enum
+  default: ports
+  options: [ports, vector]
+  option_labels: [Ports, Vector]
+  hide: ${ 'part' if (antennas or getattr(profile, 'antennas', 1)) != 1 else 'all' }
+- id: fading
+  label: Fading
+  category: Channel
+  dtype: enum
+  default: rayleigh
+  options: [rayleigh, none]
+  option_labels: [Rayleigh, None]
+  hide: none
+- id: power_spread_db
+  label: Power Spread (dB)
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: part
+- id: offset_spread_hz
+  label: Offset Spread (Hz)
+  category: Channel
+  dtype: real
+  default: '1750'
+  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+- id: common_offset_hz
+  label: Common Offset (Hz)
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+- id: drift_hz_s
+  label: Drift (Hz/s)
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+- id: carrier_hz
+  label: Carrier (Hz)
+  category: Channel
+  dtype: real
+  default: 868e6
+  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+- id: padding
+  label: Padding (samples)
+  category: Advanced
+  dtype: int
+  default: '0'
+  hide: part
+- id: seed
+  label: Seed
+  category: Advanced
+  dtype: int
+  default: '0'
+  hide: part
+- id: checks
+  label: Check
+  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
+  hide: all
+
+inputs:
+- domain: message
+  id: packets
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  vlen: ${ (antennas or getattr(profile, 'antennas', 1)) if layout == 'vector' else 1 }
+  multiplicity: ${ 1 if layout == 'vector' else (antennas or getattr(profile, 'antennas', 1)) }
+- domain: message
+  id: position
+  optional: true
+
+asserts:
+- ${ 0 <= antennas <= 64 }
+- ${ 0 <= power_spread_db <= 100 }
+- ${ 0 <= offset_spread_hz <= carrier_hz / 1000 }
+- ${ abs(common_offset_hz) <= carrier_hz / 1000 }
+- ${ 0 <= drift_hz_s <= 1e5 }
+- ${ 1e3 <= carrier_hz <= 1e12 }
+- ${ 0 <= padding <= 1e8 }
+- ${ seed >= 0 }
+
+templates:
+  imports: from gnuradio import ura
+  make: |-
+    ura.multi_user_channel(
+        profile=${profile},
+        samp_rate=${samp_rate},
+        mode="${mode}",
+        antennas=${antennas},
+        layout="${layout}",
+        fading="${fading}",
+        power_spread_db=${power_spread_db},
+        offset_spread_hz=${offset_spread_hz},
+        common_offset_hz=${common_offset_hz},
+        drift_hz_s=${drift_hz_s},
+        carrier_hz=${carrier_hz},
+        padding=${padding},
+        seed=${seed},
+    )
+
+documentation: |-
+  Gives each packet its own start, fade and offsets, and sums them into a stream. It adds no \
+  noise.
+
+  Input:
+      packets: PDUs of one packet's complex symbols. The metadata may give start, the packet's \
+  first sample; otherwise it starts at once.
+
+  Output:
+      out: complex samples, with ura_frame tags if the profile is synchronous.
+      position: how far the stream has come. Connect it to a Traffic Source's pace.
+
+  Parameters:
+      Profile: the ID of a URA Profile block.
+      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+  Other profiles have one sample a symbol at any rate.
+      Mode: Scheduled advances only as far as the latest start, and repeats exactly. Live fills \
+  idle time with zeros and needs a Throttle.
+      Antennas: 1 to 64, or 0 for the profile's number.
+      Antenna Layout: a port for each antenna, or one stream of vectors.
+      Fading: Rayleigh, constant over a packet, or none: unit gain and a random phase.
+      Power Spread (dB): the devices' powers are uniform in decibels over this range, with mean \
+  1.
+      Offset Spread (Hz): each carrier is uniform within this of the common offset. This and the \
+  next three need a profile with a pulse.
+      Common Offset (Hz): the same for all devices.
+      Drift (Hz/s): each carrier drifts this fast, up or down.
+      Carrier (Hz): turns a carrier's offset into the matching clock error.
+      Padding (samples): zeros after the last packet, for a filter or a radio that holds samples \
+  back.
+      Seed: the same seed repeats the run.
+
+file_format: 1

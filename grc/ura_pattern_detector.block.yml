@@ -1,0 +1,57 @@
+id: ura_pattern_detector
+label: Pattern Detector
+category: '[URA]/Receive/Stages'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: ura_profile_0
+- id: false_alarms
+  label: False Alarms
+  dtype: real
+  default: '1'
+- id: checks
+  label: Check
+  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
+  hide: all
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ profile.scheme == 'gaussian' }
+- ${ 1e-9 <= false_alarms <= 100 }
+
+templates:
+  imports: from gnuradio import ura
+  make: |-
+    ura.pattern_detector(
+        profile=${profile},
+        false_alarms=${false_alarms},
+    )
+
+documentation: |-
+  Finds packets' starts and patterns from the energy on each pattern. For the gaussian profiles.
+
+  Input:
+      in: complex samples.
+
+  Output:
+      out: the same samples, undelayed, with an ura_detection tag of start, index and metric for \
+  each packet found, within one packet duration of its end.
+
+  Parameters:
+      Profile: the ID of a URA Profile block.
+      False Alarms: how many tags noise alone gives in a packet duration. Fewer raises the \
+  threshold.
+
+file_format: 1

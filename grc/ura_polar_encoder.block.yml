@@ -1,0 +1,45 @@
+id: ura_polar_encoder
+label: Polar Encoder
+category: '[URA]/Transmit/Stages'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: ura_profile_0
+- id: checks
+  label: Check
+  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
+  hide: all
+
+inputs:
+- domain: message
+  id: pdus
+
+outputs:
+- domain: message
+  id: bits
+
+asserts:
+- ${ profile.scheme != 'spreading' }
+
+templates:
+  imports: from gnuradio import ura
+  make: ura.polar_encoder(profile=${profile})
+
+documentation: |-
+  Splits a payload into an index and a body, and encodes the body with a CRC and the 5G polar \
+  code.
+
+  Input:
+      pdus: PDUs of bytes. A short payload is padded with zeros; a long one is rejected and \
+  logged.
+
+  Output:
+      bits: PDUs of scrambled code bits, one in each byte, with index in the metadata.
+
+  Parameters:
+      Profile: the ID of a URA Profile block.
+
+file_format: 1

@@ -1,0 +1,107 @@
+id: ura_transmitter
+label: URA Transmitter
+category: '[URA]/Transmit'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: ura_profile_0
+- id: samp_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+- id: mode
+  label: Mode
+  dtype: enum
+  default: live
+  options: [live, scheduled, burst]
+  option_labels: [Live, Scheduled, Burst (UHD)]
+- id: peak
+  label: Peak Level
+  dtype: raw
+  default: None
+  hide: ${ 'part' if peak is None else 'none' }
+- id: spacing
+  label: Spacing (durations)
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if mode == 'burst' else 'none' if spacing else 'part' }
+- id: padding
+  label: Padding (samples)
+  category: Advanced
+  dtype: int
+  default: '0'
+  hide: part
+- id: length_tag
+  label: Length Tag
+  category: Advanced
+  dtype: string
+  default: ''
+  hide: ${ 'part' if mode == 'burst' else 'all' }
+- id: checks
+  label: Check
+  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
+  hide: all
+
+inputs:
+- domain: message
+  id: pdus
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+- domain: message
+  id: position
+  optional: true
+
+asserts:
+- ${ peak is None or 0 <= peak <= 1 }
+- ${ 0 <= spacing <= 1000 }
+- ${ 0 <= padding <= 1e8 }
+
+templates:
+  imports: from gnuradio import ura
+  make: |-
+    ura.transmitter(
+        profile=${profile},
+        samp_rate=${samp_rate},
+        mode="${mode}",
+        peak=${peak},
+        spacing=${spacing},
+        padding=${padding},
+        length_tag=${length_tag},
+    )
+
+documentation: |-
+  Turns payloads into a stream in which overlapping packets add up. It is the encoder, the \
+  mapper, Pilot Insertion and the Packet Mixer in one, for any profile.
+
+  Input:
+      pdus: PDUs of bytes. A short payload is padded with zeros; a long one is rejected and \
+  logged. The metadata may give start, the packet's first sample; otherwise it starts at \
+  once.
+
+  Output:
+      out: complex samples, with ura_frame tags if the profile is synchronous.
+      position: how far the stream has come. Connect it to a Traffic Source's pace.
+
+  Parameters:
+      Profile: the ID of a URA Profile block.
+      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+  Other profiles have one sample a symbol at any rate.
+      Mode: Live fills idle time with zeros, and a radio or a Throttle sets the pace. Scheduled \
+  advances only as far as the latest start, and repeats exactly. Burst sends each packet \
+  by itself, tagged tx_sob and tx_eob, and tx_time if its PDU has one. All end after the \
+  last packet once the PDU source has ended.
+      Peak Level: no packet alone exceeds this, and sums are clipped at 1 and counted. 0 leaves \
+  a packet's mean power at 1. None is 0.7 for a profile with a pulse, else 0.
+      Spacing (durations): the least time between packets that have no start. 1 sends them one \
+  after another.
+      Padding (samples): zeros after the last packet, for a filter or a radio that holds samples \
+  back.
+      Length Tag: the key of a tag that gives each burst's length, if one is wanted.
+
+file_format: 1

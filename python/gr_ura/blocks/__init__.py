@@ -1,0 +1,40 @@
+"""The GNU Radio blocks, also known as `gnuradio.ura`. docs/blocks.md is their reference."""
+
+import importlib
+from typing import Any
+
+# Imported on first use: Companion imports this package at every edit, and needs no block for it.
+_HOMES = {
+    "profile": "companion",
+    "transmitter": "transmit.transmitter",
+    "polar_encoder": "transmit.stages",
+    "ldpc_encoder": "transmit.stages",
+    "odma_mapper": "transmit.stages",
+    "spreader": "transmit.stages",
+    "pilot_insertion": "transmit.stages",
+    "packet_mixer": "transmit.transmitter",
+    "receiver": "receive.receiver",
+    "pilot_correlator": "receive.stages",
+    "pattern_detector": "receive.stages",
+    "lmmse_estimator": "receive.stages",
+    "sic_decoder": "receive.receiver",
+    "crowd_source": "simulate.crowd_source",
+    "traffic_source": "simulate.pdu_sources",
+    "link_source": "simulate.pdu_sources",
+    "multi_user_channel": "simulate.channels",
+    "noise": "simulate.channels",
+    "pupe_meter": "simulate.pupe_meter",
+    "link_meter": "simulate.link_meter",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    home = "companion" if name == "_check" else _HOMES.get(name)
+    if home is None:
+        raise AttributeError(f"module 'gnuradio.ura' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

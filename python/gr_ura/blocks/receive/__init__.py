@@ -1,0 +1,1 @@
+"""From a stream to payload PDUs."""

@@ -1,0 +1,161 @@
+"""The library's receiver behind a stream's tags, drops and rate changes."""
+
+import dataclasses
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from typing import Any
+
+from gr_ura.arrays import Array
+from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.support.messages import to_dict, to_pdu
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile
+from gr_ura.receive.receiver import Receiver
+from gr_ura.receive.results import Detection, Packet
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.receive.warm_up import warm_up
+
+Time = tuple[float, float]  # whole and fractional seconds
+_SAME_RATE = 1e-6  # radios report their rate with rounding
+
+
+class Decoding:
+    """Publishes through `outlet`. Positions count the block's input samples, dropped ones too."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        settings: ReceiverSettings,
+        samp_rate: float | None,
+        outlet: Block,
+        on_residual: Callable[[Array], object] | None,
+    ) -> None:
+        self._profile, self._settings, self._on_residual = profile, settings, on_residual
+        self._outlet, self._log = outlet, outlet.log
+        self.position = self._next_report = 0
+        self._clock: tuple[int, Time] | None = None  # the latest position whose time is known
+        self._earlier: Counter[str] = Counter()  # the totals of receivers at other rates
+        self._shifts: deque[tuple[int, int]] = deque(maxlen=1024)  # receiver's sample, position
+        self._recent: list[Packet] = []
+        self._busy_s = 0.0
+        self._open(samp_rate)
+
+    def push(self, samples: Array) -> None:
+        began = time.perf_counter()
+        packets = self.receiver.push(samples)
+        self._busy_s += time.perf_counter() - began
+        self.position += samples.shape[1]
+        self._deliver(packets)
+        if self.position >= self._next_report:
+            self._report(self.position - self.receiver.residual_lag - self._duration)
+
+    def drop(self, count: int) -> None:
+        """The block had these samples, and no time for them."""
+        self._deliver(self.receiver.skip(count))
+        self.position += count
+        self._shifts.append((self.receiver.statistics.samples, self.position))
+
+    def restart(self, rate: float | None, now: Time | None) -> None:
+        """What a radio's `rx_rate` and `rx_time` tags on the next sample say."""
+        if rate and not math.isclose(rate, self.receiver.samp_rate, rel_tol=_SAME_RATE):
+            now = now or self._time_by_count()
+            self._change_rate(rate)
+        elif now is None and self.position:
+            self._log.count("untimed_gaps", "the radio lost samples and gave no time for the gap")
+        if now is not None:
+            lost = self.receiver.statistics.lost_samples
+            self._deliver(self.receiver.set_time(*now))
+            self._clock = self.position, now
+            if lost := self.receiver.statistics.lost_samples - lost:
+                self._log.warn(f"the radio lost {lost:,} samples before {self.position:,}", "gap")
+
+    def start_frame(self) -> None:
+        self.receiver.start_frame()
+
+    def suggest(self, detection: Detection) -> None:
+        sample, position = self._shifts[-1]
+        try:
+            self.receiver.suggest(
+                dataclasses.replace(detection, start=detection.start + sample - position)
+            )
+        except UraError as error:
+            self._log.count("rejected", f"a detection is rejected: {error}")
+
+    def flush(self) -> None:
+        began = time.perf_counter()
+        packets = self.receiver.flush()
+        self._busy_s += time.perf_counter() - began
+        self._deliver(packets)
+        self._report(self.position - self._profile.waveform_samples(self.receiver.samp_rate) + 1)
+
+    def statistics(self) -> dict[str, Any]:
+        totals = self.receiver.statistics.to_dict()
+        totals |= {key: totals[key] + count for key, count in self._earlier.items()}
+        return totals | self._log.counts | {"effort": self.receiver.effort, "busy_s": self._busy_s}
+
+    def _open(self, samp_rate: float | None) -> None:
+        profile, settings = self._profile, self._settings
+        self.receiver = Receiver(
+            profile,
+            settings,
+            samp_rate=samp_rate,
+            antennas=profile.antennas,
+            on_residual=self._on_residual,
+        )
+        warm_up(profile, settings, samp_rate)
+        self._duration = profile.duration_samples(samp_rate)
+        self._shifts.clear()
+        self._shifts.append((0, self.position))
+
+    def _change_rate(self, rate: float) -> None:
+        old, totals = self.receiver.samp_rate, self.receiver.statistics
+        try:
+            Receiver(self._profile, self._settings, samp_rate=rate)
+        except UraError as error:
+            self._log.count("rejected", f"an rx_rate tag is rejected: {error}")
+            return
+        self._log.warn(f"following the radio from {old:,.0f} to {rate:,.0f} S/s", "rate")
+        self.flush()
+        self._earlier.update({k: v for k, v in totals.to_dict().items() if type(v) is int})
+        self._open(rate)
+
+    def _time_by_count(self) -> Time | None:
+        if not (self._clock or self.position):
+            return None
+        position, (seconds, fraction) = self._clock or (0, (0.0, 0.0))
+        return seconds, fraction + (self.position - position) / self.receiver.samp_rate
+
+    def _position_of(self, start: float) -> float:
+        earlier = (shift for shift in reversed(self._shifts) if shift[0] <= start)
+        sample, position = next(earlier, self._shifts[0])
+        return start + (position - sample)
+
+    def _deliver(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            packet = dataclasses.replace(packet, start=self._position_of(packet.start))
+            self._outlet.publish("pdus", to_pdu(to_dict(packet.metadata()), packet.payload))
+            self._recent.append(packet)
+        for notice in self.receiver.notices():
+            self._log.warn(notice, "".join(filter(str.isalpha, notice)))
+
+    def _report(self, settled: int) -> None:
+        """Packets that start before `settled` have been delivered or given up."""
+        self._next_report = self.position + self._duration
+        recent, self._recent = self._recent, []
+        place = {"position": self.position, "settled": settled}
+        if self._outlet.is_heard("stats"):
+            self._outlet.publish("stats", to_dict(place | self.statistics()))
+        if self._outlet.is_heard("timeline"):
+            detected = self.receiver.undecoded()
+            timeline = {
+                "duration": self._duration,
+                "detected_start": [self._position_of(each.start) for each in detected],
+                "detected_index": [each.index for each in detected],
+                "detected_metric": [each.metric for each in detected],
+                "decoded_start": [each.start for each in recent],
+                "decoded_index": [each.index for each in recent],
+                "decoded_ebn0_db": [each.ebn0_db for each in recent],
+            }
+            self._outlet.publish("timeline", to_dict(place | timeline))

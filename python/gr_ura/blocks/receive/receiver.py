@@ -1,0 +1,168 @@
+"""The blocks that deliver packets.
+
+A stream block learns that its input has ended only in `stop()`, when its subscribers have been told
+to end already. So the message ports belong to an outlet, which ends after the last packet is out.
+"""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from gnuradio import gr
+
+from gr_ura.blocks.companion import receiver_settings
+from gr_ura.blocks.receive.decoding import Decoding
+from gr_ura.blocks.receive.residual import ResidualSource
+from gr_ura.blocks.receive.sink import ReceiverSink
+from gr_ura.blocks.support.antennas import Antennas
+from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.support.log import Log
+from gr_ura.blocks.support.messages import DETECTION_TAG, FRAME_TAG
+from gr_ura.errors import require_choice, require_number
+from gr_ura.profile import Profile
+from gr_ura.receive.settings import ReceiverSettings
+
+_PORTS = ("pdus", "stats", "timeline")
+_RESIDUAL_ROOM = 20  # packet durations that may wait at the residual output
+_DELIVERY_S = 0.3  # for other blocks to handle the last packets before the flowgraph stops
+
+
+class _Outlet(Block):
+    pass
+
+
+class receiver(gr.hier_block2):
+    """Samples -> payload PDUs at `pdus`, with `stats` and `timeline` once a packet duration.
+
+    live       never make the source wait: shed effort, then drop samples, to stay within
+               `backlog_s` seconds of it
+    residual   add a stream output of what is left after cancellation. It has `residual_rate`
+               samples a second and begins with `residual_lag` zeros
+    antennas   None is the profile's number; `layout` is "ports" or "vector"
+    settings   a dictionary of any other fields of `gr_ura.ReceiverSettings`, or one of those
+    """
+
+    _tags: tuple[str, ...] = ("rx_time", "rx_rate")
+
+    def __init__(
+        self,
+        profile: Profile,
+        samp_rate: float | None = None,
+        *,
+        live: bool = False,
+        residual: bool = False,
+        antennas: int | None = None,
+        layout: str = "ports",
+        frame_tags: bool = ReceiverSettings.frame_tags,
+        tuning_offset_hz: float = ReceiverSettings.tuning_offset_hz,
+        carrier_hz: float = ReceiverSettings.carrier_hz,
+        ppm: float | None = ReceiverSettings.ppm,
+        spread_ppm: float = ReceiverSettings.spread_ppm,
+        algorithm: str = ReceiverSettings.algorithm,
+        threads: int = ReceiverSettings.threads,
+        backlog_s: float = 2.0,
+        settings: ReceiverSettings | Mapping[str, Any] | None = None,
+    ) -> None:
+        streams = Antennas(profile, antennas, layout)
+        require_choice("live", live, (False, True))
+        require_choice("residual", residual, (False, True))
+        backlog_s = require_number("backlog_s", backlog_s, 0.01, 60)
+        self.settings = receiver_settings(
+            settings,
+            frame_tags=frame_tags,
+            tuning_offset_hz=tuning_offset_hz,
+            carrier_hz=carrier_hz,
+            ppm=ppm,
+            spread_ppm=spread_ppm,
+            algorithm=algorithm,
+            threads=threads,
+        )
+        name, outputs = f"ura_{type(self).__name__}", streams.ports * residual
+        gr.hier_block2.__init__(
+            self,
+            name,
+            gr.io_signature(streams.ports, streams.ports, streams.item_bytes),
+            gr.io_signature(outputs, outputs, streams.item_bytes),
+        )
+        self._log = log = Log(name, "rejected", "dropped", "untimed_gaps")
+        self._outlet = _Outlet(log=log)
+        self._outlet.offer(*_PORTS)
+        self._residual = ResidualSource(streams, log, live) if residual else None
+        on_residual = self._residual.add if self._residual else None
+        self._decoding = Decoding(
+            streams.profile, self.settings, samp_rate, self._outlet, on_residual
+        )
+        keys = {*self._tags, *([FRAME_TAG] if profile.synchronous else [])}
+        self._sink = ReceiverSink(
+            streams, self._decoding, log, keys, backlog_s if live else None, self._end_outputs
+        )
+
+        core = self._decoding.receiver
+        self.residual_rate = core.residual_rate
+        self.residual_lag = math.ceil(core.residual_lag * core.residual_rate / core.samp_rate)
+        for port in range(streams.ports):
+            self.connect((self, port), (self._sink, port))
+            if self._residual:
+                self.connect((self._residual, port), (self, port))
+        if self._residual:
+            self._residual.lead_in(self.residual_lag, _RESIDUAL_ROOM * profile.duration_samples())
+        for label in _PORTS:
+            self.message_port_register_hier_out(label)
+            self.msg_connect(self._outlet, label, self, label)
+
+    @property
+    def error(self) -> Exception | None:
+        """What stopped the block, if anything did."""
+        return self._log.error
+
+    def statistics(self) -> dict[str, Any]:
+        """The running totals, as at the `stats` port."""
+        return self._decoding.statistics()
+
+    def finish(self) -> None:
+        """Decode and deliver what has arrived, and end as if the input had. For any thread."""
+        self._sink.guarded(self._sink.finish)
+
+    def deliver_before_stop(self, flowgraph: Any) -> None:
+        """Make `flowgraph.stop()`, and so Ctrl-C in a generated script, deliver the last packets.
+
+        Messages published after a flowgraph has been stopped reach nobody.
+        """
+        stop = getattr(flowgraph, "stop", None)
+        if stop is None:  # a hierarchical block
+            return
+
+        def finish_and_stop() -> None:
+            if self._sink.guarded(self._sink.finish):
+                time.sleep(_DELIVERY_S)
+            stop()
+
+        flowgraph.stop = finish_and_stop
+
+    def _end_outputs(self) -> None:
+        self._outlet.end()
+        if self._residual:
+            self._residual.complete()
+
+
+class sic_decoder(receiver):
+    """The Receiver, starting from the stream's `ura_detection` tags. Takes its parameters too.
+
+    With `redetect` off it decodes only what was tagged.
+    """
+
+    _tags = (*receiver._tags, DETECTION_TAG)
+
+    def __init__(
+        self,
+        profile: Profile,
+        samp_rate: float | None = None,
+        *,
+        redetect: bool = True,
+        settings: ReceiverSettings | Mapping[str, Any] | None = None,
+        **parameters: Any,
+    ) -> None:
+        named = {key: parameters[key] for key in ["algorithm"] if key in parameters}
+        settings = receiver_settings(settings, redetect=redetect, **named)
+        super().__init__(profile, samp_rate, settings=settings, **parameters)

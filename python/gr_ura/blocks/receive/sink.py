@@ -1,0 +1,114 @@
+"""The stream sink inside a receiver: it splits the samples at the tags that matter."""
+
+import itertools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+
+from gr_ura.arrays import Array
+from gr_ura.blocks.receive.backlog import Backlog
+from gr_ura.blocks.receive.decoding import Decoding
+from gr_ura.blocks.support import messages
+from gr_ura.blocks.support.antennas import Antennas
+from gr_ura.blocks.support.block import WORK_DONE, Block
+from gr_ura.blocks.support.log import Log
+from gr_ura.errors import UraError, require_number
+
+_READERS: dict[str, Callable[[messages.Message], Any]] = {
+    "rx_time": lambda value: messages.to_time(value, "rx_time"),
+    "rx_rate": lambda value: require_number("rx_rate", messages.to_number(value, "it"), 1, 1e11),
+    messages.FRAME_TAG: lambda value: True,
+    messages.DETECTION_TAG: messages.to_detection,
+}
+
+
+class _Direct:
+    """A `Backlog`'s calls, made at once: the stream waits, and everything is decoded in full."""
+
+    def __init__(self, decoding: Decoding) -> None:
+        self.push = decoding.push
+
+    def call(self, action: Callable[..., object], *arguments: Any) -> None:
+        action(*arguments)
+
+    mark = call
+
+    def close(self) -> None:
+        pass
+
+
+class ReceiverSink(Block):
+    def __init__(
+        self,
+        antennas: Antennas,
+        decoding: Decoding,
+        log: Log,
+        keys: set[str],
+        backlog_s: float | None,
+        on_finished: Callable[[], object],
+    ) -> None:
+        super().__init__(inputs=antennas.signature, log=log)
+        self._antennas, self._decoding, self._keys = antennas, decoding, keys
+        self._backlog_s, self._on_finished = backlog_s, on_finished
+        self._feed: Backlog | _Direct | None = None  # None unless running
+        self._lock = threading.Lock()
+
+    def begin(self) -> None:
+        if self._backlog_s:
+            self._feed = Backlog(self._decoding, self._backlog_s, self.log)
+        else:
+            self._feed = _Direct(self._decoding)
+
+    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+        samples, taken = self._antennas.read(inputs), 0
+        with self._lock:
+            if (feed := self._feed) is None:
+                return WORK_DONE
+            tags = self._read_tags(samples.shape[1])
+            for offset, together in itertools.groupby(tags, lambda tag: tag[0]):
+                if offset > taken:
+                    feed.push(samples[:, taken:offset])
+                self._follow(feed, [tag[1:] for tag in together])
+                taken = offset
+            feed.push(samples[:, taken:])
+        return samples.shape[1]
+
+    def close(self) -> None:
+        self.finish()
+
+    def finish(self) -> bool:
+        """Decode what has come, deliver it and take no more. False if there was nothing to end."""
+        with self._lock:
+            feed, self._feed = self._feed, None
+            if feed is None:
+                return False
+            try:
+                feed.close()
+                if not self.error:
+                    self._decoding.flush()
+            finally:
+                self._on_finished()
+        return True
+
+    def _read_tags(self, count: int) -> list[tuple[int, str, Any]]:
+        first, tags = self.nitems_read(0), []
+        for tag in self.get_tags_in_window(0, 0, count):
+            key = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
+            if key in self._keys:
+                try:
+                    tags.append((tag.offset - first, key, _READERS[key](tag.value)))
+                except UraError as error:
+                    self.log.count("rejected", f"an {key} tag is rejected: {error}")
+        return sorted(tags, key=lambda tag: tag[0])
+
+    def _follow(self, feed: Backlog | _Direct, tags: list[tuple[str, Any]]) -> None:
+        values, decoding = dict(tags), self._decoding
+        if "rx_rate" in values or "rx_time" in values:
+            feed.call(decoding.restart, values.get("rx_rate"), values.get("rx_time"))
+        if messages.FRAME_TAG in values:
+            feed.mark(decoding.start_frame)
+        for key, value in tags:
+            if key == messages.DETECTION_TAG:
+                feed.mark(decoding.suggest, value)

@@ -1,0 +1,79 @@
+"""What happens to packets on their way, and the noise at the receiver."""
+
+import pmt
+from gnuradio import gr
+
+from gr_ura.arrays import Array
+from gr_ura.blocks.support.antennas import Antennas
+from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.support.messages import LEVEL_TAG, Message, symbol
+from gr_ura.blocks.transmit.pdu_stream import PduStream
+from gr_ura.blocks.transmit.stages import read_symbols
+from gr_ura.errors import require_choice
+from gr_ura.profile import Profile
+from gr_ura.simulate.channel import Channel, ChannelModel, Noise, noise_power
+
+
+class multi_user_channel(PduStream):
+    """PDUs of symbols at `packets` -> a stream in which each has its own start, fade and offsets.
+
+    `mode` is "scheduled" or "live", as in the Transmitter. Further keywords are the fields of
+    `gr_ura.ChannelModel`.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        samp_rate: float | None = None,
+        mode: str = "scheduled",
+        *,
+        padding: int = 0,
+        antennas: int | None = None,
+        layout: str = "ports",
+        seed: int = 0,
+        **channel: float | str,
+    ) -> None:
+        require_choice("mode", mode, ("scheduled", "live"))
+        streams = Antennas(profile, antennas, layout)
+        self._channel = Channel(streams.profile, ChannelModel().replace(**channel), seed, samp_rate)
+        super().__init__(streams, "packets", samp_rate, mode, padding=padding)
+
+    def _read(self, message: Message) -> tuple[Message, Array]:
+        return read_symbols(self._profile, message)
+
+    def _waveform(self, packet: Array) -> Array:
+        return self._channel.apply(packet, self._channel.draw())
+
+
+class noise(Block):
+    """Adds white Gaussian noise, so that a packet of unit gain has this Eb/N0.
+
+    It follows the `ura_level` tag of a source that has a peak level.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        ebn0_db: float,
+        samp_rate: float | None = None,
+        *,
+        antennas: int | None = None,
+        layout: str = "ports",
+        seed: int = 0,
+    ) -> None:
+        self._antennas, self._samp_rate = Antennas(profile, antennas, layout), samp_rate
+        self._noise, self._level = Noise(0.0, seed), 1.0
+        self.set_ebn0_db(ebn0_db)
+        super().__init__(self._antennas.signature, self._antennas.signature)
+        self._antennas.widen_buffers(self)
+        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+
+    def set_ebn0_db(self, ebn0_db: float) -> None:
+        self._power = noise_power(self._antennas.profile, ebn0_db, self._samp_rate)
+
+    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+        for tag in self.get_tags_in_window(0, 0, len(inputs[0]), symbol(LEVEL_TAG)):
+            if pmt.is_real(tag.value):
+                self._level = pmt.to_double(tag.value)
+        self._noise.power = self._power * self._level**2
+        return self._antennas.write(outputs, self._noise.add_to(self._antennas.read(inputs)))

@@ -1,0 +1,81 @@
+"""Many devices in one block."""
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.blocks.simulate.pdu_sources import MAX_DURATIONS, make_traffic
+from gr_ura.blocks.support.antennas import Antennas
+from gr_ura.blocks.support.block import WORK_DONE
+from gr_ura.blocks.support.messages import to_dict, to_pdu
+from gr_ura.blocks.transmit.source import PacketSource
+from gr_ura.errors import require_integer
+from gr_ura.profile import Profile
+from gr_ura.simulate.channel import Channel, ChannelModel
+from gr_ura.simulate.crowd import Crowd, Sent
+
+
+class crowd_source(PacketSource):
+    """Poisson arrivals, each with its own gain, delay and offsets, summed without noise.
+
+    Each payload also goes to `sent`. `durations` of 0 is endless. `peak` is as in the Transmitter,
+    for a device of unit gain. Further keywords are the fields of `gr_ura.ChannelModel`.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        load: float,
+        samp_rate: float | None = None,
+        *,
+        durations: int = 0,
+        payloads: str = "random",
+        peak: float = 0.0,
+        antennas: int | None = None,
+        layout: str = "ports",
+        seed: int = 0,
+        **channel: float | str,
+    ) -> None:
+        streams = Antennas(profile, antennas, layout)
+        self._crowd = Crowd(
+            make_traffic(streams.profile, load, seed, samp_rate, payloads),
+            Channel(streams.profile, ChannelModel().replace(**channel), seed, samp_rate),
+        )
+        durations = require_integer("durations", durations, 0, MAX_DURATIONS)
+        super().__init__(streams, samp_rate, peak)
+        self._last_start = durations * self._duration or float("inf")
+        self._ready = np.zeros((streams.count, 0), np.complex64)
+        self.offer("sent")
+
+    def set_load(self, load: float) -> None:
+        """Takes effect at the next packet duration."""
+        self._crowd.traffic.load = load
+
+    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if not self._ready.size:
+            self._ready = self._next_samples()
+        if not self._ready.size:
+            return WORK_DONE
+        count = self._emit(outputs, self._ready[:, : len(outputs[0])])
+        self._ready = self._ready[:, count:]
+        return count
+
+    def _next_samples(self) -> Array:
+        if self._crowd.traffic.position >= self._last_start:
+            return self._crowd.tail()
+        samples, sent = self._crowd.next_duration()
+        self.log.counts["packets"] += len(sent)
+        if self.is_heard("sent"):
+            for packet in sent:
+                self._announce(packet)
+        return samples
+
+    def _announce(self, packet: Sent) -> None:
+        metadata = {
+            "start": packet.start,
+            "amplitude": self._level * float(abs(packet.link.gain[0])),
+            "phase_rad": np.angle(packet.link.gain[0]),
+        }
+        if self._profile.has_pulse:
+            oscillator = packet.link.oscillator
+            metadata |= {"offset_hz": oscillator.offset_hz, "clock_ppm": oscillator.clock_ppm}
+        self.publish("sent", to_pdu(to_dict(metadata), packet.payload))

@@ -1,0 +1,1 @@
+"""What all blocks share: guards and endings, messages, antenna ports."""

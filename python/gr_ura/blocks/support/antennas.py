@@ -1,0 +1,44 @@
+"""Several antennas in a flowgraph: one port for each, or one stream of vectors."""
+
+from typing import Any
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.blocks.companion import require_profile
+from gr_ura.errors import require_choice
+from gr_ura.profile import Profile
+
+LAYOUTS = ("ports", "vector")
+_BUFFER_ITEMS = 8192  # by default a stream of wide vectors gets a few dozen items in each call
+
+
+class Antennas:
+    """`profile` is the caller's, with the number of antennas in use."""
+
+    def __init__(self, profile: Profile, count: int | None = None, layout: str = "ports") -> None:
+        require_choice("layout", layout, LAYOUTS)
+        profile = require_profile(profile)
+        self.profile = profile.replace(antennas=count) if count else profile
+        self.count = self.profile.antennas
+        self._vector = layout == "vector" and self.count > 1
+        self.ports = 1 if self._vector else self.count
+        self.item_bytes = 8 * self.count // self.ports
+
+    @property
+    def signature(self) -> list[Any]:
+        return [(np.complex64, self.count)] if self._vector else [np.complex64] * self.count
+
+    def read(self, inputs: list[Array]) -> Array:
+        """A copy of a block's inputs as (antennas, samples)."""
+        return np.array(inputs[0].T if self._vector else inputs, order="C")
+
+    def write(self, outputs: list[Array], samples: Array) -> int:
+        count = samples.shape[1]
+        for output, part in zip(outputs, [samples.T] if self._vector else samples, strict=True):
+            output[:count] = part
+        return count
+
+    def widen_buffers(self, block: Any) -> None:
+        if self._vector:
+            block.set_min_output_buffer(0, _BUFFER_ITEMS)

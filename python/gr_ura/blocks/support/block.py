@@ -1,0 +1,153 @@
+"""The base of all blocks, which steps round the traps of GNU Radio's Python blocks.
+
+An exception that reaches the scheduler hangs the run or aborts the process, so every entry is
+guarded. A message-only block would end with its first publisher, even with messages still queued,
+so the `system` port is handled here.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from gr_ura.arrays import Array
+from gr_ura.blocks.support.log import Log
+from gr_ura.blocks.support.messages import Message, symbol
+from gr_ura.errors import UraError
+
+WORK_DONE = -1
+_SYSTEM = symbol("system")
+_DONE = pmt.cons(symbol("done"), pmt.from_long(1))
+_END = symbol("ura_end")
+
+# GNU Radio keeps no reference to a Python block, and crashes if one is collected while it runs.
+_IN_USE: set["Block"] = set()
+
+
+class Block(gr.sync_block):
+    """Subclasses override `begin`, `process`, `conclude` and `close`, and may raise in them."""
+
+    def __init__(
+        self,
+        inputs: Sequence[Any] | None = None,
+        outputs: Sequence[Any] | None = None,
+        log: Log | None = None,
+    ) -> None:
+        gr.sync_block.__init__(self, f"ura_{type(self).__name__}", inputs, outputs)
+        self.log = log or Log(self.name(), "rejected")
+        self._handlers: dict[str, Callable[[Message], object]] = {}
+        self._run_number = 0
+        self._concluded = False
+        self.set_msg_handler(_SYSTEM, self._on_system)
+
+    @property
+    def error(self) -> Exception | None:
+        """What stopped the block, if anything did."""
+        return self.log.error
+
+    def statistics(self) -> dict[str, Any]:
+        """The block's running totals."""
+        return dict(self.log.counts)
+
+    def begin(self) -> None:
+        """The flowgraph starts, or starts again."""
+
+    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+        """As `work`."""
+        raise NotImplementedError
+
+    def publisher_ended(self) -> None:
+        """A block that sends us messages has ended, and all of them have been handled."""
+        self._conclude()
+
+    def conclude(self) -> None:
+        """The last chance to publish. It does not come if the flowgraph is stopped."""
+
+    def close(self) -> None:
+        """The block's thread ends, for whatever reason."""
+
+    def listen(self, port: str, handler: Callable[[Message], object]) -> None:
+        """Add a message input. A message for which the handler raises UraError is rejected."""
+        self._handlers[port] = handler
+        self.message_port_register_in(symbol(port))
+        # GNU Radio looks a handler up by name on the block.
+        setattr(self, f"_on_{port}_port", lambda message: self._handle(port, message))
+        self.set_msg_handler_pybind(symbol(port), f"_on_{port}_port")
+
+    def offer(self, *ports: str) -> None:
+        """Add message outputs."""
+        for port in ports:
+            self.message_port_register_out(symbol(port))
+
+    def publish(self, port: str, message: Message) -> None:
+        self.message_port_pub(symbol(port), message)
+
+    def is_heard(self, port: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(symbol(port)))
+
+    def drain(self, *ports: str) -> None:
+        """Handle the messages that wait at these ports, or at all. For the block's own thread."""
+        for port in ports or self._handlers:
+            for _ in range(self.nmsgs(symbol(port))):
+                self._handle(port, self.delete_head_nowait(symbol(port)))
+
+    def end(self) -> None:
+        """Ask a message-only block to handle what waits and end. For any thread."""
+        self._post(_SYSTEM, pmt.cons(_END, pmt.from_long(self._run_number)))
+
+    def guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        """The action's result. If it raises, the error is kept and the block ends."""
+        try:
+            return action(*arguments)
+        except Exception as error:
+            self.log.fail(error)
+            self.end()
+            return None
+
+    # The scheduler's side.
+
+    def to_basic_block(self) -> Any:
+        _IN_USE.add(self)
+        return super().to_basic_block()
+
+    def start(self) -> bool:
+        _IN_USE.add(self)
+        self._run_number += 1
+        self._concluded = False
+        self.guarded(self.begin)
+        return True
+
+    def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        count = None if self.error else self.guarded(self.process, inputs, outputs)
+        return WORK_DONE if count is None else count
+
+    def stop(self) -> bool:
+        self.guarded(self.close)
+        _IN_USE.discard(self)
+        return True
+
+    def _handle(self, port: str, message: Message) -> None:
+        try:
+            self._handlers[port](message)
+        except UraError as error:
+            self.log.count("rejected", f"a message at port '{port}' is rejected: {error}")
+        except Exception as error:
+            self.log.fail(error)
+            self.end()
+
+    def _on_system(self, message: Message) -> None:
+        if not pmt.is_pair(message):
+            return
+        if not pmt.eq(pmt.car(message), _END):
+            self.drain()
+            self.guarded(self.publisher_ended)
+        elif pmt.to_long(pmt.cdr(message)) == self._run_number:  # not left from an earlier run
+            self.drain()
+            self._conclude()
+
+    def _conclude(self) -> None:
+        if not self._concluded:
+            self._concluded = True
+            self.guarded(self.conclude)
+            self.system_handler(_DONE)

@@ -1,0 +1,31 @@
+"""Counting what goes wrong in a block, and saying so without flooding the console."""
+
+import logging
+from collections import Counter
+
+_LOGGER = logging.getLogger("gr_ura.blocks")
+_ALWAYS_SAID = 5  # after so many of a kind, only the 10th, 100th, ... are logged
+
+
+class Log:
+    def __init__(self, name: str, *kinds: str) -> None:
+        self.name = name
+        self.counts = Counter(dict.fromkeys(kinds, 0))
+        self.error: Exception | None = None
+        self._times: Counter[str] = Counter()
+
+    def count(self, kind: str, message: str, amount: int = 1) -> None:
+        self.counts[kind] += amount
+        self.warn(message, kind)
+
+    def warn(self, message: str, kind: str) -> None:
+        self._times[kind] += 1
+        times = self._times[kind]
+        if times <= _ALWAYS_SAID:
+            _LOGGER.warning("%s: %s", self.name, message)
+        elif str(times).rstrip("0") == "1":
+            _LOGGER.warning("%s: %s (%s times so far)", self.name, message, f"{times:,}")
+
+    def fail(self, error: Exception) -> None:
+        self.error = self.error or error
+        _LOGGER.error("%s has stopped: %s", self.name, error, exc_info=error)

@@ -1,0 +1,1 @@
+"""From payload PDUs to a stream."""

@@ -1,0 +1,103 @@
+"""The transmit stages. Each turns one PDU into another and keeps its metadata."""
+
+from gr_ura.arrays import Array
+from gr_ura.blocks.companion import require_profile
+from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.support.messages import Message, from_pdu, number, to_dict, to_pdu
+from gr_ura.errors import UraError, require_integer
+from gr_ura.profile import Profile, codebook
+from gr_ura.profile.polar_coded import PolarCodedProfile
+from gr_ura.transmit.packet import encode
+
+
+def read_payload(profile: Profile, message: Message) -> tuple[Message, bytes]:
+    metadata, payload = from_pdu(message, "bytes", profile.payload_bytes)
+    return metadata, payload.tobytes()
+
+
+def read_symbols(profile: Profile, message: Message) -> tuple[Message, Array]:
+    metadata, symbols = from_pdu(message, "complex samples", profile.packet_length)
+    if len(symbols) != profile.packet_length:
+        raise UraError(f"it has {len(symbols):,} symbols, not {profile.packet_length:,}")
+    if not (abs(symbols) < 1e15).all():
+        raise UraError("its symbols must be finite")
+    return metadata, symbols
+
+
+class _Stage(Block):
+    _ports: tuple[str, str]
+    _polar: bool | None = None  # whether the stage is for the polar-coded schemes; None is all
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = require_profile(profile)
+        if self._polar not in (None, isinstance(profile, PolarCodedProfile)):
+            right = "LDPC Encoder and Spreader" if self._polar else "Polar Encoder and ODMA Mapper"
+            raise UraError(f"profile {profile.name} needs the {right} blocks")
+        self._codebook = codebook(profile)
+        super().__init__()
+        self.listen(self._ports[0], self._pass_on)
+        self.offer(self._ports[1])
+
+    def _pass_on(self, message: Message) -> None:
+        self.publish(self._ports[1], to_pdu(*self._convert(message)))
+
+    def _convert(self, message: Message) -> tuple[Message, Array]:
+        raise NotImplementedError
+
+    def _index(self, metadata: Message) -> int:
+        index = number(metadata, "index")
+        return require_integer("its 'index'", index, 0, self._profile.index_count - 1)
+
+
+class _Encoder(_Stage):
+    _ports = ("pdus", "bits")
+
+    def _convert(self, message: Message) -> tuple[Message, Array]:
+        metadata, payload = read_payload(self._profile, message)
+        indices, code_bits = encode(self._profile, [payload])
+        return to_dict({"index": indices[0]}, metadata), code_bits[0].astype("uint8")
+
+
+class _Mapper(_Stage):
+    _ports = ("bits", "symbols")
+
+    def _convert(self, message: Message) -> tuple[Message, Array]:
+        length = self._profile.code_length
+        metadata, bits = from_pdu(message, "bytes", length)
+        if len(bits) != length or bits.max() > 1:
+            raise UraError(f"it must have {length} code bits, one in each byte")
+        return metadata, self._codebook.place_data(self._index(metadata), bits)
+
+
+class polar_encoder(_Encoder):
+    """Payload PDUs -> scrambled polar code bits, one in each byte, with `index` added."""
+
+    _polar = True
+
+
+class ldpc_encoder(_Encoder):
+    """Payload PDUs -> scrambled LDPC code bits, one in each byte, with `index` added."""
+
+    _polar = False
+
+
+class odma_mapper(_Mapper):
+    """Code bits -> a packet's symbols, on the sparse pattern of its `index`."""
+
+    _polar = True
+
+
+class spreader(_Mapper):
+    """Code bits -> a packet's chips, spread by the signature of its `index`."""
+
+    _polar = False
+
+
+class pilot_insertion(_Stage):
+    """A packet's symbols -> the same with the pilot of its `index`, if the scheme has pilots."""
+
+    _ports = ("symbols", "packets")
+
+    def _convert(self, message: Message) -> tuple[Message, Array]:
+        metadata, symbols = read_symbols(self._profile, message)
+        return metadata, self._codebook.add_pilot(self._index(metadata), symbols)

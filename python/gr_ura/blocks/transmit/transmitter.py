@@ -1,0 +1,69 @@
+"""The blocks that feed a radio."""
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.blocks.support.antennas import Antennas
+from gr_ura.blocks.support.messages import Message
+from gr_ura.blocks.transmit.pdu_stream import PduStream
+from gr_ura.blocks.transmit.stages import read_payload, read_symbols
+from gr_ura.profile import Profile
+from gr_ura.radio.pulse import shape_pulses
+from gr_ura.transmit.message import as_delivered
+from gr_ura.transmit.packet import modulate
+
+RADIO_PEAK = 0.7
+
+
+class _RadioStream(PduStream):
+    _port: str
+
+    def __init__(
+        self,
+        profile: Profile,
+        samp_rate: float | None = None,
+        mode: str = "live",
+        *,
+        peak: float | None = None,
+        spacing: float = 0.0,
+        padding: int = 0,
+        length_tag: str = "",
+    ) -> None:
+        antennas = Antennas(profile, 1)
+        if peak is None:
+            peak = RADIO_PEAK if profile.has_pulse else 0.0
+        super().__init__(antennas, self._port, samp_rate, mode, peak, spacing, padding, length_tag)
+
+
+class transmitter(_RadioStream):
+    """Payload PDUs at `pdus` -> a stream in which overlapping packets add up.
+
+    mode        "live" fills idle time with zeros; "scheduled" advances only as far as the latest
+                `start`; "burst" sends each packet by itself between `tx_sob` and `tx_eob`
+    peak        no packet alone exceeds this, and sums are clipped at 1; 0 leaves a packet's mean
+                power at 1; None is 0.7 for a profile with a pulse, else 0
+    spacing     the least time between packets that have no `start`, in packet durations
+    padding     zeros after the last packet, or after each burst
+    length_tag  the key of a tag that gives each burst's length, if one is wanted
+    """
+
+    _port = "pdus"
+
+    def _read(self, message: Message) -> tuple[Message, Array]:
+        metadata, payload = read_payload(self._profile, message)
+        return metadata, np.frombuffer(as_delivered(self._profile, payload), np.uint8)
+
+    def _waveform(self, packet: Array) -> Array:
+        return modulate(self._profile, packet.tobytes(), self._samp_rate)
+
+
+class packet_mixer(_RadioStream):
+    """The Transmitter's last step: PDUs of symbols at `packets` -> a stream. Same parameters."""
+
+    _port = "packets"
+
+    def _read(self, message: Message) -> tuple[Message, Array]:
+        return read_symbols(self._profile, message)
+
+    def _waveform(self, packet: Array) -> Array:
+        return shape_pulses(self._profile, packet, self._samp_rate)
