@@ -63,7 +63,7 @@ class LdpcCode:
 
     def encode(self, data: Array) -> Array:
         """Bits (words, data_bits) -> bits (words, length)."""
-        return self._all_variables(data)[:, self.punctured :]
+        return self.all_variables(data)[:, self.punctured :]
 
     def decode(self, llrs: Array, iterations: int) -> Beliefs:
         """Layered sum-product decoding of LLRs (words, length), positive for bit 0."""
@@ -80,10 +80,11 @@ class LdpcCode:
         posterior = np.log(odds)
         bits = (posterior < 0).view(np.uint8)
         data = bits[:, : self.data_bits]
-        valid = (self._all_variables(data) == bits).all(axis=1) & posterior.all(axis=1)
+        valid = (self.all_variables(data) == bits).all(axis=1) & posterior.all(axis=1)
         return Beliefs(valid, data, posterior)
 
-    def _all_variables(self, data: Array) -> Array:
+    def all_variables(self, data: Array) -> Array:
+        """Bits (words, data_bits) -> bits (words, variables)."""
         return ((data.astype(np.float32) @ self.generator).astype(np.int32) & 1).astype(np.uint8)
 
     def _parity_checks(self, size: int, shift_set: int) -> Array:

@@ -1,6 +1,7 @@
 """The random spreading scheme: an LDPC codeword in BPSK, each bit spread by one signature."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -111,6 +112,11 @@ class SpreadingCodebook(Codebook):
         self.signatures: Array = (chips / np.linalg.norm(chips, axis=1)[:, None]).astype(np.float32)
         self.powers: Array = np.resize(levels / levels.mean(), profile.index_count)
         self.amplitudes: Array = np.sqrt(profile.chips * self.powers)
+
+    @cached_property
+    def scrambler_signs(self) -> Array:
+        """int8 (indices, code_length): the scramblers as +1 and -1."""
+        return 1 - 2 * self.scramblers(np.arange(self.profile.index_count)).view(np.int8)
 
     def place_data(self, index: int, code_bits: Array) -> Array:
         amplitude = self.amplitudes[index]

@@ -1,0 +1,93 @@
+"""Decoding two users on one signature together, by sum-product over pairs of bits.
+
+A pair of bits has the states (+, +), (+, -), (-, +) and (-, -). Both words obey the same checks,
+and so does their product, which is what two separate decoders would miss.
+"""
+
+import numpy as np
+
+from gr_ura.arrays import Array, kernel
+from gr_ura.codes.ldpc import MAX_CHECK_DEGREE, LdpcCode
+
+_STATES = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+_ITERATIONS = 30
+_LEAST_LOG_LIKELIHOOD = -20
+_ANGLES = np.radians([45, 38, 31, 24])
+
+
+def fit_amplitudes(values: Array, variance: float) -> Array:
+    """The two amplitudes that share the signal's power and best explain the values' spread."""
+    total = np.sqrt(np.mean(values**2) - variance)
+    choices = total * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+    fits = [_total(_log_likelihoods(values, variance, choice)) for choice in choices]
+    # At a low SNR all choices fit alike, and equal amplitudes are the likeliest.
+    return choices[np.argmax(np.array(fits) + 3 * (_ANGLES[0] == _ANGLES))]
+
+
+def decode_pair(
+    code: LdpcCode, values: Array, variance: float, amplitudes: Array, attempt: int
+) -> tuple[Array, float]:
+    """Descrambled values (code_length,) -> two words as +1 and -1, and their `words.margins`."""
+    fits = _log_likelihoods(values, variance, amplitudes) * (values != 0)[:, None]
+    fits = np.maximum(fits - fits.max(axis=1, keepdims=True), _LEAST_LOG_LIKELIHOOD)
+    belief = np.vstack([np.zeros((code.punctured, 4)), fits])
+    # The two words are interchangeable, and the decoder would stay halfway between without a push.
+    push = np.random.default_rng(attempt).normal(0, 0.1, len(belief))
+    push[attempt % code.punctured] = 10
+    belief[:, 1:3] += push[:, None] * [1, -1]
+    belief = np.exp(belief).astype(np.float32)
+    messages = np.ones((len(code.edges), 4), np.float32)
+    work = np.ones((2, MAX_CHECK_DEGREE, 3), np.float32)
+    _propagate(belief, messages, work[0], work[1], code.edges, code.check_starts, _ITERATIONS)
+    bits = code.all_variables((belief[: code.data_bits] @ _STATES).T < 0)
+    fit = fits[np.arange(code.length), (2 * bits[0] + bits[1])[code.punctured :]].sum()
+    return 1 - 2.0 * bits, fit - _total(fits) + 2 * (code.length - code.data_bits) * np.log(2)
+
+
+def _log_likelihoods(values: Array, variance: float, amplitudes: Array) -> Array:
+    return -((values[:, None] - _STATES @ amplitudes) ** 2) / (2 * variance)
+
+
+def _total(log_likelihoods: Array) -> float:
+    return np.logaddexp.reduce(log_likelihoods, axis=1).sum()
+
+
+@kernel
+def _propagate(
+    belief: Array,
+    messages: Array,
+    means: Array,
+    before: Array,
+    edges: Array,
+    check_starts: Array,
+    iterations: int,
+) -> None:
+    """A check multiplies three means: of the first bit, of the second, and of their product."""
+    one, least, surest = np.float32(1), np.float32(1e-20), np.float32(1 - 1e-5)
+    for _ in range(iterations):
+        for check in range(len(check_starts) - 1):
+            start, degree = check_starts[check], check_starts[check + 1] - check_starts[check]
+            first = second = both = one
+            for slot in range(degree):
+                variable, total = edges[start + slot], np.float32(0)
+                for state in range(4):
+                    belief[variable, state] /= messages[start + slot, state]
+                    total += belief[variable, state]
+                a, b = belief[variable, 0] / total, belief[variable, 1] / total
+                c, d = belief[variable, 2] / total, belief[variable, 3] / total
+                belief[variable, 0], belief[variable, 1] = a + least, b + least
+                belief[variable, 2], belief[variable, 3] = c + least, d + least
+                before[slot, 0], before[slot, 1], before[slot, 2] = first, second, both
+                x, y, z = a + b - c - d, a - b + c - d, a - b - c + d
+                means[slot, 0], means[slot, 1], means[slot, 2] = x, y, z
+                first, second, both = first * x, second * y, both * z
+            first = second = both = surest
+            for slot in range(degree - 1, -1, -1):
+                edge = start + slot
+                x, y, z = first * before[slot, 0], second * before[slot, 1], both * before[slot, 2]
+                messages[edge, 0], messages[edge, 1] = one + x + y + z, one + x - y - z
+                messages[edge, 2], messages[edge, 3] = one - x + y - z, one - x - y + z
+                for state in range(4):
+                    belief[edges[edge], state] *= messages[edge, state]
+                first, second = first * means[slot, 0], second * means[slot, 1]
+                both *= means[slot, 2]
