@@ -1,0 +1,188 @@
+"""Finding starts and patterns: sums of a score over every pattern at every start, by FFT.
+
+Every detector here gives a standard score z: without a packet, it is close to a unit Gaussian
+whatever the samples hold, because a pattern picks its samples at random. The metric is z^2 / 2.
+"""
+
+import numpy as np
+from scipy import fft
+
+from gr_ura.arrays import Array, kernel
+from gr_ura.profile.gaussian import GaussianCodebook
+from gr_ura.receive.correlation import fast_length
+from gr_ura.receive.sliding.tracks import Candidates
+
+_PAIRS_AT_ONCE = 4  # enough for the transform's vector lanes, few enough for the cache
+_KNEE = 8.0  # the squared sample, in variances, beyond which a score grows only linearly
+_SOFTENING = 2.0  # a sample's disturbance over the symbol power that the search is matched to
+_ROUNDING = np.float32(
+    1e-6
+)  # as a variance; it keeps a transform's errors from passing for packets
+
+
+class PatternSearch:
+    """The methods take the real samples that `count` consecutive starts cover."""
+
+    def __init__(self, book: GaussianCodebook, threads: int = 1) -> None:
+        self._book, self._threads = book, threads
+        self._duration = book.profile.packet_length
+        self._cached: dict[int, tuple[Array, Array, Array]] = {}
+
+    def by_magnitude(self, samples: Array, first: int) -> Candidates:
+        """Equation (4) as it stands: at each start, the pattern with the largest l1 norm."""
+        best, indices = self._best_patterns(_magnitudes(samples))
+        return _candidates(first, np.arange(len(best)), indices, _standard_scores(best))
+
+    def by_preamble(self, samples: Array, first: int) -> Candidates:
+        """Equation (5) at each start, and there the pattern of equation (4)."""
+        sums = self._preamble_sums(_unit_power(samples))
+        indices = self.by_magnitude(samples, first).index
+        return _candidates(first, np.arange(len(sums)), indices, _standard_scores(sums))
+
+    def by_local_magnitude(self, samples: Array, first: int, threshold: float) -> Candidates:
+        """The starts whose metric passes a threshold, by equations (4) and (5) together."""
+        return self._above(threshold, first, _magnitudes(samples), _unit_power(samples))
+
+    def by_likelihood(
+        self, samples: Array, precision: Array, first: int, threshold: float
+    ) -> Candidates:
+        """The starts whose metric passes a threshold, when each sample has its own variance.
+
+        The score has the shape of the log-likelihood ratio of a BPSK symbol against none, at the
+        signal-to-noise ratio where packets begin to matter. It needs no knowledge of the scale.
+        """
+        return self._above(threshold, first, *_scores(samples, precision))
+
+    def _above(self, threshold: float, first: int, scores: Array, matched: Array) -> Candidates:
+        """Each start is judged against the samples that it covers itself."""
+        count, lead = self._count(scores), len(self._book.preamble)
+        best, indices = self._best_patterns(scores)
+        span = self._duration - lead
+        moments = _sliding_moments(scores[lead:], span, count)
+        _standardise(best, moments, self._book.patterns.shape[1], span)
+        if lead:
+            power = _sliding_moments(matched, lead, count)[1] + _ROUNDING
+            best += self._preamble_sums(matched) / np.sqrt(lead * power)
+            best *= 0.5**0.5
+        starts = np.flatnonzero(best > (2 * threshold) ** 0.5)
+        return _candidates(first, starts, indices[starts], best[starts])
+
+    def _count(self, samples: Array) -> int:
+        return len(samples) - self._duration + 1
+
+    def _best_patterns(self, scores: Array) -> tuple[Array, Array]:
+        """The largest sum at each start, and its pattern."""
+        size, count = fast_length(len(scores)), self._count(scores)
+        pairs, _, work = self._transforms(size)
+        spectrum = fft.fft(scores, size)
+        best, indices = np.full(count, -3e38, np.float32), np.zeros(count, np.int32)
+        for pair in range(0, len(pairs), len(work)):
+            np.multiply(pairs[pair : pair + len(work)], spectrum, out=work)
+            sums = fft.ifft(work, overwrite_x=True, workers=self._threads)
+            _keep_best(sums, 2 * pair, best, indices)
+        return best, np.minimum(indices, len(self._book.patterns) - 1)
+
+    def _preamble_sums(self, samples: Array) -> Array:
+        size = fast_length(len(samples))
+        product = fft.rfft(samples, size) * self._transforms(size)[1]
+        return fft.irfft(product, size)[: self._count(samples)]
+
+    def _transforms(self, size: int) -> tuple[Array, Array, Array]:
+        """The spectra of the patterns, two to a complex row; the preamble's; room to work in."""
+        if size not in self._cached:
+            patterns = self._book.patterns
+            shapes = np.zeros((len(patterns), self._duration), np.float32)
+            np.put_along_axis(shapes, patterns, 1, axis=1)
+            pairs = fft.fft(shapes[::2] - 1j * shapes[len(shapes) > 1 :: 2], size).conj()
+            preamble = fft.rfft(np.append(np.sign(self._book.preamble), np.float32(0)), size).conj()
+            self._cached[size] = pairs, preamble, np.empty_like(pairs[:_PAIRS_AT_ONCE])
+        return self._cached[size]
+
+
+def _unit_power(values: Array) -> Array:
+    return values / np.float32(np.sqrt(np.mean(values**2, dtype=np.float64)) + 1e-30)
+
+
+def _magnitudes(samples: Array) -> Array:
+    magnitudes = abs(_unit_power(samples))
+    return magnitudes - magnitudes.mean()
+
+
+def _standard_scores(values: Array) -> Array:
+    """One mean and one spread for all starts leave their order as it is."""
+    return (values - values.mean()) / (values.std() + np.float32(1e-3))
+
+
+def _candidates(first: int, starts: Array, indices: Array, scores: Array) -> Candidates:
+    nothing = np.zeros((len(starts), 1))
+    metrics = 0.5 * scores * abs(scores)
+    return Candidates(indices, first + starts, nothing[:, 0], metrics, nothing, nothing)
+
+
+@kernel
+def _keep_best(sums: Array, first_index: int, best: Array, indices: Array) -> None:
+    for row in range(len(sums)):
+        pair, index = sums[row], np.int32(first_index + 2 * row)
+        for start in range(len(best)):
+            even, odd = pair[start].real, pair[start].imag
+            value = max(even, odd)
+            winner = np.int32(np.int32(index + (odd > even)) * (value > best[start]))
+            indices[start] = max(indices[start], winner)
+            best[start] = max(best[start], value)
+
+
+@kernel
+def _scores(samples: Array, precision: Array) -> tuple[Array, Array]:
+    """Each sample's score for a data symbol, and for a known symbol of +1. Both are near unity."""
+    zero, one = np.float32(0), np.float32(1)
+    present = total_variance = np.float64(0)
+    for t in range(len(samples)):
+        present += precision[t] > 0
+        total_variance += one / precision[t] if precision[t] > 0 else zero
+    power = np.float32(total_variance / (present + 1e-30) / _SOFTENING)
+
+    scores, matched = np.empty(len(samples), np.float32), np.empty(len(samples), np.float32)
+    weights = np.empty(len(samples), np.float32)
+    total_score = total_weight = zero
+    for t in range(len(samples)):
+        square = samples[t] * samples[t] * precision[t]
+        weights[t] = power * precision[t] / (one + power * precision[t])
+        scores[t] = weights[t] * square / np.sqrt(one + square * np.float32(1 / _KNEE))
+        matched[t] = samples[t] * np.sqrt(precision[t] * weights[t])
+        total_score += scores[t]
+        total_weight += weights[t]
+    mean = total_score / max(total_weight, np.float32(1e-30))
+    for t in range(len(samples)):
+        scores[t] -= mean * weights[t]
+    return scores, matched
+
+
+@kernel
+def _sliding_moments(values: Array, span: int, count: int) -> Array:
+    """The means of the first three powers of `span` consecutive values, as (3, count)."""
+    moments = np.empty((3, count), np.float32)
+    first = second = third = np.float64(0)
+    for t in range(count + span - 1):
+        new, old = np.float64(values[t]), np.float64(values[t - span]) if t >= span else 0.0
+        first += new - old
+        second += new**2 - old**2
+        third += new**3 - old**3
+        start = max(t - span + 1, 0)
+        moments[0, start], moments[1, start], moments[2, start] = first, second, third
+    return moments * np.float32(1 / span)
+
+
+@kernel
+def _standardise(sums: Array, moments: Array, picked: int, span: int) -> None:
+    """Make standard scores of sums of `picked` values, drawn from `span` with these moments."""
+    share = picked / span
+    spread, lean = np.float32(picked * (1 - share)), np.float32((1 - 2 * share) / 3)
+    zero, one = np.float32(0), np.float32(1)
+    for start in range(len(sums)):
+        mean = moments[0, start]
+        variance = max(moments[1, start] - mean * mean, zero) + _ROUNDING
+        third = moments[2, start] - mean * (np.float32(3) * variance + mean * mean)
+        excess = sums[start] - np.float32(picked) * mean
+        # Sparse interference skews the sums. To first order, this is Cornish and Fisher's cure.
+        widening = one + max(lean * third * excess / (spread * variance * variance), zero)
+        sums[start] = excess / np.sqrt(spread * variance * widening)
