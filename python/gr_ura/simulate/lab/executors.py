@@ -10,6 +10,8 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
 
+import threadpoolctl
+
 from gr_ura.errors import UraError, require_integer
 
 _ONE_THREAD = dict.fromkeys(
@@ -152,4 +154,5 @@ class DaskExecutor:
 
 def _call_pickled(call: bytes) -> Any:
     function, arguments = pickle.loads(call)
+    threadpoolctl.threadpool_limits(1)
     return function(*arguments)

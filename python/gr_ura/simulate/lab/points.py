@@ -53,7 +53,7 @@ class Effort(Checked):
             return count, math.ceil(scored / count) + edges
         if self.durations <= edges:
             raise UraError(f"durations must be over {edges}, the unscored edges of a stream")
-        count = max(2, math.ceil(scored / (self.durations - edges)))
+        count = max(_FEWEST_STREAMS, math.ceil(scored / (self.durations - edges)))
         if count > MAX_STREAMS:
             raise UraError(f"a point has at most {MAX_STREAMS:,} streams; raise durations")
         return count, self.durations

@@ -1,53 +1,115 @@
-"""The figures of Ozates, Kazemi, Liva and Gündüz, arXiv:2512.19468."""
+"""Fig. 5 of Ozates, Kazemi, Liva and Gündüz, arXiv:2512.19468: required Eb/N0 against load."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from gr_ura.profile import load_profile
+from gr_ura.profile import load_profile, preset_names
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.lab import published
 from gr_ura.simulate.lab.curves import RequiredEbn0
 from gr_ura.simulate.lab.figure import Figure
-from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.montecarlo import Scenario
 
-_PAPER = ReceiverSettings(algorithm="paper")
 _DEFAULT = ReceiverSettings()
+_PAPER = ReceiverSettings(algorithm="paper")
+_QUICK_LOADS = (25, 100, 150)
+# Without re-estimation all of a gain's accuracy comes from the pilot, which then deserves more.
+_SHARES_WITHOUT_REESTIMATION = {25: 0.15, 50: 0.2, 100: 0.25, 125: 0.3, 150: 0.3}
 
 
 def _curve(
     name: str,
     label: str,
-    guesses: Mapping[float, float],
-    settings: ReceiverSettings = _DEFAULT,
+    preset: str,
+    settings: ReceiverSettings,
+    guesses: Mapping[int, float],
+    shares: Mapping[int, float] | None = None,
     **options: Any,
 ) -> RequiredEbn0:
-    def scenario(load: float) -> Scenario:
-        profile = load_profile("fading")
+    """`guesses` has each load's Eb/N0 to search from."""
+
+    def scenario(load: int) -> Scenario:
+        profile = load_profile(preset, **({"pilot_share": shares[load]} if shares else {}))
         made = Scenario(profile=profile, load=load, ebn0_db=guesses[load], settings=settings)
         return made.told() if settings.algorithm == "paper" else made
 
     return RequiredEbn0(
         name=name,
         label=label,
-        xs=list(guesses),
+        full_xs=list(guesses),
         scenario=scenario,
         target=0.1,
-        quick=Effort(packets=1000),
+        xs=[load for load in guesses if load in _QUICK_LOADS],
         **options,
     )
 
+
+def _limit(baseline: str, label: str, guess: float) -> RequiredEbn0:
+    guesses = dict.fromkeys((25, 150, 350), guess)
+    return _curve(baseline, label, "fading", _DEFAULT, guesses, baseline=baseline)
+
+
+_DEFAULT_GUESSES = {
+    25: 10.2,
+    50: 10.2,
+    100: 10.5,
+    150: 10.7,
+    200: 11.0,
+    250: 11.3,
+    300: 12.0,
+    350: 13.5,
+}
+_CURVES = [
+    _curve(
+        "paper",
+        "Paper receiver",
+        "fading",
+        _PAPER,
+        {25: 10.5, 50: 10.6, 100: 11.0, 150: 11.3, 200: 12.2},
+        group="paper",
+    ),
+    _curve(
+        "paper-no-reestimation",
+        "Paper receiver, no re-estimation",
+        "fading",
+        _PAPER.replace(reestimate=False),
+        {25: 10.7, 50: 11.0, 100: 12.1, 125: 12.8, 150: 13.8},
+        _SHARES_WITHOUT_REESTIMATION,
+        group="paper",
+    ),
+    _curve("default", "Default receiver", "fading", _DEFAULT, _DEFAULT_GUESSES),
+    _curve(
+        "sync-paper",
+        "Synchronous, paper receiver",
+        "fading-sync",
+        _PAPER,
+        {25: 10.3, 50: 10.4, 100: 10.7, 150: 11.0, 200: 11.5},
+        group="sync",
+    ),
+    _curve(
+        "sync-default",
+        "Synchronous, default receiver",
+        "fading-sync",
+        _DEFAULT,
+        {25: 10.2, 50: 10.2, 100: 10.4, 150: 10.6, 200: 10.9},
+        group="sync",
+    ),
+]
+if "fading-plus" in preset_names():
+    _PLUS_GUESSES = {load: db - 0.5 for load, db in _DEFAULT_GUESSES.items()}
+    _CURVES.append(
+        _curve("plus", "Default receiver, fading-plus", "fading-plus", _DEFAULT, _PLUS_GUESSES)
+    )
 
 FIGURES = [
     Figure(
         name="fading-5",
         summary="fading paper, Fig. 5: required Eb/N0 against load",
-        title=r"Rayleigh fading, $B = 100$, $n = 10\,000$, PUPE $\leq 0.1$",
+        title=r"Rayleigh fading, $B = 100$, $n = 10\,000$, PUPE $= 0.1$",
         curves=[
-            _curve("paper", "Paper receiver", {25: 10.5, 50: 10.5}, _PAPER),
-            _curve("default", "Default receiver", {25: 10.5, 50: 10.5}),
-            _curve("single-user", "Single-user limit", {25: 9.5, 200: 9.5}, baseline="single-user"),
-            _curve("converse", "Converse bound", {25: 8, 200: 8}, baseline="converse"),
+            *_CURVES,
+            _limit("single-user", "Single-user limit of the code", 9.5),
+            _limit("converse", "Converse bound", 8.0),
         ],
         published=[published.POLAR_ALOHA],
     )
