@@ -1,11 +1,15 @@
 """The frame driver, for schemes whose packets all start together."""
 
+import importlib
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from gr_ura.arrays import Array
+from gr_ura.errors import UraError
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.hops import HopBuffer
 from gr_ura.receive.results import Packet
@@ -27,11 +31,23 @@ class FrameResult(NamedTuple):
 FrameAlgorithm = Callable[[Array], FrameResult]
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    """The BLAS libraries, which would otherwise use every core. Finding them is slow."""
+    importlib.import_module("scipy.linalg")  # a wheel of SciPy brings a BLAS of its own
+    return ThreadpoolController().select(user_api="blas")
+
+
 class FrameDriver(Driver):
     """Frames follow each other from sample 0 or, with `frame_tags`, begin only where marked."""
 
     def __init__(self, setup: Setup, decode_frame: FrameAlgorithm) -> None:
         super().__init__(setup)
+        if not setup.settings.redetect:
+            raise UraError(
+                f"redetect must be on: the receiver of profile {setup.profile.name} takes no "
+                "detections"
+            )
         self._decode_frame = decode_frame
         self._length = self.residual_lag = setup.profile.packet_length
         self._frames = HopBuffer(setup.antennas, self._length)
@@ -64,7 +80,9 @@ class FrameDriver(Driver):
         if not frame.any():
             self._emit_residual(frame)
             return []
-        result, statistics = self._decode_frame(frame), self.setup.statistics
+        with _blas().limit(limits=self.setup.settings.threads):
+            result = self._decode_frame(frame)
+        statistics = self.setup.statistics
         statistics.noise_power = result.noise_power
         statistics.attempts += result.attempts
         statistics.undecoded += result.undecoded

@@ -1,0 +1,84 @@
+"""Finding the indices in use, by correlating with every pilot."""
+
+import threading
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from gr_ura.arrays import Array
+from gr_ura.profile.sync import SyncProfile
+from gr_ura.receive.sync.linear import correlate, lmmse, power
+
+_BATCH = 256  # pilots drawn at a time
+_SHORTLIST_SHARE = 24  # one index in this many
+_LEAST_SHORTLIST = 1024
+_FALSE_ALARMS = 60  # expected in one search; the estimator weeds them out
+_building = threading.Lock()
+
+
+def pilot_bank(profile: SyncProfile) -> Array:
+    """Every pilot, complex64 (indices, pilot_span). Receivers of one profile share it."""
+    with _building:
+        return _build_bank(profile.replace(antennas=1))
+
+
+@lru_cache(maxsize=1)
+def _build_bank(profile: SyncProfile) -> Array:
+    _build_bank.cache_clear()  # frees the previous bank before this one is allocated
+    book = profile.make_codebook()
+    bank = np.empty((profile.index_count, profile.pilot_span), np.complex64)
+    for first in range(0, len(bank), _BATCH):
+        bank[first : first + _BATCH] = book.pilots(np.arange(first, min(first + _BATCH, len(bank))))
+    return bank
+
+
+def strongest(metric: Array, count: int) -> Array:
+    """Where the largest values are, in no order."""
+    if count >= len(metric):
+        return np.arange(len(metric))
+    return np.argpartition(-metric, count)[:count]
+
+
+def gomp(bank: Array, samples: Array, count: int, iterations: int, ridge: float) -> Array:
+    """Generalised orthogonal matching pursuit, equations (7) and (8): about `count` indices."""
+    chosen, residual = np.zeros(0, np.int64), samples
+    for _ in range(iterations):
+        if len(chosen):
+            rows = bank[chosen]
+            residual = samples - rows.T @ lmmse(rows, samples, ridge)
+        metric = power(correlate(bank, residual))
+        metric[chosen] = -1
+        chosen = np.union1d(chosen, strongest(metric, -(-count // iterations)))
+    return chosen
+
+
+class Detector:
+    """A full search is most of a frame's work, so it leaves a shortlist that is quick to search.
+
+    Both take a pilot residual that is white over the antennas, with its power.
+    """
+
+    def __init__(self, bank: Array, pilot_energy: float) -> None:
+        self._bank, self._pilot_energy = bank, pilot_energy
+        self._shortlist, self._short_bank = np.zeros(0, np.int64), bank[:0]
+
+    def search_all(self, residual: Array, noise: float, known: Array) -> Array:
+        metric = power(correlate(self._bank, residual))
+        metric[known] = np.inf
+        size = len(known) + max(_LEAST_SHORTLIST, len(metric) // _SHORTLIST_SHARE)
+        self._shortlist = np.sort(strongest(metric, size))
+        self._short_bank = self._bank[self._shortlist]
+        return self._select(metric[self._shortlist], residual, noise, known)
+
+    def search_shortlist(self, residual: Array, noise: float, known: Array) -> Array:
+        return self._select(power(correlate(self._short_bank, residual)), residual, noise, known)
+
+    def _select(self, metric: Array, residual: Array, noise: float, known: Array) -> Array:
+        """Without a packet, the metric has a gamma distribution whose shape is the antennas."""
+        span, antennas = residual.shape
+        false_alarm = min(0.1, _FALSE_ALARMS / len(self._bank))
+        threshold = special.gammainccinv(antennas, false_alarm) / antennas
+        metric[np.isin(self._shortlist, known)] = 0
+        best = strongest(metric, max(0, min(span, 3 * span - len(known))))
+        return self._shortlist[best[metric[best] > threshold * noise * self._pilot_energy]]
