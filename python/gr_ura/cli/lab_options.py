@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from typing import Any
 
 from gr_ura.cli import options
@@ -40,7 +41,8 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-def add_running(parser: argparse.ArgumentParser) -> None:
+def add_running(parser: Any) -> None:
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # -12,-11 is a value, not an option
     parser.add_argument(
         "--format",
         type=names,

@@ -1,0 +1,102 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from lab_tools import SMALL, small_scenario, table
+
+import gr_ura
+from gr_ura.cli.main import main
+from gr_ura.simulate.lab.curves import Computed, ErrorRate, Quality
+from gr_ura.simulate.lab.figure import Figure, all_figures
+from gr_ura.simulate.lab.figures import fading_estimation
+from gr_ura.simulate.lab.points import Effort
+from gr_ura.simulate.lab.published import Published
+
+pytestmark = pytest.mark.usefixtures("in_process")
+COMMITTED = Path(__file__).parents[2] / "docs/figures"
+
+
+def line(x, seed, full):
+    yield {"y": seed * x + full}
+
+
+TRIAL = Figure(
+    name="trial",
+    summary="",
+    curves=[
+        Computed(name="line", label="Line", xs=(1, 2), full_xs=(3,), function=line),
+        ErrorRate(
+            name="rate", label="Rate", xs=(2,), scenario=small_scenario, quick=Effort(packets=20)
+        ),
+    ],
+    published=[Published("Theirs", "A source", ((1, 5.0),))],
+)
+
+
+def test_chosen_curves_and_points_are_recomputed_and_the_rest_kept(tmp_path, in_process):
+    def heights(**options):
+        gr_ura.make_figure(TRIAL, tmp_path, **{"formats": [], **options})
+        return [float(r["y"]) for r in table(tmp_path / "trial.csv") if r["curve"] == "line"]
+
+    assert heights() == [1, 2]
+    _, _, rate, theirs = table(tmp_path / "trial.csv")
+    assert theirs["note"] == "published: A source"
+    in_process.jobs.clear()
+    assert heights(only=["line"], full=True) == [2, 3, 4]
+    assert heights(only=["line"], at=[2], seed=10) == [2, 20, 4]
+    assert heights(only=[], formats=["png"]) == [2, 20, 4]
+    assert len(in_process.jobs) == 4
+    assert table(tmp_path / "trial.csv")[3:] == [rate, theirs]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["trial.csv", "trial.png"]
+
+
+@pytest.mark.parametrize("figure", all_figures().values(), ids=list(all_figures()))
+def test_every_figure_can_be_planned_and_has_all_its_curves_committed(figure):
+    for curve in figure.curves:
+        for x in curve.places(full=True):
+            for job in next(curve.task(x, Quality(full=True)).plan):
+                assert "<" not in job.key  # a worker cannot import a lambda or a local function
+    assert any(curve.places(full=False) for curve in figure.curves)
+    if (path := COMMITTED / f"{figure.name}.csv").exists():
+        assert {row["curve"] for row in table(path)} >= {curve.name for curve in figure.curves}
+
+
+def test_the_command_lists_figures_and_refuses_unknown_names(tmp_path, capsys):
+    assert main(["figure"]) == 0
+    assert "paper-no-reestimation" in capsys.readouterr().out
+    for arguments, words in {
+        "fading5": "did you mean 'fading-5'",
+        "fading-5 --only papr": "did you mean 'paper'",
+        "fading-5 --at 26": "has a point at 26",
+        "fading-5 --packets 0": "packets must be",
+        "fading-5 --redraw": "fading-5.csv: No such file",
+    }.items():
+        assert main(["figure", *arguments.split(), "-o", str(tmp_path)]) == 2
+        assert words in capsys.readouterr().err
+
+
+def test_the_command_computes_a_point_of_the_fading_figure(tmp_path):
+    arguments = "figure fading-5 --only default,converse --at 25 --packets 300 -o"
+    assert main([*arguments.split(), str(tmp_path)]) == 0
+    default, converse = (float(row["y"]) for row in table(tmp_path / "fading-5.csv")[:2])
+    assert converse + 1 < default < 11.5
+
+
+def mean_square_errors(profile, load, estimator, powers):
+    windows = [fading_estimation.draw_window(profile, load, seed) for seed in range(25)]
+    errors = [np.array([*estimator(profile, w, powers)]) - w.gains for w in windows]
+    return np.mean(abs(np.hstack(errors)) ** 2, axis=1)
+
+
+def test_a_synchronous_estimate_meets_only_noise():
+    profile = gr_ura.load_profile("fading-sync", index_bits=16, pilot_span=200, **SMALL)
+    errors = mean_square_errors(profile, 8, fading_estimation.by_equation_5, [0.1, 10])
+    assert errors == pytest.approx([1 / 21, 1 / 2001], rel=0.2)
+
+
+def test_weighting_helps_an_asynchronous_estimate_against_data_interference():
+    plain, weighted = (
+        mean_square_errors(small_scenario().profile, 6, estimator, [1])[0]
+        for estimator in (fading_estimation.by_equation_5, fading_estimation.by_estimator_stage)
+    )
+    assert 1 / 200 < weighted < plain
