@@ -1,13 +1,27 @@
+option(URA_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+find_package(Threads REQUIRED)
+
 add_library(ura_options INTERFACE)
 target_include_directories(ura_options INTERFACE ${PROJECT_SOURCE_DIR}/include)
 target_compile_options(ura_options INTERFACE -Wall -Wextra $<$<BOOL:${URA_WERROR}>:-Werror>)
+if(URA_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(ura_options INTERFACE ${sanitizers} -g -O1)
+  target_link_options(ura_options INTERFACE ${sanitizers})
+endif()
 
-pybind11_add_module(_kernels NO_EXTRAS bindings.cc instruction_set.cc polar_decoder.cc)
-target_link_libraries(_kernels PRIVATE ura_options)
+pybind11_add_module(_kernels NO_EXTRAS python/module.cc python/grids.cc correlator.cc
+                    instruction_set.cc polar_decoder.cc team.cc)
+target_link_libraries(_kernels PRIVATE ura_options Threads::Threads)
+
+# Sums may be reordered so that they vectorise. The list decoder must see NaN, so it is left out.
+set(float_kernels vector/correlate.cc vector/demap.cc vector/pulse_fit.cc vector/pulse_gather.cc
+                  vector/symbol_grid.cc)
+set_source_files_properties(${float_kernels} PROPERTIES COMPILE_OPTIONS -ffast-math)
 
 # Vector code is compiled once per instruction set, each into its own namespace.
 function(ura_add_instruction_set name)
-  add_library(ura_${name} OBJECT polar_list.cc)
+  add_library(ura_${name} OBJECT ${float_kernels} vector/kernels.cc vector/polar_list.cc)
   target_compile_definitions(ura_${name} PRIVATE URA_ISA=${name})
   target_compile_options(ura_${name} PRIVATE ${ARGN})
   target_link_libraries(ura_${name} PRIVATE ura_options)

@@ -4,7 +4,20 @@
 #include <atomic>
 #include <stdexcept>
 
+#include "ura/kernels.h"
+
 namespace ura {
+
+namespace baseline {
+extern const Kernels kKernels;
+}
+namespace avx2 {
+extern const Kernels kKernels;
+}
+namespace avx512 {
+extern const Kernels kKernels;
+}
+
 namespace {
 
 std::atomic<int>& selection() {
@@ -28,7 +41,13 @@ std::vector<std::string> supported_instruction_sets() {
     return names;
 }
 
-InstructionSet instruction_set() { return static_cast<InstructionSet>(selection().load()); }
+const Kernels& kernels() {
+#if defined(__x86_64__)
+    if (selection() == 1) return avx2::kKernels;
+    if (selection() == 2) return avx512::kKernels;
+#endif
+    return baseline::kKernels;
+}
 
 std::string instruction_set_name() { return supported_instruction_sets()[selection()]; }
 

@@ -2,8 +2,7 @@
 
 #include <stdexcept>
 
-#include "polar_list.h"
-#include "ura/instruction_set.h"
+#include "ura/kernels.h"
 
 namespace ura {
 
@@ -29,17 +28,16 @@ PolarDecoder::PolarDecoder(int length, const std::vector<int>& info_positions,
     for (int i = 0; i < length; ++i) layout_.info_before[i + 1] += layout_.info_before[i];
 }
 
-bool PolarDecoder::decode(const float* llrs, int list_size, uint8_t* info,
-                          uint8_t* codeword) const {
+void PolarDecoder::check_list_size(int list_size) {
     if (list_size < 1 || list_size > kMaxListSize) {
         throw std::invalid_argument("the list size must be from 1 to 128");
     }
-    ListDecode* kernel = baseline::list_decode;
-#if defined(__x86_64__)
-    if (instruction_set() == InstructionSet::avx2) kernel = avx2::list_decode;
-    if (instruction_set() == InstructionSet::avx512) kernel = avx512::list_decode;
-#endif
-    return kernel(layout_, llrs, list_size, info, codeword);
+}
+
+bool PolarDecoder::decode(const float* llrs, int list_size, uint8_t* info,
+                          uint8_t* codeword) const {
+    check_list_size(list_size);
+    return kernels().list_decode(layout_, llrs, list_size, info, codeword);
 }
 
 }  // namespace ura

@@ -6,13 +6,10 @@
 
 namespace ura {
 
-enum class InstructionSet { baseline, avx2, avx512 };
-
 // Names of the sets this processor can run, slowest first.
 std::vector<std::string> supported_instruction_sets();
 
 // The fastest supported set, unless select_instruction_set() chose another.
-InstructionSet instruction_set();
 std::string instruction_set_name();
 void select_instruction_set(const std::string& name);
 

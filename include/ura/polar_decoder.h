@@ -26,6 +26,8 @@ public:
     PolarDecoder(int length, const std::vector<int>& info_positions,
                  const std::vector<uint32_t>& checks);
 
+    static void check_list_size(int list_size);
+
     int length() const { return layout_.length; }
     int info_count() const { return layout_.info_count; }
 

@@ -1,5 +1,6 @@
 """The 5G polar code (3GPP TS 38.212 section 5.3.1), without interleaving or rate matching."""
 
+from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 from typing import NamedTuple
@@ -46,8 +47,14 @@ class PolarCode:
             pairs[:, 0] ^= pairs[:, 1]
         return np.ascontiguousarray(bits.T)
 
-    def decode(self, llrs: Array, list_size: int) -> Decoded:
-        """CRC-aided list decoding of LLRs (words, length), positive for bit 0, at any scale."""
+    def decode(
+        self, llrs: Array, list_size: int | Sequence[int], team: _kernels.Team | None = None
+    ) -> Decoded:
+        """CRC-aided list decoding of LLRs (words, length), positive for bit 0, at any scale.
+
+        Of several list sizes, each is tried on the words that those before it could not decode.
+        """
+        sizes = list_size if isinstance(list_size, Sequence) else [list_size]
         llrs = np.ascontiguousarray(llrs, np.float32)
-        valid, info, codewords = self._decoder.decode(llrs, list_size)
+        valid, info, codewords = self._decoder.decode(llrs, sizes, team)
         return Decoded(valid, info[:, : self.data_bits], codewords)

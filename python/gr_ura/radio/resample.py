@@ -64,10 +64,15 @@ def _filter(floats: Array, table: Array, first: float, step: float, count: int) 
         whole = int(centre)
         taps = table[int((centre - whole) * PHASES + 0.5)]
         near = floats[2 * whole - width // 2 + 2 :]
-        real = both = np.float32(0)
-        for k in range(width):
-            product = taps[k] * near[k]
-            both += product
-            real += product * is_real[k]
-        output[n] = complex(real, both - real)
+        output[n] = _dot(taps, near, is_real)
     return output
+
+
+@kernel
+def _dot(taps: Array, floats: Array, is_real: Array) -> complex:
+    real = both = np.float32(0)
+    for k in range(len(taps)):
+        product = taps[k] * floats[k]
+        both += product
+        real += product * is_real[k]
+    return complex(real, both - real)

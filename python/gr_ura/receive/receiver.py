@@ -12,7 +12,7 @@ from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.hops import as_samples, count_unusable
-from gr_ura.receive.results import Detection, Packet
+from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.timeline import Timeline
 
@@ -139,7 +139,7 @@ class Receiver:
             return packets
         places = (self._timeline.locate(packet.start) for packet in packets)
         return [
-            dataclasses.replace(packet, start=start, time_s=seconds if self._has_time else None)
+            amended(packet, start=start, time_s=seconds if self._has_time else None)
             for packet, (start, seconds) in zip(packets, places, strict=True)
         ]
 

@@ -40,6 +40,13 @@ class Packet:
         return {"payload": self.payload.hex(), **self.metadata()}
 
 
+def amended(packet: Packet, **changes: Any) -> Packet:
+    """As `dataclasses.replace`, in a tenth of the time: every packet passes through this."""
+    copy = object.__new__(Packet)
+    vars(copy).update(vars(packet), **changes)
+    return copy
+
+
 @dataclass(frozen=True)
 class Detection:
     """A suspected packet: the contents of an `ura_detection` tag."""

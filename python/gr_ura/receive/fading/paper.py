@@ -9,10 +9,13 @@ In the nested windows, one inner iteration (Algorithm 1) is:
    subtract them.
 """
 
+from typing import cast
+
 import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.receive.demap import demap
+from gr_ura.receive.sliding.grid import PilotGrid
 from gr_ura.receive.sliding.nested import NestedWindows
 from gr_ura.receive.sliding.tracks import Candidates
 
@@ -24,7 +27,8 @@ class PaperAlgorithm(NestedWindows):
         return self.scene.grid.correlate(self.scene.window, first, count, 0.0)
 
     def decode_and_cancel(self, rows: Array, earlier: Array, power: float) -> Array:
-        scene, grid, tracks = self.scene, self.scene.grid, self.scene.tracks
+        scene, grid, tracks = self.scene, cast(PilotGrid, self.scene.grid), self.scene.tracks
+        grid.estimate(scene.window, tracks, rows)
         grid.subtract(scene.window, tracks, rows, tracks.estimate[rows])
         ridge = self._ridge(rows) / power
         scene.fit_jointly(rows, ridge)

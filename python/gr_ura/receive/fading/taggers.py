@@ -22,6 +22,7 @@ from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates, State
 
 Tagged = tuple[int, Detection]
+_MOST_DETECTIONS = 1000  # in a hop
 
 
 class _Tagger:
@@ -75,7 +76,10 @@ class Correlator(_Tagger):
             window.weigh()
             first = self._first_unseen_start - window.hop
             found = scene.grid.correlate(window, first, window.hop, self._threshold)
-            tagged += self._tags(sample, found)
+            rows = scene.tracks.add(found.strongest(_MOST_DETECTIONS))
+            self._feed.grid.estimate(window, scene.tracks, rows)
+            tagged += self._tags(sample, scene.tracks.as_candidates(rows))
+            scene.tracks.state[rows] = State.FREE
         return [(sample, dataclasses.replace(each, gain=None)) for sample, each in tagged]
 
 

@@ -30,3 +30,10 @@ class Grid(Protocol):
     def coincide(self, start_gaps: Array, frequency_gaps: Array) -> Array: ...
 
     def describe(self, found: Candidates) -> list[Detection]: ...
+
+
+class PilotGrid(Grid, Protocol):
+    """A grid whose packets have pilots. Its `correlate` leaves the gains to `estimate`."""
+
+    def estimate(self, window: Window, tracks: Tracks, rows: Array) -> None:
+        """Fit new tracks, each as if it were alone. Nothing is subtracted."""

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, kernel
 from gr_ura.profile import Profile
 from gr_ura.receive.sliding.grid import Grid
 from gr_ura.receive.sliding.tracks import Candidates, State, Tracks
 from gr_ura.receive.sliding.window import Window
 
 _TRACKS_PER_SAMPLE = 0.15  # bounds memory and time in overload
+_OPEN = State.OPEN.value
 
 
 class Scene:
@@ -43,12 +44,27 @@ class Scene:
     def clarity(self, rows: Array) -> Array:
         return self.window.clarity(self.tracks.start[rows], self.grid.duration)
 
+    def grown(self, rows: Array, last_clarity: Array, factor: float) -> Array:
+        """The rows whose clarity has grown by a factor since it was noted. Notes it again."""
+        clarity = self.clarity(rows)
+        grown = clarity > factor * last_clarity[rows]
+        rows = rows[grown]
+        last_clarity[rows] = clarity[grown]
+        return rows
+
     def open_tracks(self, found: Candidates) -> Array:
         """Add the candidates that are not open tracks already. Nothing is subtracted yet."""
-        known, _ = self._pairs(
-            found.index, found.start, found.frequency, self.tracks.rows(State.OPEN)
+        tracks, rows = self.tracks, self.tracks.rows(State.OPEN)
+        given, near = _neighbours(
+            found.index, found.start * 1.0, rows, tracks.index, tracks.start, self.grid.reach
         )
-        return self.tracks.add(found.select(np.delete(np.arange(len(found.index)), known)))
+        gaps = (
+            found.start[given] - tracks.start[near],
+            found.frequency[given] - tracks.frequency[near],
+        )
+        is_new = np.ones(len(found.index), bool)
+        is_new[given[self.grid.coincide(*gaps)]] = False
+        return tracks.add(found.select(is_new))
 
     def withdraw(self, rows: Array) -> None:
         """Put back what was subtracted for these tracks."""
@@ -59,7 +75,7 @@ class Scene:
 
     def close(self, rows: Array) -> None:
         self.withdraw(rows)
-        self.tracks.state[rows] = State.FREE
+        self.tracks.state[rows] = State.FREE.value
 
     def cancel(self, rows: Array, body: Array, signs: Array) -> Array:
         """Subtract the data of open tracks that have decoded. Returns the rows that are new.
@@ -69,21 +85,16 @@ class Scene:
         away is an echo, and is worth cancelling too.
         """
         tracks = self.tracks
-        tracks.body[rows], tracks.state[rows] = body, State.DECODED
-        decoded = tracks.rows()
-        decoded = decoded[tracks.state[decoded] > State.OPEN.value]
-        new, old = self._pairs(
-            tracks.index[rows], tracks.start[rows], tracks.frequency[rows], decoded
+        tracks.body[rows], tracks.state[rows] = body, State.DECODED.value
+        originals = _originals(
+            rows, tracks.rows(), tracks.state, tracks.start, tracks.index, tracks.body, tracks.signs
         )
-        is_older = (tracks.signs[old, 0] != 0) | (old < rows[new])
-        same = is_older & (tracks.body[old] == body[new]).all(axis=1)
-        same &= tracks.start[old] == tracks.start[rows[new]]
-        fresh = np.ones(len(rows), bool)
-        fresh[new[same]] = False
-        self.close(rows[~fresh])
-        tracks.fitted_at[old[same]] = 0
-        self.grid.subtract_data(self.window, tracks, rows[fresh], signs[fresh])
-        return rows[fresh]
+        if (repeated := originals >= 0).any():
+            self.close(rows[repeated])
+            tracks.fitted_at[originals[repeated]] = 0
+            rows, signs = rows[~repeated], signs[~repeated]
+        self.grid.subtract_data(self.window, tracks, rows, signs)
+        return rows
 
     def reopen(self, rows: Array) -> None:
         """Take back the words of decoded tracks."""
@@ -98,18 +109,51 @@ class Scene:
             if self.grid.refit(self.window, self.tracks, rows, ridge) < 1e-2:
                 break
 
-    def _pairs(
-        self, index: Array, start: Array, frequency: Array, rows: Array
-    ) -> tuple[Array, Array]:
-        """Every (position among the given, row) that coincides."""
-        tracks = self.tracks
-        rows = rows[np.argsort(tracks.start[rows])]
-        low = np.searchsorted(tracks.start[rows], start - self.grid.reach, "left")
-        counts = np.searchsorted(tracks.start[rows], start + self.grid.reach, "right") - low
-        given = np.repeat(np.arange(len(start)), counts)
-        near = rows[np.arange(len(given)) + np.repeat(low + counts - counts.cumsum(), counts)]
-        same = self.grid.coincide(
-            start[given] - tracks.start[near], frequency[given] - tracks.frequency[near]
-        )
-        same &= index[given] == tracks.index[near]
-        return given[same], near[same]
+
+@kernel
+def _neighbours(
+    index: Array, start: Array, rows: Array, indices: Array, starts: Array, reach: int
+) -> tuple[Array, Array]:
+    """Every (position among the given, row) of one index whose starts are within reach."""
+    theirs = starts[rows]
+    given, near = [], []
+    for k in range(len(index)):
+        if _any_within(theirs, start[k], reach):
+            for row in rows:
+                if abs(starts[row] - start[k]) <= reach and indices[row] == index[k]:
+                    given.append(k)
+                    near.append(row)
+    return np.array(given), np.array(near)
+
+
+@kernel
+def _any_within(values: Array, centre: float, reach: int) -> bool:
+    count = 0
+    for k in range(len(values)):
+        count += abs(values[k] - centre) <= reach
+    return count > 0
+
+
+@kernel
+def _originals(
+    rows: Array,
+    others: Array,
+    states: Array,
+    starts: Array,
+    indices: Array,
+    bodies: Array,
+    signs: Array,
+) -> Array:
+    """For each row, a track that had its word in its place before, or else -1."""
+    originals = np.full(len(rows), -1)
+    for k, row in enumerate(rows):
+        for other in others:
+            if starts[other] != starts[row] or indices[other] != indices[row]:
+                continue
+            differences = 0
+            for bit in range(bodies.shape[1]):
+                differences += bodies[other, bit] != bodies[row, bit]
+            is_older = signs[other, 0] != 0 or other < row
+            if states[other] > _OPEN and is_older and not differences:
+                originals[k] = other
+    return originals

@@ -11,7 +11,9 @@
 Each step is redone only where the window has become clearer, so the cost follows the traffic.
 """
 
+import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
 from gr_ura.receive.sliding.detect import SearchPlan, as_candidates, metric_threshold
+from gr_ura.receive.sliding.grid import PilotGrid
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import State
 
@@ -35,11 +38,14 @@ _REDEMAP_GROWTH = 1.03
 # In bits beyond those of the message's body.
 _WORTH_TRYING = -14
 _PLAUSIBLE = -2
+_CONVINCING = 15
 _SAFE = 40
 _RETRY_STEP = 2
 
 _SHORT_LIST, _LONG_LIST = 8, 128
 _MOST_SEARCHES, _MOST_ROUNDS = 12, 40
+_MEMORY = 0.9  # how much of the record of attempts outlives a hop
+_DECODED, _DOUBTFUL = State.DECODED.value, State.DOUBTFUL.value
 
 
 class TrackingAlgorithm(Algorithm):
@@ -51,6 +57,8 @@ class TrackingAlgorithm(Algorithm):
         super().__init__(scene, settings)
         self._plan = SearchPlan(scene)
         self._threshold = metric_threshold(self.false_peak_probability, len(scene.window.residual))
+        self._surplus = np.zeros(len(scene.tracks.state))
+        self._failures = self._successes = 0.0
         longest = settings.list_size or _LONG_LIST
         self._list_sizes = (_SHORT_LIST, longest) if longest > _SHORT_LIST else (longest,)
 
@@ -63,6 +71,7 @@ class TrackingAlgorithm(Algorithm):
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         self._plan.advance()
+        self._failures, self._successes = _MEMORY * self._failures, _MEMORY * self._successes
         self.scene.window.weigh()
         self._adopt(suggested)
         for search in range(1 + round(self.effort**2 * _MOST_SEARCHES)):
@@ -91,6 +100,7 @@ class TrackingAlgorithm(Algorithm):
             peaks = scene.grid.correlate(scene.window, first, scene.window.hop, self._threshold)
             most = 16 + int(_MOST_PEAKS_PER_SYMBOL * scene.profile.packet_length)
             rows = scene.open_tracks(peaks.strongest(most))
+            cast(PilotGrid, scene.grid).estimate(scene.window, tracks, rows)
             faint = rows[tracks.strength(rows) < 2 * self.opening_presence]
             tracks.state[faint[self._demap_rows(faint).presence < self.opening_presence]] = (
                 State.FREE
@@ -99,7 +109,7 @@ class TrackingAlgorithm(Algorithm):
 
     def _refit(self) -> None:
         scene = self.scene
-        rows = self._grown(scene.tracks.rows(), scene.tracks.fitted_at, _REFIT_GROWTH)
+        rows = scene.grown(scene.tracks.rows(), scene.tracks.fitted_at, _REFIT_GROWTH)
         if len(rows):
             scene.grid.refit(scene.window, scene.tracks, rows)
             scene.window.weigh()
@@ -107,8 +117,7 @@ class TrackingAlgorithm(Algorithm):
     def _demap(self) -> tuple[Array, Demapped]:
         """The LLRs of the tracks that are worth an attempt. Closes those that have faded away."""
         tracks = self.scene.tracks
-        rows = np.append(tracks.rows(State.OPEN), tracks.rows(State.DOUBTFUL))
-        rows = self._grown(rows, tracks.demapped_at, _REDEMAP_GROWTH)
+        rows = self.scene.grown(tracks.unsettled(), tracks.demapped_at, _REDEMAP_GROWTH)
         demapped = self._demap_rows(rows)
         # Without a search of our own, a closed track could never come back.
         absent = (demapped.presence < self.closing_presence) & self.settings.redetect
@@ -128,13 +137,16 @@ class TrackingAlgorithm(Algorithm):
         words, surplus = self._decode(rows, demapped)
         good = words.valid & (surplus > _PLAUSIBLE)
         confirmed = good & (tracks.signs[rows] == words.signs).all(axis=1)
-        refuted = rows[(tracks.state[rows] == State.DOUBTFUL.value) & ~confirmed]
+        refuted = rows[(tracks.state[rows] == _DOUBTFUL) & ~confirmed]
         scene.reopen(refuted)
 
-        fresh = np.flatnonzero(good & ~confirmed)
+        fresh = (good & ~confirmed).nonzero()[0]
         scene.cancel(rows[fresh], words.body[fresh], words.signs[fresh])
         good &= tracks.state[rows] != State.FREE.value
-        tracks.state[rows[good]] = np.where(surplus[good] > _SAFE, State.DECODED, State.DOUBTFUL)
+        tracks.state[rows[good]] = np.where(surplus[good] > _SAFE, _DECODED, _DOUBTFUL)
+        self._surplus[rows] = surplus
+        self._failures += len(rows) - int(good.sum())
+        self._successes += int((surplus[fresh] > _CONVINCING).sum())
         tracks.fitted_at[rows[fresh]] = 0
         return len(fresh) + len(refuted) > 0
 
@@ -145,19 +157,20 @@ class TrackingAlgorithm(Algorithm):
         return words, evidence(demapped.llrs, words.signs) - self.scene.profile.body_bits
 
     def _deliverable(self, ending: bool) -> Array:
-        """Safe words once their packets are in, and doubtful ones when no more can be learnt."""
+        """Safe words once their packets are in, and doubtful ones when no more can be learnt.
+
+        Among many failures and few successes, as on a signal that is not ours, a word that passes
+        the CRC is more likely luck, and needs more evidence.
+        """
         scene, tracks = self.scene, self.scene.tracks
-        if ending:
-            return np.append(tracks.rows(State.DECODED), tracks.rows(State.DOUBTFUL))
-        return np.append(scene.complete(tracks.rows(State.DECODED)), scene.leaving(State.DOUBTFUL))
+        safe = tracks.rows(State.DECODED) if ending else scene.complete(tracks.rows(State.DECODED))
+        last = tracks.rows(State.DOUBTFUL) if ending else scene.leaving(State.DOUBTFUL)
+        bad_luck = max(1.0, self._failures / (2 + 2 * self._successes))
+        enough = min(_PLAUSIBLE + 6 * math.log2(bad_luck), _SAFE)
+        return np.concatenate([safe, last[self._surplus[last] > enough]])
 
     def _demap_rows(self, rows: Array) -> Demapped:
         scene = self.scene
-        return demap(scene.grid.gather(scene.window, scene.tracks, rows), GAIN_REFINEMENTS)
-
-    def _grown(self, rows: Array, last_clarity: Array, factor: float) -> Array:
-        """The rows whose clarity has grown by a factor since it was noted. Notes it again."""
-        clarity = self.scene.clarity(rows)
-        grown = clarity > factor * last_clarity[rows]
-        last_clarity[rows[grown]] = clarity[grown]
-        return rows[grown]
+        return demap(
+            scene.grid.gather(scene.window, scene.tracks, rows), GAIN_REFINEMENTS, self.team
+        )

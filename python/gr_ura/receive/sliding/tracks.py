@@ -27,11 +27,19 @@ class Candidates(NamedTuple):
     gain: Array  # (candidates, antennas)
     certainty: Array  # (candidates, antennas): the inverse variance of the gain
 
+    @classmethod
+    def bare(cls, index: Array, start: Array, metric: Array, antennas: int) -> "Candidates":
+        """At no frequency offset, and with gains that are yet to be estimated."""
+        unknown = np.zeros((len(index), antennas))
+        return cls(
+            index, start, np.zeros(len(index)), metric, unknown.astype(np.complex64), unknown
+        )
+
     def select(self, which: Array | slice) -> "Candidates":
         return Candidates(*(column[which] for column in self))
 
     def strongest(self, count: int) -> "Candidates":
-        return self.select(np.argsort(-self.metric, kind="stable")[:count])
+        return self.select((-self.metric).argsort(kind="stable")[:count])
 
 
 class Tracks:
@@ -63,7 +71,12 @@ class Tracks:
     def rows(self, state: State | None = None) -> Array:
         """The tracks in one state, or all of them."""
         states = self.state[: self._used]
-        return np.flatnonzero(states if state is None else states == state.value)
+        return (states if state is None else states == state.value).nonzero()[0]
+
+    def unsettled(self) -> Array:
+        """The tracks that are open or doubtful."""
+        states = self.state[: self._used]
+        return ((states == State.OPEN.value) | (states == State.DOUBTFUL.value)).nonzero()[0]
 
     def add(self, found: Candidates) -> Array:
         """Open a track for each candidate while there is room, and return their rows."""
@@ -72,7 +85,7 @@ class Tracks:
         if len(rows):
             self._used = max(self._used, rows[-1] + 1)
         found = found.select(slice(len(rows)))
-        self.state[rows] = State.OPEN
+        self.state[rows] = State.OPEN.value
         self.index[rows], self.start[rows] = found.index, found.start
         self.frequency[rows] = found.frequency
         self.estimate[rows], self.certainty[rows] = found.gain, found.certainty
@@ -84,6 +97,10 @@ class Tracks:
     def strength(self, rows: Array) -> Array:
         """The detector's metric, from the latest estimate."""
         return (abs(self.estimate[rows]) ** 2 * self.certainty[rows]).sum(axis=1)
+
+    def data_gains(self, rows: Array, amplitude: np.float32) -> tuple[Array, Array]:
+        """What a data symbol of +1 is received as, and the inverse variance of that."""
+        return self.estimate[rows] * amplitude, self.certainty[rows] / amplitude**2
 
     def as_candidates(self, rows: Array) -> Candidates:
         place = (self.index[rows], self.start[rows], self.frequency[rows])

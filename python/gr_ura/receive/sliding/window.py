@@ -38,7 +38,6 @@ class Window:
         self.changed: Array = np.zeros((1, blocks), np.bool_)
         self._input_power = np.zeros((antennas, blocks), np.float32)
         self._block_precision = np.zeros((antennas, blocks), np.float32)
-        self._edges = np.arange(blocks + 1.0) * self.block
         self._total_precision = np.zeros(blocks + 1)
 
     @property
@@ -70,9 +69,7 @@ class Window:
 
     def touch(self, starts: Array, length: int) -> None:
         """Note that these spans have changed."""
-        if len(starts):
-            first, last = (int(at - self.origin) for at in (starts.min(), starts.max() + length))
-            self.changed[:, first // self.block : last // self.block + 1] = True
+        _touch(self.changed[0], self.block, starts - self.origin, length)
 
     def weigh(self) -> None:
         """Estimate the floor and the precision again wherever something has changed."""
@@ -108,9 +105,7 @@ class Window:
 
     def clarity(self, starts: Array, length: int) -> Array:
         """The summed precision over spans of samples. Work is worth redoing when it grows."""
-        offsets = starts - self.origin
-        after = np.interp(offsets + length, self._edges, self._total_precision)
-        return after - np.interp(offsets, self._edges, self._total_precision)
+        return _sum_spans(self._total_precision, self.block, starts - float(self.origin), length)
 
     def noise_power(self) -> float:
         """The floor where it is low: the noise, and the packets too weak to be detected."""
@@ -134,6 +129,26 @@ def _shift(array: Array, count: int) -> None:
     for row in array:
         row[:-count] = row[count:]
         row[-count:] = 0
+
+
+@kernel
+def _touch(changed: Array, block: int, offsets: Array, length: int) -> None:
+    for offset in offsets:
+        changed[int(offset) // block : (int(offset) + length - 1) // block + 1] = True
+
+
+@kernel
+def _sum_spans(totals: Array, block: int, offsets: Array, length: int) -> Array:
+    """`totals` are running sums at the blocks' edges."""
+    sums = np.zeros(len(offsets))
+    for k, offset in enumerate(offsets):
+        for sign in (-1, 1):
+            place = min(max((offset + length * (sign > 0)) / block, 0.0), len(totals) - 1.000001)
+            below = int(place)
+            sums[k] += sign * (
+                totals[below] + (place - below) * (totals[below + 1] - totals[below])
+            )
+    return sums
 
 
 @kernel

@@ -21,7 +21,7 @@ from gr_ura.receive.fading.radio.crystal import Crystal
 from gr_ura.receive.fading.radio.grid import PulseGrid
 from gr_ura.receive.fading.radio.scan import Scanner
 from gr_ura.receive.hops import HopBuffer
-from gr_ura.receive.results import Detection, Packet
+from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
 from gr_ura.receive.sliding.driver import SlidingDriver
@@ -71,7 +71,7 @@ class _PulseWindow(SlidingDriver):
         for packet, offset, clock in zip(bare, offsets, tracks.clock[rows].tolist(), strict=True):
             if packet:
                 grid.crystal.observe(offset, clock)
-                packets.append(dataclasses.replace(packet, offset_hz=offset, clock_ppm=clock * 1e6))
+                packets.append(amended(packet, offset_hz=offset, clock_ppm=clock * 1e6))
         return packets
 
 
@@ -159,7 +159,9 @@ class RadioDriver(Driver):
 
     def _tune(self, crystal: Crystal, residual_position: int) -> None:
         self._filter = self._front_end.matched_filter(crystal.offset_hz, self._first_kept)
-        self._grid = PulseGrid(self._profile, crystal, crystal.offset_hz)
+        self._grid = PulseGrid(
+            self._profile, crystal, crystal.offset_hz, self.setup.settings.threads
+        )
         self._window = _PulseWindow(self.setup, self._grid, self._algorithm, self._filter.position)
         self._window.residual_position = residual_position
 
@@ -179,4 +181,4 @@ class RadioDriver(Driver):
         self._recent.append(fresh)
         if fresh:
             self.setup.statistics.common_offset_hz = self._grid.crystal.offset_hz
-        return [dataclasses.replace(each, start=each.start * self._scale) for each in fresh]
+        return [amended(each, start=each.start * self._scale) for each in fresh]

@@ -31,7 +31,9 @@ class PulseTracking(TrackingAlgorithm):
             if not len(failed):
                 break
             other = demap(
-                grid.gather(scene.window, scene.tracks, rows[failed], guess), GAIN_REFINEMENTS
+                grid.gather(scene.window, scene.tracks, rows[failed], guess),
+                GAIN_REFINEMENTS,
+                self.team,
             )
             likely = other.presence > demapped.presence[failed] - _UNLIKELY
             tried = failed[likely]

@@ -7,8 +7,7 @@
 // 3. At a fork, unlikely continuations replace the worst paths in place. Nothing is copied: a node
 //    tells its parent which lane each path came from, and the parent reorders what it still needs.
 // 4. Return the best path that passes the check.
-#include "polar_list.h"
-
+#include "kernels.h"
 #include "lanes.h"
 
 namespace ura::URA_ISA {

@@ -1,7 +1,4 @@
 // One 16-bit value per list path, held in the widest vectors the instruction set has.
-//
-// This header is compiled once per instruction set, so it uses nothing from the standard library
-// that the linker could share between them.
 #pragma once
 
 #include <cstdint>

@@ -1,0 +1,114 @@
+// A track's data symbols, at a frequency that is fine enough for its whole packet.
+//
+// Squaring removes BPSK's signs and leaves a line at twice the frequency. Its spectrum is weighed
+// against what the pilot says of frequency and phase. Near the code's limit the highest peak is
+// often the wrong one, so the caller may ask for the next.
+#include "kernels.h"
+#include "pulse_path.h"
+
+namespace ura::URA_ISA {
+namespace {
+
+constexpr int kMostBins = 2048, kMostPoints = 4096;
+constexpr double kBin = 0.4;     // of the pilot's span: squares this close are summed first
+constexpr double kReach = 0.35;  // how far the pilot's frequency may be off, in cycles over it
+constexpr int kPointsPerLobe = 4;
+
+double peak_position(const float* scores, int points, int rank) {
+    float ceiling = 3e38f;
+    int best = 0;
+    for (int round = 0; round <= rank; ++round) {
+        float highest = -3e38f;
+        best = 0;
+        for (int p = 1; p + 1 < points; ++p) {
+            const float here = scores[p];
+            if (here > highest && here < ceiling && here >= scores[p - 1] && here > scores[p + 1]) {
+                best = p, highest = here;
+            }
+        }
+        ceiling = highest;
+    }
+    if (!best) return points / 2;
+    const double below = scores[best - 1], above = scores[best + 1];
+    return best + within((above - below) / (2 * (2.0 * scores[best] - below - above)), 0.5);
+}
+
+// The correction to the pilot's frequency, in cycles per sample.
+double fine_frequency(const Track& track, const Run& run, const Complex* received,
+                      const float* weights, int rank) {
+    const double duration = 2.0 * track.shape.packet_length, span = 2.0 * track.shape.pilot_length;
+    const double width = most(kBin * span, duration / (kMostBins - 4));
+    const int bins = static_cast<int>(duration / width) + 4;
+    const Complex back = conj(*track.estimate) * track.shape.amplitude;
+    Complex squares[kMaxCodeLength], sums[kMostBins];
+    for (int j = 0; j < run.count; ++j) {
+        const Complex matched = Complex{received[j].re, received[j].im} * weights[j] * back;
+        // log cosh grows like the square only at first; this also blunts an unknown interferer.
+        const Complex square = matched * matched * (1 / __builtin_sqrtf(1 + 2 * norm(matched)));
+        squares[j].re = square.re, squares[j].im = square.im;
+    }
+    for (int bin = 0; bin < bins; ++bin) sums[bin] = {0, 0};
+    const float per_width = 1 / width;
+    for (int j = 0; j < run.count; ++j) {
+        Complex& sum = sums[static_cast<int>(run.elapsed[j] * per_width + 0.5f)];
+        sum = sum + squares[j];
+    }
+
+    const double spacing = 1 / (2 * kPointsPerLobe * duration);
+    const int points =
+        least(kMostPoints, 32 * (1 + static_cast<int>(kReach / span / spacing / 16)));
+    alignas(64) float step_re[kMostPoints], step_im[kMostPoints], re[kMostPoints], im[kMostPoints];
+    for (int p = 0; p < points; ++p) {
+        const Complex step = turn(-2 * spacing * width * (p - points / 2));
+        step_re[p] = step.re, step_im[p] = step.im, re[p] = im[p] = 0;
+    }
+    for (int bin = bins - 1; bin >= 0; --bin) {  // Horner's rule, at all frequencies at once
+        for (int p = 0; p < points; ++p) {
+            const Complex line =
+                Complex{re[p], im[p]} * Complex{step_re[p], step_im[p]} + sums[bin];
+            re[p] = line.re, im[p] = line.im;
+        }
+    }
+    const float strength = most(*track.certainty * norm(*track.estimate), 1e-9);
+    const float pilot_firmness =
+        strength * (2 * kPi * spacing * span) * (2 * kPi * spacing * span) / 12;
+    for (int p = 0; p < points; ++p) {
+        const float height = __builtin_sqrtf(re[p] * re[p] + im[p] * im[p]), off = p - points / 2;
+        // The phase settles between the pilot's and the line's, each by its own firmness.
+        const float disagreement = (height - re[p]) * strength / (strength + 2 * height);
+        re[p] = height - disagreement - pilot_firmness * off * off;
+    }
+    return spacing * (peak_position(re, points, rank) - points / 2);
+}
+
+}  // namespace
+
+double pulse_gather(const Window& window, const Track& track, const PulseTables& tables,
+                    double clock, int rank, const Symbols& out) {
+    const bool decoded = track.signs[0];
+    Path path(window, track);
+    path.clock = within(clock, PulseTables::kMostClockError);
+    const Run run(path, track.shape);
+    const Complex held = *track.gain * track.shape.amplitude;
+    float weights[kMaxCodeLength];
+    Complex received[kMaxCodeLength];
+    weigh(window, tables, run, decoded ? 0 : norm(held), weights);
+    for (int j = 0; j < run.count; ++j) {
+        received[j] = interpolate(window.residual, tables.values, run.whole[j], run.phase[j]);
+    }
+    for (int j = 0; j < run.count; ++j) {
+        received[j] = received[j] * conj(run.turned[j]) + held * static_cast<float>(track.signs[j]);
+    }
+
+    const double correction = decoded ? 0 : fine_frequency(track, run, received, weights, rank);
+    float* __restrict re = out.matched, * __restrict im = re + run.count, total = 0;
+    for (int j = 0; j < run.count; ++j) {
+        const Complex back = turn(-correction * run.elapsed[j]) * weights[j];
+        const Complex matched = Complex{received[j].re, received[j].im} * back;
+        re[j] = matched.re, im[j] = matched.im, total += weights[j];
+    }
+    *out.weight = total, out.skew[0] = out.skew[1] = 0;
+    return path.frequency + correction;
+}
+
+}  // namespace ura::URA_ISA
