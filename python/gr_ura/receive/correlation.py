@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Array, Scalar, kernel
 
 _LONGEST_BLOCK = 16_384  # unless the pilots need more: a longer one falls out of the cache
 
@@ -56,7 +56,7 @@ def _power_of_two(least: int) -> int:
 
 @kernel
 def _weigh_blocks(
-    samples: Array, precision: Array, span: int, power: float, weighted: Array, scales: Array
+    samples: Array, precision: Array, span: int, power: Scalar, weighted: Array, scales: Array
 ) -> None:
     step = scales.shape[3]
     for stream in range(len(samples)):
@@ -75,7 +75,7 @@ def _weigh_blocks(
 
 @kernel
 def _weigh_block(
-    samples: Array, precision: Array, span: int, power: float, weighted: Array, scales: Array
+    samples: Array, precision: Array, span: int, power: Scalar, weighted: Array, scales: Array
 ) -> None:
     unit = np.float32(1e-37)  # the peak weight: dividing by it keeps float32 in range at any level
     for weight in precision:

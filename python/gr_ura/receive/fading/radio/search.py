@@ -29,8 +29,8 @@ class PilotSearch:
         self._cover(*band)
         count = len(residual) - self._span + 1
         pairs = (count + 1) // 2 + self._span // 2 - 1
-        phases = (each[: 2 * pairs].reshape(-1, 2).T[:, None] for each in (residual, precision))
-        found = self._bank.search(*phases, threshold, self._team)
+        samples, weights = (each[: 2 * pairs].reshape(-1, 2).T for each in (residual, precision))
+        found = self._bank.search(samples[:, None], weights[:, None], threshold, self._team)
         metrics, choices = (column.T.ravel()[:count] for column in found)
         starts = _peaks(metrics, threshold, self._span)
         bins, indices = np.divmod(choices[starts], len(self._pilots))
