@@ -113,3 +113,9 @@ def test_a_local_worker_has_one_blas_thread_and_reports_its_failures(monkeypatch
         assert all(pool["num_threads"] == 1 for pool in pools)
         with pytest.raises(gr_ura.UraError, match="a worker ended with status 9"):
             executor.submit(os._exit, 9).result()
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:port", "nope://127.0.0.1:1"])
+def test_a_malformed_address_is_refused(address, capsys):
+    assert main([*SWEEP, "--scheduler", address]) == 2
+    assert "is not a scheduler's address" in capsys.readouterr().err

@@ -159,9 +159,7 @@ def run(args: argparse.Namespace) -> None:
         **lab_options.running_from(args),
     )
     names = ["curve"] * bool(args.compare) + [*vary, *dict(args.optimise), *_SHOWN]
-    _print_table(
-        rows, [*names, "sent", "missed", "false", *["profile"] * bool(args.optimise), "note"]
-    )
+    _print_table(rows, [*names, "sent", "missed", "false", "saved_as", "note"])
     if args.output:
         options.say(f"wrote {Path(args.output) / 'results.csv'} and results.png")
     ours = [row for row in rows if row["curve"] == "scheme"]

@@ -1,6 +1,8 @@
 """Where jobs run: in local processes, or on a Dask cluster."""
 
+import asyncio
 import contextlib
+import logging
 import os
 import pickle
 import subprocess
@@ -114,16 +116,21 @@ class DaskExecutor:
         except ImportError:
             raise UraError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
         self._address, self._gave_up = address, distributed.KilledWorker
-        if not address.strip():
-            raise UraError("the scheduler's address is empty")
+        try:
+            distributed.comm.registry.get_backend(distributed.comm.parse_address(address)[0])
+            is_valid = 0 < distributed.comm.get_address_host_port(address)[1] < 2**16
+        except (ValueError, NotImplementedError):
+            is_valid = False
+        if not is_valid:
+            raise UraError(f"{address!r} is not a scheduler's address, such as tcp://HOST:8786")
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-        except ValueError:
-            raise UraError(f"{address!r} is not an address such as tcp://HOST:8786") from None
-        except OSError:
+        except (OSError, asyncio.TimeoutError):
             raise UraError(
                 f"no Dask scheduler answered at {address} within {_CONNECT_S} s"
             ) from None
+        # Dask logs a lost scheduler with tracebacks; `result` says it in a line.
+        logging.getLogger("distributed.client").addFilter(_has_no_traceback)
         if not self._client.nthreads():
             say(f"the scheduler at {address} has no workers yet; waiting for `dask worker`")
 
@@ -147,9 +154,14 @@ class DaskExecutor:
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self._client.close()
+        logging.getLogger("distributed.client").removeFilter(_has_no_traceback)
 
     def _lost(self) -> UraError:
         return UraError(f"lost the scheduler at {self._address}; {_RESUME}")
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 def _call_pickled(call: bytes) -> Any:

@@ -54,7 +54,14 @@ class Runner:
         ):
             if journal.results:
                 self.say(f"resuming with the {len(journal.results):,} finished jobs in {path}")
-            _Run(self, executor, journal).complete(tasks)
+            try:
+                _Run(self, executor, journal).complete(tasks)
+            except KeyboardInterrupt:
+                if path:
+                    self.say(
+                        f"interrupted; {path} keeps the finished jobs, so run this again to resume"
+                    )
+                raise
         return [task.outcome for task in tasks]
 
 
@@ -63,7 +70,14 @@ class _Progress:
 
     def __init__(self, shown: bool) -> None:
         self._logged = shown and not sys.stderr.isatty()
-        self._bar = tqdm(total=1, disable=not shown or self._logged, bar_format=_BAR, smoothing=0)
+        self._bar = tqdm(
+            total=1,
+            disable=not shown or self._logged,
+            bar_format=_BAR,
+            smoothing=0,
+            ncols=80,
+            nrows=20,
+        )
         self._began, self._next_line = time.monotonic(), 0.0
 
     def show(self, done: int, left: int) -> None:

@@ -94,8 +94,7 @@ def sweep(
         for number, (values, each) in enumerate(zip(grid, scenarios, strict=True), 1):
             suffix = f"@{each.load:g}" if varied == ["load"] else f"-{number}" * bool(varied)
             tuned = ranges if curve == "scheme" else {}
-            task = _task(curve, values, each, effort, search, tuned, f"optimised{suffix}")
-            task.report = functools.partial(_report, varied or ["load"])
+            task = _task(curve, values, each, effort, search, tuned, f"optimised{suffix}", varied)
             tasks.append(task)
     folder = None if directory is None else Path(directory)
     settings = {"scenario": scenario, "vary": axes, "told": told, "search": search}
@@ -167,6 +166,7 @@ def _task(
     search: Search | None,
     ranges: tuning.Ranges,
     tuned_name: str,
+    varied: Sequence[str],
 ) -> Task:
     """Its outcome is a row, with the optimised profile if there is one."""
     method = BASELINES.get(curve, SCHEME)
@@ -183,15 +183,17 @@ def _task(
         chosen = {name: str(v) if isinstance(v, Profile) else v for name, v in values.items()}
         outcome = yield from method.plan(scenario, effort, search)
         row |= chosen | outcome
-        # A curve is told from the others by the values as they were given.
-        row |= {name: chosen[name] for name in ("profile", "receiver") if name in chosen}
+        if "profile" in varied:  # curves are told apart by the names as given
+            row["profile"] = chosen["profile"]
+        if ranges:
+            row["saved_as"] = f"{tuned_name}.toml"
         return row, scenario.profile if ranges else None
 
     jobs = method.jobs(scenario, effort, search)
     if ranges:
         tries = tuning.CANDIDATES * len(ranges) * method.jobs(scenario, effort)
         jobs += tuning.ROUNDS * (tries + jobs * bool(search))
-    return Task(plan(scenario), jobs)
+    return Task(plan(scenario), jobs, functools.partial(_report, varied or ["load"]))
 
 
 def _report(names: Sequence[str], outcome: tuple[Row, Any]) -> str:
