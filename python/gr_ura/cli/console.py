@@ -1,11 +1,13 @@
 """The terminal's side of a long command: progress, results as they come, and Ctrl-C."""
 
+import ctypes
 import json
+import os
 import signal
 import sys
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -25,6 +27,20 @@ def print_packets(packets: Iterable[dict[str, Any]]) -> None:
     if text := "".join(json.dumps(packet) + "\n" for packet in packets):
         with tqdm.external_write_mode(sys.stdout):
             print(text, end="", flush=True)
+
+
+@contextmanager
+def output_for_results_only() -> Iterator[None]:
+    """Send what drivers and GNU Radio's logger print to standard error, away from the results."""
+    sys.stdout.flush()
+    with open(os.dup(1), "w") as results:
+        os.dup2(2, 1)
+        try:
+            with redirect_stdout(results):
+                yield
+        finally:
+            ctypes.CDLL(None).fflush(None)  # what C code has printed may still be in its buffer
+            os.dup2(results.fileno(), 1)
 
 
 def warn(*notices: str) -> None:

@@ -2,19 +2,14 @@
 
 import argparse
 from collections.abc import Iterator
-from typing import IO
 
 from gr_ura.arrays import Array
 from gr_ura.cli import console, options
-from gr_ura.cli.payload_list import open_list, read_payloads
-from gr_ura.errors import UraError
-from gr_ura.profile import Profile
-from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
+from gr_ura.cli.payload_list import open_list, read_all_payloads
+from gr_ura.recordings.annotations import Annotations
 from gr_ura.recordings.formats import STANDARD_STREAM, choose_format
 from gr_ura.recordings.writer import RecordingWriter
 from gr_ura.transmit.packet import modulate
-
-MAX_PAYLOADS = MAX_ANNOTATIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     with open_list(args.payloads) as (file, name):
         if file.isatty():
             options.say("Type one payload in hexadecimal on each line, then Ctrl-D.")
-        payloads = _read_all(file, name, profile)
+        payloads = read_all_payloads(file, name, profile)
         writer = RecordingWriter(
             args.output,
             args.format,
@@ -60,16 +55,3 @@ def run(args: argparse.Namespace) -> None:
         f"{console.count(len(payloads), 'packet')} of profile {profile} in slots of {slot:,}: "
         f"{writer}"
     )
-
-
-def _read_all(file: IO[bytes], name: str, profile: Profile) -> list[bytes]:
-    payloads = []
-    for payload in read_payloads(file, name, profile):
-        if isinstance(payload, UraError):
-            raise payload
-        payloads.append(payload)
-        if len(payloads) > MAX_PAYLOADS:
-            raise UraError(f"{name} has over {MAX_PAYLOADS:,} payloads, the limit for one file")
-    if not payloads:
-        raise UraError(f"{name} is empty: give one payload in hexadecimal on each line")
-    return payloads

@@ -67,9 +67,12 @@ def profile_from(args: argparse.Namespace) -> Profile:
     return load_profile(args.profile).replace(**dict(args.set))
 
 
-def add_samp_rate(parser: argparse.ArgumentParser) -> None:
+def add_samp_rate(parser: argparse.ArgumentParser, remark: str = "") -> None:
     parser.add_argument(
-        "--samp-rate", type=quantity, metavar="RATE", help="samples a second, such as 2.048M"
+        "--samp-rate",
+        type=quantity,
+        metavar="RATE",
+        help=f"samples a second, such as 2.048M{remark}",
     )
 
 

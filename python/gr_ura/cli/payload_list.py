@@ -8,12 +8,14 @@ from typing import IO
 
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
+from gr_ura.recordings.annotations import MAX_ANNOTATIONS
 from gr_ura.recordings.byte_source import ByteSource, standard_input
 from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.text import parse_hex
 from gr_ura.transmit.message import as_delivered
 
 MAX_LINE_LENGTH = 4096
+MAX_PAYLOADS = MAX_ANNOTATIONS
 
 
 @contextmanager
@@ -37,6 +39,19 @@ def read_payloads(file: IO[bytes], name: str, profile: Profile) -> Iterator[byte
                 yield as_delivered(profile, parse_hex(text))
             except UraError as error:
                 yield UraError(f"{name}, line {number}: {error}")
+
+
+def read_all_payloads(file: IO[bytes], name: str, profile: Profile) -> list[bytes]:
+    payloads = []
+    for payload in read_payloads(file, name, profile):
+        if isinstance(payload, UraError):
+            raise payload
+        payloads.append(payload)
+        if len(payloads) > MAX_PAYLOADS:
+            raise UraError(f"{name} has over {MAX_PAYLOADS:,} payloads, the limit for one file")
+    if not payloads:
+        raise UraError(f"{name} is empty: give one payload in hexadecimal on each line")
+    return payloads
 
 
 def _lines(source: ByteSource, name: str) -> Iterator[str]:

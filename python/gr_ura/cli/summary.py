@@ -6,7 +6,7 @@ from gr_ura.cli.console import count
 
 
 def summarise(totals: dict[str, Any], samp_rate: float | None, elapsed_s: float | None) -> str:
-    """`totals` has the keys of `Statistics`."""
+    """`totals` has the keys of `Statistics`, and may have those that a live Receiver block adds."""
     samples = totals["samples"]
     length = f" ({samples / samp_rate:,.2f} s at {samp_rate:,.10g} S/s)" if samp_rate else ""
     took = "" if elapsed_s is None else f", in {elapsed_s:,.1f} s"
@@ -18,6 +18,12 @@ def summarise(totals: dict[str, Any], samp_rate: float | None, elapsed_s: float 
     if totals["gaps"]:
         lost = count(totals["lost_samples"], "sample")
         lines.append(f"{count(totals['gaps'], 'gap')}: {lost} lost before the receiver")
+    if totals.get("dropped"):
+        lines.append(f"{totals['dropped']:,} of those were dropped because the CPU fell behind")
+    if totals.get("untimed_gaps"):
+        lines.append(f"{count(totals['untimed_gaps'], 'overflow')} of unknown length in the radio")
+    if totals.get("unread"):
+        lines.append(f"{count(totals['unread'], 'packet')} dropped because the output was not read")
     if totals["blanked"]:
         lines.append(f"{count(totals['blanked'], 'sample')} blanked: NaN, infinite or too large")
     if totals["shed"]:

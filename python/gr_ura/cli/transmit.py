@@ -1,0 +1,141 @@
+"""Send packets through a SoapySDR device: your payloads, numbered ones, or a whole crowd."""
+
+import argparse
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from typing import IO, Any
+
+from gr_ura.cli import console, device_options, options
+from gr_ura.cli.payload_list import open_list, read_all_payloads, read_payloads
+from gr_ura.errors import UraError, require_integer, require_number
+from gr_ura.profile import Profile
+from gr_ura.recordings.formats import STANDARD_STREAM
+from gr_ura.simulate.channel import ChannelModel
+from gr_ura.simulate.link import MAX_SERIAL, NumberedPayloads
+from gr_ura.simulate.traffic import MAX_LOAD
+
+_PEAK = 0.7
+_LONGEST_INTERVAL = 1000  # packet durations, as in the Transmitter
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument(
+        "payloads", nargs="?", help="a file with a hex payload a line (default: standard input)"
+    )
+    what.add_argument(
+        "--numbered",
+        type=int,
+        metavar="N",
+        help="send N numbered payloads for receive --link-meter; 0 is endless",
+    )
+    what.add_argument(
+        "--crowd",
+        type=float,
+        metavar="LOAD",
+        help="stand in for many devices: LOAD numbered packets per packet duration",
+    )
+    device_options.add_arguments(parser, "the lowest", "0")
+    parser.add_argument(
+        "--interval",
+        type=float,
+        metavar="S",
+        help="the least time between packets' starts (default: 1 if numbered, else end to end)",
+    )
+    parser.add_argument(
+        "--peak",
+        type=float,
+        help=f"of one packet, where full scale is 1 (default: {_PEAK}, less in a crowd)",
+    )
+    parser.add_argument("--seconds", type=float, help="how long a crowd sends (default: endless)")
+    parser.add_argument("--seed", type=int, default=0, help="of a crowd's times and fades")
+    options.add_assignments(parser, "--channel", "change a crowd's channel, such as fading=none")
+
+
+def run(args: argparse.Namespace) -> int:
+    profile, offset = options.profile_from(args), args.tuning_offset_hz or 0.0
+    rate = device_options.sample_rate(args, profile)
+    flowgraphs = device_options.flowgraphs("soapy_transmit")
+    rejected: list[UraError] = []
+    with ExitStack() as stack:
+        if args.crowd is None:
+            kind, plan = flowgraphs.PayloadTransmission, _plan_payloads(args, profile, rate)
+            plan["payloads"] = _payloads(args, profile, stack, rejected)
+        else:
+            kind, plan = flowgraphs.CrowdTransmission, _plan_crowd(args, profile, rate)
+        if args.peak is not None:
+            plan["peak"] = require_number("--peak", args.peak, 1e-4, 1)
+        radio = device_options.open_radio(args, profile, offset, transmits=True)
+        transmission = kind(profile, radio, offset, **plan)
+        with console.Interrupt() as interrupt, suppress(KeyboardInterrupt), transmission:
+            options.say(f"sending profile {profile} at a peak of {plan['peak']:.3g} on {radio}")
+            transmission.send()
+
+    totals = transmission.source.statistics()
+    options.say(
+        f"{'interrupted: ' if interrupt.requested else ''}"
+        f"{console.count(totals['packets'], 'packet')} of profile {profile} in "
+        f"{totals['samples'] / radio.samp_rate:,.1f} s, "
+        f"{console.count(totals['clipped'], 'sample')} clipped"
+    )
+    if rejected:
+        raise UraError(f"some lines were not sent; the first was {rejected[0]}")
+    return 1 if transmission.source.error else 0
+
+
+def _plan_payloads(args: argparse.Namespace, profile: Profile, rate: float) -> dict[str, Any]:
+    if args.seconds is not None or args.channel:
+        raise UraError("--seconds and --channel need --crowd")
+    longest = _LONGEST_INTERVAL * profile.duration_samples(rate) / rate
+    interval = profile.waveform_samples(rate) / rate
+    if args.interval is not None:
+        interval = require_number("--interval", args.interval, 0, longest)
+    elif args.numbered is not None:
+        interval = min(max(interval, 1.0), longest)
+    return {"peak": _PEAK, "interval_s": interval}
+
+
+def _plan_crowd(args: argparse.Namespace, profile: Profile, rate: float) -> dict[str, Any]:
+    if args.interval is not None:
+        raise UraError("a crowd's packets come at random, so --interval does not apply")
+    load = require_number("--crowd", args.crowd, 0.001, MAX_LOAD)
+    seconds = 0 if args.seconds is None else require_number("--seconds", args.seconds, 1e-3, 1e7)
+    channel = {"carrier_hz": args.carrier_hz, **dict(args.channel)}
+    ChannelModel().replace(**channel)
+    return {
+        # Room for a strong fade, and for the sum, whose amplitude grows as the load's root.
+        "peak": _PEAK / math.sqrt(4 + load / 2),
+        "load": load,
+        "durations": math.ceil(round(seconds * rate / profile.duration_samples(rate), 6)),
+        "seed": args.seed,
+        **channel,
+    }
+
+
+def _payloads(
+    args: argparse.Namespace, profile: Profile, stack: ExitStack, rejected: list[UraError]
+) -> Iterable[bytes]:
+    if args.numbered is not None:
+        count = require_integer("--numbered", args.numbered, 0, MAX_SERIAL)
+        return map(NumberedPayloads(profile), range(count) if count else itertools.count())
+    file, name = stack.enter_context(open_list(args.payloads or STANDARD_STREAM))
+    if file.seekable() and not file.isatty():
+        return read_all_payloads(file, name, profile)  # a faulty file never reaches the air
+    return _as_they_come(file, name, profile, rejected)
+
+
+def _as_they_come(
+    file: IO[bytes], name: str, profile: Profile, rejected: list[UraError]
+) -> Iterator[bytes]:
+    """Skips bad lines, and keeps the first fault in `rejected`."""
+    try:
+        for payload in read_payloads(file, name, profile):
+            if isinstance(payload, UraError):
+                console.warn(str(payload))
+                rejected[:] = rejected or [payload]
+            else:
+                yield payload
+    except UraError as error:  # the input is unusable from here on; what is queued still goes
+        rejected.append(error)
