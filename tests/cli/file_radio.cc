@@ -32,7 +32,7 @@ public:
     double getFrequency(int, size_t) const override { return frequency_; }
 
     std::vector<std::string> listGains(int, size_t) const override { return {"VGA"}; }
-    Range getGainRange(int, size_t, const std::string&) const override { return {2, 40}; }
+    Range getGainRange(int, size_t, const std::string&) const override { return {0, 40}; }
     void setGain(int, size_t, const std::string&, double gain) override { gain_ = gain; }
     double getGain(int, size_t, const std::string&) const override { return gain_; }
 

@@ -93,7 +93,9 @@ def test_payloads_cross_from_one_command_to_the_other(start):
     assert not samples[-1_000_000:].any()
 
     (add_noise(samples, 0.1) + np.complex64(0.2)).tofile("air.cf32")  # with a DC spike
-    output, errors = finish(start(f"receive {device} --ppm 2 --seconds 0.8 --gain VGA=7"))
+    output, errors = finish(
+        start(f"receive {device} --ppm 2 --backlog 30 --seconds 0.8 --gain VGA=7")
+    )
     packets = packets_in(output)
     assert [packet["payload"] for packet in packets] == PAYLOADS[:3]
     assert all(abs(packet["offset_hz"]) < 2 for packet in packets)
@@ -105,7 +107,8 @@ def test_payloads_cross_from_one_command_to_the_other(start):
 def test_an_overflow_keeps_the_times_and_ctrl_c_the_last_packet(start):
     air(PAYLOADS).tofile("air.cf32")
     overflow = f"clock=1,overflow_at={2 * SLOT},overflow_lost={3 * SLOT}"
-    process = start(f"receive --device driver=file,path=air.cf32,{overflow} {TUNED} --ppm 2")
+    device = f"driver=file,path=air.cf32,{overflow}"
+    process = start(f"receive --device {device} {TUNED} --ppm 2 --backlog 30")
     interrupt_after(process, "the file has ended")
     output, errors = finish(process)
     packets, slots = packets_in(output), [0, 1, 5, 6, 7]
@@ -123,7 +126,7 @@ def test_the_link_meter_counts_what_an_untimed_overflow_took(start):
     third = np.flatnonzero(samples)[0] + 2 * 30_000
     device = f"file,path=air.cf32,overflow_at={third - 5000},overflow_lost=30000"
     _, errors = finish(
-        start(f"receive --device {device} {TUNED} --ppm 2 --seconds 1.2 --link-meter")
+        start(f"receive --device {device} {TUNED} --ppm 2 --backlog 30 --seconds 1.2 --link-meter")
     )
     assert "sent 5  received 4  lost 1  false 0" in errors
     assert "1 overflow of unknown length" in errors

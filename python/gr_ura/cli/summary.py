@@ -14,7 +14,7 @@ def summarise(totals: dict[str, Any], samp_rate: float | None, elapsed_s: float 
     if totals["undecoded"]:
         lines.append(f"{totals['undecoded']:,} more detected but not decoded")
     if totals.get("common_offset_hz") is not None:
-        lines.append(f"common carrier offset {totals['common_offset_hz']:+,.0f} Hz")
+        lines.append(f"common carrier offset {round(totals['common_offset_hz']):+,} Hz")
     if totals["gaps"]:
         lost = count(totals["lost_samples"], "sample")
         lines.append(f"{count(totals['gaps'], 'gap')}: {lost} lost before the receiver")
