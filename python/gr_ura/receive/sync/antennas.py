@@ -35,12 +35,12 @@ def whitening(residual: Array, least_power: float) -> Basis:
     which are white already are left alone.
     """
     slots, antennas = residual.shape
-    covariance = (residual.conj().T @ residual).astype(np.complex128) / slots
-    powers, directions = np.linalg.eigh(covariance)
-    powers = np.maximum(powers, max(least_power, 1e-6 * powers[-1]))
-    mean, by_chance = powers.mean(), antennas / slots * powers.mean() ** 2
-    powers += (mean - powers) * by_chance / max(powers.var(), by_chance)
-    scales = np.sqrt(powers / np.exp(np.log(powers).mean()))
+    residual = residual.astype(np.complex128)
+    powers, directions = np.linalg.eigh(residual.conj().T @ residual / slots)
+    levels = np.log(np.maximum(powers, least_power))
+    by_chance = antennas / slots  # the variance of the levels of white noise
+    trust = 1 - by_chance / max(levels.var(), by_chance)
+    scales = np.exp(trust * (levels - levels.mean()) / 2)
     return Basis(
         (directions / scales).astype(np.complex64),
         (directions * scales).conj().T.astype(np.complex64),

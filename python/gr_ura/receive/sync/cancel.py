@@ -12,8 +12,6 @@ from gr_ura.receive.sync.scene import Scene
 
 LEAST_POWER = 1e-8  # of the frame's: below this there is only rounding
 _LEAST_ACTIVITY = 0.1  # of a track whose data are looked at
-# Soft symbols of few antennas say too much about each other's errors to be cancelled.
-LEAST_ANTENNAS_FOR_SOFT = 4
 
 
 class Residual(NamedTuple):
@@ -45,22 +43,20 @@ def cancel(scene: Scene, previous: Residual | None) -> Residual:
     residual[span:] -= decoded.data.T @ decoded.gain
     pilot_errors = book.pilot_energy / span * float(tracks.pilot_variance.sum())
     fitted = _sum_by_slot(decoded.pattern, symbol_power * decoded.variance[:, None], data_span)
-    if scene.antennas >= LEAST_ANTENNAS_FOR_SOFT:
-        symbols = book.data_symbols(tracks.soft[live])
-        residual[span:] -= scatter(symbols, pattern, data_span).T @ tracks.gain[live]
-        known = symbols.real**2 + symbols.imag**2
-        doubt = (symbol_power - known) * tracks.power[live, None]
-        fitted += _sum_by_slot(pattern, doubt + known * variance, data_span)
-        errors = fitted + _sum_by_slot(pattern, (symbol_power - known) * variance, data_span)
-    else:
-        doubt = np.broadcast_to(symbol_power * tracks.power[live, None], pattern.shape)
-        errors = fitted + _sum_by_slot(pattern, doubt + symbol_power * variance, data_span)
+    symbols = book.data_symbols(tracks.soft[live])
+    residual[span:] -= scatter(symbols, pattern, data_span).T @ tracks.gain[live]
+    known = symbols.real**2 + symbols.imag**2
+    doubt = (symbol_power - known) * tracks.power[live, None]
+    fitted += _sum_by_slot(pattern, doubt + known * variance, data_span)
+    errors = fitted + _sum_by_slot(pattern, (symbol_power - known) * variance, data_span)
     absorbed = 0.0
     if previous:
         absorbed = min(pilot_errors / previous.pilot_power, 0.95)
         residual[:span] += absorbed * previous.pilot @ previous.basis.back
         share = np.minimum(fitted * previous.weight, 0.95) / np.maximum(previous.weight, 1e-30)
         residual[span:] += share[:, None] * previous.data @ previous.basis.back
+    if scene.present[span:].any():  # a front end's DC offset, from where no pilot is constant
+        residual -= residual[span:][scene.present[span:]].mean(axis=0, dtype=np.complex128)
     residual[~scene.present] = 0
 
     basis = whitening(residual, LEAST_POWER)

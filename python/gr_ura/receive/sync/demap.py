@@ -3,7 +3,7 @@
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.receive.sync.cancel import LEAST_ANTENNAS_FOR_SOFT, Residual
+from gr_ura.receive.sync.cancel import Residual
 from gr_ura.receive.sync.linear import combine, power
 from gr_ura.receive.sync.scene import Scene
 
@@ -21,7 +21,6 @@ def track_llrs(scene: Scene, residual: Residual) -> Array:
         tracks.gain[live],
         tracks.variance[live],
         tracks.soft[live],
-        cancelled=scene.antennas >= LEAST_ANTENNAS_FOR_SOFT,
         emphasis=1 / np.maximum(1 - own, 1e-3),  # a packet does not disturb itself
     )
 
@@ -45,12 +44,11 @@ def _llrs(
     gain: Array,
     variance: Array,
     soft: Array,
-    cancelled: bool = True,
     emphasis: Array | float = 1.0,
 ) -> Array:
     book, gain = scene.book, gain @ residual.basis.into
     # Put back what was cancelled of each symbol, less what the gain has learnt from that symbol.
-    own: Array = (power(gain) - variance if cancelled else -variance) * scene.antennas
+    own: Array = (power(gain) - variance) * scene.antennas
     combined = combine(gain, residual.data, pattern)
     combined += book.data_symbols(soft) * (own[:, None] * residual.weight[pattern])
     combined *= 4 * book.bit_amplitude * emphasis

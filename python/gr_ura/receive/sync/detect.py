@@ -14,6 +14,8 @@ _BATCH = 256  # pilots drawn at a time
 _SHORTLIST_SHARE = 24  # one index in this many
 _LEAST_SHORTLIST = 1024
 _FALSE_ALARMS = 60  # expected in one search; the estimator weeds them out
+_QUIETER_FOR_SHORTLIST, _QUIETER_FOR_ALL = 0.95, 0.35  # power, over that at the last such search
+_MOST_TRACKS = 2500  # bounds the memory
 _building = threading.Lock()
 
 
@@ -54,31 +56,37 @@ def gomp(bank: Array, samples: Array, count: int, iterations: int, ridge: float)
 
 
 class Detector:
-    """A full search is most of a frame's work, so it leaves a shortlist that is quick to search.
+    """Searches a pilot residual that is white over the antennas, whenever it has become quieter.
 
-    Both take a pilot residual that is white over the antennas, with its power.
+    A full search is most of a frame's work, so it leaves a shortlist that is quick to search.
     """
 
     def __init__(self, bank: Array, pilot_energy: float) -> None:
         self._bank, self._pilot_energy = bank, pilot_energy
         self._shortlist, self._short_bank = np.zeros(0, np.int64), bank[:0]
+        self._at_full_search = self._at_search = np.inf  # the residual's power then
 
-    def search_all(self, residual: Array, noise: float, known: Array) -> Array:
-        metric = power(correlate(self._bank, residual))
-        metric[known] = np.inf
-        size = len(known) + max(_LEAST_SHORTLIST, len(metric) // _SHORTLIST_SHARE)
-        self._shortlist = np.sort(strongest(metric, size))
-        self._short_bank = self._bank[self._shortlist]
-        return self._select(metric[self._shortlist], residual, noise, known)
-
-    def search_shortlist(self, residual: Array, noise: float, known: Array) -> Array:
-        return self._select(power(correlate(self._short_bank, residual)), residual, noise, known)
-
-    def _select(self, metric: Array, residual: Array, noise: float, known: Array) -> Array:
-        """Without a packet, the metric has a gamma distribution whose shape is the antennas."""
+    def search(self, residual: Array, noise: float, known: Array, thorough: bool) -> Array:
+        """Indices that are not `known` and may be in use. `noise` is the residual's power."""
+        if thorough and noise < _QUIETER_FOR_ALL * self._at_full_search:
+            metric = self._renew_shortlist(power(correlate(self._bank, residual)), known)
+            self._at_full_search = noise
+        elif noise < _QUIETER_FOR_SHORTLIST * self._at_search:
+            metric = power(correlate(self._short_bank, residual))
+        else:
+            return known[:0]
+        self._at_search = noise
+        # Without a packet, the metric has a gamma distribution whose shape is the antennas.
         span, antennas = residual.shape
         false_alarm = min(0.1, _FALSE_ALARMS / len(self._bank))
         threshold = special.gammainccinv(antennas, false_alarm) / antennas
         metric[np.isin(self._shortlist, known)] = 0
-        best = strongest(metric, max(0, min(span, 3 * span - len(known))))
+        best = strongest(metric, min(span, _MOST_TRACKS - len(known)))
         return self._shortlist[best[metric[best] > threshold * noise * self._pilot_energy]]
+
+    def _renew_shortlist(self, metric: Array, known: Array) -> Array:
+        metric[known] = np.inf
+        size = len(known) + max(_LEAST_SHORTLIST, len(metric) // _SHORTLIST_SHARE)
+        self._shortlist = np.sort(strongest(metric, size))
+        self._short_bank = self._bank[self._shortlist]
+        return metric[self._shortlist]

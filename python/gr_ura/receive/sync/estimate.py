@@ -6,7 +6,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.profile.sync import scatter
-from gr_ura.receive.sync.cancel import LEAST_ANTENNAS_FOR_SOFT, Residual
+from gr_ura.receive.sync.cancel import Residual
 from gr_ura.receive.sync.linear import correlate, power
 from gr_ura.receive.sync.scene import Scene
 
@@ -109,9 +109,7 @@ def _with_soft_data(scene: Scene, residual: Residual, rest: Belief, soft: Array)
     matched = correlate(scatter(symbols, pattern, book.profile.data_span), residual.data)
     known = ((symbols.real**2 + symbols.imag**2) * weight).sum(axis=1)
     unknown = book.data_energy / book.profile.data_length * weight.sum(axis=1) - known
-    own = -unknown.astype(np.complex64)
-    if scene.antennas >= LEAST_ANTENNAS_FOR_SOFT:
-        own += (symbols.conj() * book.data_symbols(tracks.soft[live]) * weight).sum(axis=1)
+    own = (symbols.conj() * book.data_symbols(tracks.soft[live]) * weight).sum(axis=1) - unknown
     tracks.soft[:] = 0
     tracks.soft[live] = soft
     matched += own[:, None] * (tracks.gain[live] @ residual.basis.into)

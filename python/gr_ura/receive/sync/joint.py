@@ -7,8 +7,9 @@ It is told nothing. Each round is one step of bilinear approximate message passi
 3. Compute each track's LLRs, and estimate all gains again.
 4. List-decode the tracks whose LLRs hold nearly a message's worth of information.
 
-A word must pass the CRC and be likelier than chance makes one, both when it is decoded and at the
-end, when the others are out of the way.
+The CRC alone lets a wrong word through in one hopeless attempt of 500. So when the rounds end, with
+the other packets out of the way, each word must be likelier than chance makes one, and likelier
+than any that a second decoding finds. The others are withdrawn, and the rounds resume once.
 """
 
 import numpy as np
@@ -28,13 +29,12 @@ from gr_ura.receive.sync.estimate import estimate
 from gr_ura.receive.sync.linear import power
 from gr_ura.receive.sync.scene import Scene
 
-_MOST_ROUNDS = 150
+_MOST_ROUNDS = 120
+_REVIEWS = 2
 _STALL, _PATIENCE = 2, 4  # rounds without progress, before a full search and before the end
-_QUIETER_FOR_SHORTLIST = 0.95  # the residual's power, over that at the last search
-_QUIETER_FOR_ALL = 0.5
 _UNLIKELY, _CLEAR = 0.01, 0.99  # a track's activity
-_LEAST_INFORMATION = 0.7  # of the message's bits, for a first attempt
-_MORE_INFORMATION = 1.02  # for another
+_LEAST_INFORMATION = 0.7  # of the message's bits, for an attempt to decode
+_MORE_INFORMATION = 1.02  # in all tracks' LLRs, for a round to count as progress
 _EVIDENCE_MARGIN = 6  # bits beyond the message's
 
 
@@ -44,15 +44,22 @@ class JointAlgorithm:
         self._setup, self._profile = setup, setup.profile
         self._book = setup.profile.make_codebook()
         self._decoder = WordDecoder(setup.profile, setup.settings.threads)
+        self._list_size = setup.settings.list_size or MAX_LIST_SIZE
 
     def __call__(self, frame: Array) -> FrameResult:
         basis, attempts = occupied_directions(frame.T), self._decoder.attempts
         samples = (frame.T @ basis.into).astype(np.complex64)
         scene = Scene(self._book, pilot_bank(self._profile), samples)
-        residual = self._iterate(scene)
+        detector = Detector(scene.bank, self._book.pilot_energy)
+        residual = None
+        for _ in range(_REVIEWS):
+            residual = self._iterate(scene, detector, residual)
+            sound = self._review(scene, residual)
+            scene.decoded = kept = scene.decoded.select(sound)
+            if sound.all():
+                break
 
-        decoded = scene.decoded
-        kept = decoded.select(self._is_credible(decoded_llrs(scene, residual), decoded.signs))
+        assert residual
         rebuilt = np.vstack([scene.bank[kept.index].T @ kept.gain, kept.data.T @ kept.gain])
         # An estimate is smaller than the gain by its variance; a report should not be.
         unshrink = np.sqrt(1 + kept.variance / power(kept.gain @ residual.basis.into))
@@ -66,20 +73,16 @@ class JointAlgorithm:
             int(np.count_nonzero(scene.tracks.activity > _CLEAR)),
         )
 
-    def _iterate(self, scene: Scene) -> Residual:
-        detector = Detector(scene.bank, self._book.pilot_energy)
+    def _iterate(self, scene: Scene, detector: Detector, residual: Residual | None) -> Residual:
         patience = _STALL + round((_PATIENCE - _STALL) * self._setup.effort)
-        at_full_search = at_search = np.inf
-        residual, idle, most_bits = cancel(scene, None), _STALL, 0.0
+        idle, most_bits = (0 if len(scene.tracks.index) else _STALL), 0.0
+        residual = cancel(scene, residual)
         for _ in range(_MOST_ROUNDS):
-            level = residual.pilot_power
-            search = (residual.pilot, level, scene.tracks.index)
-            if idle >= _STALL and level < _QUIETER_FOR_ALL * at_full_search:
-                scene.open_tracks(detector.search_all(*search))
-                at_full_search, at_search, idle = level, level, 0
-            elif level < _QUIETER_FOR_SHORTLIST * at_search:
-                scene.open_tracks(detector.search_shortlist(*search))
-                at_search, idle = level, min(idle, patience - 2)
+            known = scene.tracks.index
+            found = detector.search(residual.pilot, residual.pilot_power, known, idle >= _STALL)
+            scene.open_tracks(found)
+            if len(found):
+                idle = 0
             elif idle >= patience:
                 break
             llrs = track_llrs(scene, residual)
@@ -97,28 +100,27 @@ class JointAlgorithm:
         return residual
 
     def _decode(self, scene: Scene, live: Array, llrs: Array, bits: Array) -> int:
-        tracks = scene.tracks
-        least = _LEAST_INFORMATION * self._profile.body_bits
-        ready = bits > np.maximum(least, _MORE_INFORMATION * tracks.tried[live])
-        rows, llrs = live[ready], llrs[ready]
-        tracks.tried[rows] = bits[ready]
-        list_size = self._setup.settings.list_size or MAX_LIST_SIZE
-        valid, body, signs = self._decoder.decode(tracks.index[rows], llrs, (list_size,))
-        return scene.accept(rows[valid], body[valid], signs[valid])
+        ready = bits > _LEAST_INFORMATION * self._profile.body_bits
+        rows = live[ready]
+        words = self._decoder.decode(scene.tracks.index[rows], llrs[ready], (self._list_size,))
+        return scene.accept(rows[words.valid], words.body[words.valid], words.signs[words.valid])
 
-    def _is_credible(self, llrs: Array, signs: Array) -> Array:
-        return evidence(llrs, signs) > self._profile.body_bits + _EVIDENCE_MARGIN
+    def _review(self, scene: Scene, residual: Residual) -> Array:
+        """Which decoded words are sound."""
+        llrs = decoded_llrs(scene, residual)
+        bits = evidence(llrs, scene.decoded.signs)
+        rivals = self._decoder.decode(scene.decoded.index, llrs, (self._list_size,))
+        beaten = rivals.valid & (evidence(llrs, rivals.signs) > bits + 1)
+        return (bits > self._profile.body_bits + _EVIDENCE_MARGIN) & ~beaten
 
 
 def survey(scene: Scene) -> tuple[int, float]:
     """The load, and N0 over the gains' variance, as the pilots alone show them."""
     detector = Detector(scene.bank, scene.book.pilot_energy)
-    residual, at_full_search = cancel(scene, None), np.inf
+    residual = cancel(scene, None)
     for _ in range(8):
-        search = detector.search_shortlist
-        if residual.pilot_power < at_full_search / 4:
-            search, at_full_search = detector.search_all, residual.pilot_power
-        scene.open_tracks(search(residual.pilot, residual.pilot_power, scene.tracks.index))
+        known = scene.tracks.index
+        scene.open_tracks(detector.search(residual.pilot, residual.pilot_power, known, True))
         estimate(scene, residual)
         scene.close_tracks(scene.tracks.activity < _UNLIKELY)
         residual = cancel(scene, residual)

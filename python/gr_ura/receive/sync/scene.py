@@ -39,7 +39,6 @@ class Tracks(_Table):
     power: Array
     variance: Array
     soft: Array  # the means of its code bits' signs, as far as they are cancelled
-    tried: Array  # the information in its LLRs at the last attempt to decode, in bits
 
     @classmethod
     def new(cls, book: SyncCodebook, indices: Array, antennas: int) -> "Tracks":
@@ -56,7 +55,6 @@ class Tracks(_Table):
             power=zeros(),
             variance=zeros(),
             soft=zeros(book.profile.code_length),
-            tried=zeros(),
         )
 
 
@@ -111,7 +109,7 @@ class Scene:
         if len(rows):
             accepted = Decoded.new(self.book, tracks.select(rows), body[new], signs[new])
             self.decoded = decoded.join(accepted)
-            for name in ("activity", "gain", "power", "variance", "soft", "tried"):
+            for name in ("activity", "gain", "power", "variance", "soft"):
                 getattr(tracks, name)[rows] = 0
         return len(rows)
 
