@@ -51,7 +51,7 @@ parameters:
   default: rayleigh
   options: [rayleigh, none]
   option_labels: [Rayleigh, None]
-  hide: none
+  hide: ${ 'all' if getattr(profile, 'real_valued', False) else 'none' }
 - id: power_spread_db
   label: Power Spread (dB)
   category: Channel
@@ -94,14 +94,14 @@ parameters:
   hide: all
 
 outputs:
+- domain: message
+  id: sent
+  optional: true
 - label: out
   domain: stream
   dtype: complex
   vlen: ${ (antennas or getattr(profile, 'antennas', 1)) if layout == 'vector' else 1 }
   multiplicity: ${ 1 if layout == 'vector' else (antennas or getattr(profile, 'antennas', 1)) }
-- domain: message
-  id: sent
-  optional: true
 
 asserts:
 - ${ 0 <= load <= 5000 }

@@ -58,7 +58,7 @@ documentation: |-
       Profile: the ID of a URA Profile block.
       Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
-      Settings: a dictionary of fields of gr_ura.ReceiverSettings. With a pulse, give \
-  tuning_offset_hz, carrier_hz, ppm and spread_ppm as in the decoder.
+      Settings: a dictionary of fields of gr_ura.ReceiverSettings. With a pulse, this stage \
+  looks within spread_ppm of tuning_offset_hz; only the decoder finds the common offset.
 
 file_format: 1

@@ -37,7 +37,7 @@ parameters:
   default: rayleigh
   options: [rayleigh, none]
   option_labels: [Rayleigh, None]
-  hide: none
+  hide: ${ 'all' if getattr(profile, 'real_valued', False) else 'none' }
 - id: power_spread_db
   label: Power Spread (dB)
   category: Channel

@@ -47,7 +47,7 @@ documentation: |-
 
   Output:
       out: the same samples, undelayed, with an ura_detection tag of start, index and metric for \
-  each packet found, within one packet duration of its end.
+  each packet found, up to a quarter of a packet duration after its end.
 
   Parameters:
       Profile: the ID of a URA Profile block.

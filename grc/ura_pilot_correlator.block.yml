@@ -67,7 +67,7 @@ documentation: |-
   Other profiles have one sample a symbol at any rate.
       False Alarms: how many tags noise alone gives in a packet duration. Fewer raises the \
   threshold.
-      Settings: a dictionary of fields of gr_ura.ReceiverSettings. With a pulse, give \
-  tuning_offset_hz, carrier_hz, ppm and spread_ppm as in the decoder.
+      Settings: a dictionary of fields of gr_ura.ReceiverSettings. With a pulse, this stage \
+  looks within spread_ppm of tuning_offset_hz; only the decoder finds the common offset.
 
 file_format: 1

@@ -34,7 +34,7 @@ class Decoding:
     ) -> None:
         self._profile, self._settings, self._on_residual = profile, settings, on_residual
         self._outlet, self._log = outlet, outlet.log
-        self.position = self._next_report = 0
+        self.position = 0
         self._clock: tuple[int, Time] | None = None  # the latest position whose time is known
         self._earlier: Counter[str] = Counter()  # the totals of receivers at other rates
         self._shifts: deque[tuple[int, int]] = deque(maxlen=1024)  # receiver's sample, position
@@ -43,13 +43,13 @@ class Decoding:
         self._open(samp_rate)
 
     def push(self, samples: Array) -> None:
-        began = time.perf_counter()
-        packets = self.receiver.push(samples)
-        self._busy_s += time.perf_counter() - began
-        self.position += samples.shape[1]
-        self._deliver(packets)
-        if self.position >= self._next_report:
-            self._report(self.position - self.receiver.residual_lag - self._duration)
+        while samples.shape[1]:
+            count = min(samples.shape[1], self._duration - self.position % self._duration)
+            self._deliver(self._timed(self.receiver.push, samples[:, :count]))
+            samples = samples[:, count:]
+            self.position += count
+            if self.position % self._duration == 0:
+                self._report(self.position - self.receiver.residual_lag - self._duration)
 
     def drop(self, count: int) -> None:
         """The block had these samples, and no time for them."""
@@ -84,10 +84,7 @@ class Decoding:
             self._log.count("rejected", f"a detection is rejected: {error}")
 
     def flush(self) -> None:
-        began = time.perf_counter()
-        packets = self.receiver.flush()
-        self._busy_s += time.perf_counter() - began
-        self._deliver(packets)
+        self._deliver(self._timed(self.receiver.flush))
         self._report(self.position - self._profile.waveform_samples(self.receiver.samp_rate) + 1)
 
     def statistics(self) -> dict[str, Any]:
@@ -121,6 +118,12 @@ class Decoding:
         self._earlier.update({k: v for k, v in totals.to_dict().items() if type(v) is int})
         self._open(rate)
 
+    def _timed(self, decode: Callable[..., list[Packet]], *arguments: Array) -> list[Packet]:
+        began = time.perf_counter()
+        packets = decode(*arguments)
+        self._busy_s += time.perf_counter() - began
+        return packets
+
     def _time_by_count(self) -> Time | None:
         if not (self._clock or self.position):
             return None
@@ -142,7 +145,6 @@ class Decoding:
 
     def _report(self, settled: int) -> None:
         """Packets that start before `settled` have been delivered or given up."""
-        self._next_report = self.position + self._duration
         recent, self._recent = self._recent, []
         place = {"position": self.position, "settled": settled}
         if self._outlet.is_heard("stats"):

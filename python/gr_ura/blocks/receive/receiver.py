@@ -9,7 +9,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from gr_ura.blocks.companion import receiver_settings
 from gr_ura.blocks.receive.decoding import Decoding
@@ -25,11 +25,14 @@ from gr_ura.receive.settings import ReceiverSettings
 
 _PORTS = ("pdus", "stats", "timeline")
 _RESIDUAL_ROOM = 20  # packet durations that may wait at the residual output
+_HEAD_START_S = 0.05
 _DELIVERY_S = 0.3  # for other blocks to handle the last packets before the flowgraph stops
 
 
 class _Outlet(Block):
-    pass
+    def conclude(self) -> None:
+        # A subscriber that is busy at one port could read "done" before what waits at another.
+        time.sleep(_HEAD_START_S)
 
 
 class receiver(gr.hier_block2):
@@ -101,8 +104,13 @@ class receiver(gr.hier_block2):
         core = self._decoding.receiver
         self.residual_rate = core.residual_rate
         self.residual_lag = math.ceil(core.residual_lag * core.residual_rate / core.samp_rate)
+        # A call into Python is dear, and may wait for the GIL for longer than a stock buffer lasts
+        # at a radio's rate. So samples gather behind a stock block first.
+        gathered = max(profile.duration_samples(samp_rate), live * core.samp_rate * backlog_s / 8)
         for port in range(streams.ports):
-            self.connect((self, port), (self._sink, port))
+            buffer = blocks.copy(streams.item_bytes)
+            streams.widen_buffers(buffer, gathered)
+            self.connect((self, port), buffer, (self._sink, port))
             if self._residual:
                 self.connect((self._residual, port), (self, port))
         if self._residual:

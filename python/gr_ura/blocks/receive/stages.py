@@ -1,6 +1,5 @@
 """The receive stages that pass samples through undelayed and add `ura_detection` tags."""
 
-import importlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +14,7 @@ from gr_ura.blocks.support.messages import DETECTION_TAG, from_detection, symbol
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.receive.fading.taggers import Correlator, Estimator, Tagged
+from gr_ura.receive.gaussian.taggers import PatternDetector
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.warm_up import warm_up
 
@@ -25,7 +25,13 @@ class _Stage(Block):
     def __init__(self, tagger: Any) -> None:
         super().__init__([np.complex64], [np.complex64])
         self._tagger = tagger
+        self._position = 0
         self.log.counts.update(detections=0)
+
+    @property
+    def _tag_shift(self) -> int:
+        """GNU Radio counts items from 0 again after a restart; the tagger goes on counting."""
+        return self.nitems_read(0) - self._position
 
     def _detect(self, samples: Array) -> list[Tagged]:
         return self._tagger.push(samples)
@@ -33,8 +39,10 @@ class _Stage(Block):
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
         outputs[0][:] = inputs[0]
         for sample, detection in self._detect(inputs[0]):
-            self.add_item_tag(0, int(sample), symbol(DETECTION_TAG), from_detection(detection))
+            offset = int(sample) + self._tag_shift
+            self.add_item_tag(0, offset, symbol(DETECTION_TAG), from_detection(detection))
             self.log.counts["detections"] += 1
+        self._position += len(inputs[0])
         return len(inputs[0])
 
 
@@ -64,8 +72,7 @@ class pattern_detector(_Stage):
     """
 
     def __init__(self, profile: Profile, *, false_alarms: float = 1.0) -> None:
-        taggers = importlib.import_module("gr_ura.receive.gaussian.taggers")
-        super().__init__(taggers.PatternDetector(require_profile(profile), false_alarms))
+        super().__init__(PatternDetector(require_profile(profile), false_alarms))
         warm_up(profile, ReceiverSettings())
 
 
@@ -89,7 +96,7 @@ class lmmse_estimator(_Stage):
             try:
                 detection = to_detection(tag.value)
                 self._tagger.check(detection)
-                detections.append((tag.offset, detection))
+                detections.append((tag.offset - self._tag_shift, detection))
             except UraError as error:
                 self.log.count("rejected", f"an {DETECTION_TAG} tag is rejected: {error}")
         return self._tagger.push(samples, detections)

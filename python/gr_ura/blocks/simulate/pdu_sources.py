@@ -16,7 +16,6 @@ from gr_ura.simulate.link import MAX_SERIAL, NumberedPayloads
 from gr_ura.simulate.traffic import Traffic
 
 MAX_DURATIONS = 10**9
-_LOOK_AHEAD = 3  # packet durations
 
 
 def make_traffic(
@@ -107,9 +106,7 @@ class traffic_source(_PacedSource):
     def _steps(self) -> Iterable[float]:
         traffic, latest = self._traffic, 0
         for _ in range(self._durations) if self._durations else itertools.count():
-            while self._position is not None and (
-                latest > self._position + _LOOK_AHEAD * traffic.duration
-            ):
+            while self._position is not None and latest > self._position + traffic.duration:
                 yield self._duration_s
             for payload, start in traffic.next_duration():
                 latest = start

@@ -24,10 +24,13 @@ class _Tally(Block):
     """Gives each sent packet its verdict in order of sending, once the receiver is past it."""
 
     def __init__(
-        self, profile: Profile, duration: int, window: int, print_summary: bool, log: Log
+        self, profile: Profile, samp_rate: float | None, window: int, print_summary: bool, log: Log
     ) -> None:
         super().__init__(log=log)
-        self._profile, self._duration, self._print_summary = profile, duration, print_summary
+        self._profile, self._print_summary = profile, print_summary
+        self._duration = profile.duration_samples(samp_rate)
+        # For a start given as the first symbol's centre, and a channel that trims the stream's end.
+        self._margin = profile.waveform_samples(samp_rate) - 0.99 * self._duration
         self._open: deque[tuple[bytes, float]] = deque()
         self._unmatched: dict[bytes, int] = {}  # how many open packets could still be this one
         self._matched: dict[bytes, int] = {}
@@ -61,9 +64,8 @@ class _Tally(Block):
         """A source ends long before the receiver does."""
 
     def conclude(self) -> None:
-        # What the stream cut short is not lost. The margin is for a channel that trims its end.
-        margin = self._duration // 100 + self._profile.lead_symbols * self._duration // 1000
-        self._settle(math.inf if self._settled is None else self._settled + margin)
+        """What the stream cut short is not lost."""
+        self._settle(math.inf if self._settled is None else self._settled + self._margin)
 
     def close(self) -> None:
         if self._print_summary:
@@ -154,11 +156,11 @@ class pupe_meter(gr.hier_block2):
         window: int = 1000,
         print_summary: bool = True,
     ) -> None:
-        duration = require_profile(profile).duration_samples(samp_rate)
+        require_profile(profile).sample_rate(samp_rate)
         window = require_integer("window", window, 1, 10**6)
         name, nothing = "ura_pupe_meter", gr.io_signature(0, 0, 0)
         gr.hier_block2.__init__(self, name, nothing, nothing)
-        self._tally = _Tally(profile, duration, window, print_summary, Log(name, "rejected"))
+        self._tally = _Tally(profile, samp_rate, window, print_summary, Log(name, "rejected"))
         self._inlet = _Inlet(self._tally)
         self.statistics, self.summary = self._tally.statistics, self._tally.summary
         for port, block in [

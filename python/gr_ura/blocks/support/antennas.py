@@ -1,5 +1,6 @@
 """Several antennas in a flowgraph: one port for each, or one stream of vectors."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from gr_ura.profile import Profile
 
 LAYOUTS = ("ports", "vector")
 _BUFFER_ITEMS = 8192  # by default a stream of wide vectors gets a few dozen items in each call
+_LARGEST_BUFFER_BYTES = 2**24
 
 
 class Antennas:
@@ -39,6 +41,9 @@ class Antennas:
             output[:count] = part
         return count
 
-    def widen_buffers(self, block: Any) -> None:
-        if self._vector:
-            block.set_min_output_buffer(0, _BUFFER_ITEMS)
+    def widen_buffers(self, block: Any, items: float = _BUFFER_ITEMS) -> None:
+        """Give a block's first output room for about so many items."""
+        if items <= _BUFFER_ITEMS and not self._vector:
+            return
+        items = min(items, _LARGEST_BUFFER_BYTES / self.item_bytes)
+        block.set_min_output_buffer(0, math.ceil(items / _BUFFER_ITEMS) * _BUFFER_ITEMS)

@@ -16,7 +16,7 @@ from gr_ura.errors import UraError, require_choice, require_integer, require_num
 from gr_ura.transmit.mixer import Mixer
 
 MODES = ("live", "scheduled", "burst")
-MOST_WAITING = 100_000  # packets
+_MOST_WAITING = 100_000  # packets
 _MOST_WAITING_BYTES = 256 * 2**20
 _FURTHEST_START = 1_000_000  # packet durations ahead of the stream
 
@@ -86,13 +86,12 @@ class PduStream(PacketSource):
         metadata, packet = self._read(message)
         asked, tx_time = sample_number(metadata, "start"), entry(metadata, "tx_time")
         time = None if tx_time is None else to_time(tx_time, "tx_time")
-        waiting = len(self._waiting)
-        if waiting >= MOST_WAITING or waiting * packet.nbytes >= _MOST_WAITING_BYTES:
-            self.log.count("overflowed", f"{waiting:,} packets are waiting; one more is dropped")
-            return
-        start = self._choose_start(asked)
+        start, waiting = self._choose_start(asked), len(self._waiting)
         self._latest_start = max(self._latest_start, start)
-        heapq.heappush(self._waiting, (start, next(self._serials), packet, time))
+        if waiting >= _MOST_WAITING or waiting * packet.nbytes >= _MOST_WAITING_BYTES:
+            self.log.count("overflowed", f"{waiting:,} packets are waiting; one more is dropped")
+        else:
+            heapq.heappush(self._waiting, (start, next(self._serials), packet, time))
 
     def _choose_start(self, asked: float | None) -> int:
         position = self._mixer.position

@@ -10,8 +10,8 @@ from gr_ura.blocks.support.messages import FRAME_TAG, LEVEL_TAG, Message, symbol
 from gr_ura.errors import require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import PULSE_HALF_SPAN
-from gr_ura.radio.pulse import root_raised_cosine, shape_pulses
-from gr_ura.transmit.packet import packet_symbols
+from gr_ura.radio.pulse import root_raised_cosine
+from gr_ura.transmit.packet import modulate, packet_symbols
 
 _PROBED_INDICES = 256
 
@@ -36,8 +36,7 @@ class PacketSource(Block):
         self._duration = self._profile.duration_samples(samp_rate)
         self._peak = require_number("peak", peak, 0, 1)
         self._level = self._peak / highest_amplitude(self._profile) if self._peak else 1.0
-        # Compile now: a radio that has started would run dry meanwhile.
-        shape_pulses(self._profile, np.zeros(self._profile.packet_length, np.complex64), samp_rate)
+        modulate(self._profile, b"", samp_rate)  # compile now, before a radio waits for samples
         super().__init__(outputs=antennas.signature)
         antennas.widen_buffers(self)
         self.log.counts.update(packets=0, samples=0, clipped=0)

@@ -1,0 +1,258 @@
+"""The block definitions and the examples, through GNU Radio Companion's own core."""
+
+import dataclasses
+import inspect
+import os
+import re
+import runpy
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pmt
+import pytest
+from flowgraphs import TIME_LIMIT_S, Graph, wait_until
+from gnuradio import gr, ura
+from gnuradio.grc.core.platform import Platform
+
+import gr_ura
+from gr_ura.cli import companion
+from gr_ura.cli.main import main
+
+REFERENCE = Path(__file__).parents[2] / "docs" / "blocks.md"
+# Each with the parameters that keep it short, and the most that it may lose.
+SIMULATIONS = {
+    "ura_stages": ({"durations": 3}, 0.15),
+    "ura_channel_model": ({"durations": 4}, 0.02),
+    "ura_radio": ({"durations": 2, "load": 10}, 0.2),
+    "ura_gaussian": ({"durations": 3}, 0.1),
+    "ura_fading_sync": ({"durations": 1, "load": 30}, 0.2),
+    "ura_mimo": ({"durations": 1, "load": 20}, 0.15),
+    "ura_spreading": ({"durations": 1, "load": 20}, 0.1),
+}
+
+
+@pytest.fixture(scope="module")
+def platform():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GRC_BLOCKS_PATH", str(companion.installed("grc")))
+        parts = (gr.major_version(), gr.api_version(), gr.minor_version())
+        platform = Platform(prefs=gr.prefs(), version=gr.version(), version_parts=parts)
+        platform.build_library()
+    return platform
+
+
+def compile_example(platform, name, directory):
+    _, path = platform.load_and_generate_flow_graph(str(companion.example(name)), str(directory))
+    assert path, f"{name} does not compile"
+    return Path(path)
+
+
+def place(platform, name, preset="fading", **values):
+    """A block on a new canvas, beside a Profile block, as a user would drop them."""
+    canvas = platform.make_flow_graph()
+    canvas.import_data(platform.parse_flow_graph(platform.config.default_flow_graph))
+    canvas.get_block("samp_rate").params["value"].set_value("250e3")
+    block = canvas.new_block("ura_profile")
+    block.params["id"].set_value("ura_profile_0")
+    block.params["preset"].set_value(preset)
+    if name != "profile":
+        block = canvas.new_block(f"ura_{name}")
+        block.params["id"].set_value("placed")
+    for _ in range(2):
+        canvas.rewrite()
+        for key, value in values.items():
+            block.params[key].set_value(value)
+    canvas.validate()
+    errors = [text for text in block.get_error_messages() if "not connected" not in text]
+    return block, "\n".join(errors)
+
+
+def own_parameters(block):
+    stock = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment", "checks"}
+    return {key: parameter for key, parameter in block.params.items() if key not in stock}
+
+
+def arguments_of(name):
+    arguments = set(inspect.signature(getattr(ura, name)).parameters)
+    if "channel" in arguments:
+        arguments |= {field.name for field in dataclasses.fields(gr_ura.ChannelModel)}
+    if "parameters" in arguments:  # the decoder's, which has no frames
+        arguments |= arguments_of("receiver") - {"frame_tags"}
+    return arguments - {"channel", "parameters"}
+
+
+def test_every_block_has_a_definition_and_no_definition_lacks_a_block():
+    files = sorted(path.name for path in companion.installed("grc").iterdir())
+    assert files == [f"ura_{name}.block.yml" for name in ura.__all__]
+
+
+@pytest.mark.parametrize("name", ura.__all__)
+def test_a_definition_is_complete_and_its_defaults_work(platform, name):
+    special = {"ldpc_encoder": "spreading", "spreader": "spreading", "pattern_detector": "gaussian"}
+    block, errors = place(platform, name, special.get(name, "fading"))
+    assert not errors
+    assert block.category[0] == "URA" and block.asserts
+    parameters, text = own_parameters(block), block.documentation[""]
+    assert set(parameters) == arguments_of(name)
+    for word in ["Input", "Output", "Parameters", *(each.name for each in parameters.values())]:
+        assert f"{word}:" in text
+    reference = REFERENCE.read_text()
+    assert all(f"`{word}`" in reference for word in [name, *parameters])
+    if name != "profile":
+        code = block.templates.render("make").partition("\n)")[0].removesuffix(")") + ")"
+        assert all(f"{key}=" in code for key in parameters)
+        made = eval(code, dict(block.parent.namespace))
+        ports = [port.key for port in block.ports() if port.domain == "message"]
+        assert all(made.has_msg_port(pmt.intern(port)) for port in ports)
+
+
+@pytest.mark.parametrize(
+    ("name", "preset", "values", "cause"),
+    [
+        ("profile", "fadding", {}, "did you mean 'fading'"),
+        ("profile", "fading", {"changes": "{'pilot_length': 9999}"}, "do not fit packet_length"),
+        ("receiver", "radio", {"samp_rate": "32000"}, "sample rate must be from 250,000"),
+        ("receiver", "radio", {"spread_ppm": "50"}, "spread_ppm must be a number from 0 to 25"),
+        ("receiver", "fading", {"settings": "{'list_sise': 8}"}, "did you mean 'list_size'"),
+        ("receiver", "fading", {"settings": "{'cancel': False}"}, "paper receiver only"),
+        ("transmitter", "fading", {"profile": "'fading'"}, "must be a Profile block's ID"),
+        ("crowd_source", "fading", {"load": "-1"}, "0 <= load <= 5000"),
+        ("pattern_detector", "fading", {}, "profile.scheme == 'gaussian'"),
+    ],
+)
+def test_a_wrong_parameter_is_a_readable_error(platform, name, preset, values, cause):
+    assert cause in place(platform, name, preset, **values)[1]
+
+
+def test_ports_follow_the_antennas(platform):
+    ports, _ = place(platform, "receiver", "mimo8")
+    vector, _ = place(platform, "receiver", "mimo8", layout="vector", antennas="64")
+    assert [port.vlen for port in ports.active_sinks] == [1] * 8
+    assert [port.vlen for port in vector.active_sinks] == [64]
+
+
+@pytest.mark.parametrize("name", companion.examples())
+def test_every_example_compiles(platform, tmp_path, name):
+    compile(compile_example(platform, name, tmp_path).read_text(), name, "exec")
+
+
+@pytest.mark.parametrize("name", SIMULATIONS)
+def test_a_simulation_ends_by_itself_and_decodes(platform, tmp_path, name):
+    parameters, most_lost = SIMULATIONS[name]
+    top = runpy.run_path(str(compile_example(platform, name, tmp_path)))[name](**parameters)
+    top.start()
+    Graph.wait(top)
+    counts = top.meter.statistics()
+    assert counts["sent"] >= 15 and counts["pupe"] <= most_lost and counts["false"] <= 1
+
+
+def test_users_messages_return_byte_for_byte(platform, tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = probe.getsockname()
+    path = compile_example(platform, "ura_messages", tmp_path)
+    top = runpy.run_path(str(path))["ura_messages"](port=address[1])
+    messages = [b"hello\n", b"ends in zeros\0\0", "grüße".encode(), bytes(range(224, 256))]
+    top.start()
+    try:
+        with socket.socket(type=socket.SOCK_DGRAM) as user:
+            user.settimeout(TIME_LIMIT_S)
+            for message in [bytes(33), *messages]:
+                user.sendto(message, address)
+            assert [user.recv(100) for _ in messages] == messages
+    finally:
+        top.stop()
+        Graph.wait(top)
+    assert top.transmitter.statistics()["rejected"] == 1
+
+
+def test_sliders_reach_the_running_blocks(platform, tmp_path):
+    path = compile_example(platform, "ura_loopback", tmp_path)
+    top = runpy.run_path(str(path))["ura_loopback"](load=0, ebn0_db=-30, durations=0)
+    top.start()
+    try:
+        wait_until(lambda: top.receiver.statistics()["samples"])
+        top.set_load(10)
+        top.set_ebn0_db(20)
+        wait_until(lambda: top.meter.statistics()["decoded"] > 5)
+    finally:
+        top.stop()
+        Graph.wait(top)
+
+
+def test_ctrl_c_in_a_generated_script_scores_all_that_arrived(tmp_path):
+    grcc = [sys.executable, "-c", "from gr_ura.cli.main import main; main()", "grcc"]
+    subprocess.run([*grcc, "--example", "ura_loopback", "-o", tmp_path], check=True)
+    script = """
+import os, signal, threading, time, ura_loopback
+class Watched(ura_loopback.ura_loopback):
+    def start(self):
+        global top
+        top = self
+        super().start()
+        while self.receiver.statistics()["samples"] < 30_000:
+            time.sleep(0.001)
+        os.kill(os.getpid(), signal.SIGINT)
+try:
+    ura_loopback.main(Watched)
+finally:
+    print("delivered", top.receiver.statistics()["packets"])
+"""
+    command = [sys.executable, "-c", script, "--durations", "0", "--load", "20"]
+    result = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True, timeout=TIME_LIMIT_S, check=True
+    )
+    decoded, lost, delivered = (
+        int(re.search(rf"{word} (\d+)", result.stdout)[1])
+        for word in ("decoded", "lost", "delivered")
+    )
+    assert 25 < decoded <= delivered and lost < 0.25 * decoded
+
+
+def test_the_references_first_snippet_runs(capsys):
+    exec(re.search("```python\n(.*?)```", REFERENCE.read_text(), re.DOTALL)[1], {})
+    assert re.match(r"sent 2\d\d  decoded 2\d\d", capsys.readouterr().out)
+
+
+def test_the_demo_prints_its_score_and_speed(capsys):
+    assert main(["demo", "--durations", "3"]) == 0
+    output = capsys.readouterr().out
+    sent, decoded, lost = map(
+        int, re.search(r"sent (\d+)  decoded (\d+)  lost (\d+)  false [01] ", output).groups()
+    )
+    assert sent == decoded + lost > 250 and lost < 0.12 * sent
+    assert "samples/s" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["grcc"], "name a flowgraph"),
+        (["grcc", "absent.grc"], "no flowgraph file absent.grc"),
+        (["grc", "--example", "ura_loopbak"], "did you mean 'ura_loopback'"),
+        (["grc"], "needs a display"),
+        (["demo", "--durations", "0"], "--durations must be"),
+    ],
+)
+def test_the_commands_refuse_with_a_cause(capsys, monkeypatch, arguments, cause):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    assert main(arguments) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_grc_opens_a_copy_of_an_example_and_keeps_the_users_edits(tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr(os, "execve", lambda *call: calls.append(call))
+    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.chdir(tmp_path)
+    copy = tmp_path / "ura_stages.grc"
+    main(["grc", "--example", "ura_stages"])
+    assert copy.read_text() == companion.example("ura_stages").read_text()
+    copy.write_text("edited")
+    main(["grc", "--example", "ura_stages"])
+    _, arguments, environment = calls[-1]
+    assert copy.read_text() == "edited" and arguments[-1] == str(copy)
+    assert str(companion.installed("grc")) in environment["GRC_BLOCKS_PATH"]
