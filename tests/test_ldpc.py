@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gr_ura.codes import ldpc
+from gr_ura.codes.ldpc_sizes import length_range
 
 CASES = json.loads((Path(__file__).parent / "data/ldpc_vectors.json").read_text())["cases"]
 CODE = ldpc.LdpcCode(264, 88)
@@ -47,7 +48,7 @@ def test_encoder_gives_the_known_answers():
 
 @given(data_bits=st.integers(32, 256), share=st.floats(0, 1), seed=st.integers(0, 99))
 def test_every_size_satisfies_its_checks_and_decodes(data_bits, share, seed):
-    shortest, longest = ldpc.length_range(data_bits)
+    shortest, longest = length_range(data_bits)
     code = ldpc.LdpcCode(round(shortest + share**2 * (longest - shortest)), data_bits)
     assert not any((code.generator[:, check].sum(axis=1) % 2).any() for check in checks_of(code))
     data = np.random.default_rng(seed).integers(0, 2, (3, data_bits), np.uint8)

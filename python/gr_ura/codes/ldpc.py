@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_ura.arrays import Array, Scalar, kernel
+from gr_ura.codes.ldpc_sizes import CORE_ROWS, DATA_COLUMNS, ROWS, lifting
 
-_SET_BASES = (2, 3, 5, 7, 9, 11, 13, 15)  # a lifting size is one of these times a power of two
-_DATA_COLUMNS, _CORE_ROWS, _ROWS = 10, 4, 42
 _LANES = 128  # words decoded side by side
 MAX_CHECK_DEGREE = 10
 MAX_LLR = 30.0
@@ -26,19 +25,6 @@ class Beliefs(NamedTuple):
     valid: Array  # (words,) whether the decisions satisfy every parity check
     data: Array  # (words, data_bits)
     llrs: Array  # (words, variables), a posteriori
-
-
-def lifting(data_bits: int) -> tuple[int, int]:
-    """The lifting size Z and the number of its set."""
-    columns = 10 if data_bits > 640 else 9 if data_bits > 560 else 8 if data_bits > 192 else 6
-    sizes = ((base << k, number) for number, base in enumerate(_SET_BASES) for k in range(8))
-    return min(size for size in sizes if size[0] * columns >= data_bits)
-
-
-def length_range(data_bits: int) -> tuple[int, int]:
-    """The shortest length that sends all core parity bits, and the longest that repeats none."""
-    size = lifting(data_bits)[0]
-    return data_bits + (_CORE_ROWS - 2) * size, data_bits + (_ROWS - 2) * size
 
 
 @cache
@@ -89,17 +75,17 @@ class LdpcCode:
 
     def _parity_checks(self, size: int, shift_set: int) -> Array:
         """H without the filler bits, which are zero, and the checks of unsent parity bits."""
-        checks = np.zeros((_ROWS * size, (_DATA_COLUMNS + _ROWS) * size), bool)
+        checks = np.zeros((ROWS * size, (DATA_COLUMNS + ROWS) * size), bool)
         steps = np.arange(size)
         for row, column, shift in _base_graph()[:, [0, 1, 2 + shift_set]]:
             checks[row * size + steps, column * size + (steps + shift) % size] = True
-        parity_bits, first = self.variables - self.data_bits, _DATA_COLUMNS * size
+        parity_bits, first = self.variables - self.data_bits, DATA_COLUMNS * size
         return checks[:parity_bits, np.r_[: self.data_bits, first : first + parity_bits]]
 
     def _solve_for_parity(self, checks: Array, size: int) -> Array:
         # The core's four block rows add up to checks with one parity bit each. Once those bits
         # are known, no later check has more than one unknown bit: its last.
-        summed = np.logical_xor.reduce(checks[: _CORE_ROWS * size].reshape(_CORE_ROWS, size, -1))
+        summed = np.logical_xor.reduce(checks[: CORE_ROWS * size].reshape(CORE_ROWS, size, -1))
         rows, columns = np.nonzero(np.vstack([summed, checks]))
         bits = np.eye(self.variables, self.data_bits, dtype=bool)
         for start, stop in pairwise(np.searchsorted(rows, range(rows[-1] + 2))):

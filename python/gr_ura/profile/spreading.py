@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.codes import ldpc
+from gr_ura.codes.ldpc_sizes import length_range
 from gr_ura.errors import UraError, require_number
 from gr_ura.profile import generator
 from gr_ura.profile.codebook import Codebook
 from gr_ura.profile.generator import Purpose
 from gr_ura.profile.profile import Profile
+
+if TYPE_CHECKING:
+    from gr_ura.codes.ldpc import LdpcCode
 
 _CHIPS = (16, 512)
 _BODY_BITS = (32, 256)  # there is no CRC, and shorter words cannot be told from wrong ones
@@ -56,7 +59,7 @@ class SpreadingProfile(Profile):
                 f"message_bits = {self.message_bits} and index_bits = {self.index_bits} leave "
                 f"{self.body_bits} bits for a code that takes {_BODY_BITS[0]} to {_BODY_BITS[1]}"
             )
-        shortest, longest = ldpc.length_range(self.body_bits)
+        shortest, longest = length_range(self.body_bits)
         if not shortest <= self.code_length <= longest:
             raise UraError(
                 f"code_length must be from {shortest:,} to {longest:,} for {self.body_bits} coded "
@@ -101,14 +104,16 @@ class SpreadingCodebook(Codebook):
     amplitudes  (indices,): what multiplies a signature in a packet
     """
 
-    code: ldpc.LdpcCode
+    code: "LdpcCode"
 
     def __init__(self, profile: SpreadingProfile) -> None:
+        from gr_ura.codes.ldpc import LdpcCode  # only now, because it imports Numba
+
         super().__init__(profile)
         words = self.draw(Purpose.SIGNATURE, np.arange(profile.index_count), profile.chips)
         chips = generator.complex_gaussian(words).real
         levels = np.array(profile.power_levels)
-        self.code = ldpc.LdpcCode(profile.code_length, profile.body_bits)
+        self.code = LdpcCode(profile.code_length, profile.body_bits)
         self.signatures: Array = (chips / np.linalg.norm(chips, axis=1)[:, None]).astype(np.float32)
         self.powers: Array = np.resize(levels / levels.mean(), profile.index_count)
         self.amplitudes: Array = np.sqrt(profile.chips * self.powers)

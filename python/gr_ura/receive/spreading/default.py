@@ -22,16 +22,22 @@ _MOST_ROUNDS = 100
 _PATIENCE = 3  # rounds without progress
 _PROGRESS = 0.995
 _DECODER_ITERATIONS = 20
-_MARGIN_TO_CANCEL = 1.0
-_ODDS_TO_DELIVER = 1.5  # both are natural logarithms
+# These three are natural logarithms. A wrong word cancelled early holds everyone else back.
+_MARGIN_TO_CANCEL = 6.0
+_MARGIN_WHEN_STALLED = 1.0
+_ODDS_TO_DELIVER = 2.0
 _SEARCH_TRIES = 8
 _SEARCHES_PER_STALL = 96
 _PAIRS_PER_ROUND = 8
+_PAIR_SNR = 2.6  # times the least SNR of one word
+_BETTER_FOR_PAIR, _BETTER_FOR_SEARCH = 1.15, 1.05  # the rise in SNR that is worth another try
 
 
 class DefaultAlgorithm:
     def __init__(self, book: SpreadingCodebook, setup: Setup) -> None:
         self._book, self._setup, self._search = book, setup, words.WordSearch(book.code)
+        # Compile now: the lone packet of a warm-up would not get this far.
+        pairs.decode_pair(book.code, np.ones(book.code.length), 1.0, np.ones(2), attempt=0)
 
     def __call__(self, samples: Array) -> FrameResult:
         frame = Frame(self._book, samples)
@@ -44,7 +50,7 @@ class _Decoding:
     def __init__(self, frame: Frame, search: words.WordSearch, effort: float) -> None:
         self._frame, self._code, self._search, self._effort = frame, frame.book.code, search, effort
         self._estimator = detect.survey(frame)
-        # The SNR of a signature's last failure. Trying again is useful only at a better one.
+        # The SNR of each signature's last failure.
         self._paired_at, self._searched_at = np.zeros((2, frame.book.profile.index_count))
         # Below this SNR not even the best code of this rate would work.
         self._least_snr = 2 ** (2 * self._code.data_bits / frame.symbols) - 1
@@ -56,7 +62,7 @@ class _Decoding:
             if number % 3 == 0 or stalled == 1:
                 detect.scan(estimator)
             outputs = detect.prune(estimator)
-            solved = self._decode(outputs)
+            solved = self._decode(outputs, _MARGIN_WHEN_STALLED if stalled else _MARGIN_TO_CANCEL)
             solved |= self._decode_pairs(outputs, ~solved, number, stalled > 0)
             if stalled:
                 solved |= self._search_near(outputs, ~solved)
@@ -70,7 +76,7 @@ class _Decoding:
         undecoded += self._review(undecoded)
         return frame.result(estimator.noise, undecoded)
 
-    def _decode(self, outputs: Outputs) -> Array:
+    def _decode(self, outputs: Outputs, margin: float) -> Array:
         """Update every track's belief, and say which tracks gave a word."""
         frame, code, index = self._frame, self._code, outputs.index
         census = detect.take_census(frame, outputs)
@@ -81,13 +87,13 @@ class _Decoding:
         mean = (census.active * np.sqrt(census.power))[:, None] * soft
         self._estimator.believe(outputs, mean, census.active * census.power)
         bits = 1 - 2.0 * code.all_variables(beliefs.data)
-        return self._accept(outputs, bits, words.margins(code, llrs, bits) > _MARGIN_TO_CANCEL)
+        return self._accept(outputs, bits, words.margins(code, llrs, bits) > margin)
 
     def _decode_pairs(self, outputs: Outputs, unsolved: Array, number: int, stalled: bool) -> Array:
         frame, solved = self._frame, np.zeros_like(unsolved)
         snr = outputs.power / outputs.variance
-        due = unsolved & (snr > 2.6 * self._least_snr)
-        due &= stalled | (snr > 1.15 * self._paired_at[outputs.index])
+        due = unsolved & (snr > _PAIR_SNR * self._least_snr)
+        due &= stalled | (snr > _BETTER_FOR_PAIR * self._paired_at[outputs.index])
         for row in _strongest(snr, due, _PAIRS_PER_ROUND):
             index, values, variance = (column[row] for column in outputs)
             self._paired_at[index] = snr[row]
@@ -95,15 +101,14 @@ class _Decoding:
             values = frame.to_code_order(index[None], values)[0]
             bits, margin = pairs.decode_pair(self._code, values, variance, amplitudes, number)
             frame.attempts += 2
-            if margin > _MARGIN_TO_CANCEL:
+            if margin > _MARGIN_WHEN_STALLED:
                 solved[row] = frame.cancel(np.full(2, index), bits, amplitudes).any()
         return solved
 
     def _search_near(self, outputs: Outputs, unsolved: Array) -> Array:
         snr, solved = outputs.power / outputs.variance, np.zeros_like(unsolved)
-        due = unsolved & (
-            snr > np.maximum(self._least_snr, 1.05 * self._searched_at[outputs.index])
-        )
+        due = unsolved & (snr > self._least_snr)
+        due &= snr > _BETTER_FOR_SEARCH * self._searched_at[outputs.index]
         budget = round(_SEARCHES_PER_STALL * self._effort)
         rows = _strongest(snr, due, budget // 2)
         if not len(rows):
@@ -115,7 +120,7 @@ class _Decoding:
         self._frame.attempts += len(rows)
         margins = words.margins(self._code, llrs[:, None], found)
         bits = found[np.arange(len(rows)), margins.argmax(axis=1)]
-        solved[rows] = self._accept(outputs, bits, margins.max(axis=1) > _MARGIN_TO_CANCEL)
+        solved[rows] = self._accept(outputs, bits, margins.max(axis=1) > _MARGIN_WHEN_STALLED)
         return solved
 
     def _refit(self) -> None:

@@ -8,10 +8,12 @@ from gr_ura.arrays import Array
 from gr_ura.receive.spreading.estimate import Estimator, Outputs
 from gr_ura.receive.spreading.frame import Frame
 
-_OPEN, _CLOSE = 2.8, 1.5  # a track's power, in standard deviations of an unused signature's
+_OPEN, _CLOSE = 2.6, 1.5  # a track's power, in standard deviations of an unused signature's
 _CLEAR = 6.0
+_REMAINS = 0.01  # of a cancelled word's power
 _TRACKS_PER_CHIP = 4
 _SURVEY_ROUNDS = 3
+_WORDS_THAT_FIX_THE_GAIN = 10
 _LOG_POWER_SPAN = 5.0  # about 20 dB: how widely "any power" is spread
 
 
@@ -67,7 +69,10 @@ def prune(estimator: Estimator) -> Outputs:
 
 
 def count_clear(frame: Frame, outputs: Outputs) -> int:
-    return int(np.count_nonzero(outputs.power > _CLEAR * _deviation(frame) * outputs.variance))
+    """The tracks that are neither noise nor what cancelling leaves of far stronger words."""
+    noise = _CLEAR * _deviation(frame) * outputs.variance
+    remains = _REMAINS * np.median(frame.amplitude**2) if len(frame.index) else 0
+    return int(np.count_nonzero(outputs.power > np.maximum(noise, remains)))
 
 
 def survey(frame: Frame, rounds: int = _SURVEY_ROUNDS) -> Estimator:
@@ -92,17 +97,17 @@ def take_census(frame: Frame, outputs: Outputs) -> Census:
     gains = np.append(known, measured / level)
     gain = float(np.median(gains)) if len(gains) else 0.0
     error = _deviation(frame) * (measured + noise)
-    users = np.array([0, 1, 2, 0])
-    width = np.where([0, 0, 0, 1], np.sqrt(2 * np.pi) * error / measured / _LOG_POWER_SPAN, 1)
+    users, is_free = np.array([0, 1, 2, 0]), np.array([False, False, False, True])
+    width = np.where(is_free, np.sqrt(2 * np.pi) * error / measured / _LOG_POWER_SPAN, 1)
     counts = np.array([0, 0.8, 0.05, 0.15]) * len(measured) + 1
     for _ in range(4):
         counts[0] = frame.book.profile.index_count
-        power = np.where([0, 0, 0, 1], measured, gain * level * users)
+        power = np.where(is_free, measured, gain * level * users)
         fit = (measured + noise) / (power + noise)
         chance = counts * width * np.exp(frame.symbols / 2 * (np.log(fit) - fit + 1))
         chance /= chance.sum(axis=1, keepdims=True)
         counts = chance.sum(axis=0) + 0.5
-        if len(known) < 10 and counts[1] > 1:
+        if len(known) < _WORDS_THAT_FIX_THE_GAIN and counts[1] > 1:
             gain = float(np.average(measured / level, weights=chance[:, 1:2]))
     active = chance[:, 1:].sum(axis=1)
     return Census(active, (chance * power).sum(axis=1) / active, gain)

@@ -8,7 +8,7 @@ from gr_ura.arrays import Array
 from gr_ura.receive.spreading.frame import QUIETEST, Frame
 
 _DYNAMIC_RANGE = 1e4  # of the filter; weaker users appear once the stronger are cancelled
-_DAMPING = 0.9
+_DAMPING, _POWER_DAMPING = 0.8, 0.7  # the part of each update that is taken
 _MOST_SELF_FEEDBACK = 0.9
 
 
@@ -97,4 +97,4 @@ class Estimator:
 
     def believe_power(self, power: Array) -> None:
         """Before any decoding, a track is only a variance."""
-        self.variance += 0.7 * (power - self.variance)
+        self.variance += _POWER_DAMPING * (power - self.variance)

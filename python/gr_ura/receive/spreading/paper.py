@@ -20,9 +20,8 @@ from gr_ura.receive.frames import FrameResult
 from gr_ura.receive.spreading import detect
 from gr_ura.receive.spreading.frame import Frame
 
-DECODER_ITERATIONS = 20
+_DECODER_ITERATIONS = 20
 _LAST_DECODER_ITERATIONS = 100
-_MARGIN = 5
 _MOST_ROUNDS = 50
 _MOST_SIGNATURES_PER_CHIP = 8
 _LEAST_NOISE = 1e-3  # of a user's power; the filter needs some
@@ -42,7 +41,7 @@ def iterate(
     amplitude: Array,
     noise: float,
     iterations: int,
-    decoder_iterations: int = DECODER_ITERATIONS,
+    decoder_iterations: int = _DECODER_ITERATIONS,
 ) -> Iterator[Beliefs]:
     """The decoder's output after each iteration. The first is that of the plain MMSE estimate."""
     code, columns = frame.book.code, frame.signatures(index).T * amplitude  # A_d
@@ -67,49 +66,53 @@ def iterate(
 class PaperAlgorithm:
     def __init__(self, book: SpreadingCodebook, setup: Setup) -> None:
         self._book, self._settings = book, setup.settings
-        self._margin = _MARGIN if setup.settings.margin is None else setup.settings.margin
 
     def __call__(self, samples: Array) -> FrameResult:
-        frame, settings = Frame(self._book, samples), self._settings
+        frame = Frame(self._book, samples)
         if not frame.is_decodable:
             return frame.result(noise=1.0)
-        for _ in range(_MOST_ROUNDS if settings.cancel else 1):
+        model = self._model(frame)
+        for _ in range(_MOST_ROUNDS if self._settings.cancel else 1):
+            if model.users <= 0 or not self._decode_round(frame, model):
+                break
             model = self._model(frame)
-            if model.users <= 0:
-                break
-            powers, noise = (
-                model.gain * self._book.powers,
-                max(model.noise, _LEAST_NOISE * model.gain),
-            )
-            count = min(model.users + self._margin, _MOST_SIGNATURES_PER_CHIP * frame.chips)
-            index = detect.pursue(frame, powers, noise, count)
-            detected = frame, index, np.sqrt(powers[index]), noise
-            found = settings.cancel and self._cancel(
-                *detected[:3], iterate(*detected, settings.soft_iterations)
-            )
-            if not found and not self._cancel(
-                *detected[:3], iterate(*detected, 1, _LAST_DECODER_ITERATIONS)
-            ):
-                break
-        return frame.result(model.noise, max(0, model.users) if settings.cancel else 0)
+        return frame.result(model.noise, max(0, model.users))
 
-    def _cancel(self, frame: Frame, index: Array, amplitude: Array, run: Iterator[Beliefs]) -> bool:
-        valid, data, _ = deque(run, maxlen=1)[0]
-        bits = 1 - 2.0 * self._book.code.all_variables(data[valid])
-        return bool(frame.cancel(index[valid], bits, amplitude[valid]).any())
+    def _decode_round(self, frame: Frame, model: Model) -> bool:
+        """Says whether any word was new."""
+        settings, powers = self._settings, model.gain * self._book.powers
+        noise = max(model.noise, _LEAST_NOISE * model.gain)
+        count = min(model.users + (settings.margin or 0), _MOST_SIGNATURES_PER_CHIP * frame.chips)
+        index = detect.pursue(frame, powers, noise, count)
+        amplitude = np.sqrt(powers[index])
+
+        def attempt(iterations: int, decoder_iterations: int) -> bool:
+            run = iterate(frame, index, amplitude, noise, iterations, decoder_iterations)
+            valid, data, _ = deque(run, maxlen=1)[0]
+            bits = 1 - 2.0 * self._book.code.all_variables(data[valid])
+            return bool(frame.cancel(index[valid], bits, amplitude[valid]).any())
+
+        if settings.cancel and attempt(settings.soft_iterations, _DECODER_ITERATIONS):
+            return True
+        return attempt(1, _LAST_DECODER_ITERATIONS)
 
     def _model(self, frame: Frame) -> Model:
         """Told the noise level, the receiver takes the gain as 1. The rest it estimates."""
         load, noise_power = self._settings.load, self._settings.noise_power
+        if noise_power is None:
+            frame.refit_amplitudes()
         if noise_power is None or load is None:
-            if noise_power is None:
-                frame.refit_amplitudes()
-            estimator = detect.survey(frame, rounds=5)
-            census = detect.take_census(frame, detect.prune(estimator))
-            gain, noise = census.gain, estimator.noise
+            gain, noise, users = _estimate_model(frame)
         if noise_power is not None:
             gain, noise = frame.chips / frame.scale**2, noise_power / 2 / frame.scale**2
-        if not gain:
-            return Model(gain, noise, 0)
-        users = census.active.sum() if load is None else load - len(frame.index)
-        return Model(gain, noise, round(users))
+        if load is not None:
+            users = round(load) - len(frame.index) if gain else 0
+        return Model(gain, noise, users)
+
+
+def _estimate_model(frame: Frame) -> Model:
+    estimator = detect.survey(frame, rounds=5)
+    outputs = detect.prune(estimator)
+    census = detect.take_census(frame, outputs)
+    users = round(census.active.sum()) if detect.count_clear(frame, outputs) else 0
+    return Model(census.gain, estimator.noise, users)

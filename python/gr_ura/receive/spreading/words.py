@@ -16,8 +16,10 @@ def margins(code: LdpcCode, llrs: Array, bits: Array) -> Array:
 
     Whatever the LLRs are, a margin above m occurs by chance with a probability below exp(-m).
     """
-    surprise = np.logaddexp(0, -bits[..., code.punctured :] * llrs).sum(axis=-1)
-    return (code.length - code.data_bits) * np.log(2) - surprise
+    sizes = abs(llrs)
+    doubt = np.log1p(np.exp(-sizes)).sum(axis=-1)
+    disagreement = (sizes * (bits[..., code.punctured :] * llrs < 0)).sum(axis=-1)
+    return (code.length - code.data_bits) * np.log(2) - doubt - disagreement
 
 
 class WordSearch:
