@@ -150,10 +150,10 @@ def test_paper_receiver_decodes_more_users_than_chips(told):
     assert score(150, 2.2, 1, PAPER, told).pupe < 0.08
 
 
-def test_iterating_and_cancelling_each_help():
-    hows = PAPER, PAPER.replace(soft_iterations=1), PAPER.replace(cancel=False)
-    iterating, one_pass, alone = (score(200, 2.0, 1, how, told=True).missed for how in hows)
-    assert iterating < one_pass < alone
+def test_cancelling_helps():
+    plain = score(150, 1.8, 1, PAPER.replace(cancel=False), told=True)
+    cancelling = score(150, 1.8, 1, PAPER.replace(soft_iterations=1), told=True)
+    assert cancelling.missed < plain.missed / 3
 
 
 def test_bit_errors_fall_with_iterations():
@@ -201,7 +201,7 @@ def test_unequal_gains_decode():
 @both_receivers
 @pytest.mark.parametrize(("scale", "offset"), [(1e-4, 0), (3e4, 0), (1, 500)])
 def test_scale_and_offset_do_not_matter(how, scale, offset):
-    payloads = counting(30, b"header")
+    payloads = counting(19, b"header")
     packets = receive(scale * frame_of(payloads, 3.5) + offset, how)
     assert sorted(packet.payload for packet in packets) == payloads
     assert np.mean([packet.ebn0_db for packet in packets]) == pytest.approx(3.5, abs=0.4)

@@ -15,5 +15,3 @@ def length_range(data_bits: int) -> tuple[int, int]:
     """The shortest length that sends all core parity bits, and the longest that repeats none."""
     size = lifting(data_bits)[0]
     return data_bits + (CORE_ROWS - 2) * size, data_bits + (ROWS - 2) * size
-
-

@@ -97,6 +97,7 @@ class _Decoding:
         for row in _strongest(snr, due, _PAIRS_PER_ROUND):
             index, values, variance = (column[row] for column in outputs)
             self._paired_at[index] = snr[row]
+            variance = max(variance, outputs.power[row] / pairs.HIGHEST_SNR)
             amplitudes = pairs.fit_amplitudes(values, variance)
             values = frame.to_code_order(index[None], values)[0]
             bits, margin = pairs.decode_pair(self._code, values, variance, amplitudes, number)

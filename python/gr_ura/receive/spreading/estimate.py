@@ -10,6 +10,7 @@ from gr_ura.receive.spreading.frame import QUIETEST, Frame
 _DYNAMIC_RANGE = 1e4  # of the filter; weaker users appear once the stronger are cancelled
 _DAMPING, _POWER_DAMPING = 0.8, 0.7  # the part of each update that is taken
 _MOST_SELF_FEEDBACK = 0.9
+_MISFIT = 1.5
 
 
 class Outputs(NamedTuple):
@@ -91,9 +92,12 @@ class Estimator:
         """Take each track's posterior mean, less the part that only repeats its own output."""
         variance = np.maximum(power - (mean**2).mean(axis=1), 0)
         feedback = np.minimum(variance / outputs.variance, _MOST_SELF_FEEDBACK)
+        # An output far from its posterior is not one user's symbols: keep only its power.
+        misfit = ((outputs.values - mean) ** 2).mean(axis=1) > _MISFIT * outputs.variance
         mean = (mean - feedback[:, None] * outputs.values) / (1 - feedback[:, None])
+        mean[misfit], variance = 0, np.where(misfit, power, variance / (1 - feedback))
         self.mean += _DAMPING * (mean - self.mean)
-        self.variance += _DAMPING * (variance / (1 - feedback) - self.variance)
+        self.variance += _DAMPING * (variance - self.variance)
 
     def believe_power(self, power: Array) -> None:
         """Before any decoding, a track is only a variance."""

@@ -9,6 +9,7 @@ import numpy as np
 from gr_ura.arrays import Array, kernel
 from gr_ura.codes.ldpc import MAX_CHECK_DEGREE, LdpcCode
 
+HIGHEST_SNR = 30  # the fitted amplitudes are too coarse for more
 _STATES = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 _ITERATIONS = 30
 _LEAST_LOG_LIKELIHOOD = -20
