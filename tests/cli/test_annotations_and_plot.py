@@ -89,7 +89,7 @@ def test_the_plot_shows_a_packet_that_was_detected_only(ura, fading):
     samples = np.hstack([whole, cut, np.zeros(20_000)])
     noise = np.random.default_rng(1).standard_normal((len(samples), 2)) @ [1, 1j]
     (samples + noise).astype("<c8").tofile("$x_{$.cf32")
-    assert len(ura("decode $x_{$.cf32 --plot").packets) == 1
+    assert len(ura("decode --plot $x_{$.cf32").packets) == 1
     picture = matplotlib.image.imread("$x_{$-timeline.png")[..., :3]
     is_orange = abs(picture - matplotlib.colors.to_rgb("#d55e00")).max(axis=2) < 0.01
     lower_half = is_orange[len(picture) // 2 :]

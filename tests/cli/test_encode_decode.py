@@ -147,6 +147,7 @@ def test_channels_are_antennas_and_gaps_keep_the_time(ura, fading, tmp_path):
     [
         ("decode nothing.cf32", "nothing.cf32: no such file"),
         ("decode . --format cf32", "is a directory"),
+        ("decode --plot", "name the recording"),
         ("decode -", "standard input is empty"),
         ("decode x.cf32 --profile radio", "pass --samp-rate"),
         ("decode x.cf32 --profile radio --samp-rate 48k", "must be from 250,000"),
@@ -191,3 +192,13 @@ def test_ctrl_c_while_decoding_finishes_the_step(ura, fading, monkeypatch):
     outcome = ura("decode -", clean(fading).tobytes())
     assert (outcome.status, json.loads(outcome.output)["payload"]) == (130, PAYLOADS[0])
     assert "1 packet from 10,000 samples" in outcome.errors
+
+
+def test_progress_shows_on_a_terminal_only(ura, monkeypatch):
+    ura("encode -o x.cf32", LIST)
+    assert "%|" not in ura("decode x.cf32").errors
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", terminal)
+    assert ura("decode x.cf32").payloads == PAYLOADS
+    assert "/240k" in terminal.getvalue()

@@ -156,6 +156,7 @@ def test_ctrl_c_ends_a_transmitter_that_waits_for_input(start):
     [
         ("receive --device absent --carrier 868M", "cannot open absent to receive"),
         ("receive --device file --carrier 868M --samp-rate 9M", "Unsupported sample rate"),
+        ("receive --device file,path=absent --carrier 868M", "stream did not start"),
         ("transmit --device file --carrier 2.4G", "tunes from 24 to 1700 MHz"),
         ("transmit --device file --carrier 868M --gain 99", "gain must be a number from 0 to 40"),
     ],

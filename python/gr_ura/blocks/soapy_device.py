@@ -10,6 +10,8 @@ from gnuradio import gr, soapy
 
 from gr_ura.errors import UraError, require_number, unknown_name
 
+_LONGEST_START_S = 10.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
@@ -106,21 +108,25 @@ class RadioFlowgraph:
 
     def __init__(self) -> None:
         self.graph: Any = gr.top_block("gr-ura")
-        self._waiter = threading.Thread(target=self._wait, daemon=True)
-        self._ended = threading.Event()
+        self._runner = threading.Thread(target=self._run, daemon=True)
+        self._started, self._ended = threading.Event(), threading.Event()
 
     def __enter__(self) -> None:
-        self.graph.start()
-        self._waiter.start()
+        # If a driver fails as its stream opens, GNU Radio logs why, and `start` never returns.
+        self._runner.start()
+        if not self._started.wait(_LONGEST_START_S):
+            raise UraError("the device's stream did not start; is another program using it?")
 
     def __exit__(self, *_: object) -> None:
         self.graph.stop()
-        self._waiter.join()
+        self._runner.join()
 
     def has_ended(self, within_s: float = 0.0) -> bool:
         return self._ended.wait(within_s)
 
-    def _wait(self) -> None:
+    def _run(self) -> None:
+        self.graph.start()
+        self._started.set()
         self.graph.wait()
         self._ended.set()
 

@@ -19,8 +19,8 @@ INTERRUPTED = 130  # the exit status
 
 
 def progress(items: Iterable[Item] | None = None, **style: Any) -> Any:
-    """A bar on standard error, if that is a terminal and the work takes more than a moment."""
-    return tqdm(items, file=sys.stderr, disable=None, leave=False, delay=0.5, **style)
+    """A bar on standard error, if that is a terminal."""
+    return tqdm(items, file=sys.stderr, disable=None, leave=False, **style)
 
 
 def print_packets(packets: Iterable[dict[str, Any]]) -> None:

@@ -23,7 +23,9 @@ _CARRIERS_HZ = (1e6, 1e11)  # below these, a capture's frequency means baseband 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="SigMF, raw IQ or WAV; - is standard input")
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="SigMF, raw IQ or WAV; - is standard input"
+    )
     options.add_profile(parser)
     options.add_format(parser)
     options.add_samp_rate(parser)
@@ -47,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    _reclaim_file(args)
     profile = options.profile_from(args)
     with open_recording(args.file, args.format) as recording, console.Interrupt() as interrupt:
         rate = _sample_rate(args, profile, recording)
@@ -141,6 +144,16 @@ class _Decoding:
                 self._annotations.add(line)
         if self._plot:
             self._plot.add(packets, self._receiver.undecoded())
+
+
+def _reclaim_file(args: argparse.Namespace) -> None:
+    """In `decode --plot FILE`, argparse gives the recording's name to the option."""
+    if args.file is None:
+        takers = [option for option in ("plot", "annotate") if getattr(args, option)]
+        if len(takers) != 1:
+            raise UraError("name the recording first, or - for standard input")
+        args.file = getattr(args, takers[0])
+        setattr(args, takers[0], "")
 
 
 def _sample_rate(args: argparse.Namespace, profile: Profile, recording: Recording) -> float | None:

@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         reception = flowgraphs.Reception(
             profile, settings, radio, backlog, seconds, args.link_meter
         )
-        with console.Interrupt() as interrupt, interrupt.deferred(), reception:
+        with console.Interrupt() as interrupt, reception, interrupt.deferred():
             options.say(
                 f"receiving profile {profile} at {args.carrier_hz / 1e6:.9g} MHz on {radio}"
             )
