@@ -23,8 +23,8 @@ class GaussianProfile(PolarCodedProfile):
 
     power_groups: int = 4
     power_ratio: float = 2.0  # of the strongest group to the weakest
-    preamble_length: int = 0  # n_p; the preamble is the same in all packets
-    preamble_share: float = 0.0  # of the mean packet energy
+    preamble_length: int = 0  # n_p; all packets have the same preamble, at their own power
+    preamble_share: float = 0.0  # of the packet's energy
 
     scheme = "gaussian"
     real_valued = True
@@ -67,7 +67,7 @@ class GaussianCodebook(Codebook):
     patterns    int32 (indices, code_length): where in the packet each code bit goes
     amplitudes  float32 (indices,): of a data symbol
     energies    (indices,): of a packet, relative to the mean
-    preamble    float32 (preamble_length,)
+    preamble    float32 (preamble_length,), in units of the amplitude
     """
 
     code: PolarCode
@@ -81,14 +81,15 @@ class GaussianCodebook(Codebook):
         )
         groups = indices * profile.power_groups // profile.index_count
         powers = profile.power_ratio ** (groups / max(1, profile.power_groups - 1))
-        data_shares = (1 - profile.preamble_share) * powers / powers.mean()
         bits = self.draw(Purpose.SHARED, indices[:1], profile.preamble_length)[0] >> np.uint64(63)
-        size = (profile.preamble_share * length / max(1, profile.preamble_length)) ** 0.5
+        data_power = (1 - profile.preamble_share) * length / profile.code_length
+        preamble_power = profile.preamble_share * length / max(1, profile.preamble_length)
+        size = (preamble_power / data_power) ** 0.5
 
         self.code = profile.make_code()
         self.patterns: Array = (patterns + profile.preamble_length).astype(np.int32)
-        self.amplitudes: Array = np.sqrt(data_shares * length / profile.code_length).astype("f4")
-        self.energies: Array = data_shares + profile.preamble_share
+        self.energies: Array = powers / powers.mean()
+        self.amplitudes: Array = np.sqrt(self.energies * data_power).astype(np.float32)
         self.preamble: Array = np.where(bits, -size, size).astype(np.float32)
 
     def place_data(self, index: int, code_bits: Array) -> Array:
@@ -98,7 +99,8 @@ class GaussianCodebook(Codebook):
         return symbols
 
     def add_pilot(self, index: int, symbols: Array) -> Array:
-        return np.concatenate([self.preamble, symbols[len(self.preamble) :]])
+        preamble = self.amplitudes[index] * self.preamble
+        return np.concatenate([preamble, symbols[len(preamble) :]])
 
 
 PROFILE = GaussianProfile

@@ -60,7 +60,7 @@ class PaperAlgorithm(NestedWindows):
                 tracks.estimate[row] = gain = self._learn_gain(received, sent)
                 if self.settings.cancel:
                     packet[book.patterns[index]] -= gain * sent
-                    packet[: len(book.preamble)] -= gain * book.preamble
+                    packet[: len(book.preamble)] -= gain * book.amplitudes[index] * book.preamble
 
         new = self.accept(rows, Words(*map(np.concatenate, zip(*words, strict=True))))
         if self.settings.cancel:

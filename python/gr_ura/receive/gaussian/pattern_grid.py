@@ -50,32 +50,22 @@ class PatternGrid:
         The window must be weighed again before the next step. Returns the largest change in
         units of its estimate's variance.
         """
-        gains, certainties = np.empty(len(rows), np.float32), np.empty(len(rows))
-        _fit(
-            window.residual[0],
-            window.precision[0],
-            self._layout(window, tracks, rows),
-            gains,
-            certainties,
-        )
-        changes = (gains - tracks.gain[rows, 0].real) ** 2 * certainties
-        tracks.estimate[rows, 0], tracks.certainty[rows, 0] = gains, certainties
-        self.subtract(window, tracks, rows, gains[:, None])
-        return float(changes.max(initial=0))
+        window.touch(tracks.start[rows], self.duration)
+        arrays = (window.residual[0], window.variance[0], window.precision[0])
+        layout = self._layout(window, tracks, rows)
+        return _refit(*arrays, layout, tracks.estimate, tracks.certainty)
 
     def subtract(self, window: Window, tracks: Tracks, rows: Array, gains: Array) -> None:
         """Make the window hold these tracks at other gains. Zero takes them out."""
-        wanted = abs(gains[:, 0]).astype(np.float32)
-        layout = self._layout(window, tracks, rows)
-        _move(window.residual[0], window.variance[0], window.changed[0], layout, wanted)
-        tracks.gain[rows, 0] = wanted
+        window.touch(tracks.start[rows], self.duration)
+        layout, wanted = self._layout(window, tracks, rows), abs(gains[:, 0]).astype(np.float32)
+        _move_all(window.residual[0], window.variance[0], layout, wanted)
 
     def subtract_data(self, window: Window, tracks: Tracks, rows: Array, signs: Array) -> None:
         """Open tracks have been decoded: subtract their data, which no longer interfere."""
-        gains = tracks.gain[rows]
-        self.subtract(window, tracks, rows, 0 * gains)
         tracks.signs[rows] = signs
-        self.subtract(window, tracks, rows, gains)
+        _subtract_data(window.residual[0], window.variance[0], self._layout(window, tracks, rows))
+        window.touch(tracks.start[rows], self.duration)
 
     def gather(self, window: Window, tracks: Tracks, rows: Array) -> Symbols:
         """The tracks' data symbols as received, with the disturbance that each one meets."""
@@ -103,42 +93,53 @@ class PatternGrid:
 
 
 @kernel
-def _fit(
+def _refit(
     residual: Array,
+    variance: Array,
     precision: Array,
     layout: Layout,
-    fitted: Array,
+    estimates: Array,
     certainties: Array,
-) -> None:
+) -> float:
     preamble, patterns, amplitudes, rows, indices, starts, signs, gains, origin = layout
-    length = patterns.shape[1]
-    received, weights = np.empty(length, np.float32), np.empty(length, np.float32)
-    for k, row in enumerate(rows):
-        offset, amplitude = int(starts[row]) - origin, amplitudes[indices[row]]
-        samples, precisions, gain = residual[offset:], precision[offset:], gains[row, 0].real
+    received = np.empty(patterns.shape[1], np.float32)
+    weights = np.empty_like(received)
+    largest = 0.0
+    for row in rows:
+        offset, amplitude = int(starts[row]) - origin, np.float64(amplitudes[indices[row]])
+        samples, precisions = residual[offset:], precision[offset:]
+        size = gains[row, 0].real * amplitude  # of a data symbol, as received
         _pick(samples, precisions, patterns[indices[row]], received, weights)
-        match = energy = np.float64(0)
+        match = energy = 0.0
         for t in range(len(preamble)):
             match += precisions[t] * preamble[t] * samples[t].real
             energy += precisions[t] * preamble[t] ** 2
         if signs[row, 0]:
-            data_match = data_energy = np.float32(0)
-            for j in range(length):
-                data_match += weights[j] * received[j] * np.float32(signs[row, j])
-                data_energy += weights[j]
-            match += data_match * amplitude
-            energy += data_energy * np.float64(amplitude) ** 2
-            fitted[k], certainties[k] = max(gain + match / (energy + 1e-300), 0.0), energy / 2
-            continue
+            data_match, data_energy = _match(received, weights, signs[row])
+            energy += data_energy
+            fitted, certainty = size + (match + data_match) / (energy + 1e-300), energy / 2
+        else:
+            power, trust, mean_weight = _fit_power(received, weights, size**2)
+            data_energy = 2 * power * trust
+            total = match + size * energy + data_energy * np.sqrt(power)
+            fitted = total / (energy + data_energy + 1e-300)
+            # The detector's metric counts the disturbance without the track's own symbols.
+            others = max(1 - size**2 * mean_weight, 0.1)
+            certainty = energy / 2 + (fitted / others) ** 2 * trust / 4
+        largest = max(largest, (fitted - size) ** 2 * certainty)
+        estimates[row, 0] = gain = np.float32(max(fitted, 0.0) / amplitude)
+        certainties[row, 0] = certainty * amplitude**2
+        _move(residual, variance, layout, row, gain)
+    return largest
 
-        power, trust, mean_weight = _fit_power(received, weights, (gain * amplitude) ** 2)
-        data_certainty = 2 * power * trust * np.float64(amplitude) ** 2
-        total = match + gain * energy + data_certainty * np.sqrt(power) / amplitude
-        fitted[k] = max(total / (energy + data_certainty + 1e-300), 0.0)
-        # The detector's metric counts the disturbance without the track's own symbols.
-        others = max(1 - (gain * amplitude) ** 2 * mean_weight, 0.1)
-        own = (np.float64(fitted[k]) * amplitude**2 / others) ** 2 * trust
-        certainties[k] = energy / 2 + own / 4
+
+@kernel
+def _match(received: Array, weights: Array, signs: Array) -> tuple[Scalar, Scalar]:
+    match = energy = np.float32(0)
+    for j in range(len(signs)):
+        match += weights[j] * received[j] * np.float32(signs[j])
+        energy += weights[j]
+    return match, energy
 
 
 @kernel
@@ -169,36 +170,39 @@ def _pick(
 
 
 @kernel
-def _move(
-    residual: Array,
-    variance: Array,
-    changed: Array,
-    layout: Layout,
-    wanted: Array,
-) -> None:
-    preamble, patterns, amplitudes, rows, indices, starts, signs, gains, origin = layout
-    block = len(residual) // len(changed)
-    for k, row in enumerate(rows):
-        old, new = gains[row, 0].real, wanted[k]
-        if old == new:
-            continue
+def _move_all(residual: Array, variance: Array, layout: Layout, wanted: Array) -> None:
+    for k, row in enumerate(layout[3]):
+        _move(residual, variance, layout, row, wanted[k])
+
+
+@kernel
+def _move(residual: Array, variance: Array, layout: Layout, row: int, new: Scalar) -> None:
+    preamble, patterns, amplitudes, _, indices, starts, signs, gains, origin = layout
+    offset, pattern, sign = int(starts[row]) - origin, patterns[indices[row]], signs[row]
+    samples, variances = residual[offset:], variance[offset:]
+    old, amplitude = gains[row, 0].real, amplitudes[indices[row]]
+    gains[row, 0], step = new, (new - old) * amplitude
+    for t in range(len(preamble)):
+        samples[t] -= step * preamble[t]
+    if sign[0]:
+        for j in range(len(pattern)):
+            samples[np.uint32(pattern[j])] -= step * np.float32(sign[j])
+    else:
+        power = (new * amplitude) ** 2 - (old * amplitude) ** 2
+        for position in pattern:
+            variances[np.uint32(position)] += power
+
+
+@kernel
+def _subtract_data(residual: Array, variance: Array, layout: Layout) -> None:
+    _, patterns, amplitudes, rows, indices, starts, signs, gains, origin = layout
+    for row in rows:
         offset, pattern = int(starts[row]) - origin, patterns[indices[row]]
-        samples, variances, amplitude = (
-            residual[offset:],
-            variance[offset:],
-            amplitudes[indices[row]],
-        )
-        changed[offset // block : (offset + pattern.max()) // block + 1] = True
-        for t in range(len(preamble)):
-            samples[t] -= (new - old) * preamble[t]
-        if signs[row, 0]:
-            step = (new - old) * amplitude
-            for j in range(len(pattern)):
-                samples[np.uint32(pattern[j])] -= step * np.float32(signs[row, j])
-        else:
-            power = (new * amplitude) ** 2 - (old * amplitude) ** 2
-            for position in pattern:
-                variances[np.uint32(position)] += power
+        samples, variances = residual[offset:], variance[offset:]
+        size = gains[row, 0].real * amplitudes[indices[row]]
+        for j in range(len(pattern)):
+            samples[np.uint32(pattern[j])] -= size * np.float32(signs[row, j])
+            variances[np.uint32(pattern[j])] -= size * size
 
 
 @kernel

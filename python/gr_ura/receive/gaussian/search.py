@@ -9,28 +9,28 @@ from scipy import fft
 
 from gr_ura.arrays import Array, kernel
 from gr_ura.profile.gaussian import GaussianCodebook
-from gr_ura.receive.correlation import fast_length
+from gr_ura.receive.correlation import PilotBank
 from gr_ura.receive.sliding.tracks import Candidates
+from gr_ura.receive.team import team_of
 
-_PAIRS_AT_ONCE = 4  # enough for the transform's vector lanes, few enough for the cache
 _KNEE = 8.0  # the squared sample, in variances, beyond which a score grows only linearly
 _SOFTENING = 2.0  # a sample's disturbance over the symbol power that the search is matched to
-_ROUNDING = np.float32(
-    1e-6
-)  # as a variance; it keeps a transform's errors from passing for packets
+_ROUNDING = np.float32(1e-4)  # a variance that hides the transform's errors
 
 
 class PatternSearch:
     """The methods take the real samples that `count` consecutive starts cover."""
 
     def __init__(self, book: GaussianCodebook, threads: int = 1) -> None:
-        self._book, self._threads = book, threads
+        self._book, self._team = book, team_of(threads)
         self._duration = book.profile.packet_length
-        self._cached: dict[int, tuple[Array, Array, Array]] = {}
+        shapes = np.zeros((len(book.patterns), self._duration), np.float32)
+        np.put_along_axis(shapes, book.patterns, 1, axis=1)
+        self._bank = PilotBank(shapes)
 
     def by_magnitude(self, samples: Array, first: int) -> Candidates:
         """Equation (4) as it stands: at each start, the pattern with the largest l1 norm."""
-        best, indices = self._best_patterns(_magnitudes(samples))
+        best, indices = self._best_patterns(abs(_unit_power(samples)))
         return _candidates(first, np.arange(len(best)), indices, _standard_scores(best))
 
     def by_preamble(self, samples: Array, first: int) -> Candidates:
@@ -41,7 +41,7 @@ class PatternSearch:
 
     def by_local_magnitude(self, samples: Array, first: int, threshold: float) -> Candidates:
         """The starts whose metric passes a threshold, by equations (4) and (5) together."""
-        return self._above(threshold, first, _magnitudes(samples), _unit_power(samples))
+        return self._above(threshold, first, abs(_unit_power(samples)), _unit_power(samples))
 
     def by_likelihood(
         self, samples: Array, precision: Array, first: int, threshold: float
@@ -56,10 +56,11 @@ class PatternSearch:
     def _above(self, threshold: float, first: int, scores: Array, matched: Array) -> Candidates:
         """Each start is judged against the samples that it covers itself."""
         count, lead = self._count(scores), len(self._book.preamble)
-        best, indices = self._best_patterns(scores)
-        span = self._duration - lead
+        picked, span = self._book.patterns.shape[1], self._duration - lead
         moments = _sliding_moments(scores[lead:], span, count)
-        _standardise(best, moments, self._book.patterns.shape[1], span)
+        least = 0.0 if lead else _least_sum(moments, picked, span, (2 * threshold) ** 0.5)
+        best, indices = self._best_patterns(scores, least)
+        _standardise(best, moments, picked, span)
         if lead:
             power = _sliding_moments(matched, lead, count)[1] + _ROUNDING
             best += self._preamble_sums(matched) / np.sqrt(lead * power)
@@ -70,42 +71,21 @@ class PatternSearch:
     def _count(self, samples: Array) -> int:
         return len(samples) - self._duration + 1
 
-    def _best_patterns(self, scores: Array) -> tuple[Array, Array]:
-        """The largest sum at each start, and its pattern."""
-        size, count = fast_length(len(scores)), self._count(scores)
-        pairs, _, work = self._transforms(size)
-        spectrum = fft.fft(scores, size)
-        best, indices = np.full(count, -3e38, np.float32), np.zeros(count, np.int32)
-        for pair in range(0, len(pairs), len(work)):
-            np.multiply(pairs[pair : pair + len(work)], spectrum, out=work)
-            sums = fft.ifft(work, overwrite_x=True, workers=self._threads)
-            _keep_best(sums, 2 * pair, best, indices)
-        return best, np.minimum(indices, len(self._book.patterns) - 1)
+    def _best_patterns(self, scores: Array, least: float = 0.0) -> tuple[Array, Array]:
+        """The largest sum of scores at each start and its pattern; zero unless above `least`."""
+        samples, weight = scores[None, None].astype(np.complex64), self._book.patterns.shape[1]
+        precision = np.ones(samples.shape, np.float32)
+        metrics, indices = self._bank.search(samples, precision, least**2 / weight, self._team)
+        return np.sqrt(metrics[0] * weight), indices[0]
 
     def _preamble_sums(self, samples: Array) -> Array:
-        size = fast_length(len(samples))
-        product = fft.rfft(samples, size) * self._transforms(size)[1]
-        return fft.irfft(product, size)[: self._count(samples)]
-
-    def _transforms(self, size: int) -> tuple[Array, Array, Array]:
-        """The spectra of the patterns, two to a complex row; the preamble's; room to work in."""
-        if size not in self._cached:
-            patterns = self._book.patterns
-            shapes = np.zeros((len(patterns), self._duration), np.float32)
-            np.put_along_axis(shapes, patterns, 1, axis=1)
-            pairs = fft.fft(shapes[::2] - 1j * shapes[len(shapes) > 1 :: 2], size).conj()
-            preamble = fft.rfft(np.append(np.sign(self._book.preamble), np.float32(0)), size).conj()
-            self._cached[size] = pairs, preamble, np.empty_like(pairs[:_PAIRS_AT_ONCE])
-        return self._cached[size]
+        signs, count = np.sign(self._book.preamble), self._count(samples)
+        size = fft.next_fast_len(count + len(signs), real=True)
+        return fft.irfft(fft.rfft(samples, size) * fft.rfft(signs, size).conj(), size)[:count]
 
 
 def _unit_power(values: Array) -> Array:
     return values / np.float32(np.sqrt(np.mean(values**2, dtype=np.float64)) + 1e-30)
-
-
-def _magnitudes(samples: Array) -> Array:
-    magnitudes = abs(_unit_power(samples))
-    return magnitudes - magnitudes.mean()
 
 
 def _standard_scores(values: Array) -> Array:
@@ -114,21 +94,7 @@ def _standard_scores(values: Array) -> Array:
 
 
 def _candidates(first: int, starts: Array, indices: Array, scores: Array) -> Candidates:
-    nothing = np.zeros((len(starts), 1))
-    metrics = 0.5 * scores * abs(scores)
-    return Candidates(indices, first + starts, nothing[:, 0], metrics, nothing, nothing)
-
-
-@kernel
-def _keep_best(sums: Array, first_index: int, best: Array, indices: Array) -> None:
-    for row in range(len(sums)):
-        pair, index = sums[row], np.int32(first_index + 2 * row)
-        for start in range(len(best)):
-            even, odd = pair[start].real, pair[start].imag
-            value = max(even, odd)
-            winner = np.int32(np.int32(index + (odd > even)) * (value > best[start]))
-            indices[start] = max(indices[start], winner)
-            best[start] = max(best[start], value)
+    return Candidates.bare(indices, first + starts, 0.5 * scores * abs(scores), antennas=1)
 
 
 @kernel
@@ -153,7 +119,7 @@ def _scores(samples: Array, precision: Array) -> tuple[Array, Array]:
         total_weight += weights[t]
     mean = total_score / max(total_weight, np.float32(1e-30))
     for t in range(len(samples)):
-        scores[t] -= mean * weights[t]
+        scores[t] += mean * (one - weights[t])  # the same mean at any weight, and never negative
     return scores, matched
 
 
@@ -170,6 +136,14 @@ def _sliding_moments(values: Array, span: int, count: int) -> Array:
         start = max(t - span + 1, 0)
         moments[0, start], moments[1, start], moments[2, start] = first, second, third
     return moments * np.float32(1 / span)
+
+
+@kernel
+def _least_sum(moments: Array, picked: int, span: int, score: float) -> float:
+    """No smaller sum has this standard score at any start."""
+    variances = np.maximum(moments[1] - moments[0] ** 2, np.float32(0))
+    spread = np.float32(picked * (1 - picked / span))
+    return (np.float32(picked) * moments[0] + np.float32(score) * np.sqrt(spread * variances)).min()
 
 
 @kernel

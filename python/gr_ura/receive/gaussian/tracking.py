@@ -2,13 +2,14 @@
 
 1. Search for patterns with a likelihood-ratio score, weighting each sample by its precision.
 2. Keep each detection as a track. Its amplitude is fitted to the energy on its pattern, and its
-   symbols count as known interference there. About four packets meet on a sample, so this tells
+   symbols count as known interference there. Only a few packets meet on a sample, so this tells
    clean samples from crowded ones, to the gain of both the search and the LLRs.
-3. Decode a track with a short list when its mutual information passes the message's size.
-4. Cancel what decodes. A word on thin evidence is held back and judged again as its neighbours go.
+3. Decode a track when its mutual information reaches the message's size.
+4. Cancel what decodes. A word on thin evidence is held back and judged again once its neighbours
+   have gone.
 
-Most packets become easy if left until their neighbours have gone. So the long list and the closer
-searches are kept for the older part of the window, once nothing easy is left.
+Most packets become easy if left for a while. So the longest list and the closer searches are kept
+for the older half of the window, once nothing easy is left.
 """
 
 from collections.abc import Sequence
@@ -24,39 +25,42 @@ from gr_ura.receive.sliding.detect import as_candidates
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates, State
 
-_OPENING_METRIC = 8.0
-_CLOSING_METRIC = 5.0
+_OPENING_METRIC = 8.0  # about five false tracks a search; many more would hide the floor
+_CLOSING_METRIC = 7.0
 _MOST_PEAKS_PER_SYMBOL = 0.03
 
 # Growth in clarity after which work is done again.
 _SEARCH_GROWTH = 1.6
-_CLOSE_SEARCH_GROWTH = 1.15
+_CLOSE_SEARCH_GROWTH = 1.4
+_STALLED_SEARCH_GROWTH = 1.08
 _REFIT_GROWTH = 1.5
 _REDEMAP_GROWTH = 1.04
+_DECODED_REST = 1.5  # the fit to a known word lasts that much longer
+_STALLED = 10  # open tracks in the older half
 
-# In bits beyond those of the message's body.
-_EASY = 10
-_WORTH_TRYING = -12
-_PLAUSIBLE = -2
-_SAFE = 40
+# In bits beyond those of the message's body: mutual information, then a word's evidence.
+_EASY, _WORTH_TRYING = -4, -12
 _EASY_STEP, _HARD_STEP = 6, 3
+_PLAUSIBLE, _DELIVERABLE, _SAFE = -2, 8, 40
+_SUSPICIOUS = 10  # bits of evidence short of the information
 
-_SHORT_LIST, _LONG_LIST = 8, 128
-_HARD_BATCH = 8
-_TRICKLE = 0.04  # a round that decodes less of the open tracks leaves the rest to the next hop
-_MOST_ROUNDS = 200
-_URGENT_HOPS = 2  # the oldest of the window
+_LIST_SIZES = (8, 32, 128)
+_HARD_BATCH = 24
+_MOST_PASSES, _ROUNDS = 60, 3
+_DECODED, _DOUBTFUL = State.DECODED.value, State.DOUBTFUL.value
 
 
 class PatternTracking(Algorithm):
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
         super().__init__(scene, settings)
-        longest = settings.list_size or _LONG_LIST
-        self._list_sizes = (_SHORT_LIST, longest) if longest > _SHORT_LIST else (longest,)
+        longest = settings.list_size or _LIST_SIZES[-1]
+        self._easy_lists = tuple(sorted({min(size, longest) for size in _LIST_SIZES[:2]}))
+        self._hard_lists = (longest,)
         self._searched_at = np.zeros(settings.max_delay)  # the clarity of each hop's starts
-        # For each track: its latest information, and that at its last hard attempt.
-        self._information = np.zeros(len(scene.tracks.state))
-        self._tried_hard_at = np.zeros_like(self._information)
+        # For each track: its latest information, that at its last hard attempt, and its evidence.
+        self._information, self._tried_hard_at, self._surplus = np.zeros(
+            (3, len(scene.tracks.state))
+        )
 
     @staticmethod
     def extent(settings: ReceiverSettings) -> tuple[int, int]:
@@ -68,28 +72,21 @@ class PatternTracking(Algorithm):
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         scene, window, tracks = self.scene, self.scene.window, self.scene.tracks
-        urgent = window.head if ending else window.origin + _URGENT_HOPS * window.hop
+        old = window.head if ending else (window.origin + window.head) // 2
         self._searched_at = np.append(self._searched_at[1:], 0)
         window.weigh()
         if suggested:
             self._open(as_candidates(suggested, scene))
-        self._search(_SEARCH_GROWTH, window.head)
-        for _ in range(4 + round(_MOST_ROUNDS * self.effort**2)):
+        for _ in range(2 + round(_MOST_PASSES * self.effort**2)):
+            self._search(_SEARCH_GROWTH, window.head)
             self._refit()
-            waiting = tracks.start[tracks.rows(State.OPEN)]
-            changes = self._decode_easy()
-            if changes > _TRICKLE * len(waiting) or self._search(_SEARCH_GROWTH, window.head):
-                continue
-            if not (changes and (waiting <= urgent).any()) and not self._try_harder(urgent):
+            if not (self._peel() or self._try_harder(old)):
                 break
-        scene.window.weigh()
-        last_chance = tracks.rows(State.DOUBTFUL) if ending else scene.leaving(State.DOUBTFUL)
-        return np.append(tracks.rows(State.DECODED), last_chance)
-
-    def _try_harder(self, latest: int) -> bool:
-        return self.effort > 0.5 and (
-            self._search(_CLOSE_SEARCH_GROWTH, latest) or self._decode_hard(latest)
-        )
+        if self._judge():
+            self._refit()
+            self._peel()
+        last = tracks.rows(State.DOUBTFUL) if ending else scene.leaving(State.DOUBTFUL)
+        return np.append(tracks.rows(State.DECODED), last[self._surplus[last] > _DELIVERABLE])
 
     def _search(self, growth: float, latest: int) -> bool:
         """Search each hop's starts, up to the latest, if they have become clearer."""
@@ -97,10 +94,17 @@ class PatternTracking(Algorithm):
         firsts = window.origin + 1 + window.hop * np.arange(len(self._searched_at))
         clarity = window.clarity(firsts, window.hop + grid.duration)
         due = (clarity > growth * self._searched_at) & (firsts <= latest) & self.settings.redetect
-        self._searched_at[due] = clarity[due]
-        most = 16 + int(_MOST_PEAKS_PER_SYMBOL * window.hop)
-        for first in firsts[due]:
-            self._open(grid.correlate(window, first, window.hop, _OPENING_METRIC).strongest(most))
+        progress = 1 - self._searched_at / (clarity + 1e-100)
+        for hop in due.nonzero()[0]:
+            if self._searched_at[hop] == clarity[hop]:
+                continue
+            # One transform covers two hops, so the neighbour that has cleared more comes along.
+            neighbours = [each for each in (hop - 1, hop + 1) if 0 <= each < len(due)]
+            pair = sorted({hop, max(neighbours, key=progress.__getitem__, default=hop)})
+            self._searched_at[pair], progress[pair] = clarity[pair], 0
+            count = len(pair) * window.hop
+            found = grid.correlate(window, firsts[pair[0]], count, _OPENING_METRIC)
+            self._open(found.strongest(16 + int(_MOST_PEAKS_PER_SYMBOL * count)))
         return bool(due.any())
 
     def _open(self, found: Candidates) -> None:
@@ -113,8 +117,7 @@ class PatternTracking(Algorithm):
     def _refit(self) -> None:
         """Fit gains again where the window has cleared, and close the tracks that fade away."""
         scene, tracks = self.scene, self.scene.tracks
-        scene.window.weigh()
-        rows = self._grown(tracks.rows(), tracks.fitted_at, _REFIT_GROWTH)
+        rows = scene.grown(tracks.rows(), tracks.fitted_at, _REFIT_GROWTH)
         if len(rows):
             scene.grid.refit(scene.window, tracks, rows)
             # Without a search of our own, a closed track could never come back.
@@ -123,75 +126,86 @@ class PatternTracking(Algorithm):
                 scene.close(rows[tracks.strength(rows) < _CLOSING_METRIC])
             scene.window.weigh()
 
-    def _decode_easy(self) -> int:
-        """Try the short list, and judge the doubtful words. Returns how many tracks changed."""
+    def _peel(self) -> bool:
+        """Decode and cancel for a few rounds. Returns whether anything came of it."""
+        for rounds in range(_ROUNDS):
+            if not self._decode_easy():
+                return rounds > 0
+        return True
+
+    def _decode_easy(self) -> bool:
         tracks, body_bits = self.scene.tracks, self.scene.profile.body_bits
-        rows = np.append(tracks.rows(State.OPEN), tracks.rows(State.DOUBTFUL))
-        rows = self._grown(rows, tracks.demapped_at, _REDEMAP_GROWTH)
+        rows = self.scene.grown(tracks.rows(State.OPEN), tracks.demapped_at, _REDEMAP_GROWTH)
         if not len(rows):
-            return 0
+            return False
         llrs, information, _ = self._demap(rows)
         self._information[rows] = information
         # Information grows no faster than clarity, so a track that lacks much can wait.
-        shortfall = (body_bits + _WORTH_TRYING) / np.maximum(information, 1)
-        tracks.demapped_at[rows] *= np.clip(shortfall / _REDEMAP_GROWTH, 1, _REFIT_GROWTH)
+        shortfall = (body_bits + _WORTH_TRYING) / _REDEMAP_GROWTH / np.maximum(information, 1)
+        tracks.demapped_at[rows] *= np.minimum(np.maximum(shortfall, 1), _REFIT_GROWTH)
 
-        doubtful = tracks.state[rows] == State.DOUBTFUL.value
-        refuted = self._judge(rows[doubtful], llrs[doubtful]) if doubtful.any() else 0
-        least = np.maximum(body_bits + _EASY, tracks.attempted_at[rows] + _EASY_STEP)
-        ready = ~doubtful & (information > least)
-        tracks.attempted_at[rows[ready]] = information[ready]
-        return refuted + self._decode(rows[ready], llrs[ready], self._list_sizes[:1])
+        ready = information > np.maximum(body_bits + _EASY, tracks.attempted_at[rows] + _EASY_STEP)
+        rows = rows[ready]
+        tracks.attempted_at[rows] = information[ready]
+        return len(rows) > 0 and self._decode(rows, llrs[ready], self._easy_lists)
 
-    def _decode_hard(self, latest: int) -> bool:
-        """Try the long list on the most promising tracks first, until one batch gives a packet."""
-        tracks = self.scene.tracks
+    def _try_harder(self, latest: int) -> bool:
+        """The longest list, on the most promising tracks first; failing that, a closer search."""
+        if self.effort <= 0.5:
+            return False
+        tracks, body_bits = self.scene.tracks, self.scene.profile.body_bits
         rows = tracks.rows(State.OPEN)
-        least = np.maximum(
-            self.scene.profile.body_bits + _WORTH_TRYING, self._tried_hard_at[rows] + _HARD_STEP
-        )
-        rows = rows[(tracks.start[rows] <= latest) & (self._information[rows] > least)]
+        rows = rows[tracks.start[rows] <= latest]
+        growth = _STALLED_SEARCH_GROWTH if len(rows) > _STALLED else _CLOSE_SEARCH_GROWTH
+        least = np.maximum(body_bits + _WORTH_TRYING, self._tried_hard_at[rows] + _HARD_STEP)
+        rows = rows[self._information[rows] > least]
         rows = rows[np.argsort(-self._information[rows], kind="stable")]
         for first in range(0, len(rows), _HARD_BATCH):
             batch = rows[first : first + _HARD_BATCH]
             self._tried_hard_at[batch] = self._information[batch]
-            if self._decode(batch, self._demap(batch).llrs, self._list_sizes):
+            if self._decode(batch, self._demap(batch).llrs, self._hard_lists):
                 return True
-        return False
+        return self._search(growth, latest)
 
-    def _decode(self, rows: Array, llrs: Array, list_sizes: tuple[int, ...]) -> int:
-        """Cancel the words that pass the CRC and are likely enough. Returns how many are new."""
-        if not len(rows):
-            return 0
+    def _decode(self, rows: Array, llrs: Array, list_sizes: tuple[int, ...]) -> bool:
+        """Cancel the words that pass the CRC and are likely enough. Returns whether any is new."""
         scene, tracks = self.scene, self.scene.tracks
         words = self.decoder.decode(tracks.index[rows], llrs, list_sizes)
-        surplus = evidence(llrs, words.signs) - scene.profile.body_bits
+        self._surplus[rows] = surplus = evidence(llrs, words.signs) - scene.profile.body_bits
         good = words.valid & (surplus > _PLAUSIBLE)
         if not good.any():
-            return 0
+            return False
         new = scene.cancel(rows[good], words.body[good], words.signs[good])
-        thin = (tracks.state[rows] == State.DECODED.value) & (surplus <= _SAFE)
-        tracks.state[rows[thin]] = State.DOUBTFUL
-        tracks.fitted_at[new] = 0
-        return len(new)
+        tracks.state[new[self._surplus[new] <= _SAFE]] = _DOUBTFUL
+        scene.grid.refit(scene.window, tracks, new)
+        tracks.fitted_at[new] *= _DECODED_REST
+        scene.window.weigh()
+        return len(new) > 0
 
-    def _judge(self, rows: Array, llrs: Array) -> int:
-        """Confirm doubtful words or take them back. Returns how many were taken back."""
-        tracks = self.scene.tracks
-        surplus = evidence(llrs, tracks.signs[rows]) - self.scene.profile.body_bits
-        tracks.state[rows[surplus > _SAFE]] = State.DECODED
-        refuted = rows[surplus < _PLAUSIBLE]
-        self.scene.reopen(refuted)
-        tracks.fitted_at[refuted] = tracks.demapped_at[refuted] = 0
-        return len(refuted)
+    def _judge(self) -> bool:
+        """Confirm doubtful words or take them back. Returns whether any was taken back.
+
+        A wrong word close to the right one gains evidence too, but less than the LLRs promise.
+        """
+        scene, tracks, body_bits = self.scene, self.scene.tracks, self.scene.profile.body_bits
+        rows = scene.grown(tracks.rows(State.DOUBTFUL), tracks.demapped_at, _REDEMAP_GROWTH)
+        llrs, information, _ = self._demap(rows)
+        bits = evidence(llrs, tracks.signs[rows])
+        wrong = bits < body_bits + _PLAUSIBLE
+        odd = (bits < information - _SUSPICIOUS).nonzero()[0]
+        if len(odd):
+            rivals = self.decoder.decode(tracks.index[rows[odd]], llrs[odd], self._easy_lists)
+            wrong[odd] |= rivals.valid & (evidence(llrs[odd], rivals.signs) > bits[odd])
+        self._surplus[rows] = bits - body_bits
+        tracks.state[rows[bits > body_bits + _SAFE]] = _DECODED
+
+        refuted = rows[wrong]
+        scene.reopen(refuted)
+        for marks in (tracks.fitted_at, tracks.demapped_at, tracks.attempted_at):
+            marks[refuted] = 0
+        scene.window.weigh()
+        return len(refuted) > 0
 
     def _demap(self, rows: Array) -> Demapped:
         scene = self.scene
-        return demap(scene.grid.gather(scene.window, scene.tracks, rows), refinements=0)
-
-    def _grown(self, rows: Array, last_clarity: Array, factor: float) -> Array:
-        """The rows whose clarity has grown by a factor since it was noted. Notes it again."""
-        clarity = self.scene.clarity(rows)
-        grown = clarity > factor * last_clarity[rows]
-        last_clarity[rows[grown]] = clarity[grown]
-        return rows[grown]
+        return demap(scene.grid.gather(scene.window, scene.tracks, rows), 0, self.team)

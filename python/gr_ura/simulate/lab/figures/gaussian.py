@@ -1,0 +1,104 @@
+"""The figures of Ozates, Kazemi, Liva and Gündüz, arXiv:2504.11131."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gr_ura.profile import load_profile
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.simulate.lab import plot, published
+from gr_ura.simulate.lab.curves import ErrorRate, RequiredEbn0
+from gr_ura.simulate.lab.figure import Figure
+from gr_ura.simulate.lab.points import Effort
+from gr_ura.simulate.montecarlo import Scenario
+
+_PAPER = ReceiverSettings(algorithm="paper")
+_DEFAULT = ReceiverSettings()
+_QUICK = Effort(packets=1500, durations=24)
+
+
+def _scenario(preset: str, load: float, ebn0_db: float, settings: ReceiverSettings) -> Scenario:
+    profile = load_profile(f"{preset}@{load:g}")
+    made = Scenario(profile=profile, load=load, ebn0_db=ebn0_db, settings=settings)
+    return made.told() if settings.algorithm == "paper" else made
+
+
+def _inner_window(length: int, ebn0s_db: list[float]) -> ErrorRate:
+    settings = _PAPER.replace(inner_window=length)
+    single = " (single window)" if length == settings.outer_window else ""
+    return ErrorRate(
+        name=f"inner-{length}",
+        label=f"Inner window ${length}n${single}",
+        xs=ebn0s_db,
+        scenario=lambda ebn0_db: _scenario("gaussian", 75, ebn0_db, settings),
+        quick=_QUICK,
+    )
+
+
+def _required(
+    name: str,
+    label: str,
+    preset: str,
+    settings: ReceiverSettings,
+    guesses: Mapping[float, float],
+    **options: Any,
+) -> RequiredEbn0:
+    return RequiredEbn0(
+        name=name,
+        label=label,
+        xs=list(guesses),
+        scenario=lambda load: _scenario(preset, load, guesses[load], settings),
+        target=0.05,
+        highest_db=20,
+        quick=_QUICK,
+        **options,
+    )
+
+
+FIGURES = [
+    Figure(
+        name="gaussian-4",
+        summary="Gaussian paper, Fig. 4: PUPE for several inner windows",
+        title=r"Gaussian channel, load 75, paper receiver, $N_s = 5$",
+        x_label=plot.EBN0,
+        y_label=plot.PUPE,
+        y_log=True,
+        curves=[_inner_window(length, [4.5, 5.0, 5.5, 6.5]) for length in (2, 3, 4, 5)],
+    ),
+    Figure(
+        name="gaussian-5",
+        summary="Gaussian paper, Fig. 5: required Eb/N0 against load",
+        title=r"Gaussian channel, $B = 100$, $n = 10\,000$, PUPE $\leq 0.05$",
+        curves=[
+            _required(
+                "paper",
+                "Paper receiver",
+                "gaussian",
+                _PAPER,
+                {25: 1.6, 50: 3.1, 75: 5.0, 100: 8.1, 125: 11.7},
+            ),
+            _required(
+                "preamble",
+                "Paper receiver, with a preamble",
+                "gaussian-preamble",
+                _PAPER,
+                {25: 2.0, 50: 3.4, 75: 5.2, 100: 8.8, 125: 13.0},
+            ),
+            _required(
+                "single-window",
+                "Paper receiver, single window",
+                "gaussian",
+                _PAPER.replace(inner_window=_PAPER.outer_window),
+                {25: 2.2, 50: 4.0, 75: 6.5, 100: 11.0},
+                step_db=1.0,
+            ),
+            _required(
+                "default",
+                "Default receiver",
+                "gaussian",
+                _DEFAULT,
+                {25: 1.6, 50: 2.7, 75: 4.4, 100: 6.9, 125: 9.8},
+            ),
+        ],
+        published=[published.SYNCHRONOUS_ODMA],
+    ),
+]
