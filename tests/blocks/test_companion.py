@@ -133,6 +133,18 @@ def test_ports_follow_the_antennas(platform):
     assert [port.vlen for port in vector.active_sinks] == [64]
 
 
+def test_editing_in_companion_loads_nothing_heavy():
+    script = """
+import sys, gr_ura
+from gnuradio import ura
+for name in gr_ura.preset_names():
+    ura._check({"profile": ura.profile(name), "samp_rate": 1e6, "settings": {}})
+from gr_ura.profile import codebook
+sys.exit("numba" in sys.modules or codebook.cache_info().currsize)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 @pytest.mark.parametrize("name", companion.examples())
 def test_every_example_compiles(platform, tmp_path, name):
     compile(compile_example(platform, name, tmp_path).read_text(), name, "exec")

@@ -168,20 +168,23 @@ def test_live_sheds_effort_then_drops_samples_and_recovers(graph, fading, monkey
     block = ura.receiver(fading, live=True, backlog_s=0.5)
     push, may_work = gr_ura.Receiver.push, threading.Event()
     monkeypatch.setattr(gr_ura.Receiver, "push", lambda *a: may_work.wait() and push(*a))
-    samples = source(packets_at(fading, [1000, 280_000], 300_000))
-    throttle = blocks.throttle(8, 200e3)
-    graph.connect(samples, throttle, block)
+    transmitter = ura.transmitter(fading, mode="scheduled")
+    graph.connect(transmitter, ura.noise(fading, 20), block)
     packets = graph.messages(block, "pdus")
+    messages = [pdu(payload(0), start=1000), pdu(payload(1), start=200_000)]
+    post(transmitter, "pdus", *messages, then_end=False)
     graph.start()
     try:
-        wait_until(lambda: throttle.nitems_written(0) > 100_000)  # the source is not held up
+        wait_until(lambda: transmitter.statistics()["samples"] == 200_000)  # it is not held up
     finally:
         may_work.set()
+    wait_until(lambda: block.statistics()["samples"] >= 62_500)
+    post(transmitter, "pdus")
     graph.wait()
     counts = block.statistics()
-    assert counts["dropped"] == counts["lost_samples"] == 300_000 - counts["samples"] > 0
+    assert counts["dropped"] == counts["lost_samples"] == 210_000 - counts["samples"] > 0
     assert counts["shed"] > 0
-    assert packets.values("start") == [1000, 280_000]
+    assert packets.values("start") == [1000, 200_000]
     assert "giving up weak packets" in caplog.text and "cannot keep up" in caplog.text
 
 

@@ -59,6 +59,13 @@ def _check(parameters: Mapping[str, Any]) -> None:
     A failed `asserts` line cannot give a reason. So each definition calls this while Companion
     evaluates the type of its hidden `checks` parameter, whose error is shown with its text.
     """
+    try:
+        _check_shared(parameters)
+    except UraError as error:
+        raise UraError(f"\n{error}\n") from None  # on a line of its own, below the expression
+
+
+def _check_shared(parameters: Mapping[str, Any]) -> None:
     chosen = require_profile(parameters["profile"])
     chosen.sample_rate(parameters.get("samp_rate"))
     if parameters.get("antennas"):

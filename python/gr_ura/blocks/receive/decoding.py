@@ -136,10 +136,11 @@ class Decoding:
         return start + (position - sample)
 
     def _deliver(self, packets: list[Packet]) -> None:
-        for packet in packets:
-            packet = dataclasses.replace(packet, start=self._position_of(packet.start))
-            self._outlet.publish("pdus", to_pdu(to_dict(packet.metadata()), packet.payload))
-            self._recent.append(packet)
+        if self._shifts[-1][0] != self._shifts[-1][1]:
+            packets = [dataclasses.replace(p, start=self._position_of(p.start)) for p in packets]
+        pdus = [to_pdu(to_dict(packet.metadata()), packet.payload) for packet in packets]
+        self._outlet.publish("pdus", *pdus)
+        self._recent += packets
         for notice in self.receiver.notices():
             self._log.warn(notice, "".join(filter(str.isalpha, notice)))
 

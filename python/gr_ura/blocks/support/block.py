@@ -80,8 +80,11 @@ class Block(gr.sync_block):
         for port in ports:
             self.message_port_register_out(symbol(port))
 
-    def publish(self, port: str, message: Message) -> None:
-        self.message_port_pub(symbol(port), message)
+    def publish(self, port: str, *messages: Message) -> None:
+        """Several at once wake a subscriber's thread less often."""
+        publish, name = self.message_port_pub, symbol(port)
+        for message in messages:
+            publish(name, message)
 
     def is_heard(self, port: str) -> bool:
         return not pmt.is_null(self.message_subscribers(symbol(port)))
