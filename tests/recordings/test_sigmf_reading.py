@@ -172,3 +172,8 @@ def test_missing_data_and_huge_metadata(tmp_path):
         file.truncate(1 << 30)
     with pytest.raises(UraError, match="over 128 MiB"):
         read_all(path)
+
+
+def test_a_dataset_whose_name_is_not_utf_8(tmp_path):
+    (tmp_path / "zo\udceb.dat").write_bytes(DATA)
+    assert np.array_equal(read_all(sigmf_pair(tmp_path, b"", dataset="zo\udceb.dat"))[0], SAMPLES)

@@ -5,6 +5,8 @@ recording and loads a compressed one whole.
 """
 
 import hashlib
+import os
+import re
 import tarfile
 import zipfile
 from collections.abc import Callable
@@ -110,10 +112,11 @@ def _dataset(metadata: Metadata) -> str | None:
     name = metadata.header.get(key)
     if name is None or name == "":
         return None
-    plain = isinstance(name, str) and name.isprintable() and len(name.encode()) < 256
-    if not plain or "/" in name or name in (".", ".."):
-        raise metadata.fault(metadata.header, key, f"{key} must name a file beside the metadata")
-    return name
+    with suppress(TypeError, UnicodeError):
+        stored = os.fsencode(name)
+        if len(stored) < 256 and not re.search(rb"[/\0]|^\.\.?$", stored):
+            return name
+    raise metadata.fault(metadata.header, key, f"{key} must name a file beside the metadata")
 
 
 def _describe(name: str, metadata: Metadata, source: ByteSource) -> Recording:
