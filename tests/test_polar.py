@@ -122,10 +122,10 @@ def test_empty_or_broken_llrs_are_not_a_word(value):
 def test_the_binding_checks_its_arguments():
     decoder = _kernels.PolarDecoder(32, [31], [0])
     with pytest.raises(ValueError, match="shape"):
-        decoder.decode(np.zeros((1, 31), np.float32), 8)
+        decoder.decode(np.zeros((1, 31), np.float32), [8])
     with pytest.raises(TypeError):
-        decoder.decode(np.zeros((1, 32)), 8)
+        decoder.decode(np.zeros((1, 32)), [8])
     with pytest.raises(ValueError, match="list size"):
-        decoder.decode(np.zeros((1, 32), np.float32), 129)
+        decoder.decode(np.zeros((1, 32), np.float32), [129])
     with pytest.raises(ValueError, match="ascend"):
         _kernels.PolarDecoder(32, [32], [0])

@@ -27,12 +27,15 @@ void project(const DemapJob& job, const Complex* gains) {
 }
 
 void refine(const DemapJob& job, Complex* gains) {
-    float soft[kMaxCodeLength], confidence = 0;
+    float soft[kMaxCodeLength], power = 0, heavy_power = 0, heft = 1e-30f;
     for (int j = 0; j < job.length; ++j) {
         const float size = 1 - 2 / (1 + rough_exp(__builtin_fabsf(job.llrs[j])));
         soft[j] = __builtin_copysignf(size, job.llrs[j]);
-        confidence += size * size;
+        const float llr = __builtin_fabsf(job.llrs[j]);
+        power += size * size, heavy_power += size * size * llr, heft += llr;
     }
+    // Where a few symbols carry most of the weight, the plain mean would make the step overshoot.
+    const float confidence = most(power / job.length, heavy_power / heft * (heavy_power / heft));
     for (int a = 0; a < job.antennas; ++a) {
         const float *re = job.symbols.matched + 2 * a * job.length, *im = re + job.length;
         float match_re = 0, match_im = 0;
@@ -46,7 +49,7 @@ void refine(const DemapJob& job, Complex* gains) {
         const double slope_im = match_im + certainty * from_pilot.im - weight * gain.im +
                                 skew[1] * gain.re - skew[0] * gain.im;
         const double steepest = weight + __builtin_sqrt(skew[0] * skew[0] + skew[1] * skew[1]);
-        const double curvature = most(certainty + confidence / job.length * steepest, 1e-300);
+        const double curvature = most(certainty + confidence * steepest, 1e-300);
         gains[a] = gain + Complex{float(slope_re / curvature), float(slope_im / curvature)};
     }
 }

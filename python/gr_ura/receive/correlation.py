@@ -85,6 +85,6 @@ def _weigh_block(
         weighted[t] = samples[t] * (precision[t] * root)
         total += precision[t]
         if t >= span - 1:
-            # Beneath one sample's weight, the transform's rounding would pass for a signal.
-            scales[t - span + 1] = unit / (np.float32(max(total, unit)) * power)
+            # Far beneath the peak weight, the transform's rounding would pass for a signal.
+            scales[t - span + 1] = unit / (np.float32(max(total, 1e-5 * unit)) * power)
             total -= precision[t - span + 1]

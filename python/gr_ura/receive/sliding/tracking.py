@@ -121,6 +121,7 @@ class TrackingAlgorithm(Algorithm):
         demapped = self._demap_rows(rows)
         # Without a search of our own, a closed track could never come back.
         absent = (demapped.presence < self.closing_presence) & self.settings.redetect
+        absent &= tracks.strength(rows) < 4 * self.opening_presence
         self.scene.close(rows[absent])
         least = np.maximum(
             self.scene.profile.body_bits + _WORTH_TRYING, tracks.attempted_at[rows] + _RETRY_STEP

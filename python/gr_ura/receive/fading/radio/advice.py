@@ -53,7 +53,8 @@ class Adviser:
             return "the spectrum is mirrored; I and Q are probably swapped"
         sighting = self._scanner.scan(wide)
         offset = _centre(samples) * setup.samp_rate - setup.settings.tuning_offset_hz
-        offset = sighting.offset_hz if sighting else offset
+        if sighting and abs(offset) < search_hz + setup.profile.symbol_rate / 2:
+            offset = sighting.offset_hz
         if abs(offset) > search_hz + (0 if sighting else setup.profile.symbol_rate / 8):
             return (
                 f"the signal is about {offset / 1e3:+,.0f} kHz off, outside the search of "
@@ -72,7 +73,7 @@ class Adviser:
 
 def _clipped_share(samples: Array) -> float:
     rails = abs(samples[:: len(samples) // 8192 + 1].copy().view(np.float32))
-    return float(np.mean(rails > 0.985 * rails.max())) if rails.max() > rails.min() else 0.0
+    return float(np.mean(rails > 0.985 * rails.max())) if (samples != samples[0]).any() else 0.0
 
 
 def _centre(samples: Array) -> float:

@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+from scipy import signal
+from streams import crowd, noise, payloads_of, receive, share_delivered
+
+import gr_ura
+from gr_ura import ChannelModel, UraError
+from gr_ura.radio.pulse import Oscillator, shape_pulses
+from gr_ura.simulate.channel import noise_power
+from gr_ura.transmit.packet import encode, packet_symbols
+
+RADIO = gr_ura.load_profile("radio")
+
+
+def on_the_air(devices, rate=250e3, durations=3):
+    """Devices are (Eb/N0 in dB, start in durations, offset in Hz[, clock error in ppm])."""
+    stream = noise(durations * RADIO.duration_samples(rate)) * noise_power(RADIO, 0, rate) ** 0.5
+    for number, (ebn0_db, start, offset_hz, *clock) in enumerate(devices):
+        (index,), (bits,) = encode(RADIO, [bytes([number])])
+        first, delay = divmod(start * RADIO.duration_samples(rate), 1)
+        oscillator = Oscillator(offset_hz, 0, clock[0] if clock else offset_hz / 868)
+        samples = shape_pulses(RADIO, packet_symbols(RADIO, index, bits), rate, delay, oscillator)
+        stream[int(first) :][: len(samples)] += samples * 10 ** (ebn0_db / 20)
+    return stream
+
+
+def numbers(packets):
+    return sorted(packet.payload[0] for packet in packets)
+
+
+@pytest.fixture(scope="module")
+def busy():
+    samples, sent = crowd(RADIO, 50, 12, 6, channel=ChannelModel(common_offset_hz=-9e3))
+    return samples, sent, receive(RADIO, samples)
+
+
+@pytest.mark.parametrize("rate", [250e3, 300e3, 1e6, 2.048e6, 2.4e6])
+def test_clean_packets_at_any_rate(rate):
+    payloads = [bytes(13), b"twice" + bytes(8), b"twice" + bytes(8)]
+    packets = receive(RADIO, np.concatenate([gr_ura.modulate(RADIO, p, rate) for p in payloads]), rate)
+    assert [packet.payload for packet in packets] == payloads
+    starts = 8 * rate / 125e3 + RADIO.waveform_samples(rate) * np.arange(3)
+    assert [packet.start for packet in packets] == pytest.approx(starts, abs=0.02 * rate / 125e3)
+
+
+def test_a_crowd_and_its_oscillators(busy):
+    _, sent, packets = busy
+    assert share_delivered(packets, sent) > 0.88
+    truth = {each.payload: each for each in sent}
+    for packet in packets:
+        _, start, link = truth[packet.payload]
+        assert packet.start == pytest.approx(start, abs=0.5)
+        assert packet.time_s == pytest.approx(start / 250e3, abs=2e-6)
+        assert packet.offset_hz == pytest.approx(link.oscillator.offset_hz, abs=3)
+        assert packet.gain == pytest.approx(link.gain[0], abs=0.15)
+
+
+def test_chunking_threads_and_scale_change_nothing(busy):
+    assert receive(RADIO, busy[0], chunk=4097, threads=2) == busy[2]
+    for scale in (1e-4, 3e4):
+        assert len(set(payloads_of(receive(RADIO, busy[0] * scale))) ^ set(payloads_of(busy[2]))) < 3
+
+
+def test_a_clock_error_is_measured_not_assumed():
+    (packet,) = receive(RADIO, on_the_air([(30, 0.4, 500, 18)]))
+    assert packet.clock_ppm == pytest.approx(18, abs=2)
+    assert packet.ebn0_db == pytest.approx(30, abs=1)
+
+
+@pytest.mark.parametrize(("offset_hz", "clock"), [(-99e3, -114), (61e3, 70), (97e3, 0), (5e3, 6)])
+def test_a_cold_start_finds_one_packet_anywhere(offset_hz, clock):
+    (packet,) = receive(RADIO, on_the_air([(15, 0.98, offset_hz, clock)], 1e6), 1e6)
+    assert packet.offset_hz == pytest.approx(offset_hz, abs=2)
+
+
+def test_ppm_narrows_the_search_and_a_tuning_offset_moves_it():
+    samples = on_the_air([(20, 0.3, 260e3, 0)], 1e6)
+    assert receive(RADIO, samples, 1e6, tuning_offset_hz=200e3, ppm=10) == []
+    (packet,) = receive(RADIO, samples, 1e6, tuning_offset_hz=255e3, ppm=10)
+    assert packet.offset_hz == pytest.approx(5e3, abs=2)
+
+
+def test_the_common_offset_is_followed_as_it_wanders():
+    devices = [(14, 0.4 * k, 100 * k) for k in range(120)]
+    pieces = []
+    receiver = gr_ura.Receiver(RADIO, on_residual=pieces.append)
+    samples = on_the_air(devices, durations=50)
+    assert numbers(receiver.push(samples) + receiver.flush()) == list(range(120))
+    assert receiver.statistics.common_offset_hz > 7e3
+    assert sum(map(len, pieces)) == len(samples)
+
+
+def test_a_weak_device_under_a_strong_one():
+    assert numbers(receive(RADIO, on_the_air([(38, 0.5, 900), (8, 0.505, -1200)]))) == [0, 1]
+
+
+def test_devices_far_apart_need_a_wider_spread():
+    samples = on_the_air([(8, 0.5 + 0.1 * k, hz) for k, hz in enumerate((-19e3, -7e3, 6e3, 20e3))])
+    assert numbers(receive(RADIO, samples, spread_ppm=25)) == [0, 1, 2, 3]
+
+
+def test_an_echo_is_not_delivered_twice():
+    samples = on_the_air([(30, 0.5, 300)])
+    assert numbers(receive(RADIO, signal.lfilter([1, 0, 0.7j], 1, samples))) == [0]
+
+
+def test_dc_a_tone_and_lost_samples(busy):
+    samples, sent, _ = busy
+    spoilt = samples + 300 * (1 + np.exp(0.21j * np.arange(len(samples))))
+    spoilt[50_000:50_400] = np.nan
+    assert share_delivered(receive(RADIO, spoilt), sent) > 0.83
+
+
+def test_a_length_byte_returns_messages_as_sent():
+    profile = RADIO.replace(message_bits=256, length_byte=True, code_length=1024)
+    payloads = [b"", b"hi\0", bytes(range(32))]
+    samples = np.concatenate([gr_ura.modulate(profile, each) for each in payloads])
+    assert [packet.payload for packet in receive(profile, samples)] == payloads
+
+
+@pytest.mark.parametrize(
+    ("spoil", "rate", "cause"),
+    [
+        (lambda x: x.imag + 1j * x.real, 1e6, "I and Q are probably swapped"),
+        (lambda x: x * np.exp(2j * np.pi * 0.3 * np.arange(len(x))), 1e6, "+30"),
+        (lambda x: x, 2e6, "check the sample rate"),
+        (lambda x: np.sign(x.real) + 1j * np.sign(x.imag[::-1]), 2e6, "clipped"),
+    ],
+)
+def test_it_says_why_nothing_decodes(spoil, rate, cause):
+    receiver = gr_ura.Receiver(RADIO, samp_rate=rate)
+    assert receiver.push(spoil(on_the_air([(25, 0.5, 800)], 1e6, 4))) + receiver.flush() == []
+    (notice,) = receiver.notices()
+    assert cause in notice
+
+
+def test_noise_alone_brings_no_advice():
+    receiver = gr_ura.Receiver(RADIO)
+    assert receiver.push(noise(400_000)) + receiver.flush() == receiver.notices() == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"samp_rate": 200e3}, "sample rate must be from 250,000"),
+        ({"settings": gr_ura.ReceiverSettings(tuning_offset_hz=1e5)}, "outside the 250,000"),
+        ({"antennas": 2}, "one antenna"),
+    ],
+)
+def test_impossible_set_ups_are_refused(arguments, words):
+    with pytest.raises(UraError, match=words):
+        gr_ura.Receiver(RADIO, **arguments)

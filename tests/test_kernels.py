@@ -1,0 +1,143 @@
+"""The vector kernels against plain versions, on every instruction set, and their bindings' checks."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from streams import noise
+
+import gr_ura
+from gr_ura import _kernels
+from gr_ura.radio.pulse import Oscillator, root_raised_cosine, shape_pulses
+from gr_ura.receive.correlation import PilotBank
+from gr_ura.receive.demap import Symbols, demap
+from gr_ura.receive.fading.radio.crystal import Crystal
+from gr_ura.receive.fading.radio.grid import PulseGrid
+from gr_ura.receive.fading.symbol_grid import SymbolGrid
+from gr_ura.receive.sliding.scene import Scene
+from gr_ura.receive.sliding.tracks import Candidates
+from gr_ura.transmit.packet import packet_symbols
+
+SMALL = {"packet_length": 1000, "pilot_length": 101, "code_length": 128, "message_bits": 32}
+BITS = np.random.default_rng(0).integers(2, size=128)
+
+
+@pytest.fixture(scope="module", autouse=True, params=_kernels.supported_instruction_sets())
+def instruction_set(request):
+    fastest = _kernels.instruction_set()
+    _kernels.select_instruction_set(request.param)
+    yield
+    _kernels.select_instruction_set(fastest)
+
+
+def scene_with(profile, grid, samples, start):
+    """The samples, and one track of index 1 that nothing has been subtracted for."""
+    scene = Scene(profile, grid, len(samples), samples.shape[1], samples.shape[1])
+    scene.advance(samples.astype(np.complex64), np.ones(samples.shape, bool))
+    scene.window.weigh()
+    return scene, scene.open_tracks(Candidates.bare(*np.array([[1], [start], [0]]), len(samples)))
+
+
+@given(st.integers(1, 37), st.integers(2, 70), st.integers(1, 600), st.integers(1, 3))
+def test_correlation(count, length, starts, antennas):
+    pilots = noise(count * length, 1).reshape(count, length)
+    pilots /= abs(pilots)
+    samples = noise(antennas * (starts + length - 1), 2).reshape(antennas, -1)
+    weights = 1 + abs(samples[:, ::-1]).clip(max=0.9)
+    windows = [np.lib.stride_tricks.sliding_window_view(x, length, 1) for x in (samples * weights, weights)]
+    plain = (abs(windows[0] @ pilots.conj().T) ** 2 / windows[1].sum(2)[..., None]).sum(0)
+    (metrics,), (choices,) = PilotBank(pilots).search(samples[None], weights[None], 0.0)
+    assert metrics == pytest.approx(plain.max(axis=1), rel=1e-3, abs=1e-4)
+    assert plain[np.arange(starts), choices] == pytest.approx(metrics, rel=1e-3, abs=1e-4)
+
+
+@given(st.integers(1, 3), st.integers(1, 1024))
+def test_demapping(antennas, length):
+    matched = noise(2 * antennas * length).view(np.float32).reshape(2, antennas, 2, length)
+    gain, ones = noise(2 * antennas, 1).reshape(2, -1), np.ones((2, antennas))
+    result = demap(Symbols(matched, length * ones, 0j * ones, gain, 5 * ones), refinements=0)
+    llrs = 4 * (gain.conj()[..., None] * (matched[:, :, 0] + 1j * matched[:, :, 1])).real.sum(1)
+    doubt = 1 / (1 + np.exp(abs(llrs.astype(float))))
+    entropy = -(doubt * np.log2(doubt) + (1 - doubt) * np.log2(1 - doubt)).sum(1)
+    presence = np.log(np.cosh(llrs / 2)).sum(1) + (5 - length) * (abs(gain) ** 2).sum(1)
+    assert result.llrs == pytest.approx(llrs.clip(-16, 16), abs=1e-4)
+    assert result.information == pytest.approx(length - entropy, abs=2e-3 * length)
+    assert result.presence == pytest.approx(presence, abs=2e-3 * length)
+
+
+def test_the_symbol_grid_fits_gathers_and_cancels(fading):
+    profile, gains = fading.replace(**SMALL), np.array([[0.6 - 0.8j], [2j]])
+    packet, book = packet_symbols(profile, 1, BITS), profile.make_codebook()
+    disturbance = 0.1 * noise(4000).reshape(2, -1)
+    samples = np.pad(gains * packet, ((0, 0), (77, 923))) + disturbance
+    scene, rows = scene_with(profile, SymbolGrid(profile), samples, 77)
+    grid, window, tracks = scene.grid, scene.window, scene.tracks
+
+    weights, pilot = window.precision[:, 77:178].copy(), packet[:101]
+    grid.refit(window, tracks, rows)
+    plain = (weights * samples[:, 77:178]) @ pilot.conj() / (weights @ abs(pilot) ** 2)
+    assert tracks.gain[rows[0]] == pytest.approx(plain, rel=1e-4)
+    assert window.variance[:, 77 + book.patterns[1]].T == pytest.approx(
+        np.tile(abs(plain * book.data_amplitude) ** 2, (128, 1)), rel=1e-4
+    )
+    window.weigh()
+    assert ((demap(grid.gather(window, tracks, rows), 2).llrs[0] < 0) == BITS).all()
+
+    grid.subtract_data(window, tracks, rows, 1 - 2 * BITS[None])
+    grid.refit(window, tracks, rows)
+    assert abs(window.variance).max() < 1e-4
+    assert window.residual[:, :2000] == pytest.approx(disturbance, abs=0.1)
+    scene.withdraw(rows)
+    assert window.residual[:, :2000] == pytest.approx(samples, abs=1e-4)
+
+
+@pytest.mark.parametrize("offset_hz", [-900, 15e3])
+def test_the_pulse_grid_finds_the_path_and_cancels_it(offset_hz):
+    profile = gr_ura.load_profile("radio", **SMALL)
+    sent = shape_pulses(profile, packet_symbols(profile, 1, BITS), None, 100.3, Oscillator(offset_hz))
+    filtered = np.convolve(sent, root_raised_cosine(np.arange(-24, 25) / 2, 0.25) / 2, "same")
+    samples = np.pad(filtered, (0, 4000 - len(sent))) + 1e-3 * noise(4000)
+    grid = PulseGrid(profile, Crystal(gr_ura.ReceiverSettings(carrier_hz=1e11, spread_ppm=0)))
+    scene, rows = scene_with(profile, grid, samples[None], 116)
+    window, tracks = scene.window, scene.tracks
+    tracks.frequency[rows] = (offset_hz + 200) / 250e3
+
+    grid.estimate(window, tracks, rows)
+    grid.refit(window, tracks, rows)
+    window.weigh()
+    assert ((demap(grid.gather(window, tracks, rows), 2).llrs[0] < 0) == BITS).all()
+    grid.subtract_data(window, tracks, rows, 1 - 2 * BITS[None])
+    for _ in range(3):
+        window.weigh()
+        grid.refit(window, tracks, rows)
+    assert tracks.start[rows[0]] == pytest.approx(116.3, abs=0.01)
+    assert tracks.frequency[rows[0]] * 250e3 == pytest.approx(offset_hz, abs=0.5)
+    assert np.var(window.residual[0, :4000]) < 3e-4 * np.var(samples)
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [("start", -1e4), ("start", 1e6), ("start", np.nan), ("index", 16), ("frequency", np.inf)],
+)
+def test_a_track_that_would_leave_its_arrays_is_refused(fading, column, value):
+    profile = fading.replace(**SMALL)
+    scene, rows = scene_with(profile, SymbolGrid(profile), noise(2000)[None], 77)
+    getattr(scene.tracks, column)[rows] = value
+    with pytest.raises(ValueError, match=r"outside|out of range"):
+        scene.grid.gather(scene.window, scene.tracks, rows)
+
+
+def test_shapes_and_types_are_checked(fading):
+    profile = fading.replace(**SMALL)
+    scene, rows = scene_with(profile, SymbolGrid(profile), noise(2000)[None], 77)
+    with pytest.raises(TypeError, match="rows must be a contiguous array of int64"):
+        scene.grid.gather(scene.window, scene.tracks, rows.astype(np.int16))
+    with pytest.raises(ValueError, match=r"gains must have the shape \(1, 1\)"):
+        scene.grid.subtract(scene.window, scene.tracks, rows, np.zeros((2, 1), np.complex64))
+    scene.window.pseudo = scene.window.pseudo[:, :-1].copy()
+    with pytest.raises(ValueError, match="pseudo must have the shape"):
+        scene.grid.gather(scene.window, scene.tracks, rows)
+    with pytest.raises(ValueError, match="power of two"):
+        _kernels.Correlator(np.zeros((2, 24), np.complex64))
+    with pytest.raises(ValueError, match="after the pilot"):
+        _kernels.SymbolGrid(np.ones((1, 8), np.complex64), np.array([[99]], np.int32), 1.0, 50)
