@@ -108,8 +108,9 @@ def crowd(
     total = sum(scores, Score())
     low, high = stream_interval([s.missed for s in scores], [s.sent for s in scores])
     return (
-        f"missed {total.pupe:.1%} ({low:.1%} to {high:.1%}), {total.false} false of {total.sent:,}, "
-        f"first packet by {first_s:.2f} s, {1e3 * cpu_s / streams / durations:.0f} ms a duration"
+        f"missed {total.pupe:.1%} ({low:.1%} to {high:.1%}), {total.false} false "
+        f"of {total.sent:,}, first packet by {first_s:.2f} s, "
+        f"{1e3 * cpu_s / streams / durations:.0f} ms a duration"
     )
 
 
@@ -120,7 +121,9 @@ def our_device(payload: bytes, offset_hz: float, rate: float, random: np.random.
     return Channel(RADIO, samp_rate=rate).apply(packet_symbols(RADIO, indices[0], bits[0]), link)[0]
 
 
-def stock_device(payload: bytes, offset_hz: float, rate: float, random: np.random.Generator) -> Array:
+def stock_device(
+    payload: bytes, offset_hz: float, rate: float, random: np.random.Generator
+) -> Array:
     """Its noise repeats, so the Channel Model adds none here."""
     from gnuradio import blocks, channels, gr
 

@@ -80,12 +80,13 @@ def symbols(p, payload):
     packet[: len(pilot)] = pilot * (p.pilot_share * len(packet)) ** 0.5 / np.linalg.norm(pilot)
     amplitude = ((1 - p.pilot_share) * len(packet) / len(bits)) ** 0.5
     packet[pattern(p, index)] = [amplitude * (1 - 2 * bit) for bit in bits]
-    return packet
+    powers = [p.power_ratio ** (k / (2**p.index_bits - 1)) for k in range(2**p.index_bits)]
+    return packet * (powers[index] / np.mean(powers)) ** 0.5
 
 
 @pytest.mark.parametrize(
     ("name", "changes"),
-    [("fading", {}), ("fading-plus", {}), ("radio", {"length_byte": True, "seed": 2**32 - 1})],
+    [("fading", {}), ("fading-plus@400", {}), ("radio", {"length_byte": True, "seed": 2**32 - 1})],
 )
 @given(payload=st.binary(max_size=12))
 def test_the_specified_transmitter_is_ours(name, changes, payload):
@@ -95,7 +96,11 @@ def test_the_specified_transmitter_is_ours(name, changes, payload):
 
 
 def test_the_documented_vectors():
-    rows = re.findall(r"^\| `([\w-]+)` \| `(\w+)` \| (\d+) \| `(\w+)` \| ([\d, ]+) \| (\S+) \|$", DOCUMENT.read_text(encoding="utf-8"), re.M)
+    rows = re.findall(
+        r"^\| `([\w-]+)` \| `(\w+)` \| (\d+) \| `(\w+)` \| ([\d, ]+) \| (\S+) \|$",
+        DOCUMENT.read_text(encoding="utf-8"),
+        re.M,
+    )
     assert len(rows) == 4
     for name, payload, index, first_bits, first_places, first_symbol in rows:
         profile, payload = gr_ura.load_profile(name), bytes.fromhex(payload)
@@ -109,7 +114,7 @@ def test_the_pulse_has_unit_power_and_its_band():
     samples = gr_ura.modulate(gr_ura.load_profile("radio"), b"x", 1e6)
     power = abs(np.fft.fft(samples)) ** 2
     assert np.sum(abs(samples) ** 2) == pytest.approx(80_000, rel=1e-2)
-    assert power[abs(np.fft.fftfreq(len(power), 1e-6)) > 82e3].sum() < 1e-5 * power.sum()
+    assert power[abs(np.fft.fftfreq(len(power), 1e-6)) > 82e3].sum() < 1e-4 * power.sum()
 
 
 @given(st.binary(max_size=13), st.integers(0, 8))

@@ -1,10 +1,9 @@
-"""The vector kernels against plain versions, on every instruction set, and their bindings' checks."""
+"""The vector kernels against plain versions on every instruction set, and the binding's checks."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streams import noise
 
 import gr_ura
 from gr_ura import _kernels
@@ -17,6 +16,7 @@ from gr_ura.receive.fading.symbol_grid import SymbolGrid
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.transmit.packet import packet_symbols
+from streams import noise
 
 SMALL = {"packet_length": 1000, "pilot_length": 101, "code_length": 128, "message_bits": 32}
 BITS = np.random.default_rng(0).integers(2, size=128)
@@ -44,7 +44,9 @@ def test_correlation(count, length, starts, antennas):
     pilots /= abs(pilots)
     samples = noise(antennas * (starts + length - 1), 2).reshape(antennas, -1)
     weights = 1 + abs(samples[:, ::-1]).clip(max=0.9)
-    windows = [np.lib.stride_tricks.sliding_window_view(x, length, 1) for x in (samples * weights, weights)]
+    windows = [
+        np.lib.stride_tricks.sliding_window_view(x, length, 1) for x in (samples * weights, weights)
+    ]
     plain = (abs(windows[0] @ pilots.conj().T) ** 2 / windows[1].sum(2)[..., None]).sum(0)
     (metrics,), (choices,) = PilotBank(pilots).search(samples[None], weights[None], 0.0)
     assert metrics == pytest.approx(plain.max(axis=1), rel=1e-3, abs=1e-4)
@@ -77,8 +79,9 @@ def test_the_symbol_grid_fits_gathers_and_cancels(fading):
     grid.refit(window, tracks, rows)
     plain = (weights * samples[:, 77:178]) @ pilot.conj() / (weights @ abs(pilot) ** 2)
     assert tracks.gain[rows[0]] == pytest.approx(plain, rel=1e-4)
-    assert window.variance[:, 77 + book.patterns[1]].T == pytest.approx(
-        np.tile(abs(plain * book.data_amplitude) ** 2, (128, 1)), rel=1e-4
+    assert (
+        pytest.approx(np.tile(abs(plain * book.data_amplitude) ** 2, (128, 1)), rel=1e-4)
+        == window.variance[:, 77 + book.patterns[1]].T
     )
     window.weigh()
     assert ((demap(grid.gather(window, tracks, rows), 2).llrs[0] < 0) == BITS).all()
@@ -94,7 +97,9 @@ def test_the_symbol_grid_fits_gathers_and_cancels(fading):
 @pytest.mark.parametrize("offset_hz", [-900, 15e3])
 def test_the_pulse_grid_finds_the_path_and_cancels_it(offset_hz):
     profile = gr_ura.load_profile("radio", **SMALL)
-    sent = shape_pulses(profile, packet_symbols(profile, 1, BITS), None, 100.3, Oscillator(offset_hz))
+    sent = shape_pulses(
+        profile, packet_symbols(profile, 1, BITS), None, 100.3, Oscillator(offset_hz)
+    )
     filtered = np.convolve(sent, root_raised_cosine(np.arange(-24, 25) / 2, 0.25) / 2, "same")
     samples = np.pad(filtered, (0, 4000 - len(sent))) + 1e-3 * noise(4000)
     grid = PulseGrid(profile, Crystal(gr_ura.ReceiverSettings(carrier_hz=1e11, spread_ppm=0)))

@@ -40,7 +40,10 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("seed = 2\npilot_lenght = 9", "line 2: unknown profile key 'pilot_lenght'; did you mean 'pilot_length'"),
+        (
+            "seed = 2\npilot_lenght = 9",
+            "line 2: unknown profile key 'pilot_lenght'; did you mean 'pilot_length'",
+        ),
         ("pilot_length = 9900", "do not fit packet_length"),
         ("message_bits = 600", "do not fit code_length"),
         ("packet_length = 1e12", "from 64 to 200,000"),

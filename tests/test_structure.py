@@ -9,7 +9,17 @@ import gr_ura
 
 PACKAGE = Path(gr_ura.__file__).parent
 # A package may import those before it.
-LAYERS = ["codes", "profile", "radio", "transmit", "receive", "recordings", "simulate", "blocks", "cli"]
+LAYERS = [
+    "codes",
+    "profile",
+    "radio",
+    "transmit",
+    "receive",
+    "recordings",
+    "simulate",
+    "blocks",
+    "cli",
+]
 
 
 def imports_of(layer):

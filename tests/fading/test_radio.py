@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from scipy import signal
-from streams import crowd, noise, payloads_of, receive, share_delivered
 
 import gr_ura
 from gr_ura import ChannelModel, UraError
 from gr_ura.radio.pulse import Oscillator, shape_pulses
 from gr_ura.simulate.channel import noise_power
 from gr_ura.transmit.packet import encode, packet_symbols
+from streams import crowd, noise, payloads_of, receive, share_delivered
 
 RADIO = gr_ura.load_profile("radio")
 
@@ -37,7 +37,9 @@ def busy():
 @pytest.mark.parametrize("rate", [250e3, 300e3, 1e6, 2.048e6, 2.4e6])
 def test_clean_packets_at_any_rate(rate):
     payloads = [bytes(13), b"twice" + bytes(8), b"twice" + bytes(8)]
-    packets = receive(RADIO, np.concatenate([gr_ura.modulate(RADIO, p, rate) for p in payloads]), rate)
+    packets = receive(
+        RADIO, np.concatenate([gr_ura.modulate(RADIO, p, rate) for p in payloads]), rate
+    )
     assert [packet.payload for packet in packets] == payloads
     starts = 8 * rate / 125e3 + RADIO.waveform_samples(rate) * np.arange(3)
     assert [packet.start for packet in packets] == pytest.approx(starts, abs=0.02 * rate / 125e3)
@@ -58,7 +60,9 @@ def test_a_crowd_and_its_oscillators(busy):
 def test_chunking_threads_and_scale_change_nothing(busy):
     assert receive(RADIO, busy[0], chunk=4097, threads=2) == busy[2]
     for scale in (1e-4, 3e4):
-        assert len(set(payloads_of(receive(RADIO, busy[0] * scale))) ^ set(payloads_of(busy[2]))) < 3
+        assert (
+            len(set(payloads_of(receive(RADIO, busy[0] * scale))) ^ set(payloads_of(busy[2]))) < 3
+        )
 
 
 def test_a_clock_error_is_measured_not_assumed():

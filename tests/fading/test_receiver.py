@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
-from streams import crowd, noise, payloads_of, receive, share_delivered
 
 import gr_ura
 from gr_ura import UraError
 from gr_ura.simulate.montecarlo import run_stream
+from streams import crowd, noise, payloads_of, receive, share_delivered
 
 ALGORITHMS = ["default", "paper"]
 N = 10_000
@@ -52,7 +52,9 @@ def test_clean_packets_from_the_first_sample_to_the_last(fading, algorithm):
     payloads = [bytes(13), b"same" + bytes(9), b"same" + bytes(9), b"\xff" * 12 + b"\xf0"]
     samples = np.concatenate([gr_ura.modulate(fading, each) for each in payloads])
     packets = receive(fading, samples, algorithm=algorithm)
-    assert [(p.payload, p.start) for p in packets] == list(zip(payloads, range(0, 4 * N, N), strict=True))
+    assert [(p.payload, p.start) for p in packets] == list(
+        zip(payloads, range(0, 4 * N, N), strict=True)
+    )
     assert [p.gain for p in packets] == pytest.approx([1] * 4, abs=1e-2)
 
 

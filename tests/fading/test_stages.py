@@ -1,10 +1,10 @@
 import dataclasses
 
 import pytest
-from streams import crowd, payloads_of, receive
 
 import gr_ura
 from gr_ura.receive.fading.taggers import Correlator, Estimator
+from streams import crowd, payloads_of, receive
 
 
 @pytest.fixture(scope="module", params=[("fading", None), ("radio", 1e6)], ids=lambda p: p[0])

@@ -37,6 +37,10 @@ class Codebook(ABC):
         """The symbols with the index's pilot, if the scheme has one. The argument is unchanged."""
         return symbols
 
+    def relative_powers(self, indices: Array) -> Array:
+        """The mean power of each index's packets."""
+        return np.ones(len(indices))
+
     def draw(self, purpose: generator.Purpose, indices: Array, count: int) -> Array:
         return generator.draw(self.profile.seed, purpose, indices, count)
 

@@ -24,12 +24,17 @@ class FadingProfile(PolarCodedProfile):
     pilot: str = "gaussian"
     pilot_length: int = 3000  # n_p
     pilot_share: float = 0.15  # of the packet's energy
+    power_ratio: float = 1.0  # of the last index to the first, in geometric steps
     pulse: str = "none"  # "none" is one sample per symbol
     rolloff: float = 0.25
 
     scheme = "fading"
     _integers: ClassVar = {"index_bits": (0, 8), "pilot_length": (16, 100_000)}
-    _numbers: ClassVar = {"pilot_share": (0.01, 0.99), "rolloff": (0.1, 0.5)}
+    _numbers: ClassVar = {
+        "pilot_share": (0.01, 0.99),
+        "power_ratio": (1, 1000),
+        "rolloff": (0.1, 0.5),
+    }
     _choices: ClassVar = {"pilot": tuple(_PILOT_SYMBOLS), "pulse": ("none", "rrc")}
 
     def __post_init__(self) -> None:
@@ -54,7 +59,7 @@ class FadingProfile(PolarCodedProfile):
 
 
 class FadingCodebook(Codebook):
-    """One row for each index.
+    """One row for each index, all at a mean power of 1: a receiver takes the rest for a gain.
 
     pilots          complex64 (indices, pilot_length): the columns of A
     patterns        int32 (indices, code_length): where in the packet each code bit goes
@@ -78,15 +83,21 @@ class FadingCodebook(Codebook):
         self.pilots: Array = pilots.astype(np.complex64)
         self.patterns: Array = (patterns + profile.pilot_length).astype(np.int32)
         self.data_amplitude: float = ((length - pilot_energy) / profile.code_length) ** 0.5
+        powers = np.geomspace(1, profile.power_ratio, len(indices))
+        self._powers = powers / powers.mean()
+
+    def relative_powers(self, indices: Array) -> Array:
+        return self._powers[indices]
 
     def place_data(self, index: int, code_bits: Array) -> Array:
         symbols = np.zeros(self.profile.packet_length, np.complex64)
-        amplitude = self.data_amplitude
+        amplitude = self.data_amplitude * self._powers[index] ** 0.5
         symbols[self.patterns[index]] = np.where(code_bits, -amplitude, amplitude)
         return symbols
 
     def add_pilot(self, index: int, symbols: Array) -> Array:
-        return np.concatenate([self.pilots[index], symbols[self.pilots.shape[1] :]])
+        pilot = self.pilots[index] * np.float32(self._powers[index] ** 0.5)
+        return np.concatenate([pilot, symbols[len(pilot) :]])
 
 
 PROFILE = FadingProfile

@@ -8,7 +8,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
-from gr_ura.profile import Profile
+from gr_ura.profile import Profile, codebook
 from gr_ura.receive.results import Detection, Packet, Statistics
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.transmit import message
@@ -56,13 +56,15 @@ class Driver(ABC):
     def _packets(self, index: Array, body: Array, start: Array, gain: Array) -> list[Packet | None]:
         """One for each decoded word; None for bits that no payload gives.
 
-        `gain` is (words, antennas), and `statistics.noise_power` must be up to date.
+        `gain` is (words, antennas), relative to a packet of mean power 1.
+        `statistics.noise_power` must be up to date.
         """
         profile, gain = self.setup.profile, gain.astype(np.complex128)
         energy = profile.duration_samples(self.setup.samp_rate) * (abs(gain) ** 2).mean(axis=1)
         noise = self.setup.statistics.noise_power * profile.message_bits
         ebn0_db = 10 * np.log10(energy / np.maximum(noise, 1e-10 * energy + 1e-300) + 1e-10)
-        columns = (column.tolist() for column in (start, ebn0_db, index, gain[:, 0]))
+        first_gain = gain[:, 0] / codebook(profile).relative_powers(index) ** 0.5
+        columns = (column.tolist() for column in (start, ebn0_db, index, first_gain))
         return [
             None if row[0] is None else Packet(*row)
             for row in zip(message.join(profile, index, body), *columns, strict=True)

@@ -6,9 +6,9 @@ from gr_ura.receive.fading.paper import PaperAlgorithm
 from gr_ura.receive.fading.radio.driver import RadioDriver
 from gr_ura.receive.fading.radio.tracking import PulseTracking
 from gr_ura.receive.fading.symbol_grid import SymbolGrid
+from gr_ura.receive.fading.tracking import TrackingAlgorithm
 from gr_ura.receive.sliding.algorithm import Algorithm
 from gr_ura.receive.sliding.driver import SlidingDriver
-from gr_ura.receive.sliding.tracking import TrackingAlgorithm
 
 _ALGORITHMS: dict[str, type[Algorithm]] = {"default": TrackingAlgorithm, "paper": PaperAlgorithm}
 _PULSE_ALGORITHMS = _ALGORITHMS | {"default": PulseTracking}

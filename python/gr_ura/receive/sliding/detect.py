@@ -65,10 +65,15 @@ class SearchPlan:
     def advance(self) -> None:
         self._searched_at = np.append(self._searched_at[1:], 0)
 
+    def stretches(self) -> Array:
+        """The first start of each stretch, the oldest first."""
+        window = self._scene.window
+        return window.head - self._margin - window.hop * np.arange(len(self._searched_at), 0, -1)
+
     def due(self, ending: bool = False) -> Array:
         """The first starts of the stretches to search now."""
         window, grid = self._scene.window, self._scene.grid
-        firsts = window.head - self._margin - window.hop * np.arange(len(self._searched_at), 0, -1)
+        firsts = self.stretches()
         clarity = window.clarity(firsts, window.hop + grid.duration)
         due = clarity > _REGROWTH * self._searched_at
         if not due.any():

@@ -9,6 +9,8 @@ from gr_ura.receive.sliding.tracks import Candidates, State, Tracks
 from gr_ura.receive.sliding.window import Window
 
 _TRACKS_PER_SAMPLE = 0.15  # bounds memory and time in overload
+_SYMBOL_DEPTH = 1e-6  # float32 sums of variances are not trustworthy below this
+_PULSE_DEPTH = 5e-4  # nor are filters and interpolation below this
 _OPEN = State.OPEN.value
 
 
@@ -19,7 +21,8 @@ class Scene:
         self, profile: Profile, grid: Grid, antennas: int, behind: int, hop: int, head: int = 0
     ) -> None:
         self.profile, self.grid = profile, grid
-        self.window = Window(antennas, behind + grid.reach, 2 * grid.duration, hop, head)
+        depth = _PULSE_DEPTH if profile.has_pulse else _SYMBOL_DEPTH
+        self.window = Window(antennas, behind + grid.reach, 2 * grid.duration, hop, head, depth)
         symbols = behind * profile.packet_length / grid.duration
         self.tracks = Tracks(profile, antennas, 256 + int(_TRACKS_PER_SAMPLE * symbols))
 

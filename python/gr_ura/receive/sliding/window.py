@@ -4,7 +4,6 @@ import numpy as np
 
 from gr_ura.arrays import Array, Scalar, kernel
 
-_DYNAMIC_RANGE = 1e-6  # float32 sums of variances are not trustworthy below this
 _SILENCE = 1e-30
 
 
@@ -21,8 +20,14 @@ class Window:
     precision  1 / (floor + variance), the weight of each sample
     """
 
-    def __init__(self, antennas: int, behind: int, ahead: int, hop: int, head: int = 0) -> None:
-        """Keeps at least `behind` samples before `head` and `ahead` after it."""
+    def __init__(
+        self, antennas: int, behind: int, ahead: int, hop: int, head: int, depth: float
+    ) -> None:
+        """Keeps at least `behind` samples before `head` and `ahead` after it.
+
+        Cancellation is trusted down to `depth` times the input's power, so no floor is lower.
+        """
+        self._depth = depth
         self.hop = hop
         self.block = _block_length(hop)
         self.head = head
@@ -78,6 +83,7 @@ class Window:
             self.variance,
             self.present,
             self._input_power,
+            self._depth,
             self.changed[0],
             self.floor,
             self.precision,
@@ -157,6 +163,7 @@ def _weigh(
     variance: Array,
     present: Array,
     input_power: Array,
+    depth: float,
     changed: Array,
     floor: Array,
     precision: Array,
@@ -175,7 +182,7 @@ def _weigh(
                 variance[antenna, span],
                 present[antenna, span],
                 floor[antenna, block],
-                np.float32(_DYNAMIC_RANGE * input_power[antenna, block]),
+                np.float32(depth * input_power[antenna, block]),
                 precision[antenna, span],
             )
         changed[block] = False

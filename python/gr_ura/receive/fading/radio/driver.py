@@ -28,6 +28,7 @@ from gr_ura.receive.sliding.driver import SlidingDriver
 
 _WIDEST_SEARCH_HZ = 100e3
 _REPLAYED = 3  # hops
+_FAINT_ECHO = 0.03  # in amplitude
 _FAR = 0.04  # of the symbol rate: the filter loses 0.1 dB there
 
 
@@ -167,18 +168,21 @@ class RadioDriver(Driver):
 
     def _report(self, packets: list[Packet]) -> list[Packet]:
         """In input samples, and without echoes or what was delivered before a replay."""
-        starts = defaultdict(list)
+        known, fresh = defaultdict(list), []
         for packet in chain(*self._recent):
-            starts[packet.payload].append(packet.start)
-        fresh = []
+            known[packet.payload].append(packet)
         for packet in sorted(packets, key=lambda each: -abs(each.gain)):
-            if all(
-                abs(packet.start - start) > self._grid.reach for start in starts[packet.payload]
-            ):
-                starts[packet.payload].append(packet.start)
+            if not any(self._is_copy(packet, other) for other in known[packet.payload]):
+                known[packet.payload].append(packet)
                 fresh.append(packet)
         fresh.sort(key=lambda each: each.start)
         self._recent.append(fresh)
         if fresh:
             self.setup.statistics.common_offset_hz = self._grid.crystal.offset_hz
         return [amended(each, start=each.start * self._scale) for each in fresh]
+
+    def _is_copy(self, packet: Packet, original: Packet) -> bool:
+        """A faint copy may lie further away: filters ring, and long paths are weak."""
+        is_faint = abs(packet.gain) < _FAINT_ECHO * abs(original.gain)
+        reach = self._grid.pilot_span if is_faint else self._grid.reach
+        return abs(packet.start - original.start) <= reach

@@ -6,7 +6,7 @@ from gr_ura.arrays import Array
 from gr_ura.receive.decode import Words
 from gr_ura.receive.demap import Demapped, demap
 from gr_ura.receive.fading.radio.grid import Guess, PulseGrid
-from gr_ura.receive.sliding.tracking import GAIN_REFINEMENTS, TrackingAlgorithm
+from gr_ura.receive.fading.tracking import GAIN_REFINEMENTS, TrackingAlgorithm
 from gr_ura.receive.sliding.tracks import State
 
 _OTHER_FREQUENCIES = (Guess(rank=1), Guess(rank=2), Guess(rank=3))
@@ -20,6 +20,7 @@ class PulseTracking(TrackingAlgorithm):
     false_peak_probability = 6e-5
     opening_presence = 22.0
     closing_presence = 15.0
+    least_surplus = 3.0
 
     def _decode(self, rows: Array, demapped: Demapped) -> tuple[Words, Array]:
         words, surplus = super()._decode(rows, demapped)

@@ -18,6 +18,7 @@ from typing import cast
 import numpy as np
 
 from gr_ura.arrays import Array
+from gr_ura.profile.fading import FadingProfile
 from gr_ura.receive.decode import Words
 from gr_ura.receive.demap import Demapped, demap, evidence
 from gr_ura.receive.results import Detection
@@ -29,10 +30,13 @@ from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import State
 
 _MOST_PEAKS_PER_SYMBOL = 0.06
+_BATCH = 256  # peaks judged at a time, so that their symbols stay in the cache
 GAIN_REFINEMENTS = 2
 
 # Growth in clarity after which a track is worked on again.
 _REFIT_GROWTH = 1.3
+_BACKLOG_REFIT_GROWTH = 1.05  # near the highest load, stale gains are what stalls the window
+_BACKLOG = 0.018  # unsettled tracks for each symbol of a packet
 _REDEMAP_GROWTH = 1.03
 
 # In bits beyond those of the message's body.
@@ -52,11 +56,18 @@ class TrackingAlgorithm(Algorithm):
     false_peak_probability = 1e-3  # for each start and pilot
     opening_presence = 15.0  # in nats, as `Demapped.presence`
     closing_presence = 9.0
+    least_surplus = -2.0  # of a word that is delivered, in bits
 
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
         super().__init__(scene, settings)
         self._plan = SearchPlan(scene)
-        self._threshold = metric_threshold(self.false_peak_probability, len(scene.window.residual))
+        profile, antennas = cast(FadingProfile, scene.profile), len(scene.window.residual)
+        self._threshold = metric_threshold(self.false_peak_probability, antennas)
+        # A packet at the code's limit has about B times N0 of energy. Nearly all such pilots pass.
+        weakest = max(4.0, 0.45 * profile.pilot_share * profile.message_bits + 0.2)
+        self._faintest = metric_threshold(math.exp(-min(weakest, 50)), antennas)
+        # A shorter CRC lets more wrong words through, so their evidence must make up for it.
+        self._enough = self.least_surplus + 0.8 * max(0, 16 - profile.crc_bits)
         self._surplus = np.zeros(len(scene.tracks.state))
         self._failures = self._successes = 0.0
         longest = settings.list_size or _LONG_LIST
@@ -75,7 +86,7 @@ class TrackingAlgorithm(Algorithm):
         self.scene.window.weigh()
         self._adopt(suggested)
         for search in range(1 + round(self.effort**2 * _MOST_SEARCHES)):
-            if not self._detect(ending) and search:
+            if not self._detect(ending, search == 0) and search:
                 break
             for _ in range(1 + round(self.effort**2 * _MOST_ROUNDS)):
                 self._refit()
@@ -92,24 +103,37 @@ class TrackingAlgorithm(Algorithm):
             scene.grid.subtract(scene.window, scene.tracks, rows, scene.tracks.estimate[rows])
             self._refit()
 
-    def _detect(self, ending: bool) -> bool:
-        """Search the stretches that are due, and say whether any was."""
-        scene, tracks = self.scene, self.scene.tracks
-        due = self._plan.due(ending) if self.settings.redetect else np.zeros(0, int)
+    def _detect(self, ending: bool, is_first: bool) -> bool:
+        """Search the stretches that are due, and say whether any was.
+
+        A pilot too weak for the usual threshold gets one closer look, just before it is too late.
+        """
+        if not self.settings.redetect:
+            return False
+        due = self._plan.due(ending)
         for first in due:
-            peaks = scene.grid.correlate(scene.window, first, scene.window.hop, self._threshold)
-            most = 16 + int(_MOST_PEAKS_PER_SYMBOL * scene.profile.packet_length)
-            rows = scene.open_tracks(peaks.strongest(most))
-            cast(PilotGrid, scene.grid).estimate(scene.window, tracks, rows)
-            faint = rows[tracks.strength(rows) < 2 * self.opening_presence]
-            tracks.state[faint[self._demap_rows(faint).presence < self.opening_presence]] = (
-                State.FREE
-            )
+            self._search(first, self._threshold, _MOST_PEAKS_PER_SYMBOL)
+        if is_first and self._faintest < self._threshold and self.effort == 1:
+            for first in self._plan.stretches()[: None if ending else 1]:
+                self._search(first, self._faintest, 4 * _MOST_PEAKS_PER_SYMBOL)
         return len(due) > 0
+
+    def _search(self, first: int, threshold: float, peaks_per_symbol: float) -> None:
+        scene, tracks, grid = self.scene, self.scene.tracks, cast(PilotGrid, self.scene.grid)
+        peaks = grid.correlate(scene.window, first, scene.window.hop, threshold)
+        peaks = peaks.strongest(16 + int(peaks_per_symbol * scene.profile.packet_length))
+        for batch in range(0, len(peaks.index), _BATCH):
+            rows = scene.open_tracks(peaks.select(slice(batch, batch + _BATCH)))
+            grid.estimate(scene.window, tracks, rows)
+            faint = rows[tracks.strength(rows) < 2 * self.opening_presence]
+            absent = self._demap_rows(faint).presence < self.opening_presence
+            tracks.state[faint[absent]] = State.FREE.value
 
     def _refit(self) -> None:
         scene = self.scene
-        rows = scene.grown(scene.tracks.rows(), scene.tracks.fitted_at, _REFIT_GROWTH)
+        is_behind = len(scene.tracks.unsettled()) > _BACKLOG * scene.profile.packet_length
+        growth = _BACKLOG_REFIT_GROWTH if is_behind and self.effort == 1 else _REFIT_GROWTH
+        rows = scene.grown(scene.tracks.rows(), scene.tracks.fitted_at, growth)
         if len(rows):
             scene.grid.refit(scene.window, scene.tracks, rows)
             scene.window.weigh()
@@ -167,7 +191,7 @@ class TrackingAlgorithm(Algorithm):
         safe = tracks.rows(State.DECODED) if ending else scene.complete(tracks.rows(State.DECODED))
         last = tracks.rows(State.DOUBTFUL) if ending else scene.leaving(State.DOUBTFUL)
         bad_luck = max(1.0, self._failures / (2 + 2 * self._successes))
-        enough = min(_PLAUSIBLE + 6 * math.log2(bad_luck), _SAFE)
+        enough = min(self._enough + 6 * math.log2(bad_luck), _SAFE)
         return np.concatenate([safe, last[self._surplus[last] > enough]])
 
     def _demap_rows(self, rows: Array) -> Demapped:
