@@ -51,14 +51,15 @@ def test_chosen_curves_and_points_are_recomputed_and_the_rest_kept(tmp_path, in_
 
 
 @pytest.mark.parametrize("figure", all_figures().values(), ids=list(all_figures()))
-def test_every_figure_can_be_planned_and_has_all_its_curves_committed(figure):
+def test_every_figure_can_be_planned_and_its_data_file_has_no_stale_curve(figure):
     for curve in figure.curves:
         for x in curve.places(full=True):
             for job in next(curve.task(x, Quality(full=True)).plan):
                 assert "<" not in job.key  # a worker cannot import a lambda or a local function
     assert any(curve.places(full=False) for curve in figure.curves)
     if (path := COMMITTED / f"{figure.name}.csv").exists():
-        assert {row["curve"] for row in table(path)} >= {curve.name for curve in figure.curves}
+        known = {curve.name for curve in figure.curves} | {each.label for each in figure.published}
+        assert {row["curve"] for row in table(path)} <= known
 
 
 def test_the_command_lists_figures_and_refuses_unknown_names(tmp_path, capsys):

@@ -57,7 +57,14 @@ def test_a_floor_above_the_target_is_reported_after_few_probes():
     row = search_for(lambda s: 0.3, seen=seen)
     assert row["ebn0_db"] is None
     assert row["note"] == "out of reach: the PUPE is still 0.3 at 40 dB"
-    assert len({scenario.ebn0_db for scenario, _ in seen}) <= 7
+    assert len({scenario.ebn0_db for scenario, _ in seen}) <= 8
+
+
+def test_a_hopeless_search_does_not_spend_its_budget():
+    seen, effort = [], Effort(packets=100_000)
+    plan = required_ebn0(small_scenario(50, channel=UNFADED), effort, Search(target=0.1))
+    assert drive(plan, erring(lambda s: 0.3, seen))["ebn0_db"] is None
+    assert len(seen) < effort.streams(small_scenario(50))[0]
 
 
 def test_a_told_receiver_is_told_each_noise_level():

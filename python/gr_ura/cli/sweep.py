@@ -125,7 +125,7 @@ def run(args: argparse.Namespace) -> None:
         vary.setdefault("profile", [args.profile])
     profiles = vary.get("profile", [args.profile])
     if "profile" in vary:
-        vary = {key: [value] for key, value in args.set} | vary
+        vary = {f"profile.{key}": [value] for key, value in args.set} | vary
     if args.optimise:
         _protect(profiles, Path(args.output))
     profile = load_profile(

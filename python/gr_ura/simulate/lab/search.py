@@ -68,6 +68,8 @@ def required_ebn0(
     level = yield from _first_level_that_meets(search.target, scout, 0, levels)
     if level in levels:
         yield from together([measure(level - 1), measure(level)])
+    elif scouts > 1 and (row := (yield from scout(levels[-1])))["pupe_low"] > search.target:
+        return search.missed(row["pupe"]) | _counts(row)
     level = yield from _first_level_that_meets(
         search.target, measure, min(level, levels[-1]), levels
     )
@@ -86,13 +88,13 @@ def _first_level_that_meets(
     target: float, probe: Callable[[int], Plan[Row]], level: int, levels: range
 ) -> Plan[int]:
     """One past the last of the levels if none does."""
-    fails, meets, stride = levels.start - 1, levels.stop, 1
+    fails, meets, first = levels.start - 1, levels.stop, level
     while meets - fails > 1:
+        stride = max(1, abs(level - first))
         if (yield from probe(level))["pupe"] <= target:
             meets, level = level, max(level - stride, levels.start)
         else:
             fails, level = level, min(level + stride, levels.stop - 1)
-        stride *= 2
         if fails in levels and meets in levels:
             level = (fails + meets) // 2
     return meets

@@ -49,57 +49,44 @@ def _limit(baseline: str, label: str, guess: float) -> RequiredEbn0:
     return _curve(baseline, label, "fading", _DEFAULT, guesses, baseline=baseline)
 
 
-_DEFAULT_GUESSES = {
-    25: 10.2,
-    50: 10.2,
-    100: 10.5,
-    150: 10.7,
-    200: 11.0,
-    250: 11.3,
-    300: 12.0,
-    350: 13.5,
-}
+# Loads, and the Eb/N0 that each search starts from.
+_TRACKED = {25: 10.2, 50: 10.2, 100: 10.5, 150: 10.7, 200: 11.0, 250: 11.3, 300: 12.0, 350: 13.5}
+_PLUS = {load: db - 0.5 for load, db in _TRACKED.items()}
+_AS_PUBLISHED = {25: 10.5, 50: 10.6, 100: 11.0, 150: 11.3, 200: 12.2}
+_ESTIMATED_ONCE = {25: 10.7, 50: 11.0, 100: 12.1, 125: 12.8, 150: 13.8}
+_SYNC_PAPER = {25: 10.4, 50: 10.6, 100: 11.0, 150: 11.6, 200: 12.6}
+_SYNC = {25: 10.2, 50: 10.2, 100: 10.4, 150: 10.6, 200: 10.9}
 _CURVES = [
-    _curve(
-        "paper",
-        "Paper receiver",
-        "fading",
-        _PAPER,
-        {25: 10.5, 50: 10.6, 100: 11.0, 150: 11.3, 200: 12.2},
-        group="paper",
-    ),
+    _curve("paper", "Paper receiver", "fading", _PAPER, _AS_PUBLISHED, group="paper"),
     _curve(
         "paper-no-reestimation",
         "Paper receiver, no re-estimation",
         "fading",
         _PAPER.replace(reestimate=False),
-        {25: 10.7, 50: 11.0, 100: 12.1, 125: 12.8, 150: 13.8},
+        _ESTIMATED_ONCE,
         _SHARES_WITHOUT_REESTIMATION,
         group="paper",
     ),
-    _curve("default", "Default receiver", "fading", _DEFAULT, _DEFAULT_GUESSES),
-    _curve(
-        "sync-paper",
-        "Synchronous, paper receiver",
-        "fading-sync",
-        _PAPER,
-        {25: 10.3, 50: 10.4, 100: 10.7, 150: 11.0, 200: 11.5},
-        group="sync",
-    ),
+    _curve("default", "Default receiver", "fading", _DEFAULT, _TRACKED),
     _curve(
         "sync-default",
         "Synchronous, default receiver",
         "fading-sync",
         _DEFAULT,
-        {25: 10.2, 50: 10.2, 100: 10.4, 150: 10.6, 200: 10.9},
+        _SYNC,
+        group="sync",
+    ),
+    _curve(
+        "sync-paper",
+        "Synchronous, paper receiver",
+        "fading-sync",
+        _PAPER,
+        _SYNC_PAPER,
         group="sync",
     ),
 ]
 if "fading-plus" in preset_names():
-    _PLUS_GUESSES = {load: db - 0.5 for load, db in _DEFAULT_GUESSES.items()}
-    _CURVES.append(
-        _curve("plus", "Default receiver, fading-plus", "fading-plus", _DEFAULT, _PLUS_GUESSES)
-    )
+    _CURVES.append(_curve("plus", "Default receiver, fading-plus", "fading-plus", _DEFAULT, _PLUS))
 
 FIGURES = [
     Figure(
