@@ -50,7 +50,7 @@ def _limit(baseline: str, label: str, guess: float) -> RequiredEbn0:
 
 
 # Loads, and the Eb/N0 that each search starts from.
-_TRACKED = {25: 10.2, 50: 10.2, 100: 10.5, 150: 10.7, 200: 11.0, 250: 11.3, 300: 12.0, 350: 13.5}
+_TRACKED = {25: 10.2, 50: 10.2, 100: 10.5, 150: 10.7, 200: 11.0, 250: 11.3, 300: 12.0, 350: 11.5}
 _PLUS = {load: db - 0.5 for load, db in _TRACKED.items()}
 _AS_PUBLISHED = {25: 10.5, 50: 10.6, 100: 11.0, 150: 11.3, 200: 12.2}
 _ESTIMATED_ONCE = {25: 10.7, 50: 11.0, 100: 12.1, 125: 12.8, 150: 13.8}
