@@ -208,3 +208,16 @@ def test_a_packet_that_spans_a_short_gap_decodes(fading):
 def test_bad_samples_are_refused(fading, chunk, words):
     with pytest.raises(UraError, match=words):
         gr_ura.Receiver(fading, antennas=1).push(chunk)
+
+
+@pytest.mark.parametrize(("name", "ebn0_db"), [("fading", 60), ("fading", 150), ("radio", 150)])
+def test_a_nearly_noise_free_stream_loses_nothing(name, ebn0_db):
+    profile = gr_ura.load_profile(name)
+    samples, sent = crowd(profile, 2, ebn0_db, 20, channel=gr_ura.ChannelModel(fading="none"))
+    assert share_delivered(receive(profile, samples), sent) == 1
+
+
+def test_an_enormous_impulse_costs_little(fading, busy):
+    samples = busy[0].copy()
+    samples[25_000] = 1e9
+    assert share_delivered(receive(fading, samples), busy[1]) > 0.85

@@ -6,7 +6,7 @@ from scipy import fft
 from gr_ura import _kernels
 from gr_ura.arrays import Array, Scalar, kernel
 
-_LONGEST_BLOCK = 16_384  # unless the pilots need more: a longer one falls out of the cache
+_LONGEST_BLOCK = 8192  # unless the pilots need more: a longer one falls out of the cache
 
 
 def fast_length(least: int) -> int:

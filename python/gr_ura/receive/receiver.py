@@ -49,7 +49,7 @@ class Receiver:
         self._setup.on_residual = self._emit_residual if on_residual else None
         self._timeline = Timeline(self.samp_rate)
         self._has_time = profile.has_pulse or samp_rate is not None
-        self._driver = self._make_driver()
+        self._driver = _make_driver(self._setup)
         self.statistics = self._setup.statistics
         self.residual_lag = self._driver.residual_lag
 
@@ -59,8 +59,8 @@ class Receiver:
             return []
         samples = as_samples(samples, self._antennas)
         if len(samples) != self._setup.antennas:
-            self._setup.antennas = len(samples)
-            self._driver = self._make_driver()
+            setup = dataclasses.replace(self._setup, antennas=len(samples))
+            self._driver, self._setup = _make_driver(setup), setup
         self._antennas = len(samples)
         self.statistics.samples += samples.shape[1]
         self.statistics.blanked += count_unusable(samples)
@@ -129,10 +129,6 @@ class Receiver:
     def effort(self, effort: float) -> None:
         self._setup.effort = require_number("effort", effort, 0, 1)
 
-    def _make_driver(self) -> Driver:
-        scheme = importlib.import_module(f"gr_ura.receive.{self.profile.scheme}")
-        return scheme.make_driver(self._setup)
-
     def _deliver(self, packets: list[Packet]) -> list[Packet]:
         self.statistics.packets += len(packets)
         if not (self._has_time or self.statistics.gaps):
@@ -146,3 +142,7 @@ class Receiver:
     def _emit_residual(self, residual: Array) -> None:
         if self._on_residual and residual.size:
             self._on_residual(residual if len(residual) > 1 else residual[0])
+
+
+def _make_driver(setup: Setup) -> Driver:
+    return importlib.import_module(f"gr_ura.receive.{setup.profile.scheme}").make_driver(setup)

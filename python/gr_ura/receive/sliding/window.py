@@ -4,6 +4,7 @@ import numpy as np
 
 from gr_ura.arrays import Array, Scalar, kernel
 
+_QUIETEST = 1e-7  # of the window's power: heavier weights would drown the rest in a transform
 _SILENCE = 1e-30
 
 
@@ -27,7 +28,7 @@ class Window:
 
         Cancellation is trusted down to `depth` times the input's power, so no floor is lower.
         """
-        self._depth = depth
+        self._depth, self._lowest_floor = depth, 0.0
         self.hop = hop
         self.block = _block_length(hop)
         self.head = head
@@ -42,8 +43,10 @@ class Window:
         self.floor = np.zeros((antennas, blocks), np.float32)
         self.changed: Array = np.zeros((1, blocks), np.bool_)
         self._input_power = np.zeros((antennas, blocks), np.float32)
+        self._block_present = np.zeros((1, blocks), np.float32)
         self._block_precision = np.zeros((antennas, blocks), np.float32)
-        self._total_precision = np.zeros(blocks + 1)
+        # Running sums over the blocks: of the samples present, and of that times the log precision.
+        self._totals = np.zeros((2, blocks + 1))
 
     @property
     def origin(self) -> int:
@@ -54,7 +57,13 @@ class Window:
         for array in (self.residual, self.variance, self.pseudo, self.precision, self.present):
             _shift(array, self.hop)
         blocks = self.hop // self.block
-        for table in (self.floor, self.changed, self._input_power, self._block_precision):
+        for table in (
+            self.floor,
+            self.changed,
+            self._input_power,
+            self._block_precision,
+            self._block_present,
+        ):
             _shift(table, blocks)
         self.head += self.hop
 
@@ -65,7 +74,11 @@ class Window:
         floats = np.ascontiguousarray(samples).view(np.float32).reshape(len(samples), blocks, -1)
         power = np.einsum("abs,abs->ab", floats, floats) / self.block
         self._input_power[:, new_blocks] = self.floor[:, new_blocks] = power
+        self._block_present[:, new_blocks] = present.reshape(len(samples), blocks, -1).sum((0, 2))
         self.changed[:, new_blocks] = True
+        # The third loudest block is a packet's, where the loudest may be an impulse's.
+        self._lowest_floor = _QUIETEST * float(np.sort(self._input_power.max(axis=0))[-3])
+        self.changed |= ((self.floor > 0) & (self.floor < self._lowest_floor)).any(axis=0)
 
     def arrived_residual(self, first: int, stop: int) -> Array:
         """The residual between two samples, zero where no sample arrived."""
@@ -84,11 +97,13 @@ class Window:
             self.present,
             self._input_power,
             self._depth,
+            self._lowest_floor,
             self.changed[0],
             self.floor,
             self.precision,
             self._block_precision,
-            self._total_precision,
+            self._totals,
+            self._block_present,
         )
 
     def weigh_equally(self, first: int, count: int) -> float:
@@ -110,8 +125,12 @@ class Window:
         return min((power for power in powers if power), default=0.0)
 
     def clarity(self, starts: Array, length: int) -> Array:
-        """The summed precision over spans of samples. Work is worth redoing when it grows."""
-        return _sum_spans(self._total_precision, self.block, starts - float(self.origin), length)
+        """The precision over spans of samples. Work is worth redoing when it grows.
+
+        It is the number of samples present times a geometric mean, which one very quiet block
+        cannot dominate.
+        """
+        return _clarity(self._totals, self.block, starts - float(self.origin), length)
 
     def noise_power(self) -> float:
         """The floor where it is low: the noise, and the packets too weak to be detected."""
@@ -144,17 +163,21 @@ def _touch(changed: Array, block: int, offsets: Array, length: int) -> None:
 
 
 @kernel
-def _sum_spans(totals: Array, block: int, offsets: Array, length: int) -> Array:
-    """`totals` are running sums at the blocks' edges."""
-    sums = np.zeros(len(offsets))
+def _clarity(totals: Array, block: int, offsets: Array, length: int) -> Array:
+    clarity = np.zeros(len(offsets))
     for k, offset in enumerate(offsets):
-        for sign in (-1, 1):
-            place = min(max((offset + length * (sign > 0)) / block, 0.0), len(totals) - 1.000001)
-            below = int(place)
-            sums[k] += sign * (
-                totals[below] + (place - below) * (totals[below + 1] - totals[below])
-            )
-    return sums
+        first, stop = offset / block, (offset + length) / block
+        count = _read(totals[0], stop) - _read(totals[0], first)
+        if count > 0.5:
+            clarity[k] = count * np.exp((_read(totals[1], stop) - _read(totals[1], first)) / count)
+    return clarity
+
+
+@kernel
+def _read(values: Array, place: float) -> float:
+    place = min(max(place, 0.0), len(values) - 1.000001)
+    below = int(place)
+    return values[below] + (place - below) * (values[below + 1] - values[below])
 
 
 @kernel
@@ -164,11 +187,13 @@ def _weigh(
     present: Array,
     input_power: Array,
     depth: float,
+    lowest_floor: float,
     changed: Array,
     floor: Array,
     precision: Array,
     block_precision: Array,
-    total_precision: Array,
+    totals: Array,
+    block_present: Array,
 ) -> None:
     antennas, blocks = floor.shape
     size = residual.shape[1] // blocks
@@ -182,11 +207,14 @@ def _weigh(
                 variance[antenna, span],
                 present[antenna, span],
                 floor[antenna, block],
-                np.float32(depth * input_power[antenna, block]),
+                np.float32(max(depth * input_power[antenna, block], lowest_floor)),
                 precision[antenna, span],
             )
         changed[block] = False
-        total_precision[block + 1] = total_precision[block] + block_precision[:, block].sum()
+        summed = block_precision[:, block].sum()
+        count = block_present[0, block] if summed > 0 else 0.0
+        totals[0, block + 1] = totals[0, block] + count
+        totals[1, block + 1] = totals[1, block] + (count * np.log(summed / count) if count else 0.0)
 
 
 @kernel
