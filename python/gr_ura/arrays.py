@@ -1,6 +1,7 @@
 """The array type of all annotations, and the decorator for compiled loops."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
@@ -14,4 +15,8 @@ def kernel(function: Function) -> Function:
     """Compile with Numba: serial, cached on disk, without the GIL, and free to vectorise."""
     import numba
 
-    return numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    # There may be no writable directory, or with NUMBA_DISABLE_JIT nothing to cache.
+    with suppress(RuntimeError, AttributeError):
+        compiled.enable_caching()
+    return compiled

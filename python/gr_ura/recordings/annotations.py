@@ -79,12 +79,16 @@ def new_metadata(
     fields: Table,
     capture: Table,
 ) -> Table:
-    """Metadata without annotations, made and validated by the sigmf package."""
-    from sigmf import SigMFFile
-
+    """Metadata without annotations, made and validated by the sigmf package if it is there."""
     header = {"core:datatype": sample_type.datatype, "core:num_channels": channels, **fields}
     header |= {"core:sample_rate": samp_rate} if samp_rate else {}
-    made = SigMFFile(global_info=header | {"core:extensions": [_EXTENSION]})
+    header |= {"core:extensions": [_EXTENSION]}
+    try:
+        from sigmf import SigMFFile
+    except ModuleNotFoundError:  # Debian does not package it
+        header["core:version"] = "1.2.0"
+        return {"global": header, "captures": [{_START: 0, **capture}], "annotations": []}
+    made = SigMFFile(global_info=header)
     made.add_capture(0, dict(capture))
     made.validate()
     return dict(made.ordered_metadata())

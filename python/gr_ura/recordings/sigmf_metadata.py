@@ -76,8 +76,11 @@ class Metadata:
 
     def departure_from_schema(self) -> str | None:
         """The sigmf package's objection, if any. Annotations play no part in decoding."""
-        import jsonschema
-        from sigmf.validate import validate
+        try:
+            import jsonschema
+            from sigmf.validate import validate
+        except ModuleNotFoundError:  # Debian does not package sigmf
+            return f"{self.name} is not checked for misspelt keys, as the package sigmf is missing"
 
         captures = self.captures[:_MOST_VALIDATED_CAPTURES]
         try:
@@ -120,7 +123,10 @@ class Metadata:
 
     def _refuse_misspellings(self) -> None:
         """A misspelt key would silently change how the samples are read."""
-        from sigmf.schema import get_schema
+        try:
+            from sigmf.schema import get_schema
+        except ModuleNotFoundError:
+            return  # departure_from_schema says so
 
         sections = get_schema()["properties"]
         self._check_keys([self.table], sections)
