@@ -22,6 +22,7 @@ else()
           PATTERN __pycache__ EXCLUDE PATTERN *.so EXCLUDE)
   configure_file(cmake/gr-ura.in gr-ura @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/gr-ura DESTINATION bin)
+  add_custom_target(uninstall ${CMAKE_COMMAND} -P ${PROJECT_SOURCE_DIR}/cmake/Uninstall.cmake VERBATIM)
 endif()
 
 install(TARGETS _kernels DESTINATION ${URA_PYTHON_DIR}/gr_ura)
@@ -35,6 +36,14 @@ endif()
 install(FILES cmake/gnuradio_ura.py DESTINATION ${alias_root}/gnuradio/ura RENAME __init__.py)
 install(DIRECTORY grc/ DESTINATION ${URA_DATA_DIR}/share/gnuradio/grc/blocks
         FILES_MATCHING PATTERN *.yml)
+install(DIRECTORY examples/ DESTINATION ${URA_DATA_DIR}/share/gnuradio/examples/ura
+        FILES_MATCHING PATTERN *.grc PATTERN scripts EXCLUDE)
 # A second copy inside the package lets the commands find blocks and examples under any prefix.
 install(DIRECTORY grc examples DESTINATION ${URA_PYTHON_DIR}/gr_ura
         FILES_MATCHING PATTERN *.yml PATTERN *.grc)
+install(DIRECTORY examples/scripts DESTINATION ${URA_PYTHON_DIR}/gr_ura/examples
+        PATTERN __pycache__ EXCLUDE)
+
+if(NOT SKBUILD)
+  install(CODE "message(STATUS \"To check the installation: \${CMAKE_INSTALL_PREFIX}/bin/gr-ura doctor\")")
+endif()

@@ -13,7 +13,7 @@ from pathlib import Path
 import pmt
 import pytest
 from flowgraphs import TIME_LIMIT_S, Graph, wait_until
-from gnuradio import gr, ura
+from gnuradio import ura
 from gnuradio.grc.core.platform import Platform
 
 import gr_ura
@@ -37,8 +37,7 @@ SIMULATIONS = {
 def platform():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GRC_BLOCKS_PATH", str(companion.installed("grc")))
-        parts = (gr.major_version(), gr.api_version(), gr.minor_version())
-        platform = Platform(prefs=gr.prefs(), version=gr.version(), version_parts=parts)
+        platform = Platform(**companion.configuration())
         platform.build_library()
     return platform
 

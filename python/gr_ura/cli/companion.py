@@ -1,21 +1,29 @@
 """Where the block definitions and the examples are, and running GNU Radio's tools with them."""
 
 import importlib.util
+import inspect
 import os
 import shutil
+import site
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from gr_ura.errors import UraError, unknown_name
 
 
-def installed(directory: str) -> Path:
-    """The build puts `grc` and `examples` beside the compiled kernels."""
+def package_directory() -> Path:
+    """Where the build put the kernels. In an editable install the sources are elsewhere."""
     kernels = importlib.util.find_spec("gr_ura._kernels")
-    assert kernels and kernels.origin
-    return Path(kernels.origin).with_name(directory)
+    if not (kernels and kernels.origin):
+        raise UraError("this copy of gr-ura is not built; use ./run, or install it")
+    return Path(kernels.origin).parent
+
+
+def installed(directory: str) -> Path:
+    """`grc` or `examples`."""
+    return package_directory() / directory
 
 
 def examples() -> dict[str, Path]:
@@ -28,10 +36,58 @@ def example(name: str) -> Path:
     return examples()[name]
 
 
+def configuration() -> dict[str, Any]:
+    """The arguments of Companion's `Config` and `Platform`, which differ between versions."""
+    from gnuradio import gr
+    from gnuradio.grc.core.Config import Config
+
+    known = {
+        "version": gr.version(),
+        "version_parts": (gr.major_version(), gr.api_version(), gr.minor_version()),
+        "prefs": gr.prefs(),
+        "install_prefix": gr.prefix(),
+    }
+    return {name: known[name] for name in inspect.signature(Config).parameters if name in known}
+
+
+def own_block_paths() -> list[str]:
+    """Where Companion looks when it is started plainly. Later directories override earlier ones."""
+    from gnuradio.grc.core.Config import Config
+
+    return list(Config(**configuration()).block_paths)
+
+
+def definitions(directories: Iterable[str | Path]) -> dict[str, Path]:
+    """The files that Companion would take the URA blocks from, by name."""
+    return {path.name: path for each in directories for path in Path(each).rglob("ura_*.block.yml")}
+
+
+def differing(found: dict[str, Path]) -> list[str]:
+    """The names of our definitions that are absent from these, or are not the same there."""
+    return [
+        name
+        for name, ours in definitions([installed("grc")]).items()
+        if name not in found or found[name].read_bytes() != ours.read_bytes()
+    ]
+
+
 def environment() -> dict[str, str]:
-    """Ours, with the URA blocks on Companion's search path."""
-    paths = [os.environ.get("GRC_BLOCKS_PATH"), str(installed("grc"))]
-    return {**os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(filter(None, paths))}
+    """Ours, with the URA blocks and this package within reach of GNU Radio's tools."""
+    variables = dict(os.environ)
+    # Companion warns about every block that it finds twice.
+    if differing(definitions(own_block_paths())):
+        paths = [variables.get("GRC_BLOCKS_PATH"), str(installed("grc"))]
+        variables["GRC_BLOCKS_PATH"] = os.pathsep.join(filter(None, paths))
+    if not is_in_a_site_directory():
+        paths = [str(package_directory().parent), variables.get("PYTHONPATH")]
+        variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    return variables
+
+
+def is_in_a_site_directory() -> bool:
+    """False under a CMake prefix that Python does not search by itself."""
+    searched = [*site.getsitepackages(), site.getusersitepackages()]
+    return package_directory().parent.resolve() in [Path(each).resolve() for each in searched]
 
 
 def command(tool: str, arguments: Sequence[str]) -> list[str]:
@@ -39,7 +95,8 @@ def command(tool: str, arguments: Sequence[str]) -> list[str]:
     try:
         from gnuradio import gr
     except ImportError as error:
-        raise UraError(f"{sys.executable} cannot import GNU Radio: {error}") from None
+        problem = f"{sys.executable} cannot import GNU Radio ({error}); run gr-ura doctor"
+        raise UraError(problem) from None
     script = shutil.which(tool, path=Path(gr.prefix(), "bin")) or shutil.which(tool)
     if script is None:
         raise UraError(f"{tool} is not installed; it is part of GNU Radio")

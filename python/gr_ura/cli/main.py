@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import gr_ura
+from gr_ura.cli.requirements import describe_missing
 from gr_ura.errors import UraError, unknown_name
 
 # Only the chosen command's module is imported, which keeps start-up quick.
@@ -41,6 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except UraError as error:
         return _refuse(str(error))
+    except ModuleNotFoundError as error:
+        if not (remedy := describe_missing(error.name or "")):
+            raise
+        return _refuse(remedy)
     except BrokenPipeError:
         # Keep the interpreter from complaining again as it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,94 @@
+"""The Python packages that gr-ura needs, and how to get each without replacing NumPy.
+
+CMake imports this before anything is built, so it uses the standard library alone.
+"""
+
+import contextlib
+import importlib
+import io
+import re
+import shlex
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Requirement(NamedTuple):
+    name: str
+    lowest: str
+    only_for: str = ""  # empty if little works without it
+    debian: bool = True  # whether there is a python3-NAME
+
+
+# As in pyproject.toml.
+REQUIREMENTS = [
+    Requirement("numpy", "1.24"),
+    Requirement("scipy", "1.10"),
+    Requirement("numba", "0.56"),
+    Requirement("threadpoolctl", "3"),
+    Requirement("tqdm", "4.60"),
+    Requirement("matplotlib", "3.6", "plots"),
+    Requirement("sigmf", "1.2", "validating SigMF metadata", debian=False),
+    *([Requirement("tomli", "2")] if sys.version_info < (3, 11) else []),
+]
+
+
+class State(NamedTuple):
+    version: str = ""
+    problem: str = ""  # completes "NAME ..."
+    broken: bool = False  # it is there, but importing it fails
+
+
+def release(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:3]))
+
+
+def examine(name: str, lowest: str = "0") -> State:
+    try:
+        # A module built for another NumPy prints pages before it raises.
+        with contextlib.redirect_stderr(io.StringIO()):
+            version = getattr(importlib.import_module(name), "__version__", "")
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name in (name, name.split(".")[0]):
+            return State(problem="is missing")
+        reason = str(error).strip().partition("\n")[0]
+        return State(problem=f"fails to import ({type(error).__name__}: {reason})", broken=True)
+    if version and release(version) < release(lowest):
+        return State(version, f"{version} is older than {lowest}")
+    return State(version)
+
+
+def install_commands(wanted: Iterable[Requirement], site: Path | None = None) -> list[str]:
+    """For this Python. `site` is gr-ura's directory of packages, where Debian lets pip write."""
+    wanted, commands = list(wanted), []
+    pip = [sys.executable, "-m", "pip", "install"]
+    if Path(sys.prefix, "conda-meta").is_dir():
+        commands.append(["conda", "install", "-c", "conda-forge"])
+        commands[0] += [each.name for each in wanted if each.debian]
+    elif sys.executable.startswith("/usr/bin/") and Path("/etc/debian_version").exists():
+        commands.append(["sudo", "apt-get", "install"])
+        commands[0] += [f"python3-{each.name}" for each in wanted if each.debian]
+        site = site or Path(__file__).parents[2]
+        pip = ["sudo"] * (not site.is_relative_to(Path.home())) + pip
+        # With --target, pip would fetch every dependency anew. GNU Radio brings those of sigmf.
+        pip += ["--no-deps", "--target", str(site)]
+    if not any(each.debian for each in wanted):
+        commands.clear()
+    if rest := [each for each in wanted if not (commands and each.debian)]:
+        numpy = examine("numpy")
+        if numpy.version and "--no-deps" not in pip and "numpy" not in [e.name for e in rest]:
+            pip.append(f"numpy=={numpy.version}")
+        commands.append(pip + [f"{each.name}>={each.lowest}" for each in rest])
+    return [shlex.join(command) for command in commands]
+
+
+def describe_missing(module: str) -> str | None:
+    """One line with the remedy, if this module belongs to a package that gr-ura needs."""
+    name = module.partition(".")[0]
+    if name == "gnuradio":
+        return f"{sys.executable} cannot import GNU Radio; run gr-ura doctor"
+    for each in REQUIREMENTS:
+        if each.name == name:
+            return f"this needs the Python package {name}: {install_commands([each])[0]}"
+    return None
