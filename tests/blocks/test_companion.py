@@ -17,6 +17,7 @@ from gnuradio import ura
 from gnuradio.grc.core.platform import Platform
 
 import gr_ura
+from gr_ura.blocks import host
 from gr_ura.cli import companion
 from gr_ura.cli.main import main
 
@@ -37,7 +38,7 @@ SIMULATIONS = {
 def platform():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GRC_BLOCKS_PATH", str(companion.installed("grc")))
-        platform = Platform(**companion.configuration())
+        platform = Platform(**host.configuration())
         platform.build_library()
     return platform
 

@@ -1,15 +1,15 @@
 """Where the block definitions and the examples are, and running GNU Radio's tools with them."""
 
 import importlib.util
-import inspect
 import os
 import shutil
 import site
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from gr_ura.blocks import host
 from gr_ura.errors import UraError, unknown_name
 
 
@@ -36,27 +36,6 @@ def example(name: str) -> Path:
     return examples()[name]
 
 
-def configuration() -> dict[str, Any]:
-    """The arguments of Companion's `Config` and `Platform`, which differ between versions."""
-    from gnuradio import gr
-    from gnuradio.grc.core.Config import Config
-
-    known = {
-        "version": gr.version(),
-        "version_parts": (gr.major_version(), gr.api_version(), gr.minor_version()),
-        "prefs": gr.prefs(),
-        "install_prefix": gr.prefix(),
-    }
-    return {name: known[name] for name in inspect.signature(Config).parameters if name in known}
-
-
-def own_block_paths() -> list[str]:
-    """Where Companion looks when it is started plainly. Later directories override earlier ones."""
-    from gnuradio.grc.core.Config import Config
-
-    return list(Config(**configuration()).block_paths)
-
-
 def definitions(directories: Iterable[str | Path]) -> dict[str, Path]:
     """The files that Companion would take the URA blocks from, by name."""
     return {path.name: path for each in directories for path in Path(each).rglob("ura_*.block.yml")}
@@ -75,7 +54,7 @@ def environment() -> dict[str, str]:
     """Ours, with the URA blocks and this package within reach of GNU Radio's tools."""
     variables = dict(os.environ)
     # Companion warns about every block that it finds twice.
-    if differing(definitions(own_block_paths())):
+    if differing(definitions(host.block_paths())):
         paths = [variables.get("GRC_BLOCKS_PATH"), str(installed("grc"))]
         variables["GRC_BLOCKS_PATH"] = os.pathsep.join(filter(None, paths))
     if not is_in_a_site_directory():
@@ -93,11 +72,11 @@ def is_in_a_site_directory() -> bool:
 def command(tool: str, arguments: Sequence[str]) -> list[str]:
     """A tool of GNU Radio under this Python, which it then uses to run flowgraphs too."""
     try:
-        from gnuradio import gr
+        prefix = host.prefix()
     except ImportError as error:
         problem = f"{sys.executable} cannot import GNU Radio ({error}); run gr-ura doctor"
         raise UraError(problem) from None
-    script = shutil.which(tool, path=Path(gr.prefix(), "bin")) or shutil.which(tool)
+    script = shutil.which(tool, path=Path(prefix, "bin")) or shutil.which(tool)
     if script is None:
         raise UraError(f"{tool} is not installed; it is part of GNU Radio")
     return [sys.executable, script, *arguments]

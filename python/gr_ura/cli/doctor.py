@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gr_ura
+from gr_ura.blocks import host
 from gr_ura.cli import companion
 from gr_ura.cli.requirements import REQUIREMENTS, examine, install_commands, release
 
@@ -134,10 +135,8 @@ def _gnu_radio() -> Iterator[Finding]:
         remedy = _numpy_remedy("gnuradio") if state.broken else ""
         yield Finding(FAULT, "GNU Radio", text, remedy or _gnu_radio_remedy())
         return
-    from gnuradio import gr
-
-    text = f"{gr.version()} in {_home('gnuradio')}"
-    if release(gr.version()) < release(_LOWEST_GNU_RADIO):
+    text = f"{host.version()} in {_home('gnuradio')}"
+    if release(host.version()) < release(_LOWEST_GNU_RADIO):
         text += f" is older than {_LOWEST_GNU_RADIO}, and untried"
         yield Finding(NOTE, "GNU Radio", text, "environment.yml has a newer one, from conda-forge.")
     else:
@@ -179,7 +178,7 @@ def _block_definitions() -> Iterator[Finding]:
         text = f"there are none in {companion.installed('grc')}"
         yield Finding(FAULT, "blocks", text, "Install gr-ura again.")
         return
-    found = companion.definitions(companion.own_block_paths())
+    found = companion.definitions(host.block_paths())
     if stale := [found[name] for name in companion.differing(found) if name in found]:
         text = f"Companion finds another version's {stale[0].name} in {stale[0].parent}"
         remedy = f"Remove that installation, or rm {shlex.quote(str(stale[0].parent))}/ura_*.yml"
@@ -191,7 +190,7 @@ def _block_definitions() -> Iterator[Finding]:
 def _plain_companion() -> Iterator[Finding]:
     """Started as gnuradio-companion, it has its own interpreter and its own search path."""
     python = _interpreter_of(shutil.which("gnuradio-companion")) or sys.executable
-    has_definitions = not companion.differing(companion.definitions(companion.own_block_paths()))
+    has_definitions = not companion.differing(companion.definitions(host.block_paths()))
     has_module = _can_run(python, "from gnuradio.ura import profile")
     if has_definitions and has_module:
         yield Finding(OK, "Companion", "plain gnuradio-companion sees the blocks")

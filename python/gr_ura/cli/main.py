@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except UraError as error:
         return _refuse(str(error))
-    except ModuleNotFoundError as error:
+    except ImportError as error:
         if not (remedy := describe_missing(error.name or "")):
             raise
         return _refuse(remedy)

@@ -86,7 +86,7 @@ def install_commands(wanted: Iterable[Requirement], site: Path | None = None) ->
 def describe_missing(module: str) -> str | None:
     """One line with the remedy, if this module belongs to a package that gr-ura needs."""
     name = module.partition(".")[0]
-    if name == "gnuradio":
+    if name in ("gnuradio", "pmt"):
         return f"{sys.executable} cannot import GNU Radio; run gr-ura doctor"
     for each in REQUIREMENTS:
         if each.name == name:
