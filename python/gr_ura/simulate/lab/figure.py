@@ -107,7 +107,7 @@ def make_figure(
     ]
     write_table(table, rows)
     if places:
-        journal.unlink()  # the next run must measure the receiver as it is then
+        journal.unlink(missing_ok=True)  # the next run must measure the receiver as it is then
     plot.draw(stem, formats, figure, _series(figure, rows))
     return rows
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gr_ura.profile import load_profile, preset_names
+from gr_ura.profile import load_profile
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.lab import published
 from gr_ura.simulate.lab.curves import RequiredEbn0
@@ -29,7 +29,8 @@ def _curve(
     """`guesses` has each load's Eb/N0 to search from."""
 
     def scenario(load: int) -> Scenario:
-        profile = load_profile(preset, **({"pilot_share": shares[load]} if shares else {}))
+        source = "fading-plus@400" if preset == "fading-plus" and load > 350 else preset
+        profile = load_profile(source, **({"pilot_share": shares[load]} if shares else {}))
         made = Scenario(profile=profile, load=load, ebn0_db=guesses[load], settings=settings)
         return made.told() if settings.algorithm == "paper" else made
 
@@ -50,8 +51,8 @@ def _limit(baseline: str, label: str, guess: float) -> RequiredEbn0:
 
 
 # Loads, and the Eb/N0 that each search starts from.
-_TRACKED = {25: 10.2, 50: 10.2, 100: 10.5, 150: 10.7, 200: 11.0, 250: 11.3, 300: 12.0, 350: 11.5}
-_PLUS = {load: db - 0.5 for load, db in _TRACKED.items()}
+_TRACKED = {25: 10.2, 50: 10.3, 100: 10.5, 150: 10.6, 200: 10.7, 250: 10.9, 300: 11.1, 350: 12.5}
+_PLUS = {25: 9.8, 50: 9.9, 100: 10.1, 150: 10.2, 200: 10.4, 250: 10.6, 300: 10.9, 400: 14.0}
 _AS_PUBLISHED = {25: 10.5, 50: 10.6, 100: 11.0, 150: 11.3, 200: 12.2}
 _ESTIMATED_ONCE = {25: 10.7, 50: 11.0, 100: 12.1, 125: 12.8, 150: 13.8}
 _SYNC_PAPER = {25: 10.4, 50: 10.6, 100: 11.0, 150: 11.6, 200: 12.6}
@@ -84,9 +85,8 @@ _CURVES = [
         _SYNC_PAPER,
         group="sync",
     ),
+    _curve("plus", "Default receiver, fading-plus", "fading-plus", _DEFAULT, _PLUS),
 ]
-if "fading-plus" in preset_names():
-    _CURVES.append(_curve("plus", "Default receiver, fading-plus", "fading-plus", _DEFAULT, _PLUS))
 
 FIGURES = [
     Figure(
