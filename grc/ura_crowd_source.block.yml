@@ -88,10 +88,6 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 outputs:
 - domain: message
@@ -104,6 +100,7 @@ outputs:
   multiplicity: ${ 1 if layout == 'vector' else (antennas or getattr(profile, 'antennas', 1)) }
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ 0 <= load <= 5000 }
 - ${ durations >= 0 }
 - ${ payloads == 'random' or profile.message_bits >= 72 }

@@ -19,10 +19,6 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - domain: message
@@ -34,6 +30,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ profile.message_bits >= 72 }
 - ${ expected >= 0 }
 

@@ -16,16 +16,13 @@ parameters:
   label: Count
   dtype: int
   default: '0'
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 outputs:
 - domain: message
   id: pdus
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ profile.message_bits >= 72 }
 - ${ 1e-4 <= interval_s <= 86400 }
 - ${ count >= 0 }

@@ -18,10 +18,6 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - label: in
@@ -34,6 +30,7 @@ outputs:
   dtype: complex
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ profile.scheme == 'fading' }
 
 templates:

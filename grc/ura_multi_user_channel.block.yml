@@ -80,10 +80,6 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - domain: message
@@ -100,6 +96,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ 0 <= antennas <= 64 }
 - ${ 0 <= power_spread_db <= 100 }
 - ${ 0 <= offset_spread_hz <= carrier_hz / 1000 }

@@ -34,10 +34,6 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - label: in
@@ -54,6 +50,7 @@ outputs:
   multiplicity: ${ 1 if layout == 'vector' else (antennas or getattr(profile, 'antennas', 1)) }
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ -60 <= ebn0_db <= 200 }
 - ${ 0 <= antennas <= 64 }
 - ${ seed >= 0 }

@@ -12,10 +12,6 @@ parameters:
   label: False Alarms
   dtype: real
   default: '1'
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - label: in
@@ -28,6 +24,7 @@ outputs:
   dtype: complex
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ profile.scheme == 'gaussian' }
 - ${ 1e-9 <= false_alarms <= 100 }
 

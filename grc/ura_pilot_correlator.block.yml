@@ -22,10 +22,6 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - label: in
@@ -38,6 +34,7 @@ outputs:
   dtype: complex
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ profile.scheme == 'fading' }
 - ${ 1e-9 <= false_alarms <= 100 }
 

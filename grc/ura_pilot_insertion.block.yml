@@ -8,10 +8,6 @@ parameters:
   label: Profile
   dtype: raw
   default: ura_profile_0
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - domain: message
@@ -22,7 +18,7 @@ outputs:
   id: packets
 
 asserts:
-- ${ profile is not None }
+- ${ ura._check(vars()) }
 
 templates:
   imports: from gnuradio import ura

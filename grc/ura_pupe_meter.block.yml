@@ -24,10 +24,6 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - domain: message
@@ -44,6 +40,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ 1 <= window <= 1e6 }
 
 templates:

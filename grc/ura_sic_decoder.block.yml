@@ -93,10 +93,6 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - label: in
@@ -123,6 +119,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ not profile.synchronous }
 - ${ 0 <= antennas <= 64 }
 - ${ 1 <= threads <= 64 }
@@ -161,8 +158,8 @@ documentation: |-
       pdus: one PDU of bytes for each packet, with start, ebn0_db, index, amplitude, phase_rad \
   and time_s; offset_hz and clock_ppm for a profile with a pulse.
       stats: a dictionary of running totals, once a packet duration.
-      timeline: the starts of the packets detected and of those just decoded, once a packet \
-  duration.
+      timeline: for the Live View: the packets detected and those just decoded, and the power \
+  before and after cancellation, once a packet duration.
       residual: what is left after cancellation, delayed by about seven packet durations (one if \
   synchronous). With a pulse it has two samples a symbol.
 

@@ -39,10 +39,6 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - domain: message
@@ -54,6 +50,7 @@ outputs:
   id: pdus
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ 0 <= load <= 5000 }
 - ${ durations >= 0 }
 - ${ payloads == 'random' or profile.message_bits >= 72 }

@@ -40,10 +40,6 @@ parameters:
   dtype: string
   default: ''
   hide: ${ 'part' if mode == 'burst' else 'all' }
-- id: checks
-  label: Check
-  dtype: ${ 'ura' in vars() and ura._check(vars()) or 'raw' }
-  hide: all
 
 inputs:
 - domain: message
@@ -58,6 +54,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ ura._check(vars()) }
 - ${ peak is None or 0 <= peak <= 1 }
 - ${ 0 <= spacing <= 1000 }
 - ${ 0 <= padding <= 1e8 }

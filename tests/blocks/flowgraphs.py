@@ -2,12 +2,14 @@
 
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
 import gr_ura
+from gr_ura.cli import companion
 
 TIME_LIMIT_S = 120  # generous: the first use of a receiver compiles it
 
@@ -134,3 +136,9 @@ class Graph(gr.top_block):
         self.msg_connect(sender, port, meter, "sent")
         self.msg_connect(receiver, "pdus", meter, "decoded")
         self.msg_connect(receiver, "stats", meter, "stats")
+
+
+def compile_example(platform, name, directory):
+    _, path = platform.load_and_generate_flow_graph(str(companion.example(name)), str(directory))
+    assert path, f"{name} does not compile"
+    return Path(path)

@@ -12,12 +12,11 @@ from pathlib import Path
 
 import pmt
 import pytest
-from flowgraphs import TIME_LIMIT_S, Graph, wait_until
+from flowgraphs import TIME_LIMIT_S, Graph, compile_example, wait_until
 from gnuradio import ura
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core import Messages
 
 import gr_ura
-from gr_ura.blocks import host
 from gr_ura.cli import companion
 from gr_ura.cli.main import main
 
@@ -32,21 +31,6 @@ SIMULATIONS = {
     "ura_mimo": ({"durations": 1, "load": 20}, 0.15),
     "ura_spreading": ({"durations": 1, "load": 20}, 0.1),
 }
-
-
-@pytest.fixture(scope="module")
-def platform():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("GRC_BLOCKS_PATH", str(companion.installed("grc")))
-        platform = Platform(**host.configuration())
-        platform.build_library()
-    return platform
-
-
-def compile_example(platform, name, directory):
-    _, path = platform.load_and_generate_flow_graph(str(companion.example(name)), str(directory))
-    assert path, f"{name} does not compile"
-    return Path(path)
 
 
 def place(platform, name, preset="fading", **values):
@@ -70,7 +54,7 @@ def place(platform, name, preset="fading", **values):
 
 
 def own_parameters(block):
-    stock = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment", "checks"}
+    stock = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment", "gui_hint"}
     return {key: parameter for key, parameter in block.params.items() if key not in stock}
 
 
@@ -89,7 +73,7 @@ def test_every_block_has_a_definition_and_no_definition_lacks_a_block():
 
 
 @pytest.mark.parametrize("name", ura.__all__)
-def test_a_definition_is_complete_and_its_defaults_work(platform, name):
+def test_a_definition_is_complete_and_its_defaults_work(platform, application, name):
     special = {"ldpc_encoder": "spreading", "spreader": "spreading", "pattern_detector": "gaussian"}
     block, errors = place(platform, name, special.get(name, "fading"))
     assert not errors
@@ -123,7 +107,32 @@ def test_a_definition_is_complete_and_its_defaults_work(platform, name):
     ],
 )
 def test_a_wrong_parameter_is_a_readable_error(platform, name, preset, values, cause):
-    assert cause in place(platform, name, preset, **values)[1]
+    errors = place(platform, name, preset, **values)[1]
+    assert cause in errors and "_check" not in errors
+
+
+def test_the_wrong_parameter_itself_is_marked(platform):
+    block, errors = place(platform, "receiver", "radio", samp_rate="32000")
+    assert [key for key, each in block.params.items() if not each.is_valid()] == ["samp_rate"]
+    assert len(errors.splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "durations", "warnings"),
+    [("ura_loopback", 5, 0), ("ura_stages", 5, 0), ("ura_loopback", 0, 1), ("ura_live_view", 5, 0)],
+)
+def test_only_an_endless_simulation_is_told_to_add_a_throttle(
+    platform, tmp_path, monkeypatch, name, durations, warnings
+):
+    said = []
+    monkeypatch.setattr(Messages, "send_warning", said.append)
+    canvas = platform.make_flow_graph(str(companion.example(name)))
+    [source] = [block for block in canvas.blocks if "durations" in block.params]
+    source.params["durations"].set_value(durations)
+    canvas.rewrite()
+    canvas.validate()
+    platform.Generator(canvas, str(tmp_path)).write()
+    assert len(said) == warnings
 
 
 def test_ports_follow_the_antennas(platform):
@@ -138,7 +147,7 @@ def test_editing_in_companion_loads_nothing_heavy():
 import sys, gr_ura
 from gnuradio import ura
 for name in gr_ura.preset_names():
-    ura._check({"profile": ura.profile(name), "samp_rate": 1e6, "settings": {}})
+    assert ura._check({"profile": ura.profile(name), "samp_rate": 1e6, "settings": {}})
 from gr_ura.profile import codebook
 sys.exit("numba" in sys.modules or codebook.cache_info().currsize)
 """

@@ -1,5 +1,6 @@
 """What GNU Radio Companion evaluates at every edit. It imports neither Numba nor a codebook."""
 
+import inspect
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -53,16 +54,41 @@ def receiver_settings(
     return ReceiverSettings().replace(**{**(settings or {}), **changed})
 
 
-def _check(parameters: Mapping[str, Any]) -> None:
-    """Raise UraError for a block's wrong parameter.
+def _check(parameters: Mapping[str, Any]) -> bool:
+    """The first `asserts` line of each definition.
 
-    A failed `asserts` line cannot give a reason. So each definition calls this while Companion
-    evaluates the type of its hidden `checks` parameter, whose error is shown with its text.
+    A failed assertion cannot give a reason, so the reason is added to the errors of the block on
+    the canvas. Should that block not be found, the assertion simply fails.
     """
+    block = _block_being_validated()
+    if block is not None:
+        _count_as_paced(block, bool(parameters.get("durations")))
     try:
         _check_shared(parameters)
     except UraError as error:
-        raise UraError(f"\n{error}\n") from None  # on a line of its own, below the expression
+        if block is None:
+            return False
+        named = str(error).removeprefix("the ").replace("sample rate", "samp_rate").split()[0]
+        culprit = block.params.get(named, block)  # a parameter turns red
+        if culprit is block or culprit.is_valid():
+            culprit.add_error_message(str(error))
+    return True
+
+
+def _block_being_validated() -> Any:
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        if frame.f_code.co_name == "_run_asserts":
+            return frame.f_locals.get("self")
+    return None
+
+
+def _count_as_paced(block: Any, ends_by_itself: bool) -> None:
+    """Spare a simulation that ends by itself Companion's advice to add a Throttle."""
+    others = block.parent_flowgraph.get_enabled_blocks()
+    is_paced = any(type(other).flags.throttle for other in others)
+    own = type(block).flags
+    block.flags = type(own)([*own.data, "throttle"]) if ends_by_itself and not is_paced else own
 
 
 def _check_shared(parameters: Mapping[str, Any]) -> None:

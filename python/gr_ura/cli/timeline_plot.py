@@ -1,7 +1,6 @@
 """A picture of overlapping packets: those decoded, and those detected only."""
 
 import bisect
-import heapq
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,12 +12,10 @@ from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.recordings.outputs import Input, check_output, replacing
+from gr_ura.simulate import packet_bars
 
 MAX_PACKETS = 20_000  # of each kind; later ones are not drawn
 _FORMATS = (".png", ".svg", ".pdf")
-_SAME_START_SYMBOLS = 2
-_CLEAR_METRIC = 20  # weaker detections are mostly noise
-_DETECTED_COLOUR = "#d55e00"
 
 
 class TimelinePlot:
@@ -29,7 +26,7 @@ class TimelinePlot:
             raise UraError(f"the plot's name must end in {', '.join(_FORMATS)}: {path}")
         check_output(path, inputs)
         self.path, self._profile, self._samp_rate = path, profile, samp_rate
-        self._tolerance = _SAME_START_SYMBOLS * profile.samples_per_symbol(samp_rate)
+        self._tolerance = packet_bars.SAME_START_SYMBOLS * profile.samples_per_symbol(samp_rate)
         self._decoded: list[Packet] = []
         self._detected: dict[int, list[float]] = defaultdict(list)  # sorted starts, by index
         self._is_full = False
@@ -40,7 +37,9 @@ class TimelinePlot:
         self._decoded += packets
         for detection in detections:
             starts = self._detected[detection.index]
-            if detection.metric >= _CLEAR_METRIC and not self._is_near(starts, detection.start):
+            if detection.metric >= packet_bars.CLEAR_METRIC and not self._is_near(
+                starts, detection.start
+            ):
                 bisect.insort(starts, detection.start)
         detected = sum(map(len, self._detected.values()))
         self._is_full = max(len(self._decoded), detected) >= MAX_PACKETS
@@ -77,21 +76,24 @@ class TimelinePlot:
         duration = self._profile.duration_samples(self._samp_rate)
         decoded, undecoded = len(self._decoded), self.undecoded_starts()
         starts = np.array([packet.start for packet in self._decoded] + undecoded, float)
-        rows = _rows(starts, duration)
+        rows, order = np.zeros(len(starts), int), starts.argsort(kind="stable")
+        rows[order] = list(map(packet_bars.Rows(duration).place, starts[order]))
         bars = np.empty((len(starts), 4, 2))
         # A hair short, so that neighbours in a row stay apart.
         bars[..., 0] = (starts[:, None] + 0.98 * duration * np.array([0, 1, 1, 0])) / unit
         bars[..., 1] = rows[:, None] + 0.38 * np.array([-1, -1, 1, 1])
 
-        good = PolyCollection(list(bars[:decoded]), cmap="viridis", linewidths=0)
+        good = PolyCollection(list(bars[:decoded]), cmap=packet_bars.DECODED_COLOURS, linewidths=0)
         good.set_array([packet.ebn0_db for packet in self._decoded])
         axes.add_collection(good)
-        axes.add_collection(PolyCollection(list(bars[decoded:]), color=_DETECTED_COLOUR, lw=0))
+        axes.add_collection(
+            PolyCollection(list(bars[decoded:]), color=packet_bars.DETECTED_COLOUR, lw=0)
+        )
         if decoded:
             figure.colorbar(good, ax=axes, label="Eb/N0 as received (dB)", pad=0.01)
         keys = [
             Patch(color=good.cmap(0.5), label=f"{decoded:,} decoded"),
-            Patch(color=_DETECTED_COLOUR, label=f"{len(undecoded):,} detected only"),
+            Patch(color=packet_bars.DETECTED_COLOUR, label=f"{len(undecoded):,} detected only"),
         ]
         axes.legend(handles=keys, ncols=2, loc="upper right", frameon=False)
         end = starts.max() + duration if self._is_full else max(samples, 1)
@@ -104,16 +106,3 @@ class TimelinePlot:
     def _is_near(self, starts: list[float], start: float) -> bool:
         place = bisect.bisect_left(starts, start - self._tolerance)
         return place < len(starts) and starts[place] <= start + self._tolerance
-
-
-def _rows(starts: Any, duration: int) -> Any:
-    """Give each packet the lowest row, from 1, that is free when it starts."""
-    rows = np.zeros(len(starts), int)
-    busy: list[tuple[float, int]] = []
-    free: list[int] = []
-    for packet in np.argsort(starts, kind="stable"):
-        while busy and busy[0][0] <= starts[packet]:
-            heapq.heappush(free, heapq.heappop(busy)[1])
-        rows[packet] = heapq.heappop(free) if free else len(busy) + 1
-        heapq.heappush(busy, (starts[packet] + duration, rows[packet]))
-    return rows

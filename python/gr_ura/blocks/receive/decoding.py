@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gr_ura.arrays import Array
+from gr_ura.blocks.receive.power_trace import PowerTrace
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import to_dict, to_pdu
 from gr_ura.errors import UraError
@@ -45,6 +46,7 @@ class Decoding:
     def push(self, samples: Array) -> None:
         while samples.shape[1]:
             count = min(samples.shape[1], self._duration - self.position % self._duration)
+            self._powers.add_input(samples[:, :count])
             self._deliver(self._timed(self.receiver.push, samples[:, :count]))
             samples = samples[:, count:]
             self.position += count
@@ -54,6 +56,7 @@ class Decoding:
     def drop(self, count: int) -> None:
         """The block had these samples, and no time for them."""
         self._deliver(self.receiver.skip(count))
+        self._powers.interrupt()
         self.position += count
         self._shifts.append((self.receiver.statistics.samples, self.position))
 
@@ -99,12 +102,18 @@ class Decoding:
             settings,
             samp_rate=samp_rate,
             antennas=profile.antennas,
-            on_residual=self._on_residual,
+            on_residual=self._add_residual,
         )
+        self._powers = PowerTrace(self.receiver, self._position_of)
         warm_up(profile, settings, samp_rate)
         self._duration = profile.duration_samples(samp_rate)
         self._shifts.clear()
         self._shifts.append((0, self.position))
+
+    def _add_residual(self, samples: Array) -> None:
+        self._powers.add_residual(samples)
+        if self._on_residual:
+            self._on_residual(samples)
 
     def _change_rate(self, rate: float) -> None:
         old, totals = self.receiver.samp_rate, self.receiver.statistics
@@ -161,4 +170,7 @@ class Decoding:
                 "decoded_index": [each.index for each in recent],
                 "decoded_ebn0_db": [each.ebn0_db for each in recent],
             }
-            self._outlet.publish("timeline", to_dict(place | timeline))
+            powers = self._powers.take(self.position)
+            self._outlet.publish("timeline", to_dict(place | timeline | powers))
+        else:
+            self._powers.skip()

@@ -1,0 +1,108 @@
+"""Drawing tools for the live view: text, scales, axes and traces."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QFont, QPainter, QPen, QPolygonF
+
+from gr_ura.arrays import Array
+
+INK, FAINT_INK, GRID, PAPER, SHADE = "#1f2933", "#66727f", "#e1e5ea", "#ffffff", "#f2f4f7"
+LEFT, CENTRE, RIGHT = Qt.AlignLeft, Qt.AlignHCenter, Qt.AlignRight  # type: ignore[attr-defined]
+
+
+class Scale:
+    """A range in whole steps that holds the data, and stays put while it roughly fits them."""
+
+    def __init__(self, step: float) -> None:
+        self._step = step
+        self.low, self.high = 0.0, step
+
+    def fit(self, low: float, high: float) -> None:
+        low = math.floor(low / self._step) * self._step
+        high = max(math.ceil(high / self._step) * self._step, low + self._step)
+        if low < self.low or high > self.high or high - low < 0.62 * (self.high - self.low):
+            self.low, self.high = low, high
+
+
+def ticks(low: float, high: float, most: float) -> Iterator[float]:
+    """Round values in the range."""
+    rough = (high - low) / max(most, 1)
+    decade = 10 ** math.floor(math.log10(rough))
+    step = next(decade * k for k in (1, 2, 5, 10) if decade * k >= rough)
+    return (k * step for k in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1))
+
+
+@dataclass
+class Axes:
+    """Places values in a rectangle."""
+
+    box: QRectF
+    first: float
+    last: float
+    low: float
+    high: float
+
+    def x(self, value: Any) -> Any:
+        return self.box.left() + (value - self.first) * self.box.width() / (self.last - self.first)
+
+    def y(self, value: Any) -> Any:
+        return self.box.bottom() - (value - self.low) * self.box.height() / (self.high - self.low)
+
+    def between(self, first: float, last: float) -> QRectF:
+        corners = QPointF(self.x(first), self.box.top()), QPointF(self.x(last), self.box.bottom())
+        return QRectF(*corners).intersected(self.box)
+
+
+class Canvas(QPainter):
+    def write(
+        self, x: float, y: float, text: str, side: Any = LEFT, size: int = 12, ink: str = FAINT_INK
+    ) -> float:
+        """Text whose middle is at height `y`. Returns its width. Large sizes are bold."""
+        font = self.font()
+        font.setPixelSize(size)
+        font.setWeight(QFont.Bold if size >= 14 else QFont.Normal)
+        self.setFont(font)
+        self.setPen(QColor(ink))
+        metrics = self.fontMetrics()
+        width = metrics.horizontalAdvance(text)
+        x -= 0 if side == LEFT else width if side == RIGHT else width / 2
+        self.drawText(QPointF(x, y + metrics.capHeight() / 2), text)
+        return width
+
+    def rule(self, x1: float, y1: float, x2: float, y2: float, ink: str = GRID) -> None:
+        self.setPen(QColor(ink))
+        self.drawLine(QLineF(x1, y1, x2, y2))
+
+    def grid(self, axes: Axes, unit: str = "") -> None:
+        box = axes.box
+        for value in ticks(axes.low, axes.high, box.height() / 28):
+            self.rule(box.left(), axes.y(value), box.right(), axes.y(value))
+            self.write(box.left() - 8, axes.y(value), f"{value:,.0f}{unit}", RIGHT)
+
+    def key(self, right: float, y: float, colour: str, text: str) -> float:
+        """An entry of a legend, which ends at `right`. Returns where the next one ends."""
+        left = right - self.write(right, y, text, RIGHT) - 24
+        self.fillRect(QRectF(left, y - 4, 18, 8), QColor(colour))
+        return left - 18
+
+    def area(self, axes: Axes, times: Array, values: Array, line: str, fill: str) -> None:
+        """A trace, filled down to the bottom."""
+        if len(times) < 2:
+            return
+        xs, ys = axes.x(times), np.minimum(axes.y(values), axes.box.bottom() + 2)
+        points = [QPointF(x, y) for x, y in zip(xs.tolist(), ys.tolist(), strict=True)]
+        feet = [QPointF(xs[end], axes.box.bottom() + 2) for end in (-1, 0)]
+        self.save()
+        self.setClipRect(axes.box)
+        self.setPen(QColor(fill))
+        self.setBrush(QColor(fill))
+        self.drawPolygon(QPolygonF(points + feet))
+        self.setRenderHint(QPainter.Antialiasing)
+        self.setPen(QPen(QColor(line), 1))  # a wider pen takes ten times as long
+        self.drawPolyline(QPolygonF(points))
+        self.restore()
