@@ -61,6 +61,9 @@ class HopBuffer:
 
     def pad(self) -> tuple[Array, Array]:
         """The hop as it stands, completed with absent samples."""
+        if self.held == self._samples.shape[1] and not count_unusable(self._samples):
+            self.held = 0
+            return self._samples.copy(), np.ones(self._samples.shape, bool)
         present = usable(self._samples)
         present[:, self.held :] = False
         self.held = 0

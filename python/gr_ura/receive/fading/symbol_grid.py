@@ -34,7 +34,7 @@ class SymbolGrid:
         span = slice(first - window.origin, first - window.origin + count + self.pilot_span - 1)
         arrays = window.residual[None, :, span], window.precision[None, :, span]
         (metrics,), (indices,) = self._bank.search(*arrays, threshold, self._team)
-        starts = np.flatnonzero(metrics > 0)
+        starts = (metrics > 0).nonzero()[0]
         return Candidates.bare(
             indices[starts], first + starts, metrics[starts], len(window.residual)
         )

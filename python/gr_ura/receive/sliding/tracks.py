@@ -81,10 +81,11 @@ class Tracks:
     def add(self, found: Candidates) -> Array:
         """Open a track for each candidate while there is room, and return their rows."""
         reach = self._used + len(found.index)
-        rows = np.flatnonzero(self.state[:reach] == State.FREE.value)[: len(found.index)]
+        rows = (self.state[:reach] == State.FREE.value).nonzero()[0][: len(found.index)]
         if len(rows):
             self._used = max(self._used, rows[-1] + 1)
-        found = found.select(slice(len(rows)))
+        if len(rows) < len(found.index):
+            found = found.select(slice(len(rows)))
         self.state[rows] = State.OPEN.value
         self.index[rows], self.start[rows] = found.index, found.start
         self.frequency[rows] = found.frequency
