@@ -58,15 +58,22 @@ class PatternSearch:
         count, lead = self._count(scores), len(self._book.preamble)
         picked, span = self._book.patterns.shape[1], self._duration - lead
         moments = _sliding_moments(scores[lead:], span, count)
-        least = 0.0 if lead else _least_sum(moments, picked, span, (2 * threshold) ** 0.5)
+        needed = (2 * threshold) ** 0.5
+        least = 0.0 if lead else _least_sum(moments, picked, span, needed)
         best, indices = self._best_patterns(scores, least)
         _standardise(best, moments, picked, span)
         if lead:
             power = _sliding_moments(matched, lead, count)[1] + _ROUNDING
             best += self._preamble_sums(matched) / np.sqrt(lead * power)
             best *= 0.5**0.5
-        starts = np.flatnonzero(best > (2 * threshold) ** 0.5)
-        return _candidates(first, starts, indices[starts], best[starts])
+        starts = (best > needed).nonzero()[0]
+
+        # Packets that were queued together start together, so try the other patterns here too.
+        sums = _sums_at(scores, self._book.patterns, starts)
+        _standardise(sums.ravel(), np.tile(moments[:, starts], len(sums)).copy(), picked, span)
+        sums[indices[starts], np.arange(len(starts))] = best[starts]
+        places, found = (needed < sums.T).nonzero()
+        return _candidates(first, starts[places], found, sums[found, places])
 
     def _count(self, samples: Array) -> int:
         return len(samples) - self._duration + 1
@@ -101,11 +108,12 @@ def _candidates(first: int, starts: Array, indices: Array, scores: Array) -> Can
 def _scores(samples: Array, precision: Array) -> tuple[Array, Array]:
     """Each sample's score for a data symbol, and for a known symbol of +1. Both are near unity."""
     zero, one = np.float32(0), np.float32(1)
-    present = total_variance = np.float64(0)
+    present = total_variance = zero
     for t in range(len(samples)):
-        present += precision[t] > 0
-        total_variance += one / precision[t] if precision[t] > 0 else zero
-    power = np.float32(total_variance / (present + 1e-30) / _SOFTENING)
+        is_present = np.float32(precision[t] > 0)
+        present += is_present
+        total_variance += is_present / max(precision[t], np.float32(1e-37))
+    power = total_variance / max(present, one) / np.float32(_SOFTENING)
 
     scores, matched = np.empty(len(samples), np.float32), np.empty(len(samples), np.float32)
     weights = np.empty(len(samples), np.float32)
@@ -124,26 +132,49 @@ def _scores(samples: Array, precision: Array) -> tuple[Array, Array]:
 
 
 @kernel
+def _sums_at(scores: Array, patterns: Array, starts: Array) -> Array:
+    sums = np.empty((len(patterns), len(starts)), np.float32)
+    for k, start in enumerate(starts):
+        covered = scores[start:]
+        for index in range(len(patterns)):
+            total = np.float32(0)
+            for j in range(patterns.shape[1]):
+                total += covered[np.uint32(patterns[index, j])]
+            sums[index, k] = total
+    return sums
+
+
+@kernel
 def _sliding_moments(values: Array, span: int, count: int) -> Array:
     """The means of the first three powers of `span` consecutive values, as (3, count)."""
     moments = np.empty((3, count), np.float32)
     first = second = third = np.float64(0)
-    for t in range(count + span - 1):
-        new, old = np.float64(values[t]), np.float64(values[t - span]) if t >= span else 0.0
+    scale = 1 / span
+    for t in range(span - 1):
+        new = np.float64(values[t])
+        first, second, third = first + new, second + new**2, third + new**3
+    old = np.float64(0)
+    for start in range(count):
+        new = np.float64(values[start + span - 1])
         first += new - old
         second += new**2 - old**2
         third += new**3 - old**3
-        start = max(t - span + 1, 0)
-        moments[0, start], moments[1, start], moments[2, start] = first, second, third
-    return moments * np.float32(1 / span)
+        moments[0, start] = first * scale
+        moments[1, start] = second * scale
+        moments[2, start] = third * scale
+        old = np.float64(values[start])
+    return moments
 
 
 @kernel
 def _least_sum(moments: Array, picked: int, span: int, score: float) -> float:
     """No smaller sum has this standard score at any start."""
-    variances = np.maximum(moments[1] - moments[0] ** 2, np.float32(0))
-    spread = np.float32(picked * (1 - picked / span))
-    return (np.float32(picked) * moments[0] + np.float32(score) * np.sqrt(spread * variances)).min()
+    spread, least = np.float32(score**2 * picked * (1 - picked / span)), np.float32(3e38)
+    for start in range(moments.shape[1]):
+        mean = moments[0, start]
+        variance = max(moments[1, start] - mean * mean, np.float32(0))
+        least = min(least, np.float32(picked) * mean + np.sqrt(spread * variance))
+    return float(least)
 
 
 @kernel

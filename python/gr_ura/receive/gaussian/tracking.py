@@ -28,6 +28,7 @@ from gr_ura.receive.sliding.tracks import Candidates, State
 _OPENING_METRIC = 8.0  # about five false tracks a search; many more would hide the floor
 _CLOSING_METRIC = 7.0
 _MOST_PEAKS_PER_SYMBOL = 0.03
+_FLOOR_ERROR = 1.3
 
 # Growth in clarity after which work is done again.
 _SEARCH_GROWTH = 1.6
@@ -67,8 +68,13 @@ class PatternTracking(Algorithm):
         return settings.max_delay + 1, 1
 
     def noise_power(self) -> float:
-        """The window has one of the two rails."""
-        return 2 * self.scene.window.noise_power()
+        """Twice that of the window's one rail.
+
+        The residual still holds the undecoded packets, while false tracks make the floor too low.
+        """
+        window = self.scene.window
+        floor = window.noise_power()
+        return 2 * min(max(window.quiet_power(), floor), _FLOOR_ERROR * floor)
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         scene, window, tracks = self.scene, self.scene.window, self.scene.tracks
