@@ -51,9 +51,16 @@ class PatternGrid:
         units of its estimate's variance.
         """
         window.touch(tracks.start[rows], self.duration)
+        return self._fit(window, tracks, rows, move=True)
+
+    def estimate(self, window: Window, tracks: Tracks, rows: Array) -> None:
+        """Fit new tracks, each as if it were alone. Nothing is subtracted."""
+        self._fit(window, tracks, rows, move=False)
+
+    def _fit(self, window: Window, tracks: Tracks, rows: Array, move: bool) -> float:
         arrays = (window.residual[0], window.variance[0], window.precision[0])
         layout = self._layout(window, tracks, rows)
-        return _refit(*arrays, layout, tracks.estimate, tracks.certainty)
+        return _refit(*arrays, layout, move, tracks.estimate, tracks.certainty)
 
     def subtract(self, window: Window, tracks: Tracks, rows: Array, gains: Array) -> None:
         """Make the window hold these tracks at other gains. Zero takes them out."""
@@ -98,6 +105,7 @@ def _refit(
     variance: Array,
     precision: Array,
     layout: Layout,
+    move: bool,
     estimates: Array,
     certainties: Array,
 ) -> float:
@@ -129,7 +137,8 @@ def _refit(
         largest = max(largest, (fitted - size) ** 2 * certainty)
         estimates[row, 0] = gain = np.float32(max(fitted, 0.0) / amplitude)
         certainties[row, 0] = certainty * amplitude**2
-        _move(residual, variance, layout, row, gain)
+        if move:
+            _move(residual, variance, layout, row, gain)
     return largest
 
 

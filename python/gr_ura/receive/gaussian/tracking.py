@@ -18,6 +18,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.receive.demap import Demapped, demap, evidence
+from gr_ura.receive.gaussian.pattern_grid import PatternGrid
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
@@ -25,38 +26,40 @@ from gr_ura.receive.sliding.detect import as_candidates
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates, State
 
-_OPENING_METRIC = 8.0  # about five false tracks a search; many more would hide the floor
-_CLOSING_METRIC = 7.0
+# As metrics. False tracks soak up the noise floor, so a lower threshold loses more than it finds.
+_PEAK_METRIC, _LEAST_STRENGTH, _CLEAR = 7.3, 6.0, 16.0
+_ENOUGH_PACKETS = 8  # to learn the usual gain from
 _MOST_PEAKS_PER_SYMBOL = 0.03
 _FLOOR_ERROR = 1.3
 
 # Growth in clarity after which work is done again.
-_SEARCH_GROWTH = 1.6
-_CLOSE_SEARCH_GROWTH = 1.4
-_STALLED_SEARCH_GROWTH = 1.08
+_SEARCH_GROWTH = 2.2
+_CLOSE_SEARCH_GROWTH = 1.13
+_LAST_SEARCH_GROWTH = 1.05
 _REFIT_GROWTH = 1.5
-_REDEMAP_GROWTH = 1.04
-_DECODED_REST = 1.5  # the fit to a known word lasts that much longer
-_STALLED = 10  # open tracks in the older half
+_REDEMAP_GROWTH = 1.06
+_STALLED = 5  # open tracks in the older half
 
 # In bits beyond those of the message's body: mutual information, then a word's evidence.
-_EASY, _WORTH_TRYING = -4, -12
-_EASY_STEP, _HARD_STEP = 6, 3
+_EASY, _WORTH_TRYING = -9, -12
+_EASY_STEP, _HARD_STEP = 8, 4
 _PLAUSIBLE, _DELIVERABLE, _SAFE = -2, 8, 40
 _SUSPICIOUS = 10  # bits of evidence short of the information
 
-_LIST_SIZES = (8, 32, 128)
+_EASY_LIST, _HARD_LIST = 32, 128
 _HARD_BATCH = 24
-_MOST_PASSES, _ROUNDS = 60, 3
+_MOST_PASSES, _ROUNDS = 40, 5
 _DECODED, _DOUBTFUL = State.DECODED.value, State.DOUBTFUL.value
 
 
 class PatternTracking(Algorithm):
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
         super().__init__(scene, settings)
-        longest = settings.list_size or _LIST_SIZES[-1]
-        self._easy_lists = tuple(sorted({min(size, longest) for size in _LIST_SIZES[:2]}))
-        self._hard_lists = (longest,)
+        assert isinstance(scene.grid, PatternGrid)
+        self._grid = scene.grid
+        self._hard_list = settings.list_size or _HARD_LIST
+        self._easy_list = min(_EASY_LIST, self._hard_list)
+        self._usual_gain = 0.0  # the lower quartile of the packets delivered in the window
         self._searched_at = np.zeros(settings.max_delay)  # the clarity of each hop's starts
         # For each track: its latest information, that at its last hard attempt, and its evidence.
         self._information, self._tried_hard_at, self._surplus = np.zeros(
@@ -80,6 +83,8 @@ class PatternTracking(Algorithm):
         scene, window, tracks = self.scene, self.scene.window, self.scene.tracks
         old = window.head if ending else (window.origin + window.head) // 2
         self._searched_at = np.append(self._searched_at[1:], 0)
+        gains = np.sort(tracks.gain[tracks.rows(State.DELIVERED), 0].real)
+        self._usual_gain = float(gains[len(gains) // 4]) if len(gains) >= _ENOUGH_PACKETS else 0.0
         window.weigh()
         if suggested:
             self._open(as_candidates(suggested, scene))
@@ -109,15 +114,19 @@ class PatternTracking(Algorithm):
             pair = sorted({hop, max(neighbours, key=progress.__getitem__, default=hop)})
             self._searched_at[pair], progress[pair] = clarity[pair], 0
             count = len(pair) * window.hop
-            found = grid.correlate(window, firsts[pair[0]], count, _OPENING_METRIC)
+            found = grid.correlate(window, firsts[pair[0]], count, _PEAK_METRIC)
             self._open(found.strongest(16 + int(_MOST_PEAKS_PER_SYMBOL * count)))
         return bool(due.any())
 
     def _open(self, found: Candidates) -> None:
-        scene = self.scene
+        """Faint tracks are dropped before they touch the window, where many would do harm."""
+        scene, tracks = self.scene, self.scene.tracks
         rows = scene.open_tracks(found)
         self._tried_hard_at[rows] = self._information[rows] = 0
-        scene.grid.refit(scene.window, scene.tracks, rows)
+        self._grid.estimate(scene.window, tracks, rows)
+        faint = self._is_faint(rows)
+        tracks.state[rows[faint]] = State.FREE.value
+        self._grid.subtract(scene.window, tracks, rows[~faint], tracks.estimate[rows[~faint]])
         scene.window.weigh()
 
     def _refit(self) -> None:
@@ -126,11 +135,20 @@ class PatternTracking(Algorithm):
         rows = scene.grown(tracks.rows(), tracks.fitted_at, _REFIT_GROWTH)
         if len(rows):
             scene.grid.refit(scene.window, tracks, rows)
-            # Without a search of our own, a closed track could never come back.
-            if self.settings.redetect:
-                rows = rows[tracks.state[rows] == State.OPEN.value]
-                scene.close(rows[tracks.strength(rows) < _CLOSING_METRIC])
+            rows = rows[tracks.state[rows] == State.OPEN.value]
+            scene.close(rows[self._is_faint(rows)])
             scene.window.weigh()
+
+    def _is_faint(self, rows: Array) -> Array:
+        """A false track is barely above the threshold, and mostly weaker than real packets are.
+
+        So unless it is clear, a track's likelihood is taken at no less than the usual gain.
+        """
+        tracks = self.scene.tracks
+        strength, powers = tracks.strength(rows), tracks.estimate[rows, 0].real ** 2
+        share = np.minimum(powers.astype(float) / (self._usual_gain**2 + 1e-100), 1)
+        faint = (strength * (2 * share - 1) <= _LEAST_STRENGTH * share**2) & (strength < _CLEAR)
+        return faint & self.settings.redetect  # without a search, it could never come back
 
     def _peel(self) -> bool:
         """Decode and cancel for a few rounds. Returns whether anything came of it."""
@@ -153,38 +171,38 @@ class PatternTracking(Algorithm):
         ready = information > np.maximum(body_bits + _EASY, tracks.attempted_at[rows] + _EASY_STEP)
         rows = rows[ready]
         tracks.attempted_at[rows] = information[ready]
-        return len(rows) > 0 and self._decode(rows, llrs[ready], self._easy_lists)
+        return len(rows) > 0 and self._decode(rows, llrs[ready], self._easy_list)
 
     def _try_harder(self, latest: int) -> bool:
         """The longest list, on the most promising tracks first; failing that, a closer search."""
         if self.effort <= 0.5:
             return False
-        tracks, body_bits = self.scene.tracks, self.scene.profile.body_bits
-        rows = tracks.rows(State.OPEN)
+        window, tracks = self.scene.window, self.scene.tracks
+        body_bits, rows = self.scene.profile.body_bits, tracks.rows(State.OPEN)
         rows = rows[tracks.start[rows] <= latest]
-        growth = _STALLED_SEARCH_GROWTH if len(rows) > _STALLED else _CLOSE_SEARCH_GROWTH
+        stalled = len(rows) > _STALLED or latest == window.head
         least = np.maximum(body_bits + _WORTH_TRYING, self._tried_hard_at[rows] + _HARD_STEP)
         rows = rows[self._information[rows] > least]
         rows = rows[np.argsort(-self._information[rows], kind="stable")]
         for first in range(0, len(rows), _HARD_BATCH):
             batch = rows[first : first + _HARD_BATCH]
             self._tried_hard_at[batch] = self._information[batch]
-            if self._decode(batch, self._demap(batch).llrs, self._hard_lists):
+            if self._decode(batch, self._demap(batch).llrs, self._hard_list):
                 return True
-        return self._search(growth, latest)
+        if stalled and self._search(_CLOSE_SEARCH_GROWTH, latest):
+            return True
+        return self._search(_LAST_SEARCH_GROWTH, window.origin + window.hop)
 
-    def _decode(self, rows: Array, llrs: Array, list_sizes: tuple[int, ...]) -> bool:
+    def _decode(self, rows: Array, llrs: Array, list_size: int) -> bool:
         """Cancel the words that pass the CRC and are likely enough. Returns whether any is new."""
         scene, tracks = self.scene, self.scene.tracks
-        words = self.decoder.decode(tracks.index[rows], llrs, list_sizes)
+        words = self.decoder.decode(tracks.index[rows], llrs, (list_size,))
         self._surplus[rows] = surplus = evidence(llrs, words.signs) - scene.profile.body_bits
         good = words.valid & (surplus > _PLAUSIBLE)
         if not good.any():
             return False
         new = scene.cancel(rows[good], words.body[good], words.signs[good])
         tracks.state[new[self._surplus[new] <= _SAFE]] = _DOUBTFUL
-        scene.grid.refit(scene.window, tracks, new)
-        tracks.fitted_at[new] *= _DECODED_REST
         scene.window.weigh()
         return len(new) > 0
 
@@ -200,7 +218,7 @@ class PatternTracking(Algorithm):
         wrong = bits < body_bits + _PLAUSIBLE
         odd = (bits < information - _SUSPICIOUS).nonzero()[0]
         if len(odd):
-            rivals = self.decoder.decode(tracks.index[rows[odd]], llrs[odd], self._easy_lists)
+            rivals = self.decoder.decode(tracks.index[rows[odd]], llrs[odd], (self._easy_list,))
             wrong[odd] |= rivals.valid & (evidence(llrs[odd], rivals.signs) > bits[odd])
         self._surplus[rows] = bits - body_bits
         tracks.state[rows[bits > body_bits + _SAFE]] = _DECODED

@@ -13,7 +13,7 @@ from gr_ura.simulate.montecarlo import Scenario
 
 _PAPER = ReceiverSettings(algorithm="paper")
 _DEFAULT = ReceiverSettings()
-_QUICK = Effort(packets=1500, durations=24)
+_QUICK = Effort(packets=1500, durations=20)
 
 
 def _scenario(preset: str, load: float, ebn0_db: float, settings: ReceiverSettings) -> Scenario:
@@ -62,7 +62,7 @@ FIGURES = [
         x_label=plot.EBN0,
         y_label=plot.PUPE,
         y_log=True,
-        curves=[_inner_window(length, [4.5, 5.0, 5.5, 6.5]) for length in (2, 3, 4, 5)],
+        curves=[_inner_window(length, [4.5, 5.0, 5.5, 6.0]) for length in (2, 3, 4, 5)],
     ),
     Figure(
         name="gaussian-5",
