@@ -65,7 +65,7 @@ class TestWaveform:
         assert (np.sign(preambles) == np.sign(preambles[0])).all()
 
     def test_groups_are_runs_of_indices(self):
-        energies = codebook(PLAIN.replace(power_groups=2, power_ratio=3)).energies
+        energies = codebook(PLAIN.replace(power_groups=2, power_ratio=3)).relative_powers(range(16))
         assert energies.tolist() == [0.5] * 8 + [1.5] * 8
 
     @pytest.mark.parametrize(
@@ -195,7 +195,7 @@ class TestDefaultReceiver:
         assert np.median([each.gain.real for each in packets]) / scale == pytest.approx(1, 0.03)
         wanted = noise_power(profile, 5.0) * scale**2
         assert receiver.statistics.noise_power / wanted == pytest.approx(1, 0.07)
-        levels = 10 * np.log10(codebook(profile).energies)
+        levels = 10 * np.log10(codebook(profile).relative_powers(range(16)))
         errors = [each.ebn0_db - 5 - levels[each.index] for each in packets]
         assert np.median(np.abs(errors)) < 0.7
 

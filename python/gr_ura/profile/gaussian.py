@@ -66,7 +66,6 @@ class GaussianCodebook(Codebook):
 
     patterns    int32 (indices, code_length): where in the packet each code bit goes
     amplitudes  float32 (indices,): of a data symbol
-    energies    (indices,): of a packet, relative to the mean
     preamble    float32 (preamble_length,), in units of the amplitude
     """
 
@@ -88,9 +87,12 @@ class GaussianCodebook(Codebook):
 
         self.code = profile.make_code()
         self.patterns: Array = (patterns + profile.preamble_length).astype(np.int32)
-        self.energies: Array = powers / powers.mean()
-        self.amplitudes: Array = np.sqrt(self.energies * data_power).astype(np.float32)
+        self._powers: Array = powers / powers.mean()
+        self.amplitudes: Array = np.sqrt(self._powers * data_power).astype(np.float32)
         self.preamble: Array = np.where(bits, -size, size).astype(np.float32)
+
+    def relative_powers(self, indices: Array) -> Array:
+        return self._powers[indices]
 
     def place_data(self, index: int, code_bits: Array) -> Array:
         symbols = np.zeros(self.profile.packet_length, np.complex64)

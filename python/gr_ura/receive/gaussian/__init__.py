@@ -1,11 +1,8 @@
 """The receivers of the asynchronous Gaussian scheme."""
 
-import dataclasses
-
-import numpy as np
-
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
+from gr_ura.profile import codebook
 from gr_ura.profile.gaussian import GaussianProfile
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.gaussian.paper import PaperAlgorithm
@@ -23,26 +20,18 @@ class InPhaseDriver(SlidingDriver):
 
     def __init__(self, setup: Setup) -> None:
         assert isinstance(setup.profile, GaussianProfile)
-        self._require_one_antenna(setup, setup.antennas)
+        if setup.antennas > 1:
+            raise UraError(f"profile {setup.profile.name} is for one antenna, not {setup.antennas}")
         grid = PatternGrid(setup.profile, setup.settings.threads)
-        self._levels_db = (10 * np.log10(grid.book.energies)).tolist()
         super().__init__(setup, grid, _ALGORITHMS[setup.settings.algorithm])
 
     def push(self, samples: Array) -> list[Packet]:
-        self._require_one_antenna(self.setup, len(samples))
         return super().push(in_phase(samples))
 
     def _packets(self, index: Array, body: Array, start: Array, gain: Array) -> list[Packet | None]:
-        """A packet's energy depends on its power group as well as on its gain."""
-        return [
-            each and dataclasses.replace(each, ebn0_db=each.ebn0_db + self._levels_db[each.index])
-            for each in super()._packets(index, body, start, gain)
-        ]
-
-    @staticmethod
-    def _require_one_antenna(setup: Setup, antennas: int) -> None:
-        if antennas > 1:
-            raise UraError(f"profile {setup.profile.name} is for one antenna, not {antennas}")
+        """A track's gain is relative to its own power group."""
+        levels = codebook(self.setup.profile).relative_powers(index) ** 0.5
+        return super()._packets(index, body, start, gain * levels[:, None])
 
 
 def make_driver(setup: Setup) -> Driver:

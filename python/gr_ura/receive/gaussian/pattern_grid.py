@@ -80,7 +80,7 @@ class PatternGrid:
         weights, nothing = np.empty((len(rows), 1)), np.zeros((len(rows), 1))
         layout = self._layout(window, tracks, rows)
         _gather(window.residual[0], window.precision[0], layout, matched, weights)
-        gains = tracks.gain[rows] * self.book.amplitudes[tracks.index[rows], None]
+        gains = tracks.estimate[rows] * self.book.amplitudes[tracks.index[rows], None]
         return Symbols(matched, weights, nothing.astype(np.complex128), gains, nothing)
 
     def coincide(self, start_gaps: Array, frequency_gaps: Array) -> Array:

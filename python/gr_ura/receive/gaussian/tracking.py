@@ -9,7 +9,8 @@
    have gone.
 
 Most packets become easy if left for a while. So the longest list and the closer searches are kept
-for the older half of the window, once nothing easy is left.
+for the older half of the window, once nothing easy is left. Before starts leave the window, a last
+search gives even faint peaks one attempt.
 """
 
 from collections.abc import Sequence
@@ -27,7 +28,8 @@ from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates, State
 
 # As metrics. False tracks soak up the noise floor, so a lower threshold loses more than it finds.
-_PEAK_METRIC, _LEAST_STRENGTH, _CLEAR = 7.3, 6.0, 16.0
+_PEAK_METRIC, _LAST_PEAK_METRIC = 8.2, 5.5
+_HOPELESS, _LEAST_SUPPORT, _LAST_SUPPORT, _CLEAR = -5.0, 6.0, 11.0, 16.0
 _ENOUGH_PACKETS = 8  # to learn the usual gain from
 _MOST_PEAKS_PER_SYMBOL = 0.03
 _FLOOR_ERROR = 1.3
@@ -35,10 +37,9 @@ _FLOOR_ERROR = 1.3
 # Growth in clarity after which work is done again.
 _SEARCH_GROWTH = 2.2
 _CLOSE_SEARCH_GROWTH = 1.13
-_LAST_SEARCH_GROWTH = 1.05
 _REFIT_GROWTH = 1.5
 _REDEMAP_GROWTH = 1.06
-_STALLED = 5  # open tracks in the older half
+_STALLED = 7  # open tracks in the older half
 
 # In bits beyond those of the message's body: mutual information, then a word's evidence.
 _EASY, _WORTH_TRYING = -9, -12
@@ -60,7 +61,8 @@ class PatternTracking(Algorithm):
         self._hard_list = settings.list_size or _HARD_LIST
         self._easy_list = min(_EASY_LIST, self._hard_list)
         self._usual_gain = 0.0  # the lower quartile of the packets delivered in the window
-        self._searched_at = np.zeros(settings.max_delay)  # the clarity of each hop's starts
+        # The clarity of each hop's starts at their latest search, and at their latest last search.
+        self._searched_at = np.zeros((2, settings.max_delay))
         # For each track: its latest information, that at its last hard attempt, and its evidence.
         self._information, self._tried_hard_at, self._surplus = np.zeros(
             (3, len(scene.tracks.state))
@@ -82,7 +84,8 @@ class PatternTracking(Algorithm):
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         scene, window, tracks = self.scene, self.scene.window, self.scene.tracks
         old = window.head if ending else (window.origin + window.head) // 2
-        self._searched_at = np.append(self._searched_at[1:], 0)
+        leaving = window.head if ending else window.origin + window.hop
+        self._searched_at = np.hstack([self._searched_at[:, 1:], np.zeros((2, 1))])
         gains = np.sort(tracks.gain[tracks.rows(State.DELIVERED), 0].real)
         self._usual_gain = float(gains[len(gains) // 4]) if len(gains) >= _ENOUGH_PACKETS else 0.0
         window.weigh()
@@ -91,43 +94,56 @@ class PatternTracking(Algorithm):
         for _ in range(2 + round(_MOST_PASSES * self.effort**2)):
             self._search(_SEARCH_GROWTH, window.head)
             self._refit()
-            if not (self._peel() or self._try_harder(old)):
+            if not (self._peel() or self._try_harder(old, leaving)):
                 break
         if self._judge():
             self._refit()
             self._peel()
         last = tracks.rows(State.DOUBTFUL) if ending else scene.leaving(State.DOUBTFUL)
-        return np.append(tracks.rows(State.DECODED), last[self._surplus[last] > _DELIVERABLE])
+        ready = np.append(tracks.rows(State.DECODED), last[self._surplus[last] > _DELIVERABLE])
+        scene.grid.refit(window, tracks, ready)  # their gains may still be those of the energy
+        window.weigh()
+        return ready
 
-    def _search(self, growth: float, latest: int) -> bool:
+    def _search(self, growth: float, latest: int, last: bool = False) -> bool:
         """Search each hop's starts, up to the latest, if they have become clearer."""
         window, grid = self.scene.window, self.scene.grid
-        firsts = window.origin + 1 + window.hop * np.arange(len(self._searched_at))
+        searched_at = self._searched_at[int(last)]
+        firsts = window.origin + 1 + window.hop * np.arange(len(searched_at))
         clarity = window.clarity(firsts, window.hop + grid.duration)
-        due = (clarity > growth * self._searched_at) & (firsts <= latest) & self.settings.redetect
-        progress = 1 - self._searched_at / (clarity + 1e-100)
+        due = (clarity > growth * searched_at) & (firsts <= latest) & self.settings.redetect
+        progress = 1 - searched_at / (clarity + 1e-100)
         for hop in due.nonzero()[0]:
-            if self._searched_at[hop] == clarity[hop]:
+            if searched_at[hop] == clarity[hop]:
                 continue
             # One transform covers two hops, so the neighbour that has cleared more comes along.
             neighbours = [each for each in (hop - 1, hop + 1) if 0 <= each < len(due)]
             pair = sorted({hop, max(neighbours, key=progress.__getitem__, default=hop)})
-            self._searched_at[pair], progress[pair] = clarity[pair], 0
+            self._searched_at[: 1 + last, pair], progress[pair] = clarity[pair], 0
             count = len(pair) * window.hop
-            found = grid.correlate(window, firsts[pair[0]], count, _PEAK_METRIC)
-            self._open(found.strongest(16 + int(_MOST_PEAKS_PER_SYMBOL * count)))
+            found = grid.correlate(
+                window, firsts[pair[0]], count, _LAST_PEAK_METRIC if last else _PEAK_METRIC
+            )
+            self._open(found.strongest(16 + int(_MOST_PEAKS_PER_SYMBOL * count)), last)
         return bool(due.any())
 
-    def _open(self, found: Candidates) -> None:
-        """Faint tracks are dropped before they touch the window, where many would do harm."""
-        scene, tracks = self.scene, self.scene.tracks
+    def _open(self, found: Candidates, last: bool = False) -> None:
+        """Faint tracks never touch the window, where many would do harm.
+
+        On the last search, those that may be real still get one attempt.
+        """
+        scene, tracks, window = self.scene, self.scene.tracks, self.scene.window
         rows = scene.open_tracks(found)
         self._tried_hard_at[rows] = self._information[rows] = 0
-        self._grid.estimate(scene.window, tracks, rows)
-        faint = self._is_faint(rows)
-        tracks.state[rows[faint]] = State.FREE.value
-        self._grid.subtract(scene.window, tracks, rows[~faint], tracks.estimate[rows[~faint]])
-        scene.window.weigh()
+        self._grid.estimate(window, tracks, rows)
+        support = self._support(rows)
+        faint = (support <= (_LAST_SUPPORT if last else _LEAST_SUPPORT)) & self.settings.redetect
+        if last and len(tried := rows[faint & (support > _HOPELESS)]):
+            self._decode(tried, self._demap(tried).llrs, self._easy_list)
+        tracks.state[rows[faint & (tracks.signs[rows, 0] == 0)]] = State.FREE.value
+        rows = rows[tracks.state[rows] != State.FREE.value]
+        self._grid.subtract(window, tracks, rows, tracks.estimate[rows])
+        window.weigh()
 
     def _refit(self) -> None:
         """Fit gains again where the window has cleared, and close the tracks that fade away."""
@@ -135,20 +151,21 @@ class PatternTracking(Algorithm):
         rows = scene.grown(tracks.rows(), tracks.fitted_at, _REFIT_GROWTH)
         if len(rows):
             scene.grid.refit(scene.window, tracks, rows)
-            rows = rows[tracks.state[rows] == State.OPEN.value]
-            scene.close(rows[self._is_faint(rows)])
+            # Without a search of our own, a closed track could never come back.
+            rows = rows[(tracks.state[rows] == State.OPEN.value) & self.settings.redetect]
+            scene.close(rows[self._support(rows) <= _LEAST_SUPPORT])
             scene.window.weigh()
 
-    def _is_faint(self, rows: Array) -> Array:
-        """A false track is barely above the threshold, and mostly weaker than real packets are.
+    def _support(self, rows: Array) -> Array:
+        """The log-likelihood ratio of each track against none.
 
-        So unless it is clear, a track's likelihood is taken at no less than the usual gain.
+        A false track is mostly weaker than real packets are. So unless a track is clear, its
+        likelihood is taken at no less than the usual gain.
         """
         tracks = self.scene.tracks
-        strength, powers = tracks.strength(rows), tracks.estimate[rows, 0].real ** 2
-        share = np.minimum(powers.astype(float) / (self._usual_gain**2 + 1e-100), 1)
-        faint = (strength * (2 * share - 1) <= _LEAST_STRENGTH * share**2) & (strength < _CLEAR)
-        return faint & self.settings.redetect  # without a search, it could never come back
+        strength, gains = tracks.strength(rows), tracks.estimate[rows, 0].real.astype(float)
+        share = np.minimum((gains / (self._usual_gain + 1e-100)) ** 2, 1) + 1e-3
+        return np.where(strength > _CLEAR, strength, strength * (2 * share - 1) / share**2)
 
     def _peel(self) -> bool:
         """Decode and cancel for a few rounds. Returns whether anything came of it."""
@@ -173,14 +190,14 @@ class PatternTracking(Algorithm):
         tracks.attempted_at[rows] = information[ready]
         return len(rows) > 0 and self._decode(rows, llrs[ready], self._easy_list)
 
-    def _try_harder(self, latest: int) -> bool:
+    def _try_harder(self, latest: int, leaving: int) -> bool:
         """The longest list, on the most promising tracks first; failing that, a closer search."""
         if self.effort <= 0.5:
             return False
-        window, tracks = self.scene.window, self.scene.tracks
+        tracks = self.scene.tracks
         body_bits, rows = self.scene.profile.body_bits, tracks.rows(State.OPEN)
         rows = rows[tracks.start[rows] <= latest]
-        stalled = len(rows) > _STALLED or latest == window.head
+        stalled = len(rows) > _STALLED
         least = np.maximum(body_bits + _WORTH_TRYING, self._tried_hard_at[rows] + _HARD_STEP)
         rows = rows[self._information[rows] > least]
         rows = rows[np.argsort(-self._information[rows], kind="stable")]
@@ -191,7 +208,7 @@ class PatternTracking(Algorithm):
                 return True
         if stalled and self._search(_CLOSE_SEARCH_GROWTH, latest):
             return True
-        return self._search(_LAST_SEARCH_GROWTH, window.origin + window.hop)
+        return self._search(_CLOSE_SEARCH_GROWTH, leaving, last=True)
 
     def _decode(self, rows: Array, llrs: Array, list_size: int) -> bool:
         """Cancel the words that pass the CRC and are likely enough. Returns whether any is new."""
