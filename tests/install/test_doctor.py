@@ -108,3 +108,8 @@ def test_a_slow_blas(site):
     path = f"{reference[0].parent}:{reference[0].parents[1]}/lapack"
     report = doctor(site, "--no-loopback", status=0, LD_LIBRARY_PATH=path)
     assert re.search(r"note +BLAS .*slow\n.*libopenblas", report)
+
+
+def test_no_bindings_for_gtk(site):
+    (site / "gi.py").write_text("raise ImportError")
+    assert "install gir1.2-gtk-3.0" in doctor(site, "--no-loopback", status=0)

@@ -190,6 +190,9 @@ def _block_definitions() -> Iterator[Finding]:
 def _plain_companion() -> Iterator[Finding]:
     """Started as gnuradio-companion, it has its own interpreter and its own search path."""
     python = _interpreter_of(shutil.which("gnuradio-companion")) or sys.executable
+    if not _can_run(python, "import gi; gi.require_version('Gtk', '3.0')"):
+        text = "cannot open, as GTK 3 is missing; grcc works without it"
+        yield Finding(NOTE, "Companion", text, "On Debian: sudo apt-get install gir1.2-gtk-3.0")
     has_definitions = not companion.differing(companion.definitions(host.block_paths()))
     has_module = _can_run(python, "from gnuradio.ura import profile")
     if has_definitions and has_module:
