@@ -131,6 +131,15 @@ def test_a_clean_packet_decodes(how, payload):
     assert receiver.statistics.undecoded == 0
 
 
+def test_the_power_level_shows_in_ebn0_and_not_in_the_gain():
+    profile = load_profile("spreading", power_levels=[1, 4])
+    packets = receive(frame_of(counting(8), 25, profile=profile), profile=profile)
+    assert {packet.index % 2 for packet in packets} == {0, 1}
+    for packet in packets:
+        assert packet.gain == pytest.approx(1, abs=0.03)
+        assert packet.ebn0_db == pytest.approx((21, 27)[packet.index % 2], abs=0.4)
+
+
 def test_another_size_decodes():
     sizes = {"message_bits": 64, "index_bits": 8, "code_length": 150, "packet_length": 4800}
     profile = load_profile("spreading", length_byte=True, **sizes)

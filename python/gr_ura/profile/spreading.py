@@ -123,6 +123,9 @@ class SpreadingCodebook(Codebook):
         """int8 (indices, code_length): the scramblers as +1 and -1."""
         return 1 - 2 * self.scramblers(np.arange(self.profile.index_count)).view(np.int8)
 
+    def relative_powers(self, indices: Array) -> Array:
+        return self.powers[indices]
+
     def place_data(self, index: int, code_bits: Array) -> Array:
         amplitude = self.amplitudes[index]
         symbols = np.where(code_bits, -amplitude, amplitude)

@@ -80,7 +80,7 @@ class Frame:
         book, residual = self.book, self._samples.copy()
         waveform = self._waveform(self.index, self.bits, self.amplitude * self.scale)
         residual.reshape(-1, self.chips)[self.present] -= waveform.T
-        gain = self.amplitude * self.scale / book.amplitudes[self.index]
+        gain = self.amplitude * self.scale / self.chips**0.5
         body = (self.bits[:, : book.code.data_bits] < 0).view(np.uint8)
         noise_power = 2 * noise * self.scale**2
         return FrameResult(
