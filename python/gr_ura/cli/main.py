@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import gr_ura
-from gr_ura.cli.requirements import describe_missing
+from gr_ura.cli.requirements import describe_failure
 from gr_ura.errors import UraError, unknown_name
 
 # Only the chosen command's module is imported, which keeps start-up quick.
@@ -43,9 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except UraError as error:
         return _refuse(str(error))
     except ImportError as error:
-        if not (remedy := describe_missing(error.name or "")):
-            raise
-        return _refuse(remedy)
+        return _refuse(describe_failure(error))
     except BrokenPipeError:
         # Keep the interpreter from complaining again as it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -83,12 +83,9 @@ def install_commands(wanted: Iterable[Requirement], site: Path | None = None) ->
     return [shlex.join(command) for command in commands]
 
 
-def describe_missing(module: str) -> str | None:
-    """One line with the remedy, if this module belongs to a package that gr-ura needs."""
-    name = module.partition(".")[0]
-    if name in ("gnuradio", "pmt"):
-        return f"{sys.executable} cannot import GNU Radio; run gr-ura doctor"
+def describe_failure(error: ImportError) -> str:
+    """One line, with the remedy."""
     for each in REQUIREMENTS:
-        if each.name == name:
-            return f"this needs the Python package {name}: {install_commands([each])[0]}"
-    return None
+        if each.name == error.name and isinstance(error, ModuleNotFoundError):
+            return f"this needs the Python package {each.name}: {install_commands([each])[0]}"
+    return f"the installation is faulty ({error}); run gr-ura doctor"
