@@ -97,7 +97,7 @@ def test_the_specified_transmitter_is_ours(name, changes, payload):
 
 def test_the_documented_vectors():
     rows = re.findall(
-        r"^\| `([\w-]+)` \| `(\w+)` \| (\d+) \| `(\w+)` \| ([\d, ]+) \| (\S+) \|$",
+        r"^\| `([\w@-]+)` \| `(\w+)` \| (\d+) \| `(\w+)` \| ([\d, ]+) \| (\S+) \|$",
         DOCUMENT.read_text(encoding="utf-8"),
         re.M,
     )

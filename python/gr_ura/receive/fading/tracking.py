@@ -7,6 +7,7 @@
    has grown. Start with a short list.
 4. Cancel what decodes. A word on thin evidence is cancelled too, but held back and decoded again
    as its neighbours go.
+5. Before a near miss leaves the window, try it at several phases.
 
 Each step is redone only where the window has become clearer, so the cost follows the traffic.
 """
@@ -20,7 +21,7 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.profile.fading import FadingProfile
 from gr_ura.receive.decode import Words
-from gr_ura.receive.demap import Demapped, demap, evidence
+from gr_ura.receive.demap import Demapped, Symbols, demap, evidence
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
@@ -45,6 +46,10 @@ _PLAUSIBLE = -2
 _CONVINCING = 15
 _SAFE = 40
 _RETRY_STEP = 2
+
+_TURNS = np.exp(1j * np.array([0, 0.2, -0.2, 0.4, -0.4])).astype(np.complex64)
+_PHASE_BITS = 1  # of evidence: the price of choosing among them
+_MOST_LAST_CHANCES = 40
 
 _SHORT_LIST, _LONG_LIST = 8, 128
 _MOST_SEARCHES, _MOST_ROUNDS = 12, 40
@@ -93,6 +98,11 @@ class TrackingAlgorithm(Algorithm):
                 rows, demapped = self._demap()
                 if not self._decode_and_cancel(rows, demapped):
                     break
+        if self.effort == 1:
+            scene = self.scene
+            self._try_other_phases(
+                scene.tracks.rows(State.OPEN) if ending else scene.leaving(State.OPEN)
+            )
         return self._deliverable(ending)
 
     def _adopt(self, suggested: Sequence[Detection]) -> None:
@@ -156,10 +166,28 @@ class TrackingAlgorithm(Algorithm):
 
     def _decode_and_cancel(self, rows: Array, demapped: Demapped) -> bool:
         """Returns whether the window changed."""
-        if not len(rows):
-            return False
+        return len(rows) > 0 and self._accept(rows, *self._decode(rows, demapped))
+
+    def _try_other_phases(self, rows: Array) -> None:
+        """A near miss's last chance. Each phase also sends the list decoder down other paths."""
         scene, tracks = self.scene, self.scene.tracks
-        words, surplus = self._decode(rows, demapped)
+        rows = rows[tracks.attempted_at[rows] > 0]
+        rows = rows[np.argsort(-tracks.attempted_at[rows])[:_MOST_LAST_CHANCES]]
+        if not len(rows):
+            return
+        gathered = scene.grid.gather(scene.window, tracks, rows)
+        symbols = Symbols(*(column.repeat(len(_TURNS), axis=0) for column in gathered))
+        symbols.gain[:] *= np.tile(_TURNS, len(rows))[:, None]
+        llrs = demap(symbols, 0, self.team).llrs
+        indices = tracks.index[rows].repeat(len(_TURNS))
+        words = self.decoder.decode(indices, llrs, self._list_sizes[-1:])
+        surplus = evidence(llrs, words.signs) - scene.profile.body_bits
+        best = np.where(words.valid, surplus, -np.inf).reshape(len(rows), -1).argmax(axis=1)
+        best += len(_TURNS) * np.arange(len(rows))
+        self._accept(rows, Words(*(column[best] for column in words)), surplus[best] - _PHASE_BITS)
+
+    def _accept(self, rows: Array, words: Words, surplus: Array) -> bool:
+        scene, tracks = self.scene, self.scene.tracks
         good = words.valid & (surplus > _PLAUSIBLE)
         confirmed = good & (tracks.signs[rows] == words.signs).all(axis=1)
         refuted = rows[(tracks.state[rows] == _DOUBTFUL) & ~confirmed]
