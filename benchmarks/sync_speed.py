@@ -14,7 +14,7 @@ from gr_ura.blocks.yardstick import yardstick_seconds
 from gr_ura.simulate.montecarlo import run_stream, stream_seed
 
 # Users, Eb/N0 in dB, and the most gr-fec decodes that a frame may take.
-POINTS = ((100, -12.4, 300), (800, -10.4, 1200), (1400, -6.5, None))
+POINTS = ((100, -12.4, 300), (800, -10.4, 1200), (1400, -7.0, None))
 MOST_MEGABYTES = 1500
 
 

@@ -12,6 +12,8 @@ the other packets out of the way, each word must be likelier than chance makes o
 than any that a second decoding finds. The others are withdrawn, and the rounds resume once.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from gr_ura.arrays import Array
@@ -46,10 +48,14 @@ class JointAlgorithm:
         self._decoder = WordDecoder(setup.profile, setup.settings.threads)
         self._list_size = setup.settings.list_size or MAX_LIST_SIZE
 
+    @cached_property
+    def _bank(self) -> Array:
+        return pilot_bank(self._profile)
+
     def __call__(self, frame: Array) -> FrameResult:
         basis, attempts = occupied_directions(frame.T), self._decoder.attempts
         samples = (frame.T @ basis.into).astype(np.complex64)
-        scene = Scene(self._book, pilot_bank(self._profile), samples)
+        scene = Scene(self._book, self._bank, samples)
         detector = Detector(scene.bank, self._book.pilot_energy)
         residual = None
         for _ in range(_REVIEWS):

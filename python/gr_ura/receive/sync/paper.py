@@ -8,6 +8,8 @@ gOMP finds K_a + delta indices, once. Then, until nothing more decodes:
    all their symbols, equations (12) and (13).
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from gr_ura.arrays import Array
@@ -34,9 +36,13 @@ class PaperAlgorithm:
         # The papers' lists are 128 for their code of 1,024 bits and 32 for that of 512.
         self._list_size = setup.settings.list_size or (32, 128)[setup.profile.code_length > 512]
 
+    @cached_property
+    def _bank(self) -> Array:
+        return pilot_bank(self._profile)
+
     def __call__(self, frame: Array) -> FrameResult:
         book, settings, span = self._book, self._settings, self._profile.pilot_span
-        bank, attempts = pilot_bank(self._profile), self._decoder.attempts
+        bank, attempts = self._bank, self._decoder.attempts
         scale = float(abs(frame).max())  # keeps squares within single precision
         residual = np.ascontiguousarray(frame.T / scale)
         load, ridge = self._load_and_ridge(bank, residual)

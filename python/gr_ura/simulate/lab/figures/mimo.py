@@ -29,13 +29,13 @@ _RECEIVERS = {
 }
 # Each load's Eb/N0 to search from.
 _GUESSES_50 = {
-    "default": {100: -12.9, 400: -12.3, 800: -11.1, 1200: -8.9, 1400: -7.0},
-    "paper": {100: -12.4, 400: -11.7, 800: -10.3, 1200: -6.7, 1400: -3.0},
+    "default": {100: -12.9, 400: -12.3, 800: -11.1, 1200: -8.9, 1400: -6.2},
+    "paper": {100: -12.4, 400: -11.7, 800: -10.3, 1200: -7.0, 1400: -3.0},
     "paper-initial": {100: -12.3, 400: -11.4, 800: -10.0, 1200: -6.7, 1400: -3.0},
 }
 _GUESSES_8 = {
     "default": {100: -5.4, 200: -4.8, 300: -3.4},
-    "paper": {100: -5.1, 200: -4.3, 300: -2.9},
+    "paper": {100: -5.1, 200: -4.3, 300: -2.6},
     "paper-initial": {100: -4.7, 200: -3.5, 300: -1.5},
 }
 
@@ -61,7 +61,7 @@ def _required(
             target=target,
             count_false=True,
             highest_db=3.0,
-            quick=Effort(packets=1200),
+            quick=Effort(packets=800),
             full=Effort(packets=5000),
         )
         for name, (label, settings) in _RECEIVERS.items()
