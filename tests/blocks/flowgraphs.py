@@ -142,3 +142,11 @@ def compile_example(platform, name, directory):
     _, path = platform.load_and_generate_flow_graph(str(companion.example(name)), str(directory))
     assert path, f"{name} does not compile"
     return Path(path)
+
+
+def assert_setters_work(top):
+    """A slider calls these. Companion can write one that fails, which aborts a Qt program."""
+    names = [name.removeprefix("get_") for name in vars(type(top)) if name.startswith("get_")]
+    assert names
+    for name in names:
+        getattr(top, f"set_{name}")(getattr(top, name))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pmt
 import pytest
-from flowgraphs import TIME_LIMIT_S, Graph, compile_example, wait_until
+from flowgraphs import TIME_LIMIT_S, Graph, assert_setters_work, compile_example, wait_until
 from gnuradio import ura
 from gnuradio.grc.core import Messages
 
@@ -102,6 +102,7 @@ def test_a_definition_is_complete_and_its_defaults_work(platform, application, n
         ("receiver", "fading", {"settings": "{'list_sise': 8}"}, "did you mean 'list_size'"),
         ("receiver", "fading", {"settings": "{'cancel': False}"}, "paper receiver only"),
         ("transmitter", "fading", {"profile": "'fading'"}, "must be a Profile block's ID"),
+        ("transmitter", "fading", {"profile": "profil"}, "Enter ura_profile_0."),
         ("crowd_source", "fading", {"load": "-1"}, "0 <= load <= 5000"),
         ("pattern_detector", "fading", {}, "profile.scheme == 'gaussian'"),
     ],
@@ -163,6 +164,7 @@ def test_every_example_compiles(platform, tmp_path, name):
 def test_a_simulation_ends_by_itself_and_decodes(platform, tmp_path, name):
     parameters, most_lost = SIMULATIONS[name]
     top = runpy.run_path(str(compile_example(platform, name, tmp_path)))[name](**parameters)
+    assert_setters_work(top)
     top.start()
     Graph.wait(top)
     counts = top.meter.statistics()

@@ -1,10 +1,10 @@
 """What GNU Radio Companion evaluates at every edit. It imports neither Numba nor a codebook."""
 
-import inspect
 import os
 from collections.abc import Mapping
 from typing import Any
 
+from gr_ura.blocks.support.callers import caller_with
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, load_profile
 from gr_ura.receive.settings import ReceiverSettings
@@ -60,7 +60,7 @@ def _check(parameters: Mapping[str, Any]) -> bool:
     A failed assertion cannot give a reason, so the reason is added to the errors of the block on
     the canvas. Should that block not be found, the assertion simply fails.
     """
-    block = _block_being_validated()
+    block = caller_with("_run_asserts")
     if block is not None:
         _count_as_paced(block, bool(parameters.get("durations")))
     try:
@@ -68,19 +68,21 @@ def _check(parameters: Mapping[str, Any]) -> bool:
     except UraError as error:
         if block is None:
             return False
-        named = str(error).removeprefix("the ").replace("sample rate", "samp_rate").split()[0]
-        culprit = block.params.get(named, block)  # a parameter turns red
-        if culprit is block or culprit.is_valid():
-            culprit.add_error_message(str(error))
+        _explain(block, str(error))
     return True
 
 
-def _block_being_validated() -> Any:
-    frame = inspect.currentframe()
-    while frame := frame and frame.f_back:
-        if frame.f_code.co_name == "_run_asserts":
-            return frame.f_locals.get("self")
-    return None
+def _explain(block: Any, cause: str) -> None:
+    """Mark the parameter that the cause begins with, unless it is marked, or else the block."""
+    named = cause.removeprefix("the ").replace("sample rate", "samp_rate").split()[0]
+    culprit = block.params.get(named, block)
+    if culprit is block or culprit.is_valid():
+        culprit.add_error_message(cause)
+    elif named == "profile":
+        canvas = block.parent_flowgraph.get_enabled_blocks()
+        names = " or ".join(other.name for other in canvas if other.key == "ura_profile")
+        if culprit.get_value() not in names.split():  # else that block has the cause
+            culprit.add_error_message(f"Enter {names}." if names else "Add a URA Profile block.")
 
 
 def _count_as_paced(block: Any, ends_by_itself: bool) -> None:

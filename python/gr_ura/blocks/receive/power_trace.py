@@ -43,14 +43,16 @@ class PowerTrace:
         inputs, input_at = self._split(self._inputs, rate)
         input_at += position - sum(part.shape[1] for part in self._inputs)
         residuals, residual_at = self._split(self._residuals, receiver.residual_rate)
-        # The residual has stand-ins for lost samples, which the input lacks.
-        places = map(receiver._timeline.locate, (residual_at + self._residual_position) * scale)
+        # The residual has stand-ins for lost samples, which have no place in the input.
+        timeline, steps = receiver._timeline, (residual_at + self._residual_position) * scale
+        samples = np.array([timeline.locate(step)[0] for step in steps])
+        is_real = abs(np.array([timeline.position_of(sample) for sample in samples]) - steps) < 0.5
         self.skip()
         return {
             "input_at": input_at.tolist(),
             "input_db": _decibels(self._in_band(inputs)),
-            "residual_at": [self._position_of(sample) for sample, _ in places],
-            "residual_db": _decibels(abs(residuals) ** 2),
+            "residual_at": [self._position_of(sample) for sample in samples[is_real].tolist()],
+            "residual_db": _decibels(abs(residuals[:, is_real]) ** 2),
         }
 
     def _split(self, parts: list[Array], rate: float) -> tuple[Array, Array]:

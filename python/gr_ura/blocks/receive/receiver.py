@@ -16,7 +16,7 @@ from gr_ura.blocks.receive.decoding import Decoding
 from gr_ura.blocks.receive.residual import ResidualSource
 from gr_ura.blocks.receive.sink import ReceiverSink
 from gr_ura.blocks.support.antennas import Antennas
-from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.support.block import Block, HierarchicalBlock
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import DETECTION_TAG, FRAME_TAG
 from gr_ura.errors import require_choice, require_number
@@ -35,7 +35,7 @@ class _Outlet(Block):
         time.sleep(_HEAD_START_S)
 
 
-class receiver(gr.hier_block2):
+class receiver(HierarchicalBlock):
     """Samples -> payload PDUs at `pdus`, with `stats` and `timeline` once a packet duration.
 
     live       never make the source wait: shed effort, then drop samples, to stay within
@@ -82,8 +82,7 @@ class receiver(gr.hier_block2):
             threads=threads,
         )
         name, outputs = f"ura_{type(self).__name__}", streams.ports * residual
-        gr.hier_block2.__init__(
-            self,
+        super().__init__(
             name,
             gr.io_signature(streams.ports, streams.ports, streams.item_bytes),
             gr.io_signature(outputs, outputs, streams.item_bytes),
@@ -107,8 +106,8 @@ class receiver(gr.hier_block2):
         # A call into Python is dear, and may wait for the GIL for longer than a stock buffer lasts
         # at a radio's rate. So samples gather behind a stock block first.
         gathered = max(profile.duration_samples(samp_rate), live * core.samp_rate * backlog_s / 8)
-        for port in range(streams.ports):
-            buffer = blocks.copy(streams.item_bytes)
+        self._buffers = [blocks.copy(streams.item_bytes) for _ in range(streams.ports)]
+        for port, buffer in enumerate(self._buffers):
             streams.widen_buffers(buffer, gathered)
             self.connect((self, port), buffer, (self._sink, port))
             if self._residual:
@@ -116,8 +115,7 @@ class receiver(gr.hier_block2):
         if self._residual:
             self._residual.lead_in(self.residual_lag, _RESIDUAL_ROOM * profile.duration_samples())
         for label in _PORTS:
-            self.message_port_register_hier_out(label)
-            self.msg_connect(self._outlet, label, self, label)
+            self.offer(label, self._outlet)
 
     @property
     def error(self) -> Exception | None:
@@ -149,6 +147,8 @@ class receiver(gr.hier_block2):
         flowgraph.stop = finish_and_stop
 
     def _end_outputs(self) -> None:
+        for buffer in self._buffers:
+            buffer.set_max_output_buffer(0, -1)  # or the next start would shrink it to stock size
         self._outlet.end()
         if self._residual:
             self._residual.complete()

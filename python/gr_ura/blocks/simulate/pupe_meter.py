@@ -7,7 +7,7 @@ from typing import Any
 from gnuradio import gr
 
 from gr_ura.blocks.companion import require_profile
-from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.support.block import Block, HierarchicalBlock
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import Message, sample_number, symbol, to_dict
 from gr_ura.blocks.transmit.stages import read_payload
@@ -141,7 +141,7 @@ class _Inlet(Block):
         self._tally.end()
 
 
-class pupe_meter(gr.hier_block2):
+class pupe_meter(HierarchicalBlock):
     """Pairs the payloads at `decoded` with those at `sent`, and reports at `report`.
 
     With the Receiver's `stats` connected, verdicts come sooner, and packets that the stream cut
@@ -159,19 +159,14 @@ class pupe_meter(gr.hier_block2):
         require_profile(profile).sample_rate(samp_rate)
         window = require_integer("window", window, 1, 10**6)
         name, nothing = "ura_pupe_meter", gr.io_signature(0, 0, 0)
-        gr.hier_block2.__init__(self, name, nothing, nothing)
+        super().__init__(name, nothing, nothing)
         self._tally = _Tally(profile, samp_rate, window, print_summary, Log(name, "rejected"))
         self._inlet = _Inlet(self._tally)
         self.statistics, self.summary = self._tally.statistics, self._tally.summary
-        for port, block in [
-            ("sent", self._tally),
-            ("decoded", self._inlet),
-            ("stats", self._inlet),
-        ]:
-            self.message_port_register_hier_in(port)
-            self.msg_connect(self, port, block, port)
-        self.message_port_register_hier_out("report")
-        self.msg_connect(self._tally, "report", self, "report")
+        self.listen("sent", self._tally)
+        self.listen("decoded", self._inlet)
+        self.listen("stats", self._inlet)
+        self.offer("report", self._tally)
 
     @property
     def error(self) -> Exception | None:

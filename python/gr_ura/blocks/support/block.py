@@ -6,12 +6,14 @@ so the `system` port is handled here.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
 from gr_ura.arrays import Array
+from gr_ura.blocks.support.callers import caller_with
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import Message, symbol
 from gr_ura.errors import UraError
@@ -25,8 +27,51 @@ _END = symbol("ura_end")
 _IN_USE: set["Block"] = set()
 
 
+def _stay_with_flowgraph(block: object) -> None:
+    """Let the flowgraph that is connecting a block hold it, for a start after a stop."""
+    if (flowgraph := caller_with("msg_connect", other_than=block)) is not None:
+        vars(flowgraph).setdefault("_ura_blocks", set()).add(block)
+
+
+class HierarchicalBlock(gr.hier_block2):
+    """GNU Radio's own holds itself through its message ports, and never frees its buffers."""
+
+    def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
+        gr.hier_block2.__init__(self, name, inputs, outputs)
+        self._edges: list[tuple[Any, ...]] = []
+
+    def offer(self, port: str, block: "Block") -> None:
+        """Make an inner block's message output ours."""
+        self.message_port_register_hier_out(port)
+        self._join(block, port, block, self)
+
+    def listen(self, port: str, block: "Block") -> None:
+        """Make an inner block's message input ours."""
+        self.message_port_register_hier_in(port)
+        self._join(block, port, self, block)
+
+    def _join(self, inner: "Block", port: str, sender: Any, receiver: Any) -> None:
+        inner._whole = self  # we last as long as a part is in use
+        self._edges.append((sender.to_basic_block(), port, receiver.to_basic_block(), port))
+        self._impl.primitive_msg_connect(*self._edges[-1])
+
+    def __del__(self) -> None:
+        if "_edges" not in vars(self):  # a parameter was refused
+            return
+        for edge in self._edges:
+            with suppress(RuntimeError):  # raised for an input, after the edge has been removed
+                self._impl.primitive_msg_disconnect(*edge)
+        self._impl.disconnect_all()
+
+    def to_basic_block(self) -> Any:
+        _stay_with_flowgraph(self)
+        return self._impl.to_basic_block()
+
+
 class Block(gr.sync_block):
     """Subclasses override `begin`, `process`, `conclude` and `close`, and may raise in them."""
+
+    _whole: HierarchicalBlock
 
     def __init__(
         self,
@@ -112,6 +157,7 @@ class Block(gr.sync_block):
 
     def to_basic_block(self) -> Any:
         _IN_USE.add(self)
+        _stay_with_flowgraph(self)
         return super().to_basic_block()
 
     def start(self) -> bool:

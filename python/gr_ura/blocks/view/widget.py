@@ -23,6 +23,7 @@ _FRAME_MS = 40
 _MOST_BUSY = 0.2  # of the time; drawing holds the GIL, which the receiver needs too
 _GLIDE_S = 0.2  # the time constant with which the picture follows the stream
 _FADE_S = 0.6  # from detected to decoded
+_WINDOW_MARGIN = QSize(80, 120)  # leaves room for a row of sliders
 _WIDEST_PITCH = 24  # pixels from one row to the next
 _SHADES, _FADE_STEPS = 32, 8
 _INPUT = ("#52606d", "#cbd2d9")  # line and fill
@@ -61,6 +62,9 @@ class Widget(QWidget):
 
     def showEvent(self, event: Any) -> None:
         self._timer.start(_FRAME_MS)
+        window = self.window()
+        if window.width() < self.minimumWidth():  # Companion's opens small, with scroll bars
+            window.resize(window.size().expandedTo(self.sizeHint() + _WINDOW_MARGIN))
 
     def hideEvent(self, event: Any) -> None:
         self._timer.stop()

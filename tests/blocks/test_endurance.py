@@ -1,0 +1,155 @@
+"""What a long-running application asks of the blocks. benchmarks/soak.py does the long run."""
+
+import gc
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from flowgraphs import Graph, delivered, packets_at, source, wait_until
+from gnuradio import blocks, ura
+
+import gr_ura
+from gr_ura.blocks.support.block import Block
+
+FAR = 2**33 + 12_345  # 19 hours at 125 kS/s
+linux_only = pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs /proc")
+
+
+def wind_forward(receiver, position):
+    """Put a fresh library receiver where so many samples of silence would have left it."""
+    receiver._driver._position = receiver.statistics.samples = position
+    receiver.flush()
+
+
+@pytest.mark.parametrize(
+    ("name", "samp_rate"),
+    [("fading", 125e3), ("radio", 1e6), ("gaussian", 125e3), ("spreading", 125e3)],
+)
+def test_the_library_counts_beyond_32_bits(name, samp_rate):
+    profile = gr_ura.load_profile(name)
+    duration = profile.duration_samples(samp_rate)
+    starts = [0, duration] if profile.synchronous else [1001, duration // 2]
+    stream = packets_at(profile, starts, 2 * duration, samp_rate=samp_rate)
+    results = []
+    for position in (0, 8 * FAR):
+        receiver = gr_ura.Receiver(profile, gr_ura.ReceiverSettings(ppm=1), samp_rate=samp_rate)
+        wind_forward(receiver, position)
+        results.append(receiver.push(stream) + receiver.flush())
+    assert len(results[0]) == 2
+    for near, far in zip(*results, strict=True):
+        assert far.payload == near.payload
+        assert far.start - 8 * FAR == pytest.approx(near.start, abs=0.1)
+        assert far.time_s - 8 * FAR / samp_rate == pytest.approx(near.time_s, abs=1e-6)
+        assert far.ebn0_db == pytest.approx(near.ebn0_db, abs=0.5)
+
+
+def test_tags_metadata_and_scores_count_beyond_32_bits(graph, fading):
+    crowd = ura.crowd_source(fading, 4, fading="none", seed=1)
+    crowd._crowd.traffic.position = crowd._crowd._mixer.position = FAR
+    crowd._last_start = FAR + 30_000
+    stages = [ura.pilot_correlator(fading), ura.lmmse_estimator(fading)]
+    for stage in stages:
+        stage._position = stage._tagger.position = stage._tagger._feed._end = FAR
+        stage._tagger._scene.window.head += FAR
+    decoder, meter = ura.sic_decoder(fading, 125e3, redetect=False), ura.pupe_meter(fading)
+    decoder._decoding.position = FAR
+    wind_forward(decoder._decoding.receiver, FAR)
+    decoder._decoding._powers._residual_position = FAR
+
+    tagged = graph.samples(crowd, ura.noise(fading, 15), *stages)
+    graph.connect(stages[-1], decoder)
+    graph.score(meter, crowd, "sent", decoder)
+    sent, packets = graph.messages(crowd, "sent"), graph.messages(decoder, "pdus")
+    timeline = graph.messages(decoder, "timeline")
+    graph.run()
+
+    starts = sorted(sent.values("start"))
+    assert len(starts) > 5 and starts[0] >= FAR
+    assert set(starts) <= {value["start"] for _, value in tagged.tags("ura_detection")}
+    assert sorted(packets.values("start")) == starts
+    assert sorted(packets.values("time_s")) == pytest.approx(np.array(starts) / 125e3, abs=1e-6)
+    assert sorted(np.hstack([each["decoded_start"] for each in timeline.dictionaries])) == starts
+    assert timeline.dictionaries[-1]["position"] == FAR + len(tagged.data)
+    assert (meter.statistics()["decoded"], meter.statistics()["lost"]) == (len(starts), 0)
+
+
+def test_a_live_receivers_dropped_samples_count_beyond_32_bits(graph, fading):
+    receiver = ura.receiver(fading)
+    receiver._decoding.drop(FAR)
+    graph.connect(source(packets_at(fading, [777], 12_000)), receiver)
+    packets, stats = graph.messages(receiver, "pdus"), graph.messages(receiver, "stats")
+    graph.run()
+    assert (packets.payloads, packets.values("start")) == ([delivered(0)], [FAR + 777])
+    assert stats.dictionaries[-1]["lost_samples"] == FAR
+
+
+def resources():
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    return {
+        "megabytes": pages * os.sysconf("SC_PAGE_SIZE") / 1e6,
+        "mappings": len(Path("/proc/self/maps").read_text().splitlines()),  # stream buffers
+        "threads": len(os.listdir("/proc/self/task")),
+        "files": len(os.listdir("/proc/self/fd")),
+        "blocks": sum(issubclass(type(each), Block) for each in gc.get_objects()),
+    }
+
+
+@linux_only
+@pytest.mark.parametrize("anew", [False, True], ids=["one flowgraph", "a new one each time"])
+def test_a_hundred_starts_and_stops_leak_nothing(request, monkeypatch, anew):
+    monkeypatch.setattr("gr_ura.blocks.receive.receiver._HEAD_START_S", 0)
+    profile = ura.profile(message_bits=32, packet_length=1000, pilot_length=200, code_length=128)
+
+    def build():
+        graph = Graph()
+        crowd = ura.crowd_source(profile, 1, fading="none")
+        graph.receiver = ura.receiver(profile, live=True, residual=True, backlog_s=60)
+        graph.head = blocks.head(8, 3000)
+        graph.connect(crowd, ura.noise(profile, 15), graph.head, graph.receiver)
+        graph.connect(graph.receiver, blocks.null_sink(8))
+        graph.score(ura.pupe_meter(profile, print_summary=False), crowd, "sent", graph.receiver)
+        return graph
+
+    def cycle(graph):
+        gc.collect()  # a flowgraph has reference cycles
+        before = graph.receiver.statistics()
+        graph.head.reset()
+        graph.start()
+        wait_until(lambda: graph.receiver.statistics()["samples"] > before["samples"])
+        graph.stop()
+        graph.wait()
+        assert not graph.receiver.error
+        return graph.receiver.statistics()["packets"] - before["packets"]
+
+    gc.collect()
+    gc.freeze()  # keeps each collection short
+    request.addfinalizer(gc.unfreeze)
+    kept = build()
+    packets, used = [], []
+    for _ in range(2):  # the first half also fills the allocator's pools
+        packets += [cycle(build() if anew else kept) for _ in range(50)]
+        used.append(resources())
+    assert sum(packets[-20:]) >= 10
+    slack = {"megabytes": 6, "mappings": 30, "threads": 3, "files": 0, "blocks": 0}
+    assert all(used[1][kind] <= used[0][kind] + slack[kind] for kind in slack), used
+
+
+def test_two_receivers_in_one_flowgraph_keep_to_themselves(graph, fading):
+    """Two on one stream agree exactly; a third, on another profile, decodes only its own."""
+    other = ura.profile("fading", index_bits=3, message_bits=64)
+    crowds = [ura.crowd_source(each, 10, durations=4, seed=1) for each in (fading, other)]
+    receivers = [ura.receiver(fading), ura.receiver(fading, threads=2), ura.receiver(other)]
+    both, noise = blocks.add_cc(), ura.noise(fading, 20)
+    for port, crowd in enumerate(crowds):
+        graph.connect(crowd, (both, port))
+    graph.connect(both, noise)
+    for receiver in receivers:
+        graph.connect(noise, receiver)
+    sent = [graph.messages(crowd, "sent") for crowd in crowds]
+    first, second, third = (graph.messages(receiver, "pdus") for receiver in receivers)
+    graph.run()
+    assert first.payloads == second.payloads and first.values("start") == second.values("start")
+    for packets, truth in [(first, sent[0]), (third, sent[1])]:
+        assert set(packets.payloads) <= set(truth.payloads)
+        assert len(packets) > 0.7 * len(truth) > 15
