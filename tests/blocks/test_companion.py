@@ -112,6 +112,29 @@ def test_a_wrong_parameter_is_a_readable_error(platform, name, preset, values, c
     assert cause in errors and "_check" not in errors
 
 
+@pytest.mark.parametrize(
+    ("preset", "values", "key", "good", "bad"),
+    [
+        ("radio", {}, "antennas", 1, 2),
+        ("gaussian", {}, "antennas", 1, 2),
+        ("radio", {}, "tuning_offset_hz", -46_000, -47_000),
+        ("radio", {"carrier_hz": 5.8e9}, "spread_ppm", 5.3, 5.5),
+    ],
+)
+def test_companion_refuses_what_the_receiver_would(platform, preset, values, key, good, bad):
+    assert not place(platform, "receiver", preset, **values, **{key: good})[1]
+    assert f"{key} must be" in place(platform, "receiver", preset, **values, **{key: bad})[1]
+    with pytest.raises(gr_ura.UraError):
+        ura.receiver(ura.profile(preset), 250e3, **values, **{key: bad})
+
+
+@pytest.mark.parametrize("name", ["receiver", "transmitter", "crowd_source"])
+def test_every_choice_in_a_list_is_accepted(platform, name):
+    for key, parameter in own_parameters(place(platform, name)[0]).items():
+        for choice in parameter.options:
+            assert not place(platform, name, **{key: choice})[1]
+
+
 def test_the_wrong_parameter_itself_is_marked(platform):
     block, errors = place(platform, "receiver", "radio", samp_rate="32000")
     assert [key for key, each in block.params.items() if not each.is_valid()] == ["samp_rate"]

@@ -95,9 +95,25 @@ def _count_as_paced(block: Any, ends_by_itself: bool) -> None:
 
 def _check_shared(parameters: Mapping[str, Any]) -> None:
     chosen = require_profile(parameters["profile"])
-    chosen.sample_rate(parameters.get("samp_rate"))
+    rate = chosen.sample_rate(parameters.get("samp_rate"))
     if parameters.get("antennas"):
-        chosen.replace(antennas=parameters["antennas"])
+        chosen = chosen.replace(antennas=parameters["antennas"])
     if "settings" in parameters:
         named = {key: parameters[key] for key in _NAMED_SETTINGS if key in parameters}
-        receiver_settings(parameters["settings"], **named)
+        if "algorithm" in named:
+            named["algorithm"] = str(named["algorithm"])  # a choice is a subclass of str
+        _check_receiver(chosen, receiver_settings(parameters["settings"], **named), rate)
+
+
+def _check_receiver(chosen: Profile, settings: ReceiverSettings, rate: float) -> None:
+    """What a receiver would refuse when it is made, which takes too long for every edit."""
+    if chosen.antennas > 1 and (chosen.has_pulse or chosen.real_valued):
+        raise UraError(f"antennas must be 1 for profile {chosen.name}, not {chosen.antennas}")
+    if chosen.pulse_rolloff is None:
+        return
+    room = (rate - chosen.symbol_rate * (1 + chosen.pulse_rolloff)) / 2
+    if abs(settings.tuning_offset_hz) > room:
+        raise UraError(f"tuning_offset_hz must be within {room:,.0f} Hz at {rate:,.0f} S/s")
+    widest = 1e6 * chosen.symbol_rate / 4 / settings.carrier_hz
+    if settings.spread_ppm > widest:
+        raise UraError(f"spread_ppm must be at most {widest:.3g} at this carrier and symbol rate")

@@ -59,6 +59,8 @@ class PowerTrace:
         """Whole steps as (antennas, steps, samples), and their centres."""
         step = max(1, self._receiver.profile.duration_samples(rate) // _STEPS)
         samples = np.hstack(parts) if parts else np.zeros((1, 0), np.complex64)
+        if self._receiver.profile.real_valued:
+            samples = samples.real  # the other rail is no part of the channel
         count = samples.shape[1] // step
         steps = samples[:, : count * step].reshape(len(samples), count, step)
         return np.nan_to_num(steps, posinf=0, neginf=0), (np.arange(count) + 0.5) * step

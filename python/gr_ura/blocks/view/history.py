@@ -124,7 +124,7 @@ class History:
         return Reading(
             self.now,
             self._throughput(),
-            sum(closed) / len(closed) if closed else math.nan,
+            sum(closed) / len(closed) if closed and not self.profile.synchronous else math.nan,
             self._cancelled_db(),
             self.latest.loss,
         )
