@@ -1,6 +1,6 @@
 """The figures of Ozates, Kazemi, Liva and Gündüz, arXiv:2504.11131."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gr_ura.profile import load_profile
@@ -40,15 +40,16 @@ def _required(
     preset: str,
     settings: ReceiverSettings,
     guesses: Mapping[float, float],
+    full_xs: Sequence[float] = (),
     **options: Any,
 ) -> RequiredEbn0:
     return RequiredEbn0(
         name=name,
         label=label,
-        xs=list(guesses),
+        xs=[load for load in guesses if load not in full_xs],
+        full_xs=full_xs,
         scenario=lambda load: _scenario(preset, load, guesses[load], settings),
         target=0.05,
-        highest_db=20,
         quick=_QUICK,
         **options,
     )
@@ -75,6 +76,7 @@ FIGURES = [
                 "gaussian",
                 _PAPER,
                 {25: 1.7, 50: 3.1, 75: 4.8, 100: 8.3, 125: 12.0},
+                full_xs=[125],
             ),
             _required(
                 "preamble",
@@ -82,21 +84,24 @@ FIGURES = [
                 "gaussian-preamble",
                 _PAPER,
                 {25: 2.0, 50: 3.4, 75: 5.2, 100: 9.2},
+                full_xs=[100],
             ),
             _required(
                 "single-window",
                 "Paper receiver, single window",
                 "gaussian",
                 _PAPER.replace(inner_window=_PAPER.outer_window),
-                {25: 2.2, 50: 3.8, 75: 6.0},
+                {25: 2.4, 50: 12.0, 75: 12.0},
                 step_db=1.0,
+                highest_db=12,
             ),
             _required(
                 "default",
                 "Default receiver",
                 "gaussian",
                 _DEFAULT,
-                {25: 1.6, 50: 2.7, 75: 4.4, 100: 6.9, 125: 9.8},
+                {25: 1.5, 50: 2.7, 75: 4.4, 100: 6.8, 125: 9.6},
+                full_xs=[125],
             ),
         ],
         published=[published.SYNCHRONOUS_ODMA],
