@@ -5,7 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - gnuradio=3.10.12
-  # Some other builds of qwt crash GNU Radio's Qt sinks.
+  # The build of qwt that GNU Radio's Qt sinks work with.
   - qwt=6.3.0=h7c222af_0
   - numpy>=2
   - scipy>=1.10
