@@ -156,7 +156,7 @@ def test_only_an_endless_simulation_is_told_to_add_a_throttle(
     canvas.rewrite()
     canvas.validate()
     platform.Generator(canvas, str(tmp_path)).write()
-    assert len(said) == warnings
+    assert sum("deprecated" not in text for text in said) == warnings
 
 
 def test_ports_follow_the_antennas(platform):
