@@ -1,5 +1,8 @@
 cmake_minimum_required(VERSION 3.18)
 project(gr-ura LANGUAGES CXX)
+if(POLICY CMP0177)
+  cmake_policy(SET CMP0177 NEW)
+endif()
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
