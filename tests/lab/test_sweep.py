@@ -137,7 +137,10 @@ def test_resuming_is_refused_when_anything_differs(tmp_path, monkeypatch):
     holder.close()
     with monkeypatch.context() as patch:
         patch.setattr(gr_ura, "__version__", "99")
+        assert run()[0]["version"] != "99"
+        journal.write_text("".join((whole := journal.read_text()).splitlines(True)[:-1]))
         refused("version was")
+        journal.write_text(whole)
     journal.write_text(journal.read_text().replace('"format": 1', '"format": 2'))
     refused("has format 2")
     assert run(seed=2, restart=True)[0]["seed"] == 2

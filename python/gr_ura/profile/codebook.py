@@ -44,6 +44,14 @@ class Codebook(ABC):
     def draw(self, purpose: generator.Purpose, indices: Array, count: int) -> Array:
         return generator.draw(self.profile.seed, purpose, indices, count)
 
+    def choose_positions(
+        self, purpose: generator.Purpose, indices: Array, count: int, span: int
+    ) -> Array:
+        """For each index, `count` distinct positions below `span`, as int32."""
+        from gr_ura.profile.shuffle import shuffle_start  # loading a profile must not load Numba
+
+        return shuffle_start(self.draw(purpose, indices, count), span)
+
 
 @lru_cache(maxsize=8)
 def codebook(profile: Profile) -> Codebook:

@@ -76,8 +76,8 @@ class FadingCodebook(Codebook):
             self.draw(Purpose.PILOT, indices, profile.pilot_length)
         )
         pilots *= np.sqrt(pilot_energy) / np.linalg.norm(pilots, axis=1, keepdims=True)
-        patterns = generator.choose_positions(
-            self.draw(Purpose.PATTERN, indices, profile.code_length), length - profile.pilot_length
+        patterns = self.choose_positions(
+            Purpose.PATTERN, indices, profile.code_length, length - profile.pilot_length
         )
         self.code = profile.make_code()
         self.pilots: Array = pilots.astype(np.complex64)

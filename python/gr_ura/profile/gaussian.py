@@ -8,7 +8,6 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.codes.polar import PolarCode
 from gr_ura.errors import UraError
-from gr_ura.profile import generator
 from gr_ura.profile.codebook import Codebook
 from gr_ura.profile.generator import Purpose
 from gr_ura.profile.polar_coded import PolarCodedProfile
@@ -74,8 +73,10 @@ class GaussianCodebook(Codebook):
     def __init__(self, profile: GaussianProfile) -> None:
         super().__init__(profile)
         indices, length = np.arange(profile.index_count), profile.packet_length
-        patterns = generator.choose_positions(
-            self.draw(Purpose.PATTERN, indices, profile.code_length),
+        patterns = self.choose_positions(
+            Purpose.PATTERN,
+            indices,
+            profile.code_length,
             length - profile.preamble_length,
         )
         groups = indices * profile.power_groups // profile.index_count

@@ -41,17 +41,3 @@ def complex_gaussian(words: Array) -> Array:
 def qpsk(words: Array) -> Array:
     """One unit-modulus value for each word, from its two highest bits."""
     return np.exp(0.5j * np.pi * ((words >> np.uint64(62)) + 0.5))
-
-
-def choose_positions(words: Array, span: int) -> Array:
-    """For each row of words, as many distinct positions below `span`: a Fisher-Yates shuffle."""
-    streams, count = words.shape
-    rows = np.arange(streams)
-    positions = np.tile(np.arange(span, dtype=np.int32), (streams, 1))
-    for step in range(count):
-        other = step + ((words[:, step] >> np.uint64(32)).astype(np.int64) * (span - step) >> 32)
-        positions[rows, step], positions[rows, other] = (
-            positions[rows, other],
-            positions[rows, step],
-        )
-    return positions[:, :count].copy()

@@ -1,4 +1,4 @@
-"""`generator.choose_positions`, compiled, for codebooks too large to be drawn in advance."""
+"""The beginning of a Fisher-Yates shuffle, driven by the generator's words."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from gr_ura.arrays import Array, kernel
 
 
 @kernel
-def choose_positions(words: Array, span: int) -> Array:
+def shuffle_start(words: Array, span: int) -> Array:
     chosen = np.empty(words.shape, np.int32)
     for row in range(len(words)):
         positions = np.arange(span)

@@ -88,7 +88,7 @@ class SyncCodebook(Codebook):
         self.bit_amplitude: float = (self.data_energy / profile.code_length) ** 0.5
         if profile.pilot == "dft":
             size = profile.index_count
-            self._dft_rows = self._positions(
+            self._dft_rows = self.choose_positions(
                 Purpose.SHARED, np.zeros(1), profile.pilot_length, size
             )
             roots = np.exp(-2j * np.pi * np.arange(size) / size)
@@ -100,12 +100,16 @@ class SyncCodebook(Codebook):
         values = self._pilot_values(np.asarray(indices))
         if length == span:
             return values
-        return scatter(values, self._positions(Purpose.PILOT_PATTERN, indices, length, span), span)
+        return scatter(
+            values, self.choose_positions(Purpose.PILOT_PATTERN, indices, length, span), span
+        )
 
     def patterns(self, indices: Array) -> Array:
         """int32 (indices, data_length): where each data symbol goes, counted from `pilot_span`."""
         profile = self.profile
-        return self._positions(Purpose.PATTERN, indices, profile.data_length, profile.data_span)
+        return self.choose_positions(
+            Purpose.PATTERN, indices, profile.data_length, profile.data_span
+        )
 
     def data_symbols(self, signs: Array) -> Array:
         """Signs or their means (..., code_length) -> complex64 (..., data_length)."""
@@ -134,11 +138,6 @@ class SyncCodebook(Codebook):
         values = generator.complex_gaussian(words)
         values *= self.pilot_energy**0.5 / np.linalg.norm(values, axis=1, keepdims=True)
         return values.astype(np.complex64)
-
-    def _positions(self, purpose: Purpose, indices: Array, count: int, span: int) -> Array:
-        from gr_ura.profile.shuffle import choose_positions  # loading a profile must not load Numba
-
-        return choose_positions(self.draw(purpose, indices, count), span)
 
 
 def scatter(values: Array, positions: Array, span: int) -> Array:

@@ -71,8 +71,9 @@ class TrackingAlgorithm(Algorithm):
         # A packet at the code's limit has about B times N0 of energy. Nearly all such pilots pass.
         weakest = max(4.0, 0.45 * profile.pilot_share * profile.message_bits + 0.2)
         self._faintest = metric_threshold(math.exp(-min(weakest, 50)), antennas)
-        # A shorter CRC lets more wrong words through, so their evidence must make up for it.
+        # Evidence must make up for a shorter CRC, and for the freedom of more gains to fit.
         self._enough = self.least_surplus + 0.8 * max(0, 16 - profile.crc_bits)
+        self._enough += 3 * math.log2(antennas)
         self._surplus = np.zeros(len(scene.tracks.state))
         self._failures = self._successes = 0.0
         longest = settings.list_size or _LONG_LIST

@@ -96,7 +96,7 @@ def make_figure(
         for task, (curve, _) in zip(tasks, places, strict=True):
             task.report = functools.partial(_report, curve.name)
         runner = Runner(workers=workers, scheduler=scheduler, progress=progress, restart=restart)
-        outcomes = runner.run(tasks, journal, quality._asdict())
+        outcomes, _ = runner.run(tasks, journal, quality._asdict())
         for (curve, _), outcome in zip(places, outcomes, strict=True):
             rows += [{"curve": curve.name, **row} for row in outcome]
     rows.sort(key=lambda row: (list(curves).index(row["curve"]), row["x"]))

@@ -24,7 +24,8 @@ class Journal:
         self, path: Path | None = None, settings: Any = None, restart: bool = False
     ) -> None:
         self.results: dict[str, Any] = {}
-        self._file = None
+        self.release: str = gr_ura.__version__  # that the results come from
+        self._path, self._file = path, None
         if path is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b")
@@ -33,6 +34,14 @@ class Journal:
             except BaseException:
                 self.close()
                 raise
+
+    def require_this_release(self) -> None:
+        """Any release reads finished work, but two releases' receivers must not share a result."""
+        if self.release != gr_ura.__version__:
+            raise UraError(
+                f"{self._path} is unfinished and its version was {self.release}; finish it with "
+                "that release, choose another directory, or discard it with --restart"
+            )
 
     def add(self, key: str, result: Any) -> None:
         self._append({"job": json.loads(key), "result": result})
@@ -66,6 +75,7 @@ class Journal:
                     self.results[key_of(entry["job"])] = entry["result"]
                 elif len(lines) > 1:
                     _require_same(entry, header, path)
+                    self.release = entry["version"]
             except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
                 raise UraError(f"{path}, line {number}: this is not a journal's line") from None
         if self.results:
@@ -80,7 +90,7 @@ def _require_same(stored: dict[str, Any], header: dict[str, Any], path: Path) ->
         raise UraError(
             f"{path} has format {stored['format']!r}; this release reads {FORMAT_VERSION}"
         )
-    if change := _difference(stored, header):
+    if change := _difference(stored["settings"], header["settings"]):
         raise UraError(
             f"{path} holds a run with other settings ({change}); repeat that run's settings, "
             "choose another directory, or discard it with --restart"

@@ -46,8 +46,13 @@ class Runner:
         if self.progress:
             tqdm.write(message, file=sys.stderr)
 
-    def run(self, tasks: Sequence[Task], path: Path | None = None, settings: Any = None) -> list:
-        """The tasks' outcomes. The journal at `path` resumes only under the same settings."""
+    def run(
+        self, tasks: Sequence[Task], path: Path | None = None, settings: Any = None
+    ) -> tuple[list, str]:
+        """The tasks' outcomes, and the release that computed them.
+
+        The journal at `path` resumes only under the same settings.
+        """
         with (
             contextlib.closing(open_executor(self.workers, self.scheduler, self.say)) as executor,
             contextlib.closing(Journal(path, settings, self.restart)) as journal,
@@ -62,7 +67,7 @@ class Runner:
                         f"interrupted; {path} keeps the finished jobs, so run this again to resume"
                     )
                 raise
-        return [task.outcome for task in tasks]
+        return [task.outcome for task in tasks], journal.release
 
 
 class _Progress:
@@ -141,6 +146,7 @@ class _Run:
 
     def _start(self, key: str, job: Job) -> None:
         if key not in self._waiting:
+            self._journal.require_this_release()
             self._waiting[key] = []
             self._futures[key] = future = self._executor.submit(perform, job, gr_ura.__version__)
             future.add_done_callback(lambda _: self._finished.put(key))

@@ -101,8 +101,8 @@ def sweep(
     settings |= {"effort": effort, "optimise": {name: repr(s) for name, s in ranges.items()}}
     settings["fingerprints"] = sorted({each.profile.fingerprint for each in scenarios})
     runner = Runner(workers=workers, scheduler=scheduler, progress=progress, restart=restart)
-    outcomes = runner.run(tasks, _journal(folder, restart), settings)
-    rows = [row for row, _ in outcomes]
+    outcomes, release = runner.run(tasks, _journal(folder, restart), settings)
+    rows = [row | {"version": release} for row, _ in outcomes]
     rows += [
         {"curve": each.label, "load": load, "ebn0_db": db, "note": f"published: {each.credit}"}
         for each in published

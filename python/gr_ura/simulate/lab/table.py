@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import io
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from gr_ura.text import decode_text
 
 FORMAT_VERSION = 1
 _LAST = ("note", "version", "format")
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]\d+)?")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -63,6 +65,8 @@ def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.15g}"
     if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        if _NEGATIVE_NUMBER.fullmatch(value):  # as read back from a table
+            return value
         return f"'{value}"  # or a spreadsheet would run it
     return value
 
