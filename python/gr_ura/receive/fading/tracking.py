@@ -27,6 +27,7 @@ from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
 from gr_ura.receive.sliding.detect import SearchPlan, as_candidates, metric_threshold
 from gr_ura.receive.sliding.grid import PilotGrid
+from gr_ura.receive.sliding.luck import Luck
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import State
 
@@ -53,7 +54,6 @@ _MOST_LAST_CHANCES = 40
 
 _SHORT_LIST, _LONG_LIST = 8, 128
 _MOST_SEARCHES, _MOST_ROUNDS = 12, 40
-_MEMORY = 0.9  # how much of the record of attempts outlives a hop
 _DECODED, _DOUBTFUL = State.DECODED.value, State.DOUBTFUL.value
 
 
@@ -75,7 +75,7 @@ class TrackingAlgorithm(Algorithm):
         self._enough = self.least_surplus + 0.8 * max(0, 16 - profile.crc_bits)
         self._enough += 3 * math.log2(antennas)
         self._surplus = np.zeros(len(scene.tracks.state))
-        self._failures = self._successes = 0.0
+        self._luck = Luck()
         longest = settings.list_size or _LONG_LIST
         self._list_sizes = (_SHORT_LIST, longest) if longest > _SHORT_LIST else (longest,)
 
@@ -88,7 +88,7 @@ class TrackingAlgorithm(Algorithm):
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         self._plan.advance()
-        self._failures, self._successes = _MEMORY * self._failures, _MEMORY * self._successes
+        self._luck.advance()
         self.scene.window.weigh()
         self._adopt(suggested)
         for search in range(1 + round(self.effort**2 * _MOST_SEARCHES)):
@@ -199,8 +199,7 @@ class TrackingAlgorithm(Algorithm):
         good &= tracks.state[rows] != State.FREE.value
         tracks.state[rows[good]] = np.where(surplus[good] > _SAFE, _DECODED, _DOUBTFUL)
         self._surplus[rows] = surplus
-        self._failures += len(rows) - int(good.sum())
-        self._successes += int((surplus[fresh] > _CONVINCING).sum())
+        self._luck.note(len(rows) - int(good.sum()), int((surplus[fresh] > _CONVINCING).sum()))
         tracks.fitted_at[rows[fresh]] = 0
         return len(fresh) + len(refuted) > 0
 
@@ -211,16 +210,11 @@ class TrackingAlgorithm(Algorithm):
         return words, evidence(demapped.llrs, words.signs) - self.scene.profile.body_bits
 
     def _deliverable(self, ending: bool) -> Array:
-        """Safe words once their packets are in, and doubtful ones when no more can be learnt.
-
-        Among many failures and few successes, as on a signal that is not ours, a word that passes
-        the CRC is more likely luck, and needs more evidence.
-        """
+        """Safe words once their packets are in, and doubtful ones when no more can be learnt."""
         scene, tracks = self.scene, self.scene.tracks
         safe = tracks.rows(State.DECODED) if ending else scene.complete(tracks.rows(State.DECODED))
         last = tracks.rows(State.DOUBTFUL) if ending else scene.leaving(State.DOUBTFUL)
-        bad_luck = max(1.0, self._failures / (2 + 2 * self._successes))
-        enough = min(self._enough + 6 * math.log2(bad_luck), _SAFE)
+        enough = min(self._enough + self._luck.penalty, _SAFE)
         return np.concatenate([safe, last[self._surplus[last] > enough]])
 
     def _demap_rows(self, rows: Array) -> Demapped:

@@ -24,6 +24,7 @@ from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
 from gr_ura.receive.sliding.detect import as_candidates
+from gr_ura.receive.sliding.luck import Luck
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates, State
 
@@ -45,6 +46,8 @@ _STALLED = 7  # open tracks in the older half
 _EASY, _WORTH_TRYING = -9, -12
 _EASY_STEP, _HARD_STEP = 8, 4
 _PLAUSIBLE, _DELIVERABLE, _SAFE = -2, 8, 40
+_CONVINCING = 20
+_FAILURE_WEIGHT = 0.1  # without pilots, most attempts are on false tracks even in good traffic
 _SUSPICIOUS = 10  # bits of evidence short of the information
 
 _EASY_LIST, _HARD_LIST = 32, 128
@@ -60,6 +63,7 @@ class PatternTracking(Algorithm):
         self._grid = scene.grid
         self._hard_list = settings.list_size or _HARD_LIST
         self._easy_list = min(_EASY_LIST, self._hard_list)
+        self._luck = Luck()
         self._usual_gain = 0.0  # the lower quartile of the packets delivered in the window
         # The clarity of each hop's starts at their latest search, and at their latest last search.
         self._searched_at = np.zeros((2, settings.max_delay))
@@ -88,6 +92,7 @@ class PatternTracking(Algorithm):
         self._searched_at = np.hstack([self._searched_at[:, 1:], np.zeros((2, 1))])
         gains = np.sort(tracks.gain[tracks.rows(State.DELIVERED), 0].real)
         self._usual_gain = float(gains[len(gains) // 4]) if len(gains) >= _ENOUGH_PACKETS else 0.0
+        self._luck.advance()
         window.weigh()
         if suggested:
             self._open(as_candidates(suggested, scene))
@@ -100,7 +105,10 @@ class PatternTracking(Algorithm):
             self._refit()
             self._peel()
         last = tracks.rows(State.DOUBTFUL) if ending else scene.leaving(State.DOUBTFUL)
-        ready = np.append(tracks.rows(State.DECODED), last[self._surplus[last] > _DELIVERABLE])
+        safe = tracks.rows(State.DECODED)
+        self._luck.note(0, len(safe) + int((self._surplus[last] > _CONVINCING).sum()))
+        enough = min(_DELIVERABLE + self._luck.penalty, _SAFE)
+        ready = np.append(safe, last[self._surplus[last] > enough])
         scene.grid.refit(window, tracks, ready)  # their gains may still be those of the energy
         window.weigh()
         return ready
@@ -216,6 +224,7 @@ class PatternTracking(Algorithm):
         words = self.decoder.decode(tracks.index[rows], llrs, (list_size,))
         self._surplus[rows] = surplus = evidence(llrs, words.signs) - scene.profile.body_bits
         good = words.valid & (surplus > _PLAUSIBLE)
+        self._luck.note(_FAILURE_WEIGHT * (len(rows) - int(good.sum())), 0)
         if not good.any():
             return False
         new = scene.cancel(rows[good], words.body[good], words.signs[good])
