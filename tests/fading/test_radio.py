@@ -133,7 +133,10 @@ def test_a_length_byte_returns_messages_as_sent():
 )
 def test_it_says_why_nothing_decodes(spoil, rate, cause):
     receiver = gr_ura.Receiver(RADIO, samp_rate=rate)
-    assert receiver.push(spoil(on_the_air([(25, 0.5, 800)], 1e6, 4))) + receiver.flush() == []
+    assert (
+        receiver.push(spoil(on_the_air([(25, 0.5, 800)], 1e6, 4))[:-33_333]) + receiver.flush()
+        == []
+    )
     (notice,) = receiver.notices()
     assert cause in notice
 

@@ -7,6 +7,7 @@ from scipy import signal
 import gr_ura
 from gr_ura import UraError
 from gr_ura.simulate.montecarlo import run_stream
+from gr_ura.transmit import message
 from streams import crowd, noise, payloads_of, receive, share_delivered
 
 ALGORITHMS = ["default", "paper"]
@@ -221,3 +222,22 @@ def test_an_enormous_impulse_costs_little(fading, busy):
     samples = busy[0].copy()
     samples[25_000] = 1e9
     assert share_delivered(receive(fading, samples), busy[1]) > 0.85
+
+
+def test_packets_that_start_together(fading):
+    payloads = [bytes([n]) + bytes(12) for n in range(60)]
+    by_index = dict(zip(message.split(fading, payloads)[0], payloads, strict=True))
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random(len(by_index)))
+    samples = turns @ [gr_ura.modulate(fading, each) for each in by_index.values()]
+    assert len(by_index) > 12
+    assert payloads_of(receive(fading, samples + 1.8 * noise(N))) == sorted(by_index.values())
+
+
+def test_a_constant_offset_is_removed(fading, busy):
+    assert share_delivered(receive(fading, busy[0] + (300 - 200j)), busy[1]) > 0.88
+
+
+def test_the_reported_energy_follows_a_jump_in_the_noise(fading):
+    packet = gr_ura.modulate(fading, b"a") * 10**0.75  # 15 dB over the louder noise
+    samples = np.concatenate([noise(4 * N), 10 * noise(N, 1) + packet])
+    assert [p.ebn0_db for p in receive(fading, samples)] == pytest.approx([15], abs=1)

@@ -1,6 +1,7 @@
 """Dispatch to the subcommands, and turn bad input into one line and exit status 2."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -49,7 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
-        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        status = _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return 1 if error.errno in (errno.ENOSPC, errno.EIO) else status
     except KeyboardInterrupt:
         return 130
 

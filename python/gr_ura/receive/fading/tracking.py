@@ -32,6 +32,7 @@ from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import State
 
 _MOST_PEAKS_PER_SYMBOL = 0.06
+_FEW_PEAKS = 12
 _BATCH = 256  # peaks judged at a time, so that their symbols stay in the cache
 GAIN_REFINEMENTS = 2
 
@@ -133,12 +134,20 @@ class TrackingAlgorithm(Algorithm):
         scene, tracks, grid = self.scene, self.scene.tracks, cast(PilotGrid, self.scene.grid)
         peaks = grid.correlate(scene.window, first, scene.window.hop, threshold)
         peaks = peaks.strongest(16 + int(peaks_per_symbol * scene.profile.packet_length))
+        opened = strong = 0
         for batch in range(0, len(peaks.index), _BATCH):
             rows = scene.open_tracks(peaks.select(slice(batch, batch + _BATCH)))
             grid.estimate(scene.window, tracks, rows)
-            faint = rows[tracks.strength(rows) < 2 * self.opening_presence]
+            strengths = tracks.strength(rows)
+            faint = rows[strengths < 2 * self.opening_presence]
             absent = self._demap_rows(faint).presence < self.opening_presence
             tracks.state[faint[absent]] = State.FREE.value
+            opened += len(rows) - int(absent.sum())
+            strong += int((strengths > 3 * self.opening_presence).sum())
+        # A search gives one pilot a start. In a crowd, cancellation soon brings on another search;
+        # a few strong peaks may be packets that began together, and need one now.
+        if strong and opened < _FEW_PEAKS:
+            self._plan.repeat(first)
 
     def _refit(self) -> None:
         scene = self.scene

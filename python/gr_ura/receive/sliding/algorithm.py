@@ -14,6 +14,8 @@ from gr_ura.receive.team import team_of
 class Algorithm(ABC):
     """Works on a scene after each hop, and marks tracks as decoded."""
 
+    weighs_locally = True  # it keeps the window's floor up to date
+
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
         self.scene, self.settings = scene, settings
         self.team = team_of(settings.threads)

@@ -70,6 +70,9 @@ class SearchPlan:
         window = self._scene.window
         return window.head - self._margin - window.hop * np.arange(len(self._searched_at), 0, -1)
 
+    def repeat(self, first: int) -> None:
+        self._searched_at[self.stretches() == first] = 0
+
     def due(self, ending: bool = False) -> Array:
         """The first starts of the stretches to search now."""
         window, grid = self._scene.window, self._scene.grid

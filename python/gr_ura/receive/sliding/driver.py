@@ -1,5 +1,6 @@
 """Moves a window along the stream, one hop at a time, and lets an algorithm work on it."""
 
+import math
 import sys
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.hops import HopBuffer
-from gr_ura.receive.results import Detection, Packet
+from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.sliding.algorithm import Algorithm
 from gr_ura.receive.sliding.detect import check_detection
 from gr_ura.receive.sliding.grid import Grid
@@ -15,6 +16,8 @@ from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import State
 
 _CLEAR_DETECTION = 20  # a metric that noise does not reach
+_NOISE_JUMP = 5
+_CLEAR_DC = 30  # times the power that chance leaves in a mean
 
 
 class SlidingDriver(Driver):
@@ -62,7 +65,7 @@ class SlidingDriver(Driver):
     def _step(self, samples: Array, present: Array, ending: bool = False) -> list[Packet]:
         scene, tracks, statistics = self.scene, self.scene.tracks, self.setup.statistics
         self._emit_residual(scene.window.hop)
-        scene.advance(samples, present)
+        scene.advance(_without_dc(samples, present), present)
 
         latest = scene.window.head - self.grid.pilot_span
         due = [each for each in self._suggested if each.start <= latest]
@@ -80,7 +83,21 @@ class SlidingDriver(Driver):
         statistics.shed += self.setup.effort < 1
         statistics.attempts += self._algorithm.decoder.attempts
         self._algorithm.decoder.attempts = 0
-        return self._describe(rows[np.argsort(tracks.start[rows], kind="stable")])
+        return self._with_local_noise(
+            self._describe(rows[tracks.start[rows].argsort(kind="stable")])
+        )
+
+    def _with_local_noise(self, packets: list[Packet]) -> list[Packet]:
+        """The window's noise level is the steadier one, but wrong just after the level jumps."""
+        if packets and self._algorithm.weighs_locally:
+            starts = np.array([packet.start for packet in packets])
+            ratios = self.scene.window.local_noise(starts, self.grid.duration)
+            for k in ((ratios > _NOISE_JUMP) | (ratios * _NOISE_JUMP < 1) & (ratios > 0)).nonzero()[
+                0
+            ]:
+                ebn0_db = packets[k].ebn0_db - 10 * math.log10(ratios[k])
+                packets[k] = amended(packets[k], ebn0_db=ebn0_db)
+        return packets
 
     def _describe(self, rows: Array) -> list[Packet]:
         tracks = self.scene.tracks
@@ -99,3 +116,13 @@ class SlidingDriver(Driver):
             if first < stop:
                 self.setup.on_residual(window.arrived_residual(first, stop))
                 self.residual_position = stop
+
+
+def _without_dc(samples: Array, present: Array) -> Array:
+    """Absent samples are zero, and stay so."""
+    count = np.maximum(np.count_nonzero(present, axis=1), 1)
+    sums, floats = samples.sum(axis=1, dtype=np.complex128), samples.view(np.float32)
+    is_dc = abs(sums) ** 2 > _CLEAR_DC * np.einsum("as,as->a", floats, floats)
+    if not is_dc.any():
+        return samples
+    return samples - (sums * is_dc / count).astype(np.complex64)[:, None] * present

@@ -28,6 +28,7 @@ _NOTHING_LEFT = 1e-6  # of the input's power: only rounding remains
 class NestedWindows(Algorithm):
     """A paper supplies its detector, and one iteration of decoding and cancellation."""
 
+    weighs_locally = False
     usual_margin: int  # u, unless the settings give it
 
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:

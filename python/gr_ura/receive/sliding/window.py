@@ -137,6 +137,14 @@ class Window:
         floors = np.sort(self.floor[self._block_precision > 0])
         return float(floors[len(floors) // 4]) if len(floors) else 0.0
 
+    def local_noise(self, starts: Array, length: int) -> Array:
+        """The same over spans of samples, as a multiple of `noise_power`."""
+        floors = np.where(self._block_precision > 0, self.floor, np.inf).min(axis=0)
+        firsts = ((starts - self.origin) // self.block).astype(np.int64)
+        spans = np.sort(floors[firsts[:, None] + np.arange(max(1, length // self.block))])
+        local = spans[:, spans.shape[1] // 4]
+        return np.where(np.isfinite(local), local / (self.noise_power() or np.inf), 1)
+
 
 def _block_length(hop: int) -> int:
     """The divisor of the hop nearest to a twentieth of it, and not too short to average over."""

@@ -26,7 +26,7 @@ class Adviser:
         self._kept: tuple[Array, Array] | None = None
 
     def watch(self, samples: Array, wide: Array) -> None:
-        """A hop of input that is all present, and its wide samples, with no packet delivered."""
+        """The samples of a hop that are present, and its wide samples, with no packet delivered."""
         blocks = samples[: len(samples) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1)
         power = blocks.var(axis=1)
         excess = power.max() / (np.median(power) + 1e-6 * power.max() + 1e-37) - 1

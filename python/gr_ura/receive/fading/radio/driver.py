@@ -29,6 +29,7 @@ from gr_ura.receive.sliding.driver import SlidingDriver
 _WIDEST_SEARCH_HZ = 100e3
 _REPLAYED = 3  # hops
 _FAINT_ECHO = 0.03  # in amplitude
+_BARELY_DB = 3.0
 _FAR = 0.04  # of the symbol rate: the filter loses 0.1 dB there
 
 
@@ -131,8 +132,8 @@ class RadioDriver(Driver):
             packets += self._window.push(self._filter.push(np.concatenate(self._history))[None])
         if packets:
             self._adviser.reset()
-        elif present.any():
-            self._adviser.watch(samples[0], wide)
+        elif present.mean() > 0.25:
+            self._adviser.watch(samples[present], wide)
         return self._report(packets)
 
     def _reason_to_tune(self, is_idle: bool) -> Crystal | None:
@@ -172,7 +173,10 @@ class RadioDriver(Driver):
         for packet in chain(*self._recent):
             known[packet.payload].append(packet)
         for packet in sorted(packets, key=lambda each: -abs(each.gain)):
-            if not any(self._is_copy(packet, other) for other in known[packet.payload]):
+            # A barely decoded word in another's place is mostly its echo, wrongly decoded.
+            is_weak = packet.ebn0_db < _BARELY_DB
+            rivals = chain(*known.values()) if is_weak else known[packet.payload]
+            if not any(self._is_echo(packet, other) for other in rivals):
                 known[packet.payload].append(packet)
                 fresh.append(packet)
         fresh.sort(key=lambda each: each.start)
@@ -181,8 +185,15 @@ class RadioDriver(Driver):
             self.setup.statistics.common_offset_hz = self._grid.crystal.offset_hz
         return [amended(each, start=each.start * self._scale) for each in fresh]
 
-    def _is_copy(self, packet: Packet, original: Packet) -> bool:
+    def _is_echo(self, packet: Packet, original: Packet) -> bool:
         """A faint copy may lie further away: filters ring, and long paths are weak."""
-        is_faint = abs(packet.gain) < _FAINT_ECHO * abs(original.gain)
-        reach = self._grid.pilot_span if is_faint else self._grid.reach
-        return abs(packet.start - original.start) <= reach
+        grid, gap = self._grid, abs(packet.start - original.start)
+        if gap > grid.pilot_span or packet.index != original.index:
+            return False
+        if (
+            abs(packet.gain) < _FAINT_ECHO * abs(original.gain)
+            and packet.payload == original.payload
+        ):
+            return True
+        apart_hz = abs((packet.offset_hz or 0) - (original.offset_hz or 0))
+        return gap <= grid.reach and apart_hz < grid.rate / grid.pilot_span / 2
