@@ -33,13 +33,14 @@ from gr_ura.receive.sliding.tracks import State
 
 _MOST_PEAKS_PER_SYMBOL = 0.06
 _FEW_PEAKS = 12
+_FRONT_METRIC = 3.0
 _BATCH = 256  # peaks judged at a time, so that their symbols stay in the cache
 GAIN_REFINEMENTS = 2
 
 # Growth in clarity after which a track is worked on again.
 _REFIT_GROWTH = 1.3
 _BACKLOG_REFIT_GROWTH = 1.05  # near the highest load, stale gains are what stalls the window
-_BACKLOG = 0.018  # unsettled tracks for each symbol of a packet
+_BUSY, _BACKLOG = 0.012, 0.018  # unsettled tracks for each symbol of a packet
 _REDEMAP_GROWTH = 1.03
 
 # In bits beyond those of the message's body.
@@ -53,7 +54,7 @@ _TURNS = np.exp(1j * np.array([0, 0.2, -0.2, 0.4, -0.4])).astype(np.complex64)
 _PHASE_BITS = 1  # of evidence: the price of choosing among them
 _MOST_LAST_CHANCES = 40
 
-_SHORT_LIST, _LONG_LIST = 8, 128
+_SHORT_LIST, _MIDDLE_LIST, _LONG_LIST = 8, 32, 128
 _MOST_SEARCHES, _MOST_ROUNDS = 12, 40
 _DECODED, _DOUBTFUL = State.DECODED.value, State.DOUBTFUL.value
 
@@ -62,6 +63,7 @@ class TrackingAlgorithm(Algorithm):
     false_peak_probability = 1e-3  # for each start and pilot
     opening_presence = 15.0  # in nats, as `Demapped.presence`
     closing_presence = 9.0
+    defers_work = True  # to the last moment, where little depends on it
     least_surplus = -2.0  # of a word that is delivered, in bits
 
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
@@ -77,8 +79,9 @@ class TrackingAlgorithm(Algorithm):
         self._enough += 3 * math.log2(antennas)
         self._surplus = np.zeros(len(scene.tracks.state))
         self._luck = Luck()
-        longest = settings.list_size or _LONG_LIST
-        self._list_sizes = (_SHORT_LIST, longest) if longest > _SHORT_LIST else (longest,)
+        self._longest_list = settings.list_size or _LONG_LIST
+        self._short_list = min(_SHORT_LIST, self._longest_list)
+        self._middle_list = min(_MIDDLE_LIST, self._longest_list)
 
     @staticmethod
     def extent(settings: ReceiverSettings) -> tuple[int, int]:
@@ -123,8 +126,11 @@ class TrackingAlgorithm(Algorithm):
         if not self.settings.redetect:
             return False
         due = self._plan.due(ending)
+        # Faint packets at the front cannot decode yet, and every stretch is searched again.
+        can_wait = self._can_defer() and not ending and self.settings.max_delay > 1
         for first in due:
-            self._search(first, self._threshold, _MOST_PEAKS_PER_SYMBOL)
+            extra = _FRONT_METRIC if can_wait and first == self._plan.stretches()[-1] else 0
+            self._search(first, self._threshold + extra, _MOST_PEAKS_PER_SYMBOL)
         if is_first and self._faintest < self._threshold and self.effort == 1:
             for first in self._plan.stretches()[: None if ending else 1]:
                 self._search(first, self._faintest, 4 * _MOST_PEAKS_PER_SYMBOL)
@@ -149,10 +155,22 @@ class TrackingAlgorithm(Algorithm):
         if strong and opened < _FEW_PEAKS:
             self._plan.repeat(first)
 
+    def _can_defer(self) -> bool:
+        """Not with a weak pilot, whose profile is chosen for energy, nor in a dense crowd."""
+        has_weak_pilot = self._faintest < self._threshold
+        return self.defers_work and not has_weak_pilot and not self._is_behind(_BUSY)
+
+    def _is_behind(self, tracks_per_symbol: float) -> bool:
+        scene = self.scene
+        return len(scene.tracks.unsettled()) > tracks_per_symbol * scene.profile.packet_length
+
     def _refit(self) -> None:
         scene = self.scene
-        is_behind = len(scene.tracks.unsettled()) > _BACKLOG * scene.profile.packet_length
-        growth = _BACKLOG_REFIT_GROWTH if is_behind and self.effort == 1 else _REFIT_GROWTH
+        growth = (
+            _BACKLOG_REFIT_GROWTH
+            if self._is_behind(_BACKLOG) and self.effort == 1
+            else _REFIT_GROWTH
+        )
         rows = scene.grown(scene.tracks.rows(), scene.tracks.fitted_at, growth)
         if len(rows):
             scene.grid.refit(scene.window, scene.tracks, rows)
@@ -190,7 +208,7 @@ class TrackingAlgorithm(Algorithm):
         symbols.gain[:] *= np.tile(_TURNS, len(rows))[:, None]
         llrs = demap(symbols, 0, self.team).llrs
         indices = tracks.index[rows].repeat(len(_TURNS))
-        words = self.decoder.decode(indices, llrs, self._list_sizes[-1:])
+        words = self.decoder.decode(indices, llrs, (self._longest_list,))
         surplus = evidence(llrs, words.signs) - scene.profile.body_bits
         best = np.where(words.valid, surplus, -np.inf).reshape(len(rows), -1).argmax(axis=1)
         best += len(_TURNS) * np.arange(len(rows))
@@ -214,8 +232,10 @@ class TrackingAlgorithm(Algorithm):
 
     def _decode(self, rows: Array, demapped: Demapped) -> tuple[Words, Array]:
         """The words, and each one's evidence beyond the size of the message's body."""
-        list_sizes = self._list_sizes if self.effort > 0.75 else self._list_sizes[:1]
-        words = self.decoder.decode(self.scene.tracks.index[rows], demapped.llrs, list_sizes)
+        # The long list can wait for the last chance, unless others are waiting for this packet.
+        longest = self._middle_list if self._can_defer() else self._longest_list
+        list_sizes = sorted({self._short_list, longest if self.effort > 0.75 else self._short_list})
+        words = self.decoder.decode(self.scene.tracks.index[rows], demapped.llrs, tuple(list_sizes))
         return words, evidence(demapped.llrs, words.signs) - self.scene.profile.body_bits
 
     def _deliverable(self, ending: bool) -> Array:
