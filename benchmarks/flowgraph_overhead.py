@@ -43,8 +43,8 @@ def main() -> None:
     parser.add_argument("--load", type=float, default=100)
     parser.add_argument("--ebn0", type=float, default=10.9)
     parser.add_argument("--samp-rate", type=float)
-    parser.add_argument("--durations", type=int, default=40)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--durations", type=int, default=150)
+    parser.add_argument("--rounds", type=int, default=9)
     args = parser.parse_args()
 
     profile = gr_ura.load_profile(args.profile)

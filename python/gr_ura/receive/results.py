@@ -21,19 +21,21 @@ class Packet:
 
     def metadata(self) -> dict[str, Any]:
         """The keys of a PDU, as plain numbers."""
-        measured = {"time_s": 9, "offset_hz": 2, "clock_ppm": 2}
-        return {
+        entries = {
             "start": round(self.start, 3),
-            "ebn0_db": round(self.ebn0_db, 2),
+            "ebn0_db": round(self.ebn0_db * 100) / 100,
             "index": self.index,
             "amplitude": float(f"{abs(self.gain):.5g}"),
-            "phase_rad": round(cmath.phase(self.gain), 4),
-            **{
-                key: round(value, digits)
-                for key, digits in measured.items()
-                if (value := getattr(self, key)) is not None
-            },
+            "phase_rad": round(cmath.phase(self.gain) * 1e4) / 1e4,
         }
+        if self.time_s is not None:
+            entries["time_s"] = round(self.time_s, 9)
+        if self.offset_hz is not None and self.clock_ppm is not None:
+            entries |= {
+                "offset_hz": round(self.offset_hz, 2),
+                "clock_ppm": round(self.clock_ppm, 2),
+            }
+        return entries
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a JSON line: the payload in hexadecimal, then the metadata."""

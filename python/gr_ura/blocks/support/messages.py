@@ -26,6 +26,7 @@ _TO_PMT = {
     float: pmt.from_double,
     complex: pmt.from_complex,
     str: pmt.intern,
+    list: lambda values: pmt.init_f64vector(len(values), values),
 }
 _VECTORS = {
     "bytes": (pmt.is_u8vector, pmt.u8vector_elements, np.uint8),
@@ -35,13 +36,18 @@ _VECTORS = {
 
 def to_dict(values: Mapping[str, Any], onto: Message = pmt.PMT_NIL) -> Message:
     """A PMT dictionary of numbers, text and lists of numbers. Keys of None are left out."""
+    # Adding to a dictionary first searches it, which a new one does not need.
+    add = _add_new_key if onto is pmt.PMT_NIL else pmt.dict_add
     for key, value in reversed(list(values.items())):
-        if isinstance(value, list):
-            onto = pmt.dict_add(onto, symbol(key), pmt.init_f64vector(len(value), value))
+        if convert := _TO_PMT.get(type(value)):
+            onto = add(onto, symbol(key), convert(value))
         elif value is not None:
-            plain = value.item() if isinstance(value, np.generic) else value
-            onto = pmt.dict_add(onto, symbol(key), _TO_PMT[type(plain)](plain))
+            onto = to_dict({key: value.item()}, onto)
     return onto
+
+
+def _add_new_key(dictionary: Message, key: Message, value: Message) -> Message:
+    return pmt.acons(key, value, dictionary)
 
 
 def to_pdu(metadata: Message, data: bytes | Array) -> Message:

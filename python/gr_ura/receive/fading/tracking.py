@@ -22,6 +22,7 @@ from gr_ura.arrays import Array
 from gr_ura.profile.fading import FadingProfile
 from gr_ura.receive.decode import Words
 from gr_ura.receive.demap import Demapped, Symbols, demap, evidence
+from gr_ura.receive.fading.pace import STEADY, choose_pace
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
@@ -33,28 +34,20 @@ from gr_ura.receive.sliding.tracks import State
 
 _MOST_PEAKS_PER_SYMBOL = 0.06
 _FEW_PEAKS = 12
-_FRONT_METRIC = 3.0
 _BATCH = 256  # peaks judged at a time, so that their symbols stay in the cache
 GAIN_REFINEMENTS = 2
-
-# Growth in clarity after which a track is worked on again.
-_REFIT_GROWTH = 1.3
-_BACKLOG_REFIT_GROWTH = 1.05  # near the highest load, stale gains are what stalls the window
-_BUSY, _BACKLOG = 0.012, 0.018  # unsettled tracks for each symbol of a packet
-_REDEMAP_GROWTH = 1.03
 
 # In bits beyond those of the message's body.
 _WORTH_TRYING = -14
 _PLAUSIBLE = -2
 _CONVINCING = 15
 _SAFE = 40
-_RETRY_STEP = 2
 
 _TURNS = np.exp(1j * np.array([0, 0.2, -0.2, 0.4, -0.4])).astype(np.complex64)
 _PHASE_BITS = 1  # of evidence: the price of choosing among them
 _MOST_LAST_CHANCES = 40
 
-_SHORT_LIST, _MIDDLE_LIST, _LONG_LIST = 8, 32, 128
+_SHORT_LIST, _LONG_LIST = 8, 128
 _MOST_SEARCHES, _MOST_ROUNDS = 12, 40
 _DECODED, _DOUBTFUL = State.DECODED.value, State.DOUBTFUL.value
 
@@ -63,7 +56,7 @@ class TrackingAlgorithm(Algorithm):
     false_peak_probability = 1e-3  # for each start and pilot
     opening_presence = 15.0  # in nats, as `Demapped.presence`
     closing_presence = 9.0
-    defers_work = True  # to the last moment, where little depends on it
+    may_relax = True
     least_surplus = -2.0  # of a word that is delivered, in bits
 
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
@@ -80,8 +73,11 @@ class TrackingAlgorithm(Algorithm):
         self._surplus = np.zeros(len(scene.tracks.state))
         self._luck = Luck()
         self._longest_list = settings.list_size or _LONG_LIST
-        self._short_list = min(_SHORT_LIST, self._longest_list)
-        self._middle_list = min(_MIDDLE_LIST, self._longest_list)
+        # A weak pilot is a choice of energy over speed.
+        self._may_relax = (
+            self.may_relax and self._faintest >= self._threshold and settings.max_delay > 2
+        )
+        self._pace = STEADY
 
     @staticmethod
     def extent(settings: ReceiverSettings) -> tuple[int, int]:
@@ -125,11 +121,9 @@ class TrackingAlgorithm(Algorithm):
         """
         if not self.settings.redetect:
             return False
-        due = self._plan.due(ending)
-        # Faint packets at the front cannot decode yet, and every stretch is searched again.
-        can_wait = self._can_defer() and not ending and self.settings.max_delay > 1
+        due = self._plan.due(self._pace.search_growth, ending)
         for first in due:
-            extra = _FRONT_METRIC if can_wait and first == self._plan.stretches()[-1] else 0
+            extra = self._pace.front_metric * (not ending and first == self._plan.stretches()[-1])
             self._search(first, self._threshold + extra, _MOST_PEAKS_PER_SYMBOL)
         if is_first and self._faintest < self._threshold and self.effort == 1:
             for first in self._plan.stretches()[: None if ending else 1]:
@@ -155,23 +149,11 @@ class TrackingAlgorithm(Algorithm):
         if strong and opened < _FEW_PEAKS:
             self._plan.repeat(first)
 
-    def _can_defer(self) -> bool:
-        """Not with a weak pilot, whose profile is chosen for energy, nor in a dense crowd."""
-        has_weak_pilot = self._faintest < self._threshold
-        return self.defers_work and not has_weak_pilot and not self._is_behind(_BUSY)
-
-    def _is_behind(self, tracks_per_symbol: float) -> bool:
-        scene = self.scene
-        return len(scene.tracks.unsettled()) > tracks_per_symbol * scene.profile.packet_length
-
     def _refit(self) -> None:
         scene = self.scene
-        growth = (
-            _BACKLOG_REFIT_GROWTH
-            if self._is_behind(_BACKLOG) and self.effort == 1
-            else _REFIT_GROWTH
-        )
-        rows = scene.grown(scene.tracks.rows(), scene.tracks.fitted_at, growth)
+        crowding = len(scene.tracks.unsettled()) / scene.profile.packet_length
+        self._pace = choose_pace(crowding, self._may_relax, self.effort)
+        rows = scene.grown(scene.tracks.rows(), scene.tracks.fitted_at, self._pace.refit_growth)
         if len(rows):
             scene.grid.refit(scene.window, scene.tracks, rows)
             scene.window.weigh()
@@ -179,14 +161,15 @@ class TrackingAlgorithm(Algorithm):
     def _demap(self) -> tuple[Array, Demapped]:
         """The LLRs of the tracks that are worth an attempt. Closes those that have faded away."""
         tracks = self.scene.tracks
-        rows = self.scene.grown(tracks.unsettled(), tracks.demapped_at, _REDEMAP_GROWTH)
+        rows = self.scene.grown(tracks.unsettled(), tracks.demapped_at, self._pace.demap_growth)
         demapped = self._demap_rows(rows)
         # Without a search of our own, a closed track could never come back.
         absent = (demapped.presence < self.closing_presence) & self.settings.redetect
         absent &= tracks.strength(rows) < 4 * self.opening_presence
         self.scene.close(rows[absent])
         least = np.maximum(
-            self.scene.profile.body_bits + _WORTH_TRYING, tracks.attempted_at[rows] + _RETRY_STEP
+            self.scene.profile.body_bits + _WORTH_TRYING,
+            tracks.attempted_at[rows] + self._pace.retry_bits,
         )
         ready = ~absent & (demapped.information > least)
         tracks.attempted_at[rows[ready]] = demapped.information[ready]
@@ -232,10 +215,9 @@ class TrackingAlgorithm(Algorithm):
 
     def _decode(self, rows: Array, demapped: Demapped) -> tuple[Words, Array]:
         """The words, and each one's evidence beyond the size of the message's body."""
-        # The long list can wait for the last chance, unless others are waiting for this packet.
-        longest = self._middle_list if self._can_defer() else self._longest_list
-        list_sizes = sorted({self._short_list, longest if self.effort > 0.75 else self._short_list})
-        words = self.decoder.decode(self.scene.tracks.index[rows], demapped.llrs, tuple(list_sizes))
+        longest = min(self._pace.list_size, self._longest_list)
+        list_sizes = (_SHORT_LIST, longest) if longest > _SHORT_LIST else (longest,)
+        words = self.decoder.decode(self.scene.tracks.index[rows], demapped.llrs, list_sizes)
         return words, evidence(demapped.llrs, words.signs) - self.scene.profile.body_bits
 
     def _deliverable(self, ending: bool) -> Array:

@@ -11,9 +11,7 @@ from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates
 
-# A stretch is searched again once its clarity has grown by this factor. One that has had time to
-# settle gets another look for less.
-_REGROWTH = 1.6
+# A stretch that has had time to settle gets another look for less growth in clarity.
 _SETTLED_REGROWTH = 1.1
 _SETTLED_AFTER = 2  # hops
 _MOST_WAITING = 20_000
@@ -73,12 +71,12 @@ class SearchPlan:
     def repeat(self, first: int) -> None:
         self._searched_at[self.stretches() == first] = 0
 
-    def due(self, ending: bool = False) -> Array:
-        """The first starts of the stretches to search now."""
+    def due(self, growth: float, ending: bool = False) -> Array:
+        """The first starts of the stretches whose clarity has grown enough for a search."""
         window, grid = self._scene.window, self._scene.grid
         firsts = self.stretches()
         clarity = window.clarity(firsts, window.hop + grid.duration)
-        due = clarity > _REGROWTH * self._searched_at
+        due = clarity > growth * self._searched_at
         if not due.any():
             settled = slice(None if ending else max(1, len(due) - _SETTLED_AFTER))
             due[settled] = clarity[settled] > _SETTLED_REGROWTH * self._searched_at[settled]

@@ -20,7 +20,7 @@ class PulseTracking(TrackingAlgorithm):
     false_peak_probability = 6e-5
     opening_presence = 22.0
     closing_presence = 15.0
-    defers_work = False  # the last chance makes no second guesses
+    may_relax = False  # the last chance makes no second guesses
     least_surplus = 3.0
 
     def _decode(self, rows: Array, demapped: Demapped) -> tuple[Words, Array]:
