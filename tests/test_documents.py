@@ -63,7 +63,9 @@ def test_a_pages_commands_and_snippets_run(page, tmp_path, monkeypatch):
     follow((ROOT / page).read_text(encoding="utf-8"), tmp_path)
 
 
-@pytest.mark.parametrize("name", [*PAGES, "docs/blocks.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", *sorted(str(p.relative_to(ROOT)) for p in ROOT.glob("docs/**/*.md"))]
+)
 def test_links_and_pictures_exist(name):
     page = ROOT / name
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))

@@ -54,7 +54,21 @@ def decoder(yardstick: Yardstick, seed: int) -> Figures:
         code.decode(llrs, 32)
         ours.append((time.process_time() - began) / len(llrs))
         theirs.append(yardstick())
-    return {"us_per_word": 1e6 * np.mean(ours), "times_gr_fec": sum(theirs) / sum(ours)}
+    figures = {"us_per_word": 1e6 * np.mean(ours), "times_gr_fec": sum(theirs) / sum(ours)}
+    return figures | {
+        f"block_errors_at_{db:g}_db": _block_errors(code, db, seed) for db in (0.5, 1)
+    }
+
+
+def _block_errors(code: PolarCode, ebn0_db: float, seed: int) -> float:
+    random, mean = (
+        np.random.default_rng(seed),
+        4 * code.data_bits / code.length * 10 ** (ebn0_db / 10),
+    )
+    data = random.integers(2, size=(20_000, code.data_bits), dtype=np.uint8)
+    signs = 1 - 2.0 * code.encode(data)
+    result = code.decode(mean * signs + random.normal(0, (2 * mean) ** 0.5, signs.shape), 32)
+    return 1 - float(np.mean(result.valid & (result.data == data).all(axis=1)))
 
 
 def receiver(
