@@ -57,7 +57,7 @@ class TrackingAlgorithm(Algorithm):
     opening_presence = 15.0  # in nats, as `Demapped.presence`
     closing_presence = 9.0
     may_relax = True
-    least_surplus = -2.0  # of a word that is delivered, in bits
+    least_surplus = 2.0  # of a word that is delivered, in bits
 
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
         super().__init__(scene, settings)
@@ -68,7 +68,7 @@ class TrackingAlgorithm(Algorithm):
         weakest = max(4.0, 0.45 * profile.pilot_share * profile.message_bits + 0.2)
         self._faintest = metric_threshold(math.exp(-min(weakest, 50)), antennas)
         # Evidence must make up for a shorter CRC, and for the freedom of more gains to fit.
-        self._enough = self.least_surplus + 0.8 * max(0, 16 - profile.crc_bits)
+        self._enough = self.least_surplus + 0.4 * max(0, 16 - profile.crc_bits)
         self._enough += 3 * math.log2(antennas)
         self._surplus = np.zeros(len(scene.tracks.state))
         self._luck = Luck()
@@ -195,7 +195,9 @@ class TrackingAlgorithm(Algorithm):
         surplus = evidence(llrs, words.signs) - scene.profile.body_bits
         best = np.where(words.valid, surplus, -np.inf).reshape(len(rows), -1).argmax(axis=1)
         best += len(_TURNS) * np.arange(len(rows))
-        self._accept(rows, Words(*(column[best] for column in words)), surplus[best] - _PHASE_BITS)
+        words = Words(*(column[best] for column in words))
+        if self._accept(rows, words, surplus[best] - _PHASE_BITS):
+            self._refit()
 
     def _accept(self, rows: Array, words: Words, surplus: Array) -> bool:
         scene, tracks = self.scene, self.scene.tracks
