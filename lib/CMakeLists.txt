@@ -10,13 +10,14 @@ if(URA_SANITIZE)
   target_link_options(ura_options INTERFACE ${sanitizers})
 endif()
 
-pybind11_add_module(_kernels NO_EXTRAS python/module.cc python/grids.cc correlator.cc
+pybind11_add_module(_kernels NO_EXTRAS python/module.cc python/call.cc python/grids.cc
+                    python/window.cc python/words.cc correlator.cc
                     instruction_set.cc polar_decoder.cc team.cc)
 target_link_libraries(_kernels PRIVATE ura_options Threads::Threads)
 
 # Sums may be reordered so that they vectorise. The list decoder must see NaN, so it is left out.
 set(float_kernels vector/correlate.cc vector/demap.cc vector/pulse_fit.cc vector/pulse_gather.cc
-                  vector/symbol_grid.cc)
+                  vector/symbol_grid.cc vector/weigh.cc)
 set_source_files_properties(${float_kernels} PROPERTIES COMPILE_OPTIONS -ffast-math)
 
 # Vector code is compiled once per instruction set, each into its own namespace.

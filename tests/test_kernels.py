@@ -9,12 +9,14 @@ import gr_ura
 from gr_ura import _kernels
 from gr_ura.radio.pulse import Oscillator, root_raised_cosine, shape_pulses
 from gr_ura.receive.correlation import PilotBank
-from gr_ura.receive.demap import Symbols, demap
+from gr_ura.receive.decode import WordDecoder
+from gr_ura.receive.demap import Symbols, demap, evidence
 from gr_ura.receive.fading.radio.crystal import Crystal
 from gr_ura.receive.fading.radio.grid import PulseGrid
 from gr_ura.receive.fading.symbol_grid import SymbolGrid
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates
+from gr_ura.receive.sliding.window import Window
 from gr_ura.transmit.packet import packet_symbols
 from streams import noise
 
@@ -67,6 +69,67 @@ def test_demapping(antennas, length):
     assert result.presence == pytest.approx(presence, abs=2e-3 * length)
 
 
+@given(st.integers(1, 1024))
+def test_evidence(length):
+    llrs = 4 * noise(length).view(np.float32).reshape(2, length)
+    signs = np.sign(noise(length, 1).view(np.float32)).reshape(2, length)
+    plain = (1 - np.log2(1 + np.exp(-llrs * signs.astype(float)))).sum(1)
+    assert evidence(llrs, signs) == pytest.approx(plain, abs=2e-3 * length)
+
+
+def test_scrambled_words_are_decoded_and_noise_is_not(fading):
+    book, indices = fading.make_codebook(), np.array([3, 0, 7])
+    body = np.random.default_rng(0).integers(2, size=(3, fading.body_bits), dtype=np.uint8)
+    signs = 1 - 2.0 * (book.code.encode(body) ^ book.scramblers(indices))
+    llrs = 2 * (signs * [[1], [0], [1]] + noise(768).view(np.float32).reshape(3, -1))
+    decoder = WordDecoder(fading, threads=2)
+    words = decoder.decode(indices, llrs, (1, 8))
+    assert words.valid.tolist() == [True, False, True]
+    assert (words.body[::2] == body[::2]).all()
+    assert (words.signs[::2] == signs[::2]).all()
+    assert words.evidence == pytest.approx(evidence(llrs, signs) * words.valid, abs=0.1)
+    with pytest.raises(ValueError, match="index is out of range"):
+        decoder.decode(indices + fading.index_count - 7, llrs, (1,))
+
+
+def test_weighing_finds_the_floor_beneath_known_interference():
+    window, count = Window(1, 20_000, 0, 20_000, 0, 1e-6), 20_000
+    variance, present = 30.0 * (np.arange(count) % 3 == 0), np.arange(count)[None] % 7 > 0
+    samples = noise(count) / np.std(noise(count)) * np.sqrt(2 + variance) * present
+    window.advance(samples.astype(np.complex64), present)
+    window.variance[0, :count] = variance
+    window.weigh()
+    floor = window.floor[0].repeat(window.block)[:count]
+    assert floor == pytest.approx(np.full(count, 2), rel=0.25)
+    assert window.precision[0, :count] == pytest.approx(present[0] / (floor + variance), rel=1e-4)
+
+
+@pytest.mark.parametrize("preset", ["fading", "radio"])
+def test_threads_leave_the_same_window_after_a_sweep_of_overlapping_tracks(preset):
+    profile, random = gr_ura.load_profile(preset, **SMALL), np.random.default_rng(0)
+    indices = random.integers(profile.index_count, size=200)
+    places = indices, random.permutation(7000)[:200] + 100, np.zeros(200)
+
+    def residual_after_sweeps(threads):
+        crystal = Crystal(gr_ura.ReceiverSettings())
+        grid = (
+            PulseGrid(profile, crystal, 0, threads)
+            if profile.has_pulse
+            else SymbolGrid(profile, threads)
+        )
+        scene, _ = scene_with(profile, grid, noise(10_000)[None], 77)
+        rows = scene.open_tracks(Candidates.bare(*places, 1))
+        grid.estimate(scene.window, scene.tracks, rows)
+        for _ in range(5):
+            grid.refit(scene.window, scene.tracks, rows)
+        return scene.window.residual[0, :10_000]
+
+    alone = residual_after_sweeps(1)
+    assert np.var(alone) < 0.99 * np.var(noise(10_000))
+    assert (residual_after_sweeps(2) == alone).all()
+    assert (residual_after_sweeps(3) == alone).all()
+
+
 def test_the_symbol_grid_fits_gathers_and_cancels(fading):
     profile, gains = fading.replace(**SMALL), np.array([[0.6 - 0.8j], [2j]])
     packet, book = packet_symbols(profile, 1, BITS), profile.make_codebook()
@@ -84,7 +147,7 @@ def test_the_symbol_grid_fits_gathers_and_cancels(fading):
         == window.variance[:, 77 + book.patterns[1]].T
     )
     window.weigh()
-    assert ((demap(grid.gather(window, tracks, rows), 2).llrs[0] < 0) == BITS).all()
+    assert ((grid.demap(window, tracks, rows, 2).llrs[0] < 0) == BITS).all()
 
     grid.subtract_data(window, tracks, rows, 1 - 2 * BITS[None])
     grid.refit(window, tracks, rows)
@@ -110,7 +173,7 @@ def test_the_pulse_grid_finds_the_path_and_cancels_it(offset_hz):
     grid.estimate(window, tracks, rows)
     grid.refit(window, tracks, rows)
     window.weigh()
-    assert ((demap(grid.gather(window, tracks, rows), 2).llrs[0] < 0) == BITS).all()
+    assert ((grid.demap(window, tracks, rows, 2).llrs[0] < 0) == BITS).all()
     grid.subtract_data(window, tracks, rows, 1 - 2 * BITS[None])
     for _ in range(3):
         window.weigh()
@@ -129,20 +192,20 @@ def test_a_track_that_would_leave_its_arrays_is_refused(fading, column, value):
     scene, rows = scene_with(profile, SymbolGrid(profile), noise(2000)[None], 77)
     getattr(scene.tracks, column)[rows] = value
     with pytest.raises(ValueError, match=r"outside|out of range"):
-        scene.grid.gather(scene.window, scene.tracks, rows)
+        scene.grid.demap(scene.window, scene.tracks, rows)
 
 
 def test_shapes_and_types_are_checked(fading):
     profile = fading.replace(**SMALL)
     scene, rows = scene_with(profile, SymbolGrid(profile), noise(2000)[None], 77)
     with pytest.raises(TypeError, match="rows must be a contiguous array of int64"):
-        scene.grid.gather(scene.window, scene.tracks, rows.astype(np.int16))
+        scene.grid.demap(scene.window, scene.tracks, rows.astype(np.int16))
     with pytest.raises(ValueError, match=r"gains must have the shape \(1, 1\)"):
         scene.grid.subtract(scene.window, scene.tracks, rows, np.zeros((2, 1), np.complex64))
     scene.window.pseudo = scene.window.pseudo[:, :-1].copy()
     with pytest.raises(ValueError, match="pseudo must have the shape"):
-        scene.grid.gather(scene.window, scene.tracks, rows)
+        scene.grid.demap(scene.window, scene.tracks, rows)
     with pytest.raises(ValueError, match="power of two"):
-        _kernels.Correlator(np.zeros((2, 24), np.complex64))
+        _kernels.Correlator(np.zeros((2, 24), np.complex64), 300)
     with pytest.raises(ValueError, match="after the pilot"):
         _kernels.SymbolGrid(np.ones((1, 8), np.complex64), np.array([[99]], np.int32), 1.0, 50)

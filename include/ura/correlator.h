@@ -1,4 +1,4 @@
-// Finds, at each start, the template that correlates best with a block of samples.
+// Finds, at each start, the template that correlates best with a block of weighted samples.
 #pragma once
 
 #include <vector>
@@ -7,23 +7,34 @@
 
 namespace ura {
 
+// Arrays (antennas, samples) whose rows lie `stride` apart.
+struct WeightedSamples {
+    int antennas;
+    ptrdiff_t stride;
+    const Complex* samples;
+    const float* weights;
+};
+
 class Correlator {
 public:
-    // `spectra` is (templates, size): what a block's spectrum is multiplied by before an inverse
-    // transform that is not normalised. The size is a power of two.
-    Correlator(const Complex* spectra, int templates, int size);
+    // `templates` is (count, span), all of one energy. The transform's size is a power of two.
+    Correlator(const Complex* templates, int count, int span, int size);
 
-    int size() const { return size_; }
+    int span() const { return span_; }
+    int most_starts() const { return size_ - span_ + 1; }
 
-    // A start's metric is |correlation|^2 * scale, summed over antennas. Where the best exceeds the
+    // A start's metric is |a^H (w y)|^2 / a^H w a, summed over antennas. Where the best exceeds the
     // threshold it is written with its template; elsewhere both are zero.
-    void search(const Complex* spectra, const float* scales, int antennas, int count,
-                float threshold, float* metrics, int32_t* choices) const;
+    void search(const WeightedSamples& block, int starts, float threshold, float* metrics,
+                int32_t* choices) const;
 
 private:
-    int size_, templates_;
+    Fourier fourier() const { return {size_, twiddles_.data(), cross_twiddles_.data()}; }
+
+    int templates_, span_, size_;
+    float power_ = 0;
     std::vector<Complex> twiddles_;
-    std::vector<TemplatePoint> bank_;
+    std::vector<Sixteen> cross_twiddles_, bank_;
 };
 
 }  // namespace ura

@@ -6,22 +6,45 @@
 
 namespace ura {
 
-// Sixteen templates' values at one frequency.
-struct alignas(64) TemplatePoint {
+// Sixteen consecutive complex values.
+struct alignas(64) Sixteen {
     static constexpr int kLanes = 16;
     float re[kLanes], im[kLanes];
 };
 
+struct Fourier {
+    int size;
+    const Complex* twiddles;        // for each n = 4, 8, ... size / 4: n entries from position n on
+    const Sixteen* cross_twiddles;  // (size / 64, 16): exp(2 pi j n lane / size), n within each
+};
+
 struct CorrelationJob {
-    int size, antennas, count, templates;
-    const Complex* twiddles;    // for each n = 4, 8, ... size: n entries from position n on
-    const TemplatePoint* bank;  // (groups of 16, size), in the order that the transform reads
-    const Complex* spectra;     // (antennas, size)
-    const float* scales;        // (antennas, count)
+    Fourier fourier;
+    const Sixteen* bank;  // each template's conjugate spectrum over the size
+    int templates, span;
+    float power;  // of a template's sample
+    int antennas;
+    ptrdiff_t stride;  // between the antennas of these two
+    const Complex* samples;
+    const float* weights;
+    int starts;
     float threshold;
-    TemplatePoint* scratch;  // 2 * size
-    float* metrics;          // (count,), zero on entry
+    Sixteen* scratch;
+    float* metrics;
     int32_t* choices;
+
+    static constexpr size_t scratch_size(size_t size, int antennas) {
+        return size / Sixteen::kLanes * (4 + 2 * antennas);
+    }
+};
+
+// One block of one antenna.
+struct WeighJob {
+    int length;
+    const Complex* residual;
+    const float *variance, *present;
+    float lowest, *floor;  // the floor comes in as the first guess
+    float* precision;
 };
 
 // Polyphase tables for two samples a symbol, as gr_ura.receive.fading.radio.tables makes them.
@@ -48,7 +71,10 @@ struct DemapJob {
 using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, uint8_t* info,
                         uint8_t* codeword);
 using Correlate = void(const CorrelationJob&);
+using InverseTransform = void(const Fourier&, const Sixteen* in, Sixteen* scratch, Sixteen* out);
+using WeighBlock = float(const WeighJob&);  // returns the sum of the precisions
 using Demap = void(const DemapJob&);
+using Evidence = double(const float* llrs, const int8_t* signs, int length);
 
 // One sample a symbol. An estimate leaves the window alone.
 using SymbolEstimate = void(const Window&, const Track&, double ridge);
@@ -67,7 +93,10 @@ using PulseGather = double(const Window&, const Track&, const PulseTables&, doub
 struct Kernels {
     ListDecode* list_decode;
     Correlate* correlate;
+    InverseTransform* inverse_transform;
+    WeighBlock* weigh_block;
     Demap* demap;
+    Evidence* evidence;
     SymbolEstimate* symbol_estimate;
     SymbolMove* symbol_move;
     SymbolCancel* symbol_cancel;

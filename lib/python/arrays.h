@@ -7,6 +7,8 @@
 #include <complex>
 #include <initializer_list>
 #include <string>
+#include <unordered_map>
+#include <vector>
 
 #include "ura/scene.h"
 #include "ura/team.h"
@@ -17,7 +19,8 @@ namespace py = pybind11;
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style>;
-using Complexes = Array<std::complex<float>>;
+using ComplexFloat = std::complex<float>;
+using Complexes = Array<ComplexFloat>;
 using Shapes = std::initializer_list<py::ssize_t>;
 constexpr py::ssize_t kAny = -1;
 
@@ -47,14 +50,47 @@ inline const Complex* complexes(const Complexes& array) {
     return reinterpret_cast<const Complex*>(array.data());
 }
 
-// Runs work(0) to work(count - 1) without the GIL, on the team if there is one.
+// Arrays that are attributes of Python objects, kept alive while the GIL is away.
+class Columns {
+public:
+    Columns() { kept_.reserve(16); }
+
+    // `name` must be a literal: its Python string is made once.
+    static py::object attribute(py::handle owner, const char* name) {
+        static std::unordered_map<const char*, py::handle> strings;
+        py::handle& string = strings[name];
+        if (!string) string = PyUnicode_InternFromString(name);
+        return py::getattr(owner, string);
+    }
+
+    template <class T>
+    Array<T> array(py::handle owner, const char* name, Shapes shape) {
+        auto array = checked<T>(attribute(owner, name), name, shape);
+        kept_.push_back(array);
+        return array;
+    }
+
+    template <class T>
+    T* get(py::handle owner, const char* name, Shapes shape) {
+        return array<T>(owner, name, shape).mutable_data();
+    }
+
+private:
+    std::vector<py::object> kept_;
+};
+
+Window window_of(py::handle given, Columns& columns);
+
+// Runs work(count - 1) down to work(0) without the GIL, on the team if there is one.
 template <class Work>
 void share(Team* team, py::ssize_t count, Work work) {
     const py::gil_scoped_release release;
     if (team) return team->share(int(count), work);
-    for (int i = 0; i < count; ++i) work(i);
+    for (int i = int(count); i--;) work(i);
 }
 
 void bind_grids(py::module_& module);
+void bind_window(py::module_& module);
+void bind_words(py::module_& module);
 
 }  // namespace ura::python

@@ -1,8 +1,6 @@
-// Correlation with many templates at once: an inverse transform with one template in each lane.
-//
-// The transform decimates in time, by fours and depth first. The product of the spectra is formed
-// in its leaves, and the metric straight after it, so the correlations never leave the cache.
+// Correlation of one block of weighted samples with many templates, by overlap-save.
 #include "arithmetic.h"
+#include "fourier.h"
 #include "kernels.h"
 
 #if defined(__SSE2__)
@@ -12,26 +10,9 @@
 namespace ura::URA_ISA {
 namespace {
 
-#if defined(__AVX512F__)
-constexpr int kWidth = 16;
-#elif defined(__AVX2__)
-constexpr int kWidth = 8;
-#else
-constexpr int kWidth = 4;
-#endif
-typedef float Floats __attribute__((vector_size(4 * kWidth), may_alias));
+constexpr int kLanes = Sixteen::kLanes;
 
-struct __attribute__((may_alias)) Point {
-    Floats re, im;
-};
-
-inline Point operator+(Point a, Point b) { return {a.re + b.re, a.im + b.im}; }
-inline Point operator-(Point a, Point b) { return {a.re - b.re, a.im - b.im}; }
-inline Point operator*(Point a, Complex b) {
-    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-
-inline bool any_above(Floats values, float limit) {
+URA_INLINE bool any_above(Floats values, float limit) {
 #if defined(__AVX512F__)
     return _mm512_cmp_ps_mask(values, _mm512_set1_ps(limit), _CMP_GT_OQ);
 #elif defined(__AVX2__)
@@ -41,92 +22,103 @@ inline bool any_above(Floats values, float limit) {
 #endif
 }
 
-inline void butterfly(Point a, Point b, Point c, Point d, Point* out, ptrdiff_t step) {
-    const Point even_sum = a + c, even_gap = a - c, odd_sum = b + d, odd_gap = b - d;
-    out[0] = even_sum + odd_sum;
-    out[step] = {even_gap.re - odd_gap.im, even_gap.im + odd_gap.re};
-    out[2 * step] = even_sum - odd_sum;
-    out[3 * step] = {even_gap.re + odd_gap.im, even_gap.im - odd_gap.re};
-}
+// The job's scratch space. Each part has room for a transform's values.
+struct Work {
+    Sixteen *lanes, *weighted, *spectra;  // the last for each antenna
+    float *totals, *best, *scales;        // the last for each antenna
+    int32_t* choices;
 
-inline void combine(Point* points, int size, const Complex* twiddles) {
-    const int quarter = size / 4;
-    for (int k = 0; k < quarter; ++k) {
-        const Complex* w = twiddles + size + 4 * k;
-        Point* p = points + k;
-        butterfly(p[0], p[quarter] * w[1], p[2 * quarter] * w[2], p[3 * quarter] * w[3], p,
-                  quarter);
-    }
-}
-
-struct Transform {
-    const Complex* twiddles;
-    int lane;
-
-    Point product(const TemplatePoint& point, Complex value) const {
-        return Point{*(const Floats*)(point.re + lane), *(const Floats*)(point.im + lane)} * value;
-    }
-
-    template <int Size>
-    void fixed(Point* out, const TemplatePoint* bank, const Complex* in, int stride) const {
-        const auto leaf = [&](int k) { return product(bank[k], in[k * stride]); };
-        if constexpr (Size == 2) {
-            const Point a = leaf(0), b = leaf(1);
-            out[0] = a + b, out[1] = a - b;
-        } else if constexpr (Size == 4) {
-            butterfly(leaf(0), leaf(1), leaf(2), leaf(3), out, 1);
-        } else {
-#pragma GCC unroll 4
-            for (int part = 0; part < 4; ++part) {
-                fixed<Size / 4>(out + part * Size / 4, bank + part * Size / 4, in + part * stride,
-                                4 * stride);
-            }
-            combine(out, Size, twiddles);
-        }
-    }
-
-    void run(int size, Point* out, const TemplatePoint* bank, const Complex* in, int stride) const {
-        if (size == 16) return fixed<16>(out, bank, in, stride);
-        if (size == 8) return fixed<8>(out, bank, in, stride);
-        for (int part = 0, quarter = size / 4; part < 4; ++part) {
-            run(quarter, out + part * quarter, bank + part * quarter, in + part * stride,
-                4 * stride);
-        }
-        combine(out, size, twiddles);
+    explicit Work(const CorrelationJob& job) {
+        const ptrdiff_t size = job.fourier.size, points = size / kLanes;
+        lanes = job.scratch, weighted = lanes + points, spectra = weighted + points;
+        totals = reinterpret_cast<float*>(spectra + job.antennas * points);
+        best = totals + size, scales = best + size;
+        choices = reinterpret_cast<int32_t*>(scales + job.antennas * size);
     }
 };
 
-void keep_best(const CorrelationJob& job, int start, int first_template, Floats metrics) {
-    if (!any_above(metrics, most(job.threshold, job.metrics[start]))) return;
-    float best = job.metrics[start];
-    for (int lane = 0; lane < kWidth; ++lane) {
-        if (metrics[lane] > best) best = metrics[lane], job.choices[start] = first_template + lane;
+// One antenna's weighted spectrum, and what turns each start's squared correlation into a metric.
+void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
+    const int size = job.fourier.size, length = job.starts + job.span - 1;
+    const Complex* __restrict samples = job.samples + antenna * job.stride;
+    const float* __restrict weights = job.weights + antenna * job.stride;
+    float peak = 1e-37f;  // dividing by it keeps floats in range at any level
+    for (int t = 0; t < length; ++t) peak = most(peak, weights[t]);
+    const float root = 1 / __builtin_sqrt(peak);
+
+    // Swapping real and imaginary parts before and after makes an inverse transform a forward one.
+    float* __restrict re = work.weighted->re, * __restrict im = re + size;
+    for (int t = 0; t < length; ++t) {
+        re[t] = samples[t].re * (weights[t] * root), im[t] = samples[t].im * (weights[t] * root);
     }
-    job.metrics[start] = best;
+    for (int t = length; t < size; ++t) re[t] = im[t] = 0;
+    Sixteen* spectrum = work.spectra + antenna * (size / kLanes);
+    transform(
+        job.fourier, [=](int k) { return Point{((const Floats*)im)[k], ((const Floats*)re)[k]}; },
+        work.lanes, [=](int k, Point value) { store(spectrum, k, {value.im, value.re}); });
+
+    float* __restrict scales = work.scales + antenna * size;
+    const double per_peak = 1.0 / peak;
+    double total = 0;
+    for (int t = 0; t < job.span; ++t) total += weights[t];
+    scales[0] = total * per_peak;
+    for (int start = 1; start < job.starts; ++start) {
+        total += double{weights[start + job.span - 1]} - weights[start - 1];
+        scales[start] = total * per_peak;
+    }
+    // Far beneath the peak weight, the transform's rounding would pass for a signal.
+    for (int t = 0; t < job.starts; ++t) scales[t] = 1 / (most(scales[t], 1e-5f) * job.power);
+    for (int t = job.starts; t < size; ++t) scales[t] = 0;
+}
+
+void match(const CorrelationJob& job, const Work work, int choice, ptrdiff_t antenna) {
+    const ptrdiff_t points = job.fourier.size / kLanes;
+    const Sixteen *shape = job.bank + choice * points, *spectrum = work.spectra + antenna * points;
+    // A transform reads in an order that the processor cannot foresee.
+    const Sixteen* next = choice + 1 < job.templates ? shape + points : shape;
+    const auto product = [=](unsigned k) {
+        const Sixteen& ahead = next[k / (kLanes / kWidth)];
+        __builtin_prefetch(ahead.re, 0, 2), __builtin_prefetch(ahead.im, 0, 2);
+        return load(shape, k) * load(spectrum, k);
+    };
+
+    const Floats* scales = (const Floats*)(work.scales + antenna * job.fourier.size);
+    Floats *totals = (Floats*)work.totals, *best = (Floats*)work.best;
+    Integers* choices = (Integers*)work.choices;
+    const bool is_last = antenna + 1 == job.antennas;
+    const int wanted = (job.starts + kWidth - 1) / kWidth;
+    const float threshold = job.threshold;
+    transform(job.fourier, product, work.lanes, [=](int k, Point sum) {
+        if (k >= wanted) return;
+        Floats metrics = (sum.re * sum.re + sum.im * sum.im) * scales[k];
+        if (antenna) metrics += totals[k];
+        if (!is_last) {
+            totals[k] = metrics;
+        } else if (any_above(metrics, threshold)) {
+            choices[k] = metrics > best[k] ? choice : choices[k];
+            best[k] = metrics > best[k] ? metrics : best[k];
+        }
+    });
 }
 
 }  // namespace
 
+void inverse_transform(const Fourier& fourier, const Sixteen* in, Sixteen* scratch, Sixteen* out) {
+    transform(
+        fourier, [=](int k) { return load(in, k); }, scratch,
+        [=](int k, Point value) { store(out, k, value); });
+}
+
 void correlate(const CorrelationJob& job) {
-    Point* sums = reinterpret_cast<Point*>(job.scratch);
-    Floats* totals = reinterpret_cast<Floats*>(job.scratch + job.size);
-    for (int first = 0; first < job.templates; first += kWidth) {
-        const Transform transform{job.twiddles, first % TemplatePoint::kLanes};
-        const TemplatePoint* bank = job.bank + ptrdiff_t{first / TemplatePoint::kLanes} * job.size;
-        for (int antenna = 0; antenna < job.antennas; ++antenna) {
-            transform.run(job.size, sums, bank, job.spectra + ptrdiff_t{antenna} * job.size, 1);
-            const float* scales = job.scales + ptrdiff_t{antenna} * job.count;
-            for (int start = 0; start < job.count; ++start) {
-                const Point sum = sums[start];
-                Floats metrics = (sum.re * sum.re + sum.im * sum.im) * scales[start];
-                if (antenna) metrics += totals[start];
-                if (antenna + 1 < job.antennas) {
-                    totals[start] = metrics;
-                } else {
-                    keep_best(job, start, first, metrics);
-                }
-            }
-        }
+    const Work work(job);
+    for (int t = 0; t < job.fourier.size; ++t) work.best[t] = work.choices[t] = 0;
+    for (int antenna = 0; antenna < job.antennas; ++antenna) prepare(job, work, antenna);
+    for (int choice = 0; choice < job.templates; ++choice) {
+        for (int antenna = 0; antenna < job.antennas; ++antenna) match(job, work, choice, antenna);
+    }
+    for (int t = 0; t < job.starts; ++t) {
+        const bool passes = work.best[t] > job.threshold;
+        job.metrics[t] = passes ? work.best[t] : 0, job.choices[t] = passes ? work.choices[t] : 0;
     }
 }
 

@@ -16,6 +16,12 @@ inline float rough_exp(float x) {
     return (root * root) * (root * root);
 }
 
+// log((1 + ratio) / (1 - ratio)) for ratios up to a third, within 2e-4.
+inline float log_of_ratio(float ratio) {
+    const float square = ratio * ratio;
+    return ratio * (2 + square * (2 / 3.f + square * 0.43f));
+}
+
 void project(const DemapJob& job, const Complex* gains) {
     float* __restrict llrs = job.llrs;
     for (int j = 0; j < job.length; ++j) llrs[j] = 0;
@@ -66,9 +72,7 @@ void demap(const DemapJob& job) {
     for (int j = 0; j < job.length; ++j) {
         const float size = __builtin_fabsf(llrs[j]), odds = rough_exp(size);
         const float both = 1 / ((1 + odds) * (1 + 2 * odds));
-        // log(1 + 1 / odds) by its series in this ratio.
-        const float ratio = both * (1 + odds), square = ratio * ratio;
-        const float tail = ratio * (2 + square * (2 / 3.f + square * 0.43f));
+        const float tail = log_of_ratio(both * (1 + odds));  // log(1 + 1 / odds)
         entropy += tail + least(size, 40.f) * both * (1 + 2 * odds);
         log_cosh += tail + size / 2;
         llrs[j] = within(llrs[j], kLlrLimit);
@@ -83,6 +87,15 @@ void demap(const DemapJob& job) {
                     job.symbols.skew[2 * a + 1] * square.im;
     }
     *job.presence = presence;
+}
+
+double evidence(const float* llrs, const int8_t* signs, int length) {
+    float cost = 0;
+    for (int j = 0; j < length; ++j) {
+        const float agreement = llrs[j] * signs[j], odds = rough_exp(__builtin_fabsf(agreement));
+        cost += log_of_ratio(1 / (1 + 2 * odds)) + most(-agreement, 0.f);
+    }
+    return length - cost / kLog2;
 }
 
 }  // namespace ura::URA_ISA

@@ -10,7 +10,10 @@ namespace ura::URA_ISA {
 
 ListDecode list_decode;
 Correlate correlate;
+InverseTransform inverse_transform;
+WeighBlock weigh_block;
 Demap demap;
+Evidence evidence;
 SymbolEstimate symbol_estimate;
 SymbolMove symbol_move;
 SymbolCancel symbol_cancel;

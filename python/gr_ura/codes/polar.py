@@ -34,7 +34,7 @@ class PolarCode:
         self.length, self.data_bits, self.crc_bits = length, data_bits, crc_bits
         order = _reliability_order()
         self.info_positions = np.sort(order[order < length][-(data_bits + crc_bits) :])
-        self._decoder = _kernels.PolarDecoder(
+        self.decoder = _kernels.PolarDecoder(
             length, self.info_positions.tolist(), check_words(data_bits, crc_bits)
         )
 
@@ -47,14 +47,12 @@ class PolarCode:
             pairs[:, 0] ^= pairs[:, 1]
         return np.ascontiguousarray(bits.T)
 
-    def decode(
-        self, llrs: Array, list_size: int | Sequence[int], team: _kernels.Team | None = None
-    ) -> Decoded:
+    def decode(self, llrs: Array, list_size: int | Sequence[int]) -> Decoded:
         """CRC-aided list decoding of LLRs (words, length), positive for bit 0, at any scale.
 
         Of several list sizes, each is tried on the words that those before it could not decode.
         """
         sizes = list_size if isinstance(list_size, Sequence) else [list_size]
         llrs = np.ascontiguousarray(llrs, np.float32)
-        valid, info, codewords = self._decoder.decode(llrs, sizes, team)
+        valid, info, codewords = self.decoder.decode(llrs, sizes)
         return Decoded(valid, info[:, : self.data_bits], codewords)

@@ -15,6 +15,7 @@ class Words(NamedTuple):
     valid: Array
     body: Array  # (words, body_bits)
     signs: Array  # (words, code_length): the symbols as sent, +1 or -1
+    evidence: Array  # as `demap.evidence`; zero unless valid
 
 
 @lru_cache(maxsize=2)
@@ -38,7 +39,11 @@ class WordDecoder:
     def decode(self, indices: Array, llrs: Array, list_sizes: tuple[int, ...]) -> Words:
         """Tries each list size on the words that the ones before it could not decode."""
         self.attempts += len(llrs)
-        scramblers = self._scrambler_signs[indices]
-        result = self._code.decode(llrs * scramblers, list_sizes, self._team)
-        signs = scramblers * (1 - 2 * result.codewords.view(np.int8))
-        return Words(result.valid, result.data, signs)
+        llrs, indices = (
+            np.ascontiguousarray(llrs, np.float32),
+            np.ascontiguousarray(indices, np.int64),
+        )
+        valid, info, signs, evidence = self._code.decoder.decode_scrambled(
+            llrs, list_sizes, self._scrambler_signs, indices, self._team
+        )
+        return Words(valid, info[:, : self._code.data_bits], signs, evidence)

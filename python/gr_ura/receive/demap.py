@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array, Scalar, kernel
+from gr_ura.arrays import Array
+
+UNTURNED = np.ones(1, np.complex64)
 
 
 class Symbols(NamedTuple):
@@ -27,8 +29,8 @@ class Demapped(NamedTuple):
     information: Array  # the mutual information of the LLRs, in bits
     presence: Array  # the log-likelihood ratio of pilot and data against no packet, in nats
 
-    def select(self, which: Array) -> "Demapped":
-        return Demapped(*(column[which] for column in self))
+    def select(self, positions: Array) -> "Demapped":
+        return Demapped(*(column.take(positions, axis=0) for column in self))
 
 
 def demap(symbols: Symbols, refinements: int, team: _kernels.Team | None = None) -> Demapped:
@@ -36,36 +38,9 @@ def demap(symbols: Symbols, refinements: int, team: _kernels.Team | None = None)
     return Demapped(*_kernels.demap(*symbols, refinements, team))
 
 
-@kernel
 def evidence(llrs: Array, signs: Array) -> Array:
     """Each word's information density in bits: log2 of its likelihood over a random word's.
 
     A word that has nothing to do with the LLRs reaches t bits with probability below 2^-t.
     """
-    bits = np.empty(len(llrs))
-    for k in range(len(llrs)):
-        cost = np.float32(0)
-        for j in range(llrs.shape[1]):
-            agreement = llrs[k, j] * np.float32(signs[k, j])
-            cost += _log1p(_exp_minus(abs(agreement))) + max(-agreement, np.float32(0))
-        bits[k] = llrs.shape[1] - cost / np.log(2)
-    return bits
-
-
-@kernel
-def _exp_minus(x: Scalar) -> Scalar:
-    """exp(-x) for x >= 0, within 1e-4. Unlike the library's, it vectorises."""
-    x = min(x, np.float32(40)) * np.float32(0.25)
-    series = np.float32(1 / 6) + x * np.float32(1 / 20)
-    root = np.float32(1) / (
-        np.float32(1) + x * (np.float32(1) + x * (np.float32(0.5) + x * series))
-    )
-    return (root * root) * (root * root)
-
-
-@kernel
-def _log1p(x: Scalar) -> Scalar:
-    """log(1 + x) for x from 0 to 1, within 2e-4."""
-    ratio = x / (np.float32(2) + x)
-    square = ratio * ratio
-    return ratio * (np.float32(2) + square * (np.float32(2 / 3) + square * np.float32(0.43)))
+    return _kernels.evidence(np.ascontiguousarray(llrs, np.float32), signs.astype(np.int8))

@@ -14,7 +14,6 @@ from typing import cast
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.receive.demap import demap
 from gr_ura.receive.sliding.grid import PilotGrid
 from gr_ura.receive.sliding.nested import NestedWindows
 from gr_ura.receive.sliding.tracks import Candidates
@@ -34,7 +33,7 @@ class PaperAlgorithm(NestedWindows):
         scene.fit_jointly(rows, ridge)
         scene.withdraw(rows)
 
-        llrs = demap(grid.gather(scene.window, tracks, rows), refinements=0).llrs
+        llrs = grid.demap(scene.window, tracks, rows).llrs
         new = self.accept(rows, self.decoder.decode(tracks.index[rows], llrs, self.list_sizes))
         if len(new) and self.settings.cancel:
             grid.subtract(scene.window, tracks, new, tracks.estimate[new])

@@ -6,7 +6,7 @@ from gr_ura import _kernels
 from gr_ura.arrays import Array
 from gr_ura.profile.fading import FadingProfile
 from gr_ura.receive.correlation import PilotBank
-from gr_ura.receive.demap import Symbols
+from gr_ura.receive.demap import UNTURNED, Demapped
 from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.tracks import Candidates, Tracks
 from gr_ura.receive.sliding.window import Window
@@ -23,10 +23,9 @@ class SymbolGrid:
         self.hypotheses = float(profile.index_count * profile.packet_length)
         book = profile.make_codebook()
         self._team = team_of(threads)
-        self._amplitude = np.float32(book.data_amplitude)
         self._bank = PilotBank(book.pilots)
         self._kernels = _kernels.SymbolGrid(
-            book.pilots, book.patterns, self._amplitude, self.duration
+            book.pilots, book.patterns, book.data_amplitude, self.duration
         )
 
     def correlate(self, window: Window, first: int, count: int, threshold: float) -> Candidates:
@@ -49,22 +48,27 @@ class SymbolGrid:
         units of its estimate's variance.
         """
         window.touch(tracks.start[rows], self.duration)
-        return self._kernels.refit(window, tracks, rows, ridge)
+        return self._kernels.refit(window, tracks, rows, ridge, self._team)
 
     def subtract(self, window: Window, tracks: Tracks, rows: Array, gains: Array) -> None:
         """Make the window hold these tracks at other gains. Zero takes them out."""
         window.touch(tracks.start[rows], self.duration)
-        self._kernels.move(window, tracks, rows, gains)
+        self._kernels.move(window, tracks, rows, gains, self._team)
 
     def subtract_data(self, window: Window, tracks: Tracks, rows: Array, signs: Array) -> None:
         """Open tracks have been decoded: subtract their data, which no longer interfere."""
         tracks.signs[rows] = signs
-        self._kernels.cancel(window, tracks, rows)
+        self._kernels.cancel(window, tracks, rows, self._team)
 
-    def gather(self, window: Window, tracks: Tracks, rows: Array) -> Symbols:
-        """The tracks' data symbols as received, with the disturbance that each one meets."""
-        matched, weight, skew = self._kernels.gather(window, tracks, rows, self._team)
-        return Symbols(matched, weight, skew, *tracks.data_gains(rows, self._amplitude))
+    def demap(
+        self,
+        window: Window,
+        tracks: Tracks,
+        rows: Array,
+        refinements: int = 0,
+        turns: Array = UNTURNED,
+    ) -> Demapped:
+        return Demapped(*self._kernels.demap(window, tracks, rows, refinements, turns, self._team))
 
     def coincide(self, start_gaps: Array, frequency_gaps: Array) -> Array:
         """Whether packets of one index this far apart cannot be told from each other."""

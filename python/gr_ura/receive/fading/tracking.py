@@ -21,8 +21,9 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.profile.fading import FadingProfile
 from gr_ura.receive.decode import Words
-from gr_ura.receive.demap import Demapped, Symbols, demap, evidence
+from gr_ura.receive.demap import Demapped
 from gr_ura.receive.fading.pace import STEADY, choose_pace
+from gr_ura.receive.fading.triage import SAFE, judge, worth_trying
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
@@ -34,14 +35,10 @@ from gr_ura.receive.sliding.tracks import State
 
 _MOST_PEAKS_PER_SYMBOL = 0.06
 _FEW_PEAKS = 12
-_BATCH = 256  # peaks judged at a time, so that their symbols stay in the cache
+_BATCH = 256  # peaks judged at a time: most are false, and would crowd the table of tracks
 GAIN_REFINEMENTS = 2
 
-# In bits beyond those of the message's body.
-_WORTH_TRYING = -14
-_PLAUSIBLE = -2
-_CONVINCING = 15
-_SAFE = 40
+_WORTH_TRYING = -14  # bits of information beyond those of the message's body
 
 _TURNS = np.exp(1j * np.array([0, 0.2, -0.2, 0.4, -0.4])).astype(np.complex64)
 _PHASE_BITS = 1  # of evidence: the price of choosing among them
@@ -49,7 +46,7 @@ _MOST_LAST_CHANCES = 40
 
 _SHORT_LIST, _LONG_LIST = 8, 128
 _MOST_SEARCHES, _MOST_ROUNDS = 12, 40
-_DECODED, _DOUBTFUL = State.DECODED.value, State.DOUBTFUL.value
+_DOUBTFUL = State.DOUBTFUL.value
 
 
 class TrackingAlgorithm(Algorithm):
@@ -61,7 +58,7 @@ class TrackingAlgorithm(Algorithm):
 
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
         super().__init__(scene, settings)
-        self._plan = SearchPlan(scene)
+        self._grid, self._plan = cast(PilotGrid, scene.grid), SearchPlan(scene)
         profile, antennas = cast(FadingProfile, scene.profile), len(scene.window.residual)
         self._threshold = metric_threshold(self.false_peak_probability, antennas)
         # A packet at the code's limit has about B times N0 of energy. Nearly all such pilots pass.
@@ -131,7 +128,7 @@ class TrackingAlgorithm(Algorithm):
         return len(due) > 0
 
     def _search(self, first: int, threshold: float, peaks_per_symbol: float) -> None:
-        scene, tracks, grid = self.scene, self.scene.tracks, cast(PilotGrid, self.scene.grid)
+        scene, tracks, grid = self.scene, self.scene.tracks, self._grid
         peaks = grid.correlate(scene.window, first, scene.window.hop, threshold)
         peaks = peaks.strongest(16 + int(peaks_per_symbol * scene.profile.packet_length))
         opened = strong = 0
@@ -164,74 +161,63 @@ class TrackingAlgorithm(Algorithm):
         rows = self.scene.grown(tracks.unsettled(), tracks.demapped_at, self._pace.demap_growth)
         demapped = self._demap_rows(rows)
         # Without a search of our own, a closed track could never come back.
-        absent = (demapped.presence < self.closing_presence) & self.settings.redetect
-        absent &= tracks.strength(rows) < 4 * self.opening_presence
-        self.scene.close(rows[absent])
-        least = np.maximum(
-            self.scene.profile.body_bits + _WORTH_TRYING,
-            tracks.attempted_at[rows] + self._pace.retry_bits,
+        if self.settings.redetect:
+            faint = (demapped.presence < self.closing_presence).nonzero()[0]
+            if len(faint):
+                absent = faint[tracks.strength(rows[faint]) < 4 * self.opening_presence]
+                self.scene.close(rows[absent])
+                demapped.information[absent] = 0
+        least = self.scene.profile.body_bits + _WORTH_TRYING
+        ready = worth_trying(
+            rows, demapped.information, tracks.attempted_at, least, self._pace.retry_bits
         )
-        ready = ~absent & (demapped.information > least)
-        tracks.attempted_at[rows[ready]] = demapped.information[ready]
         return rows[ready], demapped.select(ready)
 
     def _decode_and_cancel(self, rows: Array, demapped: Demapped) -> bool:
         """Returns whether the window changed."""
-        return len(rows) > 0 and self._accept(rows, *self._decode(rows, demapped))
+        return len(rows) > 0 and self._accept(rows, self._decode(rows, demapped))
 
     def _try_other_phases(self, rows: Array) -> None:
         """A near miss's last chance. Each phase also sends the list decoder down other paths."""
         scene, tracks = self.scene, self.scene.tracks
         rows = rows[tracks.attempted_at[rows] > 0]
-        rows = rows[np.argsort(-tracks.attempted_at[rows])[:_MOST_LAST_CHANCES]]
         if not len(rows):
             return
-        gathered = scene.grid.gather(scene.window, tracks, rows)
-        symbols = Symbols(*(column.repeat(len(_TURNS), axis=0) for column in gathered))
-        symbols.gain[:] *= np.tile(_TURNS, len(rows))[:, None]
-        llrs = demap(symbols, 0, self.team).llrs
+        rows = rows[np.argsort(-tracks.attempted_at[rows])[:_MOST_LAST_CHANCES]]
+        llrs = self._grid.demap(scene.window, tracks, rows, turns=_TURNS).llrs
         indices = tracks.index[rows].repeat(len(_TURNS))
         words = self.decoder.decode(indices, llrs, (self._longest_list,))
-        surplus = evidence(llrs, words.signs) - scene.profile.body_bits
-        best = np.where(words.valid, surplus, -np.inf).reshape(len(rows), -1).argmax(axis=1)
+        best = np.where(words.valid, words.evidence, -np.inf).reshape(len(rows), -1).argmax(axis=1)
         best += len(_TURNS) * np.arange(len(rows))
-        words = Words(*(column[best] for column in words))
-        if self._accept(rows, words, surplus[best] - _PHASE_BITS):
+        if self._accept(rows, Words(*(column[best] for column in words)), _PHASE_BITS):
             self._refit()
 
-    def _accept(self, rows: Array, words: Words, surplus: Array) -> bool:
+    def _accept(self, rows: Array, words: Words, discount: float = 0) -> bool:
         scene, tracks = self.scene, self.scene.tracks
-        good = words.valid & (surplus > _PLAUSIBLE)
-        confirmed = good & (tracks.signs[rows] == words.signs).all(axis=1)
-        refuted = rows[(tracks.state[rows] == _DOUBTFUL) & ~confirmed]
+        self._surplus[rows] = surplus = words.evidence - (scene.profile.body_bits + discount)
+        fresh, refuted, failures, convincing = judge(
+            rows, words.valid, words.signs, surplus, tracks.signs, tracks.state
+        )
+        self._luck.note(failures, convincing)
         scene.reopen(refuted)
-
-        fresh = (good & ~confirmed).nonzero()[0]
-        scene.cancel(rows[fresh], words.body[fresh], words.signs[fresh])
-        good &= tracks.state[rows] != State.FREE.value
-        tracks.state[rows[good]] = np.where(surplus[good] > _SAFE, _DECODED, _DOUBTFUL)
-        self._surplus[rows] = surplus
-        self._luck.note(len(rows) - int(good.sum()), int((surplus[fresh] > _CONVINCING).sum()))
-        tracks.fitted_at[rows[fresh]] = 0
+        if len(fresh):
+            new = scene.cancel(rows[fresh], words.body.take(fresh, 0), words.signs.take(fresh, 0))
+            tracks.state[new[self._surplus[new] <= SAFE]] = _DOUBTFUL
+            tracks.fitted_at[new] = 0
         return len(fresh) + len(refuted) > 0
 
-    def _decode(self, rows: Array, demapped: Demapped) -> tuple[Words, Array]:
-        """The words, and each one's evidence beyond the size of the message's body."""
+    def _decode(self, rows: Array, demapped: Demapped) -> Words:
         longest = min(self._pace.list_size, self._longest_list)
         list_sizes = (_SHORT_LIST, longest) if longest > _SHORT_LIST else (longest,)
-        words = self.decoder.decode(self.scene.tracks.index[rows], demapped.llrs, list_sizes)
-        return words, evidence(demapped.llrs, words.signs) - self.scene.profile.body_bits
+        return self.decoder.decode(self.scene.tracks.index[rows], demapped.llrs, list_sizes)
 
     def _deliverable(self, ending: bool) -> Array:
         """Safe words once their packets are in, and doubtful ones when no more can be learnt."""
         scene, tracks = self.scene, self.scene.tracks
         safe = tracks.rows(State.DECODED) if ending else scene.complete(tracks.rows(State.DECODED))
         last = tracks.rows(State.DOUBTFUL) if ending else scene.leaving(State.DOUBTFUL)
-        enough = min(self._enough + self._luck.penalty, _SAFE)
+        enough = min(self._enough + self._luck.penalty, SAFE)
         return np.concatenate([safe, last[self._surplus[last] > enough]])
 
     def _demap_rows(self, rows: Array) -> Demapped:
-        scene = self.scene
-        return demap(
-            scene.grid.gather(scene.window, scene.tracks, rows), GAIN_REFINEMENTS, self.team
-        )
+        return self._grid.demap(self.scene.window, self.scene.tracks, rows, GAIN_REFINEMENTS)

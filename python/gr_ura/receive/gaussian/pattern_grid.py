@@ -4,12 +4,13 @@ import numpy as np
 
 from gr_ura.arrays import Array, Scalar, kernel
 from gr_ura.profile.gaussian import GaussianProfile
-from gr_ura.receive.demap import Symbols
+from gr_ura.receive.demap import Demapped, Symbols, demap
 from gr_ura.receive.gaussian.search import PatternSearch
 from gr_ura.receive.hops import usable
 from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.tracks import Candidates, Tracks
 from gr_ura.receive.sliding.window import Window
+from gr_ura.receive.team import team_of
 
 # What all the loops take: the codebook, the rows, the tracks' table and the window's origin.
 Layout = tuple[Array, Array, Array, Array, Array, Array, Array, Array, int]
@@ -33,7 +34,7 @@ class PatternGrid:
         self.reach = 0
         self.hypotheses = float(profile.index_count * profile.packet_length)
         self.book = profile.make_codebook()
-        self.search = PatternSearch(self.book, threads)
+        self.search, self._team = PatternSearch(self.book, threads), team_of(threads)
 
     def span(self, window: Window, first: int, count: int) -> slice:
         """The window's columns that packets at `count` starts cover."""
@@ -74,14 +75,14 @@ class PatternGrid:
         _subtract_data(window.residual[0], window.variance[0], self._layout(window, tracks, rows))
         window.touch(tracks.start[rows], self.duration)
 
-    def gather(self, window: Window, tracks: Tracks, rows: Array) -> Symbols:
-        """The tracks' data symbols as received, with the disturbance that each one meets."""
+    def demap(self, window: Window, tracks: Tracks, rows: Array) -> Demapped:
         matched = np.zeros((len(rows), 1, 2, self.book.patterns.shape[1]), np.float32)
         weights, nothing = np.empty((len(rows), 1)), np.zeros((len(rows), 1))
         layout = self._layout(window, tracks, rows)
         _gather(window.residual[0], window.precision[0], layout, matched, weights)
         gains = tracks.estimate[rows] * self.book.amplitudes[tracks.index[rows], None]
-        return Symbols(matched, weights, nothing.astype(np.complex128), gains, nothing)
+        symbols = Symbols(matched, weights, nothing.astype(np.complex128), gains, nothing)
+        return demap(symbols, 0, self._team)
 
     def coincide(self, start_gaps: Array, frequency_gaps: Array) -> Array:
         return start_gaps == 0

@@ -18,7 +18,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.receive.demap import Demapped, demap, evidence
+from gr_ura.receive.demap import Demapped, evidence
 from gr_ura.receive.gaussian.pattern_grid import PatternGrid
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
@@ -222,7 +222,7 @@ class PatternTracking(Algorithm):
         """Cancel the words that pass the CRC and are likely enough. Returns whether any is new."""
         scene, tracks = self.scene, self.scene.tracks
         words = self.decoder.decode(tracks.index[rows], llrs, (list_size,))
-        self._surplus[rows] = surplus = evidence(llrs, words.signs) - scene.profile.body_bits
+        self._surplus[rows] = surplus = words.evidence - scene.profile.body_bits
         good = words.valid & (surplus > _PLAUSIBLE)
         self._luck.note(_FAILURE_WEIGHT * (len(rows) - int(good.sum())), 0)
         if not good.any():
@@ -245,7 +245,7 @@ class PatternTracking(Algorithm):
         odd = (bits < information - _SUSPICIOUS).nonzero()[0]
         if len(odd):
             rivals = self.decoder.decode(tracks.index[rows[odd]], llrs[odd], (self._easy_list,))
-            wrong[odd] |= rivals.valid & (evidence(llrs[odd], rivals.signs) > bits[odd])
+            wrong[odd] |= rivals.valid & (rivals.evidence > bits[odd])
         self._surplus[rows] = bits - body_bits
         tracks.state[rows[bits > body_bits + _SAFE]] = _DECODED
 
@@ -258,4 +258,4 @@ class PatternTracking(Algorithm):
 
     def _demap(self, rows: Array) -> Demapped:
         scene = self.scene
-        return demap(scene.grid.gather(scene.window, scene.tracks, rows), 0, self.team)
+        return scene.grid.demap(scene.window, scene.tracks, rows)

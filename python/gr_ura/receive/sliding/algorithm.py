@@ -8,7 +8,6 @@ from gr_ura.receive.decode import WordDecoder
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.scene import Scene
-from gr_ura.receive.team import team_of
 
 
 class Algorithm(ABC):
@@ -18,7 +17,6 @@ class Algorithm(ABC):
 
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
         self.scene, self.settings = scene, settings
-        self.team = team_of(settings.threads)
         self.effort = 1.0
         self.decoder = WordDecoder(scene.profile, settings.threads)
 

@@ -57,7 +57,9 @@ class SlidingDriver(Driver):
     def _begin(self) -> None:
         setup, grid = self.setup, self.grid
         length, hop = (grid.duration * n for n in self._algorithm_type.extent(setup.settings))
-        self.scene = Scene(setup.profile, grid, setup.antennas, length, hop, self._position)
+        self.scene = Scene(
+            setup.profile, grid, setup.antennas, length, hop, self._position, setup.settings.threads
+        )
         self._algorithm = self._algorithm_type(self.scene, setup.settings)
         self._hops = HopBuffer(setup.antennas, hop)
         self._suggested: list[Detection] = []

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from gr_ura.arrays import Array
-from gr_ura.receive.demap import Symbols
+from gr_ura.receive.demap import UNTURNED, Demapped
 from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.tracks import Candidates, Tracks
 from gr_ura.receive.sliding.window import Window
@@ -21,7 +21,8 @@ class Grid(Protocol):
 
     def refit(self, window: Window, tracks: Tracks, rows: Array, ridge: float = 0.0) -> float: ...
 
-    def gather(self, window: Window, tracks: Tracks, rows: Array) -> Symbols: ...
+    def demap(self, window: Window, tracks: Tracks, rows: Array) -> Demapped:
+        """Gather the tracks' data symbols, and weigh each by the disturbance that it meets."""
 
     def subtract(self, window: Window, tracks: Tracks, rows: Array, gains: Array) -> None: ...
 
@@ -37,3 +38,16 @@ class PilotGrid(Grid, Protocol):
 
     def estimate(self, window: Window, tracks: Tracks, rows: Array) -> None:
         """Fit new tracks, each as if it were alone. Nothing is subtracted."""
+
+    def demap(
+        self,
+        window: Window,
+        tracks: Tracks,
+        rows: Array,
+        refinements: int = 0,
+        turns: Array = UNTURNED,
+    ) -> Demapped:
+        """Each track gives a row for each factor in `turns`, which multiplies its gain.
+
+        Refinements are scoring steps that fit that gain to the unknown data as well.
+        """

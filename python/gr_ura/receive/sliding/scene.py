@@ -7,6 +7,7 @@ from gr_ura.profile import Profile
 from gr_ura.receive.sliding.grid import Grid
 from gr_ura.receive.sliding.tracks import Candidates, State, Tracks
 from gr_ura.receive.sliding.window import Window
+from gr_ura.receive.team import team_of
 
 _TRACKS_PER_SAMPLE = 0.15  # bounds memory and time in overload
 _SYMBOL_DEPTH = 1e-6  # float32 sums of variances are not trustworthy below this
@@ -18,11 +19,20 @@ class Scene:
     """Everything a receiver believes about the last `behind` samples."""
 
     def __init__(
-        self, profile: Profile, grid: Grid, antennas: int, behind: int, hop: int, head: int = 0
+        self,
+        profile: Profile,
+        grid: Grid,
+        antennas: int,
+        behind: int,
+        hop: int,
+        head: int = 0,
+        threads: int = 1,
     ) -> None:
         self.profile, self.grid = profile, grid
         depth = _PULSE_DEPTH if profile.has_pulse else _SYMBOL_DEPTH
-        self.window = Window(antennas, behind + grid.reach, 2 * grid.duration, hop, head, depth)
+        self.window = Window(
+            antennas, behind + grid.reach, 2 * grid.duration, hop, head, depth, team_of(threads)
+        )
         symbols = behind * profile.packet_length / grid.duration
         self.tracks = Tracks(profile, antennas, 256 + int(_TRACKS_PER_SAMPLE * symbols))
 
@@ -44,16 +54,9 @@ class Scene:
         """The tracks whose last sample has arrived."""
         return rows[self.tracks.start[rows] + self.grid.duration <= self.window.head]
 
-    def clarity(self, rows: Array) -> Array:
-        return self.window.clarity(self.tracks.start[rows], self.grid.duration)
-
     def grown(self, rows: Array, last_clarity: Array, factor: float) -> Array:
         """The rows whose clarity has grown by a factor since it was noted. Notes it again."""
-        clarity = self.clarity(rows)
-        grown = clarity > factor * last_clarity[rows]
-        rows = rows[grown]
-        last_clarity[rows] = clarity[grown]
-        return rows
+        return self.window.grown(rows, self.tracks.start, self.grid.duration, last_clarity, factor)
 
     def open_tracks(self, found: Candidates) -> Array:
         """Add the candidates that are not open tracks already. Nothing is subtracted yet."""
@@ -61,6 +64,8 @@ class Scene:
         given, near = _neighbours(
             found.index, found.start * 1.0, rows, tracks.index, tracks.start, self.grid.reach
         )
+        if not len(given):
+            return tracks.add(found)
         gaps = (
             found.start[given] - tracks.start[near],
             found.frequency[given] - tracks.frequency[near],
@@ -77,8 +82,9 @@ class Scene:
             )
 
     def close(self, rows: Array) -> None:
-        self.withdraw(rows)
-        self.tracks.state[rows] = State.FREE.value
+        if len(rows):
+            self.withdraw(rows)
+            self.tracks.state[rows] = State.FREE.value
 
     def cancel(self, rows: Array, body: Array, signs: Array) -> Array:
         """Subtract the data of open tracks that have decoded. Returns the rows that are new.
@@ -92,7 +98,7 @@ class Scene:
         originals = _originals(
             rows, tracks.rows(), tracks.state, tracks.start, tracks.index, tracks.body, tracks.signs
         )
-        if (repeated := originals >= 0).any():
+        if np.count_nonzero(repeated := originals >= 0):
             self.close(rows[repeated])
             tracks.fitted_at[originals[repeated]] = 0
             rows, signs = rows[~repeated], signs[~repeated]

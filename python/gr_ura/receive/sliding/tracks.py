@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, kernel
 from gr_ura.profile import Profile
 
 
@@ -15,6 +15,9 @@ class State(IntEnum):
     DOUBTFUL = 2  # decoded and cancelled, but on evidence too thin to deliver yet
     DECODED = 3
     DELIVERED = 4
+
+
+_OPEN, _DOUBTFUL, _DELIVERED = State.OPEN.value, State.DOUBTFUL.value, State.DELIVERED.value
 
 
 class Candidates(NamedTuple):
@@ -70,20 +73,19 @@ class Tracks:
 
     def rows(self, state: State | None = None) -> Array:
         """The tracks in one state, or all of them."""
-        states = self.state[: self._used]
-        return (states if state is None else states == state.value).nonzero()[0]
+        first, last = (_OPEN, _DELIVERED) if state is None else (int(state), int(state))
+        return _rows_in(self.state, self._used, first, last)
 
     def unsettled(self) -> Array:
         """The tracks that are open or doubtful."""
-        states = self.state[: self._used]
-        return ((states == State.OPEN.value) | (states == State.DOUBTFUL.value)).nonzero()[0]
+        return _rows_in(self.state, self._used, _OPEN, _DOUBTFUL)
 
     def add(self, found: Candidates) -> Array:
         """Open a track for each candidate while there is room, and return their rows."""
         reach = self._used + len(found.index)
         rows = (self.state[:reach] == State.FREE.value).nonzero()[0][: len(found.index)]
         if len(rows):
-            self._used = max(self._used, rows[-1] + 1)
+            self._used = max(self._used, int(rows[-1]) + 1)
         if len(rows) < len(found.index):
             found = found.select(slice(len(rows)))
         self.state[rows] = State.OPEN.value
@@ -97,12 +99,26 @@ class Tracks:
 
     def strength(self, rows: Array) -> Array:
         """The detector's metric, from the latest estimate."""
-        return (abs(self.estimate[rows]) ** 2 * self.certainty[rows]).sum(axis=1)
-
-    def data_gains(self, rows: Array, amplitude: np.float32) -> tuple[Array, Array]:
-        """What a data symbol of +1 is received as, and the inverse variance of that."""
-        return self.estimate[rows] * amplitude, self.certainty[rows] / amplitude**2
+        return _strength(rows, self.estimate, self.certainty)
 
     def as_candidates(self, rows: Array) -> Candidates:
         place = (self.index[rows], self.start[rows], self.frequency[rows])
         return Candidates(*place, self.strength(rows), self.estimate[rows], self.certainty[rows])
+
+
+@kernel
+def _rows_in(states: Array, used: int, first: int, last: int) -> Array:
+    rows, count = np.empty(used, np.int64), 0
+    for row in range(used):
+        rows[count] = row
+        count += (states[row] >= first) & (states[row] <= last)
+    return rows[:count]
+
+
+@kernel
+def _strength(rows: Array, estimate: Array, certainty: Array) -> Array:
+    strength = np.zeros(len(rows))
+    for k, row in enumerate(rows):
+        for antenna, gain in enumerate(estimate[row]):
+            strength[k] += (gain.real**2 + gain.imag**2) * certainty[row, antenna]
+    return strength

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array, Scalar, kernel
+from gr_ura import _kernels
+from gr_ura.arrays import Array, kernel
 
 _QUIETEST = 1e-7  # of the window's power: heavier weights would drown the rest in a transform
 _SILENCE = 1e-30
@@ -22,14 +23,21 @@ class Window:
     """
 
     def __init__(
-        self, antennas: int, behind: int, ahead: int, hop: int, head: int, depth: float
+        self,
+        antennas: int,
+        behind: int,
+        ahead: int,
+        hop: int,
+        head: int,
+        depth: float,
+        team: _kernels.Team | None = None,
     ) -> None:
         """Keeps at least `behind` samples before `head` and `ahead` after it.
 
         Cancellation is trusted down to `depth` times the input's power, so no floor is lower.
         """
-        self._depth, self._lowest_floor = depth, 0.0
-        self.hop = hop
+        self.depth, self.lowest_floor = depth, 0.0
+        self.hop, self._team = hop, team
         self.block = _block_length(hop)
         self.head = head
         self._behind = -(-behind // self.block) * self.block
@@ -42,11 +50,11 @@ class Window:
         self.present = np.zeros(shape, np.float32)
         self.floor = np.zeros((antennas, blocks), np.float32)
         self.changed: Array = np.zeros((1, blocks), np.bool_)
-        self._input_power = np.zeros((antennas, blocks), np.float32)
-        self._block_present = np.zeros((1, blocks), np.float32)
-        self._block_precision = np.zeros((antennas, blocks), np.float32)
+        self.block_power = np.zeros((antennas, blocks), np.float32)
+        self.block_present = np.zeros((1, blocks), np.float32)
+        self.block_precision = np.zeros((antennas, blocks), np.float32)
         # Running sums over the blocks: of the samples present, and of that times the log precision.
-        self._totals = np.zeros((2, blocks + 1))
+        self.totals = np.zeros((2, blocks + 1))
 
     @property
     def origin(self) -> int:
@@ -60,9 +68,9 @@ class Window:
         for table in (
             self.floor,
             self.changed,
-            self._input_power,
-            self._block_precision,
-            self._block_present,
+            self.block_power,
+            self.block_precision,
+            self.block_present,
         ):
             _shift(table, blocks)
         self.head += self.hop
@@ -73,12 +81,12 @@ class Window:
         self.present[:, new] = present
         floats = np.ascontiguousarray(samples).view(np.float32).reshape(len(samples), blocks, -1)
         power = np.einsum("abs,abs->ab", floats, floats) / self.block
-        self._input_power[:, new_blocks] = self.floor[:, new_blocks] = power
-        self._block_present[:, new_blocks] = present.reshape(len(samples), blocks, -1).sum((0, 2))
+        self.block_power[:, new_blocks] = self.floor[:, new_blocks] = power
+        self.block_present[:, new_blocks] = present.reshape(len(samples), blocks, -1).sum((0, 2))
         self.changed[:, new_blocks] = True
         # The third loudest block is a packet's, where the loudest may be an impulse's.
-        self._lowest_floor = _QUIETEST * float(np.sort(self._input_power.max(axis=0))[-3])
-        self.changed |= ((self.floor > 0) & (self.floor < self._lowest_floor)).any(axis=0)
+        self.lowest_floor = _QUIETEST * float(np.sort(self.block_power.max(axis=0))[-3])
+        self.changed |= ((self.floor > 0) & (self.floor < self.lowest_floor)).any(axis=0)
 
     def arrived_residual(self, first: int, stop: int) -> Array:
         """The residual between two samples, zero where no sample arrived."""
@@ -87,24 +95,11 @@ class Window:
 
     def touch(self, starts: Array, length: int) -> None:
         """Note that these spans have changed."""
-        _touch(self.changed[0], self.block, starts - self.origin, length)
+        _touch(self.changed, self.block, self.origin, starts, length)
 
     def weigh(self) -> None:
         """Estimate the floor and the precision again wherever something has changed."""
-        _weigh(
-            self.residual,
-            self.variance,
-            self.present,
-            self._input_power,
-            self._depth,
-            self._lowest_floor,
-            self.changed[0],
-            self.floor,
-            self.precision,
-            self._block_precision,
-            self._totals,
-            self._block_present,
-        )
+        _kernels.weigh(self, self._team)
 
     def weigh_equally(self, first: int, count: int) -> float:
         """Give every sample one precision, from the residual's power over a span. Returns that."""
@@ -116,7 +111,7 @@ class Window:
 
     def input_power(self) -> float:
         """The power of the loudest block."""
-        return float(self._input_power.max())
+        return float(self.block_power.max())
 
     def quiet_power(self) -> float:
         """The residual's power in the quietest hop that has samples."""
@@ -130,16 +125,20 @@ class Window:
         It is the number of samples present times a geometric mean, which one very quiet block
         cannot dominate.
         """
-        return _clarity(self._totals, self.block, starts - float(self.origin), length)
+        return _clarity(self.totals, self.block, starts - float(self.origin), length)
+
+    def grown(self, rows: Array, starts: Array, length: int, noted: Array, factor: float) -> Array:
+        """The rows whose span's clarity is a factor above what is noted. Notes it again."""
+        return _grown(self.totals, self.block, self.origin, rows, starts, length, noted, factor)
 
     def noise_power(self) -> float:
         """The floor where it is low: the noise, and the packets too weak to be detected."""
-        floors = np.sort(self.floor[self._block_precision > 0])
+        floors = np.sort(self.floor[self.block_precision > 0])
         return float(floors[len(floors) // 4]) if len(floors) else 0.0
 
     def local_noise(self, starts: Array, length: int) -> Array:
         """The same over spans of samples, as a multiple of `noise_power`."""
-        floors = np.where(self._block_precision > 0, self.floor, np.inf).min(axis=0)
+        floors = np.where(self.block_precision > 0, self.floor, np.inf).min(axis=0)
         firsts = ((starts - self.origin) // self.block).astype(np.int64)
         spans = np.sort(floors[firsts[:, None] + np.arange(max(1, length // self.block))])
         local = spans[:, spans.shape[1] // 4]
@@ -165,9 +164,10 @@ def _shift(array: Array, count: int) -> None:
 
 
 @kernel
-def _touch(changed: Array, block: int, offsets: Array, length: int) -> None:
-    for offset in offsets:
-        changed[int(offset) // block : (int(offset) + length - 1) // block + 1] = True
+def _touch(changed: Array, block: int, origin: int, starts: Array, length: int) -> None:
+    for start in starts:
+        offset = int(start - origin)
+        changed[0, offset // block : (offset + length - 1) // block + 1] = True
 
 
 @kernel
@@ -182,75 +182,26 @@ def _clarity(totals: Array, block: int, offsets: Array, length: int) -> Array:
 
 
 @kernel
+def _grown(
+    totals: Array,
+    block: int,
+    origin: int,
+    rows: Array,
+    starts: Array,
+    length: int,
+    noted: Array,
+    factor: float,
+) -> Array:
+    clarity = _clarity(totals, block, starts[rows] - origin, length)
+    grown = np.zeros(len(rows), np.bool_)
+    for k, row in enumerate(rows):
+        if clarity[k] > factor * noted[row]:
+            grown[k], noted[row] = True, clarity[k]
+    return rows[grown]
+
+
+@kernel
 def _read(values: Array, place: float) -> float:
     place = min(max(place, 0.0), len(values) - 1.000001)
     below = int(place)
     return values[below] + (place - below) * (values[below + 1] - values[below])
-
-
-@kernel
-def _weigh(
-    residual: Array,
-    variance: Array,
-    present: Array,
-    input_power: Array,
-    depth: float,
-    lowest_floor: float,
-    changed: Array,
-    floor: Array,
-    precision: Array,
-    block_precision: Array,
-    totals: Array,
-    block_present: Array,
-) -> None:
-    antennas, blocks = floor.shape
-    size = residual.shape[1] // blocks
-    for block in range(blocks):
-        span = slice(block * size, (block + 1) * size)
-        for antenna in range(antennas):
-            if not changed[block] or input_power[antenna, block] < _SILENCE:
-                continue
-            floor[antenna, block], block_precision[antenna, block] = _weigh_block(
-                residual[antenna, span],
-                variance[antenna, span],
-                present[antenna, span],
-                floor[antenna, block],
-                np.float32(max(depth * input_power[antenna, block], lowest_floor)),
-                precision[antenna, span],
-            )
-        changed[block] = False
-        summed = block_precision[:, block].sum()
-        count = block_present[0, block] if summed > 0 else 0.0
-        totals[0, block + 1] = totals[0, block] + count
-        totals[1, block + 1] = totals[1, block] + (count * np.log(summed / count) if count else 0.0)
-
-
-@kernel
-def _weigh_block(
-    residual: Array,
-    variance: Array,
-    present: Array,
-    floor: Scalar,
-    lowest: Scalar,
-    precision: Array,
-) -> tuple[Scalar, Scalar]:
-    """Fisher scoring on the likelihood of the floor, then the precisions."""
-    zero = np.float32(0)
-    for _ in range(6):
-        unit = np.float32(1) / floor
-        excess = trust = zero
-        for t in range(len(residual)):
-            known = max(variance[t], zero) * unit
-            weight = present[t] / (np.float32(1) + known) ** 2
-            excess += weight * ((residual[t].real ** 2 + residual[t].imag ** 2) * unit - known)
-            trust += weight
-        # An estimate below its own standard error would give some samples far too much weight.
-        ratio = max(excess / trust, np.float32(1) / np.sqrt(trust))
-        floor = max(floor * ratio, lowest)
-        if 0.5 < ratio < 2 or floor == lowest:
-            break
-    total = zero
-    for t in range(len(residual)):
-        precision[t] = present[t] / (floor + max(variance[t], zero))
-        total += precision[t]
-    return floor, total

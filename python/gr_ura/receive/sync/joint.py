@@ -116,7 +116,7 @@ class JointAlgorithm:
         llrs = decoded_llrs(scene, residual)
         bits = evidence(llrs, scene.decoded.signs)
         rivals = self._decoder.decode(scene.decoded.index, llrs, (self._list_size,))
-        beaten = rivals.valid & (evidence(llrs, rivals.signs) > bits + 1)
+        beaten = rivals.valid & (rivals.evidence > bits + 1)
         return (bits > self._profile.body_bits + _EVIDENCE_MARGIN) & ~beaten
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gr_ura import _kernels
 from gr_ura.arrays import Array
 from gr_ura.profile.fading import FadingProfile
-from gr_ura.receive.demap import Symbols
+from gr_ura.receive.demap import UNTURNED, Demapped
 from gr_ura.receive.fading.radio.crystal import Crystal
 from gr_ura.receive.fading.radio.search import PilotSearch
 from gr_ura.receive.fading.radio.tables import PULSE_TAPS, make_tables
@@ -40,10 +40,9 @@ class PulseGrid:
         self.hypotheses = float(profile.index_count * self.duration * lobes)
         book = profile.make_codebook()
         self._team, self._tables = team_of(threads), make_tables(profile.rolloff)
-        self._amplitude = np.float32(book.data_amplitude)
         self._search = PilotSearch(book.pilots, self._team)
         self._kernels = _kernels.PulseGrid(
-            book.pilots, book.patterns, self._amplitude, profile.packet_length, self._tables
+            book.pilots, book.patterns, book.data_amplitude, profile.packet_length, self._tables
         )
 
     def correlate(self, window: Window, first: int, count: int, threshold: float) -> Candidates:
@@ -61,32 +60,40 @@ class PulseGrid:
         """One Gauss-Seidel sweep over gains and paths, on the symbols that are known."""
         window.touch(tracks.start[rows], self.duration)
         clocks = self._expected_clocks(tracks, rows)
-        return self._kernels.refit(window, tracks, rows, clocks, self.crystal.clock_doubt)
+        return self._kernels.refit(
+            window, tracks, rows, clocks, self.crystal.clock_doubt, self._team
+        )
 
     def subtract(self, window: Window, tracks: Tracks, rows: Array, gains: Array) -> None:
-        self._kernels.apply(window, tracks, rows, -1)
+        self._kernels.apply(window, tracks, rows, -1, self._team)
         tracks.gain[rows] = gains
-        self._kernels.apply(window, tracks, rows, 1)
+        self._kernels.apply(window, tracks, rows, 1, self._team)
         window.touch(tracks.start[rows], self.duration)
 
     def subtract_data(self, window: Window, tracks: Tracks, rows: Array, signs: Array) -> None:
         """Open tracks have decoded along the path that they were last gathered on."""
-        self._kernels.apply(window, tracks, rows, -1)
+        self._kernels.apply(window, tracks, rows, -1, self._team)
         tracks.signs[rows] = signs
         tracks.frequency[rows], tracks.clock[rows] = tracks.trial[rows].T
-        self._kernels.apply(window, tracks, rows, 1)
+        self._kernels.apply(window, tracks, rows, 1, self._team)
         window.touch(tracks.start[rows], self.duration)
 
-    def gather(
-        self, window: Window, tracks: Tracks, rows: Array, guess: Guess = _BEST_GUESS
-    ) -> Symbols:
+    def demap(
+        self,
+        window: Window,
+        tracks: Tracks,
+        rows: Array,
+        refinements: int = 0,
+        turns: Array = UNTURNED,
+        guess: Guess = _BEST_GUESS,
+    ) -> Demapped:
         guessed = guess.clock * self._expected_clocks(tracks, rows)
         clocks = np.where(tracks.signs[rows, 0], tracks.clock[rows], guessed)
-        (matched, weight, skew), tracks.trial[rows, 0] = self._kernels.gather(
-            window, tracks, rows, clocks, guess.rank, self._team
+        demapped, tracks.trial[rows, 0] = self._kernels.demap(
+            window, tracks, rows, clocks, guess.rank, refinements, turns, self._team
         )
         tracks.trial[rows, 1] = clocks
-        return Symbols(matched, weight, skew, *tracks.data_gains(rows, self._amplitude))
+        return Demapped(*demapped)
 
     def coincide(self, start_gaps: Array, frequency_gaps: Array) -> Array:
         return (abs(start_gaps) < 1.5) & (abs(frequency_gaps) * self.pilot_span < 0.7)

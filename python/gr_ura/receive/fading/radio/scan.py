@@ -13,7 +13,6 @@ from gr_ura.arrays import Array
 from gr_ura.profile.fading import FadingProfile
 from gr_ura.radio import filters
 from gr_ura.radio.front_end import FrontEnd
-from gr_ura.receive.correlation import fast_length
 
 _LONGEST_TEMPLATE = 512  # symbols
 _MOST_BURSTS = 2
@@ -37,7 +36,7 @@ class Scanner:
         spaced[:, :: self._oversampling] = pilots
         shaped = [np.convolve(row, pulse, "same") for row in spaced]
         self._templates = np.conj(shaped).astype(np.complex64)
-        self._size = fast_length(2 * self.span)
+        self._size = _fast_length(2 * self.span)
 
     def scan(self, wide: Array) -> Sighting | None:
         """The offset of one pilot among these samples, if any is clear."""
@@ -76,3 +75,8 @@ def bursts(samples: Array, span: int, most: int) -> list[int]:
         found.append(peak * step)
         sums[max(0, peak - span // step) : peak + span // step] = 0
     return found
+
+
+def _fast_length(least: int) -> int:
+    """A transform length. Powers of two are the fastest, so only a small odd factor is allowed."""
+    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27))

@@ -4,7 +4,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.receive.decode import Words
-from gr_ura.receive.demap import Demapped, demap
+from gr_ura.receive.demap import Demapped
 from gr_ura.receive.fading.radio.grid import Guess, PulseGrid
 from gr_ura.receive.fading.tracking import GAIN_REFINEMENTS, TrackingAlgorithm
 from gr_ura.receive.sliding.tracks import State
@@ -23,8 +23,8 @@ class PulseTracking(TrackingAlgorithm):
     may_relax = False  # the last chance makes no second guesses
     least_surplus = 3.0
 
-    def _decode(self, rows: Array, demapped: Demapped) -> tuple[Words, Array]:
-        words, surplus = super()._decode(rows, demapped)
+    def _decode(self, rows: Array, demapped: Demapped) -> Words:
+        words = super()._decode(rows, demapped)
         scene, grid = self.scene, self.scene.grid
         assert isinstance(grid, PulseGrid)
         failed = np.flatnonzero(~words.valid & (scene.tracks.state[rows] == State.OPEN.value))
@@ -32,19 +32,17 @@ class PulseTracking(TrackingAlgorithm):
         for guess in (*clocks, *_OTHER_FREQUENCIES) if self.effort > 0.5 else clocks:
             if not len(failed):
                 break
-            other = demap(
-                grid.gather(scene.window, scene.tracks, rows[failed], guess),
-                GAIN_REFINEMENTS,
-                self.team,
+            other = grid.demap(
+                scene.window, scene.tracks, rows[failed], GAIN_REFINEMENTS, guess=guess
             )
-            likely = other.presence > demapped.presence[failed] - _UNLIKELY
+            likely = np.flatnonzero(other.presence > demapped.presence[failed] - _UNLIKELY)
             tried = failed[likely]
-            retried, surplus[tried] = super()._decode(rows[tried], other.select(likely))
+            retried = super()._decode(rows[tried], other.select(likely))
             for column, values in zip(words, retried, strict=True):
                 column[tried] = values
             failed = tried if guess.rank else failed
             failed = failed[~words.valid[failed]]
-        return words, surplus
+        return words
 
     def _refit(self) -> None:
         """A word just cancelled leaves the variance before its path is fitted to its data."""
