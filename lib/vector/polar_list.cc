@@ -8,7 +8,7 @@
 //    tells its parent which lane each path came from, and the parent reorders what it still needs.
 // 4. Return the best path that passes the check.
 #include "kernels.h"
-#include "lanes.h"
+#include "shuffle.h"
 
 namespace ura::URA_ISA {
 namespace {
@@ -84,7 +84,13 @@ private:
         const bool left_moved = visit(half, offset, bits, origin);
 
         const auto combine = [](auto a, auto b, auto flip) { return b + ((a ^ flip) - flip); };
-        if (left_moved) {
+        bool must_follow = left_moved && before[0] > 0;  // all lanes are alike until the first fork
+        if constexpr (kEightsAreFaster<Count>) {
+            if (must_follow && size >= 8) {
+                shuffle_in_eights(origin, llrs_ + size, size), must_follow = false;
+            }
+        }
+        if (must_follow) {
             const Shuffle<Count> follow(origin);
             for (int i = 0; i < half; ++i) {
                 child[i] = each(combine, follow(upper[i]), follow(lower[i]), bit_mask(bits, i));
