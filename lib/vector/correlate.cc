@@ -3,24 +3,10 @@
 #include "fourier.h"
 #include "kernels.h"
 
-#if defined(__SSE2__)
-#include <immintrin.h>
-#endif
-
 namespace ura::URA_ISA {
 namespace {
 
 constexpr int kLanes = Sixteen::kLanes;
-
-URA_INLINE bool any_above(Floats values, float limit) {
-#if defined(__AVX512F__)
-    return _mm512_cmp_ps_mask(values, _mm512_set1_ps(limit), _CMP_GT_OQ);
-#elif defined(__AVX2__)
-    return _mm256_movemask_ps(_mm256_cmp_ps(values, _mm256_set1_ps(limit), _CMP_GT_OQ));
-#else
-    return most(most(values[0], values[1]), most(values[2], values[3])) > limit;
-#endif
-}
 
 // The job's scratch space. Each part has room for a transform's values.
 struct Work {

@@ -6,34 +6,10 @@
 // 2. Transpose squares of the result, twiddle them, and transform across what were the lanes.
 #pragma once
 
-#include <utility>
-
+#include "floats.h"
 #include "ura/kernels.h"
 
 namespace ura::URA_ISA {
-
-#if defined(__AVX512F__)
-constexpr int kWidth = 16;
-#elif defined(__AVX2__)
-constexpr int kWidth = 8;
-#else
-constexpr int kWidth = 4;
-#endif
-typedef float Floats __attribute__((vector_size(4 * kWidth), may_alias));
-typedef int32_t Integers __attribute__((vector_size(4 * kWidth), may_alias));
-
-#define URA_INLINE inline __attribute__((always_inline))
-
-struct __attribute__((may_alias)) Point {
-    Floats re, im;
-};
-
-URA_INLINE Point operator+(Point a, Point b) { return {a.re + b.re, a.im + b.im}; }
-URA_INLINE Point operator-(Point a, Point b) { return {a.re - b.re, a.im - b.im}; }
-template <class Factor>
-URA_INLINE Point operator*(Point a, Factor b) {
-    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
 
 // The values from kWidth * k on.
 URA_INLINE Point load(const Sixteen* values, unsigned k) {
@@ -46,29 +22,6 @@ URA_INLINE void store(Sixteen* values, unsigned k, Point point) {
     Sixteen& group = values[k / (Sixteen::kLanes / kWidth)];
     const unsigned lane = k % (Sixteen::kLanes / kWidth) * kWidth;
     *(Floats*)(group.re + lane) = point.re, *(Floats*)(group.im + lane) = point.im;
-}
-
-// Half of a's lanes, from `First` on, alternating with the same of b's.
-template <int First, int... Lane>
-URA_INLINE Floats zip(Floats a, Floats b, std::integer_sequence<int, Lane...>) {
-#if defined(__clang__)
-    return __builtin_shufflevector(a, b, (First + Lane / 2 + Lane % 2 * kWidth)...);
-#else
-    return __builtin_shuffle(a, b, Integers{(First + Lane / 2 + Lane % 2 * kWidth)...});
-#endif
-}
-
-template <int Rounds = __builtin_ctz(kWidth)>
-URA_INLINE void transpose(const Floats* rows, Floats* columns) {
-    constexpr auto kLanes = std::make_integer_sequence<int, kWidth>{};
-    Floats zipped[kWidth];
-    Floats* out = Rounds == 1 ? columns : zipped;
-#pragma GCC unroll 8
-    for (int i = 0; i < kWidth / 2; ++i) {
-        out[2 * i] = zip<0>(rows[i], rows[i + kWidth / 2], kLanes);
-        out[2 * i + 1] = zip<kWidth / 2>(rows[i], rows[i + kWidth / 2], kLanes);
-    }
-    if constexpr (Rounds > 1) transpose<Rounds - 1>(zipped, columns);
 }
 
 URA_INLINE void butterfly(Point a, Point b, Point c, Point d, Point* out, ptrdiff_t step) {
@@ -141,13 +94,8 @@ void transform(const Fourier fourier, const Input input, Sixteen* scratch, const
     Point* lanes = reinterpret_cast<Point*>(scratch);
     transform_lanes(points, input, 0, 1, fourier.twiddles, lanes);
     for (int square = 0; square < squares; ++square, lanes += kWidth) {
-        Floats rows[kWidth], re[kWidth], im[kWidth];
-#pragma GCC unroll 16
-        for (int i = 0; i < kWidth; ++i) rows[i] = lanes[i].re;
-        transpose(rows, re);
-#pragma GCC unroll 16
-        for (int i = 0; i < kWidth; ++i) rows[i] = lanes[i].im;
-        transpose(rows, im);
+        Floats re[kWidth], im[kWidth];
+        transpose<2>(&lanes->re, re), transpose<2>(&lanes->im, im);
 
         constexpr int kParts = Sixteen::kLanes / kWidth;
         const Sixteen* cross = fourier.cross_twiddles + square / kParts * Sixteen::kLanes;

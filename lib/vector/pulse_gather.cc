@@ -3,6 +3,7 @@
 // Squaring removes BPSK's signs and leaves a line at twice the frequency. Its spectrum is weighed
 // against what the pilot says of frequency and phase. Near the code's limit the highest peak is
 // often the wrong one, so the caller may ask for the next.
+#include "floats.h"
 #include "kernels.h"
 #include "pulse_path.h"
 
@@ -33,12 +34,34 @@ double peak_position(const float* scores, int points, int rank) {
     return best + within((above - below) / (2 * (2.0 * scores[best] - below - above)), 0.5);
 }
 
+// Replaces two vectors of points by a polynomial's values there. Horner's rule runs on the even
+// and the odd terms apart, so that four sums are in flight at once.
+void evaluate(const Complex* terms, int even_count, Floats* re, Floats* im) {
+    const Point at[2] = {{re[0], im[0]}, {re[1], im[1]}},
+                squared[2] = {at[0] * at[0], at[1] * at[1]};
+    Point sums[2][2] = {};
+    for (int first = even_count - 2; first >= 0; first -= 2) {
+#pragma GCC unroll 4
+        for (int k = 0; k < 4; ++k) {
+            Point& sum = sums[k / 2][k % 2];
+            const Point by = squared[k / 2];
+            const Complex term = terms[first + k % 2];
+            sum = {sum.re * by.re + term.re - sum.im * by.im,
+                   sum.re * by.im + term.im + sum.im * by.re};
+        }
+    }
+    for (int i = 0; i < 2; ++i) {
+        const Point value = sums[i][0] + sums[i][1] * at[i];
+        re[i] = value.re, im[i] = value.im;
+    }
+}
+
 // The correction to the pilot's frequency, in cycles per sample.
 double fine_frequency(const Track& track, const Run& run, const Complex* received,
                       const float* weights, int rank) {
     const double duration = 2.0 * track.shape.packet_length, span = 2.0 * track.shape.pilot_length;
     const double width = most(kBin * span, duration / (kMostBins - 4));
-    const int bins = static_cast<int>(duration / width) + 4;
+    const int bins = static_cast<int>(duration / width) / 2 * 2 + 4;
     const Complex back = conj(*track.estimate) * track.shape.amplitude;
     Complex squares[kMaxCodeLength], sums[kMostBins];
     for (int j = 0; j < run.count; ++j) {
@@ -57,18 +80,13 @@ double fine_frequency(const Track& track, const Run& run, const Complex* receive
     const double spacing = 1 / (2 * kPointsPerLobe * duration);
     const int points =
         least(kMostPoints, 32 * (1 + static_cast<int>(kReach / span / spacing / 16)));
-    alignas(64) float step_re[kMostPoints], step_im[kMostPoints], re[kMostPoints], im[kMostPoints];
+    alignas(64) float re[kMostPoints], im[kMostPoints];
     for (int p = 0; p < points; ++p) {
         const Complex step = turn(-2 * spacing * width * (p - points / 2));
-        step_re[p] = step.re, step_im[p] = step.im, re[p] = im[p] = 0;
+        re[p] = step.re, im[p] = step.im;
     }
-    for (int bin = bins - 1; bin >= 0; --bin) {  // Horner's rule, at all frequencies at once
-        for (int p = 0; p < points; ++p) {
-            const Complex line =
-                Complex{re[p], im[p]} * Complex{step_re[p], step_im[p]} + sums[bin];
-            re[p] = line.re, im[p] = line.im;
-        }
-    }
+    for (int p = 0; p < points; p += 2 * kWidth)
+        evaluate(sums, bins, (Floats*)(re + p), (Floats*)(im + p));
     const float strength = most(*track.certainty * norm(*track.estimate), 1e-9);
     const float pilot_firmness =
         strength * (2 * kPi * spacing * span) * (2 * kPi * spacing * span) / 12;

@@ -119,9 +119,11 @@ template <int First, class Vector, int... Lane>
 inline Vector zip(Vector a, Vector b, std::integer_sequence<int, Lane...>) {
     constexpr int kWidth = sizeof...(Lane);
 #if defined(__clang__)
-    return __builtin_shufflevector(a, b, (Lane / 8 * 8 + First + Lane % 8 / 2 + Lane % 2 * kWidth)...);
+    return __builtin_shufflevector(a, b,
+                                   (Lane / 8 * 8 + First + Lane % 8 / 2 + Lane % 2 * kWidth)...);
 #else
-    return __builtin_shuffle(a, b, Vector{(Lane / 8 * 8 + First + Lane % 8 / 2 + Lane % 2 * kWidth)...});
+    return __builtin_shuffle(a, b,
+                             Vector{(Lane / 8 * 8 + First + Lane % 8 / 2 + Lane % 2 * kWidth)...});
 #endif
 }
 
@@ -159,7 +161,9 @@ void shuffle_in_eights(const Lanes<Count>& source, Lanes<Count>* values, int cou
     using Eight = Native<8>::Vector;
     constexpr int kWidth = Lanes<Count>::kWidth, kParts = Lanes<Count>::kParts;
     constexpr int16_t kGroups = kWidth / 8;
-    const auto place = [](auto s) { return (s & -kWidth) + (s & 7) * kGroups + (s >> 3 & (kGroups - 1)); };
+    const auto place = [](auto s) {
+        return (s & -kWidth) + (s & 7) * kGroups + (s >> 3 & (kGroups - 1));
+    };
     const Lanes<Count> places = each(place, source);
     union {
         Vector whole[kParts][8];

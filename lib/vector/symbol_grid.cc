@@ -1,5 +1,6 @@
 // Tracks at whole sample offsets, with one sample a symbol and no carrier offset.
 #include "arithmetic.h"
+#include "floats.h"
 #include "kernels.h"
 
 namespace ura::URA_ISA {
@@ -52,13 +53,49 @@ void subtract_data(const Span span, const Track& track, Complex gain) {
     }
 }
 
+// x^H w y and x^H w x over known symbols x.
+struct Match {
+    float re, im, energy;
+};
+
+// Real and imaginary parts stay side by side: parting them would cost more than the arithmetic.
+Match match_pilot(const Span span, const Shape shape) {
+    Floats along{}, across{}, power{};
+    int t = 0;
+    for (; t + kWidth / 2 <= shape.pilot_length; t += kWidth / 2) {
+        const Floats x = *(const LooseFloats*)(shape.pilot + t),
+                     y = *(const LooseFloats*)(span.residual + t);
+        const Floats weighted = x * load_twice(span.precision + t);
+        along += weighted * y, across += weighted * pick<swapped>(y, y), power += weighted * x;
+    }
+    Match sum{};
+    for (int i = 0; i < kWidth; i += 2) {
+        sum.re += along[i] + along[i + 1], sum.im += across[i] - across[i + 1];
+        sum.energy += power[i] + power[i + 1];
+    }
+    for (; t < shape.pilot_length; ++t) {
+        const Complex product = conj(shape.pilot[t]) * span.residual[t] * span.precision[t];
+        sum.re += product.re, sum.im += product.im;
+        sum.energy += span.precision[t] * norm(shape.pilot[t]);
+    }
+    return sum;
+}
+
+void subtract_pilot(const Span span, const Shape shape, Complex gain) {
+    Floats across;
+    for (int i = 0; i < kWidth; ++i) across[i] = i % 2 ? gain.im : -gain.im;
+    int t = 0;
+    for (; t + kWidth / 2 <= shape.pilot_length; t += kWidth / 2) {
+        const Floats x = *(const LooseFloats*)(shape.pilot + t);
+        *(LooseFloats*)(span.residual + t) -= x * gain.re + pick<swapped>(x, x) * across;
+    }
+    for (; t < shape.pilot_length; ++t) span.residual[t] = span.residual[t] - shape.pilot[t] * gain;
+}
+
 void move_gain(const Span span, const Track& track, int antenna, Complex wanted) {
     const Complex held = track.gain[antenna], step = wanted - held;
     const Shape shape = track.shape;
-    for (int t = 0; t < shape.pilot_length; ++t) {
-        span.residual[t].re -= step.re * shape.pilot[t].re - step.im * shape.pilot[t].im;
-        span.residual[t].im -= step.re * shape.pilot[t].im + step.im * shape.pilot[t].re;
-    }
+    subtract_pilot(span, shape, step);
     track.signs[0] ? subtract_data(span, track, step)
                    : move_interference(span, shape, held, wanted);
     track.gain[antenna] = wanted;
@@ -70,13 +107,7 @@ void symbol_estimate(const Window& window, const Track& track, double ridge) {
     const Shape shape = track.shape;
     for (int antenna = 0; antenna < window.antennas; ++antenna) {
         const Span span(window, track, antenna);
-        float re = 0, im = 0, energy = 0;  // x^H w y and x^H w x over the known symbols x
-        for (int t = 0; t < shape.pilot_length; ++t) {
-            const float x = shape.pilot[t].re, y = shape.pilot[t].im, weight = span.precision[t];
-            re += weight * (x * span.residual[t].re + y * span.residual[t].im);
-            im += weight * (x * span.residual[t].im - y * span.residual[t].re);
-            energy += weight * (x * x + y * y);
-        }
+        auto [re, im, energy] = match_pilot(span, shape);
         if (track.signs[0]) {
             const Picked data(span, shape);
             for (int j = 0; j < shape.code_length; ++j) {

@@ -14,7 +14,7 @@ from gr_ura.receive.team import team_of
 
 
 class SymbolGrid:
-    """Correlate, refit, gather and subtract at whole sample offsets."""
+    """Correlate, refit, demap and subtract at whole sample offsets."""
 
     def __init__(self, profile: FadingProfile, threads: int = 1) -> None:
         self.duration = profile.packet_length

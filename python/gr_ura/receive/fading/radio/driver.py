@@ -169,13 +169,14 @@ class RadioDriver(Driver):
 
     def _report(self, packets: list[Packet]) -> list[Packet]:
         """In input samples, and without echoes or what was delivered before a replay."""
-        known, fresh = defaultdict(list), []
+        known, fresh, span = defaultdict(list), [], self._grid.pilot_span
         for packet in chain(*self._recent):
             known[packet.payload].append(packet)
         for packet in sorted(packets, key=lambda each: -abs(each.gain)):
             # A barely decoded word in another's place is mostly its echo, wrongly decoded.
             is_weak = packet.ebn0_db < _BARELY_DB
-            rivals = chain(*known.values()) if is_weak else known[packet.payload]
+            others = chain(*known.values()) if is_weak else known[packet.payload]
+            rivals = [each for each in others if abs(each.start - packet.start) <= span]
             if not any(self._is_echo(packet, other) for other in rivals):
                 known[packet.payload].append(packet)
                 fresh.append(packet)
@@ -188,7 +189,7 @@ class RadioDriver(Driver):
     def _is_echo(self, packet: Packet, original: Packet) -> bool:
         """A faint copy may lie further away: filters ring, and long paths are weak."""
         grid, gap = self._grid, abs(packet.start - original.start)
-        if gap > grid.pilot_span or packet.index != original.index:
+        if packet.index != original.index:
             return False
         if (
             abs(packet.gain) < _FAINT_ECHO * abs(original.gain)

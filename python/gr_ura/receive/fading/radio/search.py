@@ -31,7 +31,7 @@ class PilotSearch:
         pairs = (count + 1) // 2 + self._span // 2 - 1
         samples, weights = (each[: 2 * pairs].reshape(-1, 2).T for each in (residual, precision))
         found = self._bank.search(samples[:, None], weights[:, None], threshold, self._team)
-        metrics, choices = (column.T.ravel()[:count] for column in found)
+        metrics, choices = (np.stack(list(column), 1).ravel()[:count] for column in found)
         starts = _peaks(metrics, threshold, self._span)
         bins, indices = np.divmod(choices[starts], len(self._pilots))
         bare = Candidates.bare(indices, starts, metrics[starts], 1)

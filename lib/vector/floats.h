@@ -1,0 +1,117 @@
+// The widest vector of floats that the instruction set has, and ways to rearrange its lanes.
+#pragma once
+
+#include <cstdint>
+#include <utility>
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+namespace ura::URA_ISA {
+
+#if defined(__AVX512F__)
+constexpr int kWidth = 16;
+#elif defined(__AVX2__)
+constexpr int kWidth = 8;
+#else
+constexpr int kWidth = 4;
+#endif
+typedef float Floats __attribute__((vector_size(4 * kWidth), may_alias));
+typedef float LooseFloats __attribute__((vector_size(4 * kWidth), may_alias, aligned(4)));
+typedef int32_t Integers __attribute__((vector_size(4 * kWidth), may_alias));
+
+#define URA_INLINE inline __attribute__((always_inline))
+
+// A complex number in each lane.
+struct __attribute__((may_alias)) Point {
+    Floats re, im;
+};
+
+URA_INLINE Point operator+(Point a, Point b) { return {a.re + b.re, a.im + b.im}; }
+URA_INLINE Point operator-(Point a, Point b) { return {a.re - b.re, a.im - b.im}; }
+template <class Factor>
+URA_INLINE Point operator*(Point a, Factor b) {
+    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+template <int (*Source)(int), int... Lane>
+URA_INLINE Floats pick(Floats a, Floats b, std::integer_sequence<int, Lane...>) {
+#if defined(__clang__)
+    return __builtin_shufflevector(a, b, Source(Lane)...);
+#else
+    return __builtin_shuffle(a, b, Integers{Source(Lane)...});
+#endif
+}
+
+// Lane i is lane Source(i) of a and b, laid end to end.
+template <int (*Source)(int)>
+URA_INLINE Floats pick(Floats a, Floats b) {
+    return pick<Source>(a, b, std::make_integer_sequence<int, kWidth>{});
+}
+
+// In each group of lanes, one half of a's alternating with the same of b's.
+template <int Group, int Half>
+constexpr int zipped(int lane) {
+    return lane / Group * Group + Half * Group / 2 + lane % Group / 2 + lane % 2 * kWidth;
+}
+
+constexpr int swapped(int lane) { return lane ^ 1; }
+
+// Transposes the squares that `Group` vectors form.
+template <int Group, int Rounds = __builtin_ctz(Group)>
+URA_INLINE void transpose_squares(const Floats* rows, Floats* columns) {
+    Floats mixed[Group];
+    Floats* out = Rounds == 1 ? columns : mixed;
+#pragma GCC unroll 8
+    for (int i = 0; i < Group / 2; ++i) {
+        out[2 * i] = pick<zipped<Group, 0>>(rows[i], rows[i + Group / 2]);
+        out[2 * i + 1] = pick<zipped<Group, 1>>(rows[i], rows[i + Group / 2]);
+    }
+    if constexpr (Rounds > 1) transpose_squares<Group, Rounds - 1>(mixed, columns);
+}
+
+// Transposes kWidth vectors that lie `Stride` apart.
+template <int Stride>
+URA_INLINE void transpose(const Floats* first, Floats* columns) {
+    Floats rows[kWidth];
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    // AVX2 shuffles across a vector's halves are slow, so the loads cross them.
+#pragma GCC unroll 8
+    for (int i = 0; i < kWidth; ++i) {
+        const __m128* half = (const __m128*)(first + i % 4 * Stride) + i / 4;
+        rows[i] = _mm256_set_m128(half[8 * Stride], half[0]);
+    }
+    transpose_squares<4>(rows, columns), transpose_squares<4>(rows + 4, columns + 4);
+#else
+#pragma GCC unroll 16
+    for (int i = 0; i < kWidth; ++i) rows[i] = first[i * Stride];
+    transpose_squares<kWidth>(rows, columns);
+#endif
+}
+
+// Half a vector of values, each twice: a weight for both parts of complex numbers.
+URA_INLINE Floats load_twice(const float* values) {
+#if defined(__AVX512F__)
+    const Floats half = _mm512_maskz_loadu_ps(0xff, values);
+    return pick<zipped<kWidth, 0>>(half, half);
+#elif defined(__AVX2__)
+    const __m128 four = _mm_loadu_ps(values);
+    return _mm256_permutevar_ps(_mm256_set_m128(four, four),
+                                _mm256_setr_epi32(0, 0, 1, 1, 2, 2, 3, 3));
+#else
+    return Floats{values[0], values[0], values[1], values[1]};
+#endif
+}
+
+URA_INLINE bool any_above(Floats values, float limit) {
+#if defined(__AVX512F__)
+    return _mm512_cmp_ps_mask(values, _mm512_set1_ps(limit), _CMP_GT_OQ);
+#elif defined(__AVX2__)
+    return _mm256_movemask_ps(_mm256_cmp_ps(values, _mm256_set1_ps(limit), _CMP_GT_OQ));
+#else
+    return (values[0] > limit) | (values[1] > limit) | (values[2] > limit) | (values[3] > limit);
+#endif
+}
+
+}  // namespace ura::URA_ISA
