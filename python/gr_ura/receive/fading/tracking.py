@@ -53,7 +53,7 @@ class TrackingAlgorithm(Algorithm):
     false_peak_probability = 1e-3  # for each start and pilot
     opening_presence = 15.0  # in nats, as `Demapped.presence`
     closing_presence = 9.0
-    may_relax = True
+    always_relaxes = False  # even with a pilot that needs the closer look
     least_surplus = 2.0  # of a word that is delivered, in bits
 
     def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
@@ -71,9 +71,8 @@ class TrackingAlgorithm(Algorithm):
         self._luck = Luck()
         self._longest_list = settings.list_size or _LONG_LIST
         # A weak pilot is a choice of energy over speed.
-        self._may_relax = (
-            self.may_relax and self._faintest >= self._threshold and settings.max_delay > 2
-        )
+        is_plain = self.always_relaxes or self._faintest >= self._threshold
+        self._may_relax = is_plain and settings.max_delay > 2
         self._pace = STEADY
 
     @staticmethod

@@ -20,7 +20,7 @@ class PulseTracking(TrackingAlgorithm):
     false_peak_probability = 6e-5
     opening_presence = 22.0
     closing_presence = 15.0
-    may_relax = False  # the last chance makes no second guesses
+    always_relaxes = True  # it saves a quarter of the time, and loses one packet in 2,000
     least_surplus = 3.0
 
     def _decode(self, rows: Array, demapped: Demapped) -> Words:
