@@ -12,8 +12,9 @@ from gr_ura.receive.sliding.tracks import Candidates, Tracks
 from gr_ura.receive.sliding.window import Window
 from gr_ura.receive.team import team_of
 
-# What all the loops take: the codebook, the rows, the tracks' table and the window's origin.
-Layout = tuple[Array, Array, Array, Array, Array, Array, Array, Array, int]
+# Numba 0.56 works out the type of a tuple of over four arrays anew in every call, so there are two.
+Book = tuple[Array, Array, Array]  # the preamble, the patterns and their amplitudes
+Table = tuple[Array, Array, Array, Array]  # the tracks' indices, starts, signs and gains
 
 
 def in_phase(samples: Array) -> Array:
@@ -60,26 +61,26 @@ class PatternGrid:
 
     def _fit(self, window: Window, tracks: Tracks, rows: Array, move: bool) -> float:
         arrays = (window.residual[0], window.variance[0], window.precision[0])
-        layout = self._layout(window, tracks, rows)
-        return _refit(*arrays, layout, move, tracks.estimate, tracks.certainty)
+        inputs = (*arrays, *self._layout(window, tracks, rows))
+        return _refit(*inputs, move, tracks.estimate, tracks.certainty)
 
     def subtract(self, window: Window, tracks: Tracks, rows: Array, gains: Array) -> None:
         """Make the window hold these tracks at other gains. Zero takes them out."""
         window.touch(tracks.start[rows], self.duration)
         layout, wanted = self._layout(window, tracks, rows), abs(gains[:, 0]).astype(np.float32)
-        _move_all(window.residual[0], window.variance[0], layout, wanted)
+        _move_all(window.residual[0], window.variance[0], *layout, wanted)
 
     def subtract_data(self, window: Window, tracks: Tracks, rows: Array, signs: Array) -> None:
         """Open tracks have been decoded: subtract their data, which no longer interfere."""
         tracks.signs[rows] = signs
-        _subtract_data(window.residual[0], window.variance[0], self._layout(window, tracks, rows))
+        _subtract_data(window.residual[0], window.variance[0], *self._layout(window, tracks, rows))
         window.touch(tracks.start[rows], self.duration)
 
     def demap(self, window: Window, tracks: Tracks, rows: Array) -> Demapped:
         matched = np.zeros((len(rows), 1, 2, self.book.patterns.shape[1]), np.float32)
         weights, nothing = np.empty((len(rows), 1)), np.zeros((len(rows), 1))
         layout = self._layout(window, tracks, rows)
-        _gather(window.residual[0], window.precision[0], layout, matched, weights)
+        _gather(window.residual[0], window.precision[0], *layout, matched, weights)
         gains = tracks.estimate[rows] * self.book.amplitudes[tracks.index[rows], None]
         symbols = Symbols(matched, weights, nothing.astype(np.complex128), gains, nothing)
         return demap(symbols, 0, self._team)
@@ -94,10 +95,12 @@ class PatternGrid:
             Detection(start, index, metric, gain or None) for start, index, metric, gain in rows
         ]
 
-    def _layout(self, window: Window, tracks: Tracks, rows: Array) -> Layout:
+    def _layout(
+        self, window: Window, tracks: Tracks, rows: Array
+    ) -> tuple[Book, Table, Array, int]:
         book = self.book
         table = (tracks.index, tracks.start, tracks.signs, tracks.gain)
-        return book.preamble, book.patterns, book.amplitudes, rows, *table, window.origin
+        return (book.preamble, book.patterns, book.amplitudes), table, rows, window.origin
 
 
 @kernel
@@ -105,12 +108,15 @@ def _refit(
     residual: Array,
     variance: Array,
     precision: Array,
-    layout: Layout,
+    book: Book,
+    table: Table,
+    rows: Array,
+    origin: int,
     move: bool,
     estimates: Array,
     certainties: Array,
 ) -> float:
-    preamble, patterns, amplitudes, rows, indices, starts, signs, gains, origin = layout
+    (preamble, patterns, amplitudes), (indices, starts, signs, gains) = book, table
     received = np.empty(patterns.shape[1], np.float32)
     weights = np.empty_like(received)
     largest = 0.0
@@ -139,7 +145,7 @@ def _refit(
         estimates[row, 0] = gain = np.float32(max(fitted, 0.0) / amplitude)
         certainties[row, 0] = certainty * amplitude**2
         if move:
-            _move(residual, variance, layout, row, gain)
+            _move(residual, variance, book, table, origin, row, gain)
     return largest
 
 
@@ -180,14 +186,24 @@ def _pick(
 
 
 @kernel
-def _move_all(residual: Array, variance: Array, layout: Layout, wanted: Array) -> None:
-    for k, row in enumerate(layout[3]):
-        _move(residual, variance, layout, row, wanted[k])
+def _move_all(
+    residual: Array,
+    variance: Array,
+    book: Book,
+    table: Table,
+    rows: Array,
+    origin: int,
+    wanted: Array,
+) -> None:
+    for k, row in enumerate(rows):
+        _move(residual, variance, book, table, origin, row, wanted[k])
 
 
 @kernel
-def _move(residual: Array, variance: Array, layout: Layout, row: int, new: Scalar) -> None:
-    preamble, patterns, amplitudes, _, indices, starts, signs, gains, origin = layout
+def _move(
+    residual: Array, variance: Array, book: Book, table: Table, origin: int, row: int, new: Scalar
+) -> None:
+    (preamble, patterns, amplitudes), (indices, starts, signs, gains) = book, table
     offset, pattern, sign = int(starts[row]) - origin, patterns[indices[row]], signs[row]
     samples, variances = residual[offset:], variance[offset:]
     old, amplitude = gains[row, 0].real, amplitudes[indices[row]]
@@ -204,8 +220,10 @@ def _move(residual: Array, variance: Array, layout: Layout, row: int, new: Scala
 
 
 @kernel
-def _subtract_data(residual: Array, variance: Array, layout: Layout) -> None:
-    _, patterns, amplitudes, rows, indices, starts, signs, gains, origin = layout
+def _subtract_data(
+    residual: Array, variance: Array, book: Book, table: Table, rows: Array, origin: int
+) -> None:
+    (_, patterns, amplitudes), (indices, starts, signs, gains) = book, table
     for row in rows:
         offset, pattern = int(starts[row]) - origin, patterns[indices[row]]
         samples, variances = residual[offset:], variance[offset:]
@@ -219,11 +237,14 @@ def _subtract_data(residual: Array, variance: Array, layout: Layout) -> None:
 def _gather(
     residual: Array,
     precision: Array,
-    layout: Layout,
+    book: Book,
+    table: Table,
+    rows: Array,
+    origin: int,
     matched: Array,
     totals: Array,
 ) -> None:
-    _, patterns, amplitudes, rows, indices, starts, signs, gains, origin = layout
+    (_, patterns, amplitudes), (indices, starts, signs, gains) = book, table
     length = patterns.shape[1]
     weights = np.empty(length, np.float32)
     for k, row in enumerate(rows):
