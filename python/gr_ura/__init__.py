@@ -24,7 +24,7 @@ _HOMES = {
     "ReceiverSettings": "receive.settings",
     "Packet": "receive.results",
     "Detection": "receive.results",
-    "ChannelModel": "simulate.channel",
+    "ChannelModel": "simulate.channel_model",
     "Scenario": "simulate.montecarlo",
     "measure": "simulate.montecarlo",
     "sweep": "simulate.lab.sweep",

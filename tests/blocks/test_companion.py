@@ -1,6 +1,5 @@
 """The block definitions and the examples, through GNU Radio Companion's own core."""
 
-import dataclasses
 import inspect
 import os
 import re
@@ -19,6 +18,7 @@ from gnuradio.grc.core import Messages
 import gr_ura
 from gr_ura.cli import companion
 from gr_ura.cli.main import main
+from gr_ura.simulate.lab.stored_fields import stored_fields
 
 REFERENCE = Path(__file__).parents[2] / "docs" / "blocks.md"
 # Each with the parameters that keep it short, and the most that it may lose.
@@ -61,7 +61,7 @@ def own_parameters(block):
 def arguments_of(name):
     arguments = set(inspect.signature(getattr(ura, name)).parameters)
     if "channel" in arguments:
-        arguments |= {field.name for field in dataclasses.fields(gr_ura.ChannelModel)}
+        arguments |= set(stored_fields(gr_ura.ChannelModel()))
     if "parameters" in arguments:  # the decoder's, which has no frames
         arguments |= arguments_of("receiver") - {"frame_tags"}
     return arguments - {"channel", "parameters"}

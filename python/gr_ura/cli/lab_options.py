@@ -1,4 +1,4 @@
-"""Options that `sweep` and `figure` share."""
+"""Options that `simulate`, `sweep` and `figure` share."""
 
 import argparse
 import math
@@ -6,6 +6,11 @@ import re
 from typing import Any
 
 from gr_ura.cli import options
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile
+from gr_ura.simulate.lab.parameters import load_of
+from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.simulate.scenes import SCENE_EBN0_DB, SCENES, scene_channel
 
 _MOST_VALUES = 1000
 
@@ -39,6 +44,38 @@ def _range(text: str) -> list[float]:
 
 def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
+
+
+def add_channel(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scene",
+        choices=SCENES,
+        metavar="NAME",
+        help=f"the channel, load and Eb/N0 of a deployment: {', '.join(SCENES)}",
+    )
+    options.add_assignments(parser, "--channel", "change the channel model, such as doppler_hz=4")
+
+
+def scenario_from(
+    args: argparse.Namespace, profile: Profile, load: float | None, ebn0_db: float | None
+) -> Scenario:
+    """The scene, if there is one, gives what the other options leave open."""
+    settings, channel = options.settings_from(args), scene_channel(args.scene, **dict(args.channel))
+    if args.scene:
+        load = load_of(profile, SCENES[args.scene].packets_per_s) if load is None else load
+        ebn0_db = SCENE_EBN0_DB if ebn0_db is None else ebn0_db
+        if "carrier_hz" not in dict(args.setting) and "carrier_hz" in dict(args.channel):
+            settings = settings.replace(carrier_hz=channel.carrier_hz)
+    if load is None or ebn0_db is None:
+        raise UraError(f"give {'--load' if load is None else '--ebn0'}, or a --scene")
+    return Scenario(
+        profile=profile,
+        load=load,
+        ebn0_db=ebn0_db,
+        settings=settings,
+        channel=channel,
+        samp_rate=args.samp_rate,
+    )
 
 
 def add_running(parser: Any) -> None:

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.cli import console, options
+from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError, require_integer
 from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
 from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.recordings.writer import RecordingWriter
-from gr_ura.simulate.channel import ChannelModel
 from gr_ura.simulate.crowd import Sent
 from gr_ura.simulate.montecarlo import (
     EDGE_DURATIONS,
@@ -28,12 +27,12 @@ from gr_ura.simulate.montecarlo import (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_profile(parser)
-    parser.add_argument("--load", type=float, required=True, help="packets per packet duration")
-    parser.add_argument("--ebn0", type=float, required=True, metavar="DB", help="mean Eb/N0")
+    parser.add_argument("--load", type=float, help="packets per packet duration")
+    parser.add_argument("--ebn0", type=float, metavar="DB", help="mean Eb/N0")
     parser.add_argument("--packets", type=int, default=2000, help="about how many to score")
     parser.add_argument("--seed", type=int, default=0)
     options.add_samp_rate(parser)
-    options.add_assignments(parser, "--channel", "change the channel model, such as fading=none")
+    lab_options.add_channel(parser)
     options.add_receiver(parser)
     parser.add_argument(
         "--told", action="store_true", help="tell the paper receiver the load and the noise level"
@@ -45,14 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.told and args.receiver != "paper":
         raise UraError("--told needs --receiver paper")
-    scenario = Scenario(
-        profile=options.profile_from(args),
-        load=args.load,
-        ebn0_db=args.ebn0,
-        settings=options.settings_from(args),
-        channel=ChannelModel().replace(**dict(args.channel)),
-        samp_rate=args.samp_rate,
-    )
+    scenario = lab_options.scenario_from(args, options.profile_from(args), args.load, args.ebn0)
     scenario = scenario.told() if args.told else scenario
     if args.output is not None:
         result = _record_and_measure(scenario, args).to_dict()
@@ -65,13 +57,15 @@ def run(args: argparse.Namespace) -> None:
             "profile": scenario.profile.name,
             "fingerprint": scenario.profile.fingerprint,
             "receiver": scenario.settings.algorithm,
-            "load": args.load,
-            "ebn0_db": args.ebn0,
+            **({"scene": args.scene} if args.scene else {}),
+            "load": scenario.load,
+            "ebn0_db": scenario.ebn0_db,
             "seed": args.seed,
         }
         print(json.dumps(point | result))
         return
-    print(f"{scenario.profile}, {args.receiver} receiver, load {args.load:g}, {args.ebn0:g} dB")
+    place = f"scene {args.scene}, " * bool(args.scene) + f"load {scenario.load:g}"
+    print(f"{scenario.profile}, {args.receiver} receiver, {place}, {scenario.ebn0_db:g} dB")
     print("sent {sent:,}  missed {missed:,}  false {false:,}".format(**result))
     print("PUPE {pupe:.4f}, 95% interval {pupe_low:.4f} to {pupe_high:.4f}".format(**result))
     speed = result["samples"] / max(result["cpu_s"], 1e-9)

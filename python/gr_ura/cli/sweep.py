@@ -9,13 +9,12 @@ from typing import Any
 from gr_ura.cli import lab_options, options
 from gr_ura.errors import UraError
 from gr_ura.profile import load_profile
-from gr_ura.simulate.channel import ChannelModel
 from gr_ura.simulate.lab import parameters
 from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.lab.methods import first_guess
 from gr_ura.simulate.lab.search import Search
 from gr_ura.simulate.lab.sweep import COMPARISONS, sweep
-from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.simulate.scenes import SCENE_EBN0_DB, SCENES
 
 _SHOWN = ("ebn0_db", "ebn0_low_db", "ebn0_high_db", "pupe", "pupe_low", "pupe_high")
 
@@ -24,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_profile(parser)
     options.add_receiver(parser)
     options.add_samp_rate(parser)
-    options.add_assignments(parser, "--channel", "change the channel model, such as fading=none")
+    lab_options.add_channel(parser)
     parser.add_argument(
         "--told", action="store_true", help="tell the paper receiver the load and the noise level"
     )
@@ -34,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--load",
         type=lab_options.values,
-        required=True,
         metavar="K,...",
         help="packets per packet duration",
     )
@@ -112,15 +110,22 @@ def _span(text: str) -> Sequence[Any]:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.scene and args.ebn0 is None and args.target is None:
+        args.ebn0 = dict(args.vary).get("ebn0_db", [SCENE_EBN0_DB])
+        args.vary = [each for each in args.vary if each[0] != "ebn0_db"]
     if args.ebn0 is None and args.target is None:
         raise UraError("give --ebn0 to measure the PUPE, or --target to search for the Eb/N0")
     if args.output is None and (args.optimise or args.format):
         raise UraError("--optimise and --format write files, so they need -o DIR")
-    vary = {"load": args.load, **({"ebn0_db": args.ebn0} if args.ebn0 else {})}
+    vary = {key: given for key, given in (("load", args.load), ("ebn0_db", args.ebn0)) if given}
     for key, values in args.vary:
         if key in vary:
             raise UraError(f"{key} is given twice")
         vary[key] = values
+    if not {"load", parameters.PACKET_RATE} & set(vary):
+        if not args.scene:
+            raise UraError("give --load, or a --scene")
+        vary[parameters.PACKET_RATE] = [SCENES[args.scene].packets_per_s]
     if args.profile.endswith(parameters.FOR_EACH_LOAD):
         vary.setdefault("profile", [args.profile])
     profiles = vary.get("profile", [args.profile])
@@ -131,14 +136,9 @@ def run(args: argparse.Namespace) -> None:
     profile = load_profile(
         str(profiles[0]).removesuffix(parameters.FOR_EACH_LOAD), **dict(args.set)
     )
-    scenario = Scenario(
-        profile=profile,
-        load=args.load[0],
-        ebn0_db=vary.get("ebn0_db", [0])[0],
-        settings=options.settings_from(args),
-        channel=ChannelModel().replace(**dict(args.channel)),
-        samp_rate=args.samp_rate,
-    )
+    rates = vary.get(parameters.PACKET_RATE)
+    load = parameters.load_of(profile, rates[0]) if rates else vary["load"][0]
+    scenario = lab_options.scenario_from(args, profile, load, vary.get("ebn0_db", [0])[0])
     if "ebn0_db" not in vary:
         scenario = scenario.replace(ebn0_db=first_guess(scenario, Search(target=args.target)))
     rows = sweep(

@@ -1,59 +1,36 @@
 """What happens to each packet on its way, and the noise at the receiver."""
 
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.checked import Checked
 from gr_ura.errors import require_number
 from gr_ura.profile import Profile
 from gr_ura.radio.pulse import Oscillator, shape_pulses
-from gr_ura.simulate.traffic import seeded
-
-FADING_MODELS = ("rayleigh", "none")
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChannelModel(Checked):
-    """The statistics of the devices' links. Each antenna fades by itself.
-
-    A real-valued profile never fades, and oscillators apply only to profiles with a pulse.
-    """
-
-    fading: str = "rayleigh"  # or "none": unit gain with a random phase
-    power_spread_db: float = 0.0  # powers are uniform in decibels over this range, with mean 1
-    offset_spread_hz: float = 1750.0  # each carrier is uniform within this of the common offset
-    common_offset_hz: float = 0.0  # the receiver's own error, the same for all devices
-    drift_hz_s: float = 0.0  # each carrier drifts this fast, up or down
-    carrier_hz: float = 868e6  # one crystal drives carrier and clock, so their errors match
-
-    _kind = "channel key"
-    _choices: ClassVar = {"fading": FADING_MODELS}
-    _numbers: ClassVar = {
-        "power_spread_db": (0, 100),
-        "carrier_hz": (1e3, 1e12),
-        "drift_hz_s": (0, 1e5),
-    }
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        most = 1e-3 * self.carrier_hz
-        require_number("offset_spread_hz", self.offset_spread_hz, 0, most)
-        require_number("common_offset_hz", self.common_offset_hz, -most, most)
+from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.simulate.effects import transmitter
+from gr_ura.simulate.effects.neighbours import Neighbours
+from gr_ura.simulate.effects.propagation import Paths, TappedDelayLine, draw_mean_power
+from gr_ura.simulate.effects.receiver import digitise
+from gr_ura.simulate.traffic import Purpose, seeded
 
 
 class Link(NamedTuple):
     """One packet's draw from a channel model."""
 
-    gain: Array  # complex64 (antennas,)
+    gain: Array  # complex64 (antennas,): the sum of all paths, at the first symbol
     delay: float = 0.0  # a fraction of a sample
     oscillator: Oscillator = Oscillator()
+    paths: Paths | None = None  # if the gain varies in time or frequency, these are applied instead
+    mean_power: float = 1.0  # before fading
 
 
 class Channel:
-    """Gives each packet a link of its own."""
+    """One stream's channel: a link for each packet, then what the receiver adds to their sum.
+
+    A subclass may override `draw`, `apply` and `receive`, and takes its chances from `random`.
+    """
 
     def __init__(
         self,
@@ -63,31 +40,90 @@ class Channel:
         samp_rate: float | None = None,
     ) -> None:
         self.profile, self.model = profile, model or ChannelModel()
-        self.samp_rate = profile.sample_rate(samp_rate)
-        self._random = seeded(seed, 1)
+        self.samp_rate = rate = profile.sample_rate(samp_rate)
+        self.model.check(profile, rate)
+        self.random = seeded(seed, Purpose.OWN_CHANNEL)
+        # With a generator for each part, a seed keeps its gains and offsets whatever is added.
+        self._random = seeded(seed, Purpose.LINKS)
+        self._path_random = seeded(seed, Purpose.PATHS)
+        self._fault_random = seeded(seed, Purpose.FAULTS)
+        self._noise = Noise(0.0, seed)
+        self._neighbours = Neighbours(profile, self.model, rate, seed)
+        self._delay_line = TappedDelayLine(profile, self.model, rate)
+        self._phase_noise = transmitter.PhaseNoise(profile, self.model, rate)
+        # How many samples after a packet's first path its last echo comes.
+        self.longest_delay = 0.0 if profile.real_valued else self._delay_line.longest_delay
 
     def draw(self) -> Link:
+        """The next packet's link."""
         model, random = self.model, self._random
         gain = random.standard_normal((self.profile.antennas, 2)) @ [1, 1j] / 2**0.5
-        if self.profile.real_valued:
-            gain[:] = 1
-        elif model.fading == "none":
-            gain /= abs(gain)
+        power = draw_mean_power(model, self._path_random)
         if span := model.power_spread_db * np.log(10) / 10:
-            gain *= (np.exp(random.uniform(0, span)) * span / np.expm1(span)) ** 0.5
-        gain = gain.astype(np.complex64)
-        if not self.profile.has_pulse:
-            return Link(gain)
-        offset = model.common_offset_hz + model.offset_spread_hz * random.uniform(-1, 1)
-        drift = model.drift_hz_s * (1 if random.random() < 0.5 else -1)
-        return Link(
-            gain, random.random(), Oscillator(offset, drift, 1e6 * offset / model.carrier_hz)
-        )
+            power *= np.exp(random.uniform(0, span)) * span / np.expm1(span)
+        paths, is_simple = None, self._delay_line.is_flat_and_still and model.fading != "rician"
+        if self.profile.real_valued:
+            gain[:] = power**0.5
+        elif is_simple:
+            gain = (gain / abs(gain) if model.fading == "none" else gain) * power**0.5
+        else:
+            paths = self._delay_line.draw(gain, power**0.5, self._path_random)
+            gain, paths = paths.gain, None if self._delay_line.is_flat_and_still else paths
+        oscillator = self._draw_oscillator()
+        delay = random.random() if self.profile.has_pulse else 0.0
+        return Link(gain.astype(np.complex64), delay, oscillator, paths, float(power))
+
+    def _draw_oscillator(self) -> Oscillator:
+        model, random, offset, drift = self.model, self._random, 0.0, 0.0
+        if self.profile.has_pulse:
+            offset = model.common_offset_hz + model.offset_spread_hz * random.uniform(-1, 1)
+            drift = model.drift_hz_s * (1 if random.random() < 0.5 else -1)
+        if model.drift_spread_hz_s and not self.profile.real_valued:
+            drift += model.drift_spread_hz_s * self._fault_random.uniform(-1, 1)
+        return Oscillator(offset, drift, 1e6 * offset / model.carrier_hz)
 
     def apply(self, symbols: Array, link: Link) -> Array:
         """A packet's symbols -> the samples that arrive, as (antennas, samples)."""
-        samples = shape_pulses(self.profile, symbols, self.samp_rate, link.delay, link.oscillator)
-        return link.gain[:, None] * samples
+        profile, model, rate, oscillator = self.profile, self.model, self.samp_rate, link.oscillator
+        has_phase_noise = not (profile.real_valued or self._phase_noise.is_absent)
+        if model.image_db is not None and not profile.real_valued:
+            phasor = np.exp(2j * np.pi * self._fault_random.random())
+            symbols = transmitter.with_image(symbols, 10 ** (-model.image_db / 20) * phasor)
+        # The pulse shaper applies a steady carrier at no cost. Echoes are interpolated at
+        # baseband, so with them the carrier comes last.
+        if profile.has_pulse:
+            is_carrier_last = has_phase_noise or self._delay_line.longest_delay > 0
+        else:
+            is_carrier_last = has_phase_noise or oscillator.drift_hz_s != 0
+        shaped = Oscillator(clock_ppm=oscillator.clock_ppm) if is_carrier_last else oscillator
+        samples = shape_pulses(profile, symbols, rate, link.delay, shaped)
+        if model.compression_db and (peak := float(abs(symbols).max())):
+            samples = np.ascontiguousarray(samples, np.complex64)
+            samples = transmitter.compress(samples, peak, model.compression_db)
+        if link.paths is None:
+            received = link.gain[:, None] * samples
+        else:
+            received = self._delay_line.apply(samples, link.paths)
+        if is_carrier_last:
+            transmitter.rotate(
+                received,
+                self._phase_noise.draw(self._fault_random),
+                float(self.first_symbol_centre(0, link)),
+                profile.samples_per_symbol(rate),
+                2 * np.pi * oscillator.offset_hz / rate,
+                2 * np.pi * oscillator.drift_hz_s / rate**2,
+            )
+        return received
+
+    def receive(self, samples: Array, noise_power: float) -> Array:
+        """The next samples of the packets' sum -> what the receiver gets: (antennas, samples)."""
+        self._noise.power = noise_power
+        samples = self._noise.add_to(self.add_neighbours(samples, noise_power))
+        return digitise(samples, self.model, noise_power)
+
+    def add_neighbours(self, samples: Array, noise_power: float) -> Array:
+        """The first step of `receive`, for those who add the noise themselves."""
+        return self._neighbours.add_to(samples, noise_power)
 
     def first_symbol_centre(self, start: int, link: Link) -> float:
         """The `start` that a receiver should report for a waveform that begins at `start`."""
@@ -110,7 +146,7 @@ class Noise:
 
     def __init__(self, power: float, seed: int = 0) -> None:
         self.power = power
-        self._random = seeded(seed, 2)
+        self._random = seeded(seed, Purpose.NOISE)
 
     def add_to(self, samples: Array) -> Array:
         pairs = self._random.standard_normal((*samples.T.shape, 2), np.float32)

@@ -13,10 +13,11 @@ from gr_ura.profile import Profile
 from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.warm_up import warm_up
-from gr_ura.simulate.channel import Channel, ChannelModel, Noise, noise_power
+from gr_ura.simulate.channel import noise_power
+from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.crowd import Crowd, Sent
 from gr_ura.simulate.scoring import Score, Scoreboard, stream_interval
-from gr_ura.simulate.traffic import MAX_LOAD, PayloadMaker, Traffic, seeded
+from gr_ura.simulate.traffic import MAX_LOAD, PayloadMaker, Purpose, Traffic, seeded
 
 EDGE_DURATIONS = 2  # a stream that starts or ends empty is easier there, so these are not scored
 SHORTEST_STREAM = 40  # in durations
@@ -37,6 +38,7 @@ class Scenario:
     def __post_init__(self) -> None:
         require_number("load", self.load, 1 if self.profile.synchronous else 0.01, MAX_LOAD)
         noise_power(self.profile, self.ebn0_db, self.samp_rate)
+        self.channel.check(self.profile, self.samp_rate)
 
     def told(self) -> "Scenario":
         """This scenario with its `paper` receiver told the load and noise, as in the papers."""
@@ -96,21 +98,28 @@ class Measurement:
 
 
 def stream_seed(seed: int, stream: int) -> int:
-    return int(seeded(seed, 3, stream).integers(2**63))
+    return int(seeded(seed, Purpose.STREAMS, stream).integers(2**63))
 
 
 def generate_stream(
     scenario: Scenario, durations: int, seed: int, payloads: PayloadMaker | None = None
 ) -> Iterator[tuple[Array, list[Sent]]]:
     """Each duration's noisy samples with the packets that start in it, and last the tail."""
+    yield from _stream(scenario, _make_crowd(scenario, seed, payloads), durations)
+
+
+def _make_crowd(scenario: Scenario, seed: int, payloads: PayloadMaker | None) -> Crowd:
     profile, rate = scenario.profile, scenario.samp_rate
     traffic = Traffic(profile, scenario.load, seed, rate, payloads)
-    crowd = Crowd(traffic, Channel(profile, scenario.channel, seed, rate))
-    noise = Noise(noise_power(profile, scenario.ebn0_db, rate), seed)
+    return Crowd(traffic, scenario.channel.make_channel(profile, rate, seed))
+
+
+def _stream(scenario: Scenario, crowd: Crowd, durations: int) -> Iterator[tuple[Array, list[Sent]]]:
+    noise = noise_power(scenario.profile, scenario.ebn0_db, scenario.samp_rate)
     for _ in range(durations):
         samples, sent = crowd.next_duration()
-        yield noise.add_to(samples), sent
-    yield noise.add_to(crowd.tail()), []
+        yield crowd.channel.receive(samples, noise), sent
+    yield crowd.channel.receive(crowd.tail(), noise), []
 
 
 def run_stream(
@@ -123,14 +132,16 @@ def run_stream(
     profile, rate = scenario.profile, scenario.samp_rate
     warm_up(profile, scenario.settings.replace(load=None, noise_power=None), rate)
     receiver = Receiver(profile, scenario.settings, samp_rate=rate)
-    board = Scoreboard(tolerance=0.75 * profile.samples_per_symbol(rate))
+    crowd = _make_crowd(scenario, seed, payloads)
+    # A receiver may report any of a packet's paths, but only one: a repeat is a false packet.
+    board = Scoreboard(0.75 * profile.samples_per_symbol(rate) + crowd.channel.longest_delay)
     duration, cpu_s, faded = profile.duration_samples(rate), 0.0, 0
     edge = edge_durations(profile)
 
     def is_scored(start: float) -> bool:
         return edge <= start / duration < durations - edge
 
-    for number, (samples, sent) in enumerate(generate_stream(scenario, durations, seed, payloads)):
+    for number, (samples, sent) in enumerate(_stream(scenario, crowd, durations)):
         for payload, start, link in sent:
             board.add_sent(payload, start, is_scored(start))
             faded += bool(is_scored(start) and abs(link.gain[0]) ** 2 < fade_level)

@@ -1,6 +1,7 @@
 """Who sends what, and when."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,24 @@ class Arrival(NamedTuple):
     start: int  # the waveform's first sample
 
 
+class Purpose(IntEnum):
+    """What a generator is for. The values are part of what a seed means, so they never change."""
+
+    TRAFFIC = 0
+    LINKS = 1
+    NOISE = 2
+    STREAMS = 3
+    CODE_ALONE = 4
+    PATHS = 11
+    FAULTS = 12
+    NEIGHBOURS = 13
+    OWN_CHANNEL = 14
+
+
 def seeded(seed: int, *purpose: int) -> np.random.Generator:
     """A generator that is independent of those with the same seed and another purpose."""
     seed = require_integer("seed", seed, 0, 2**63 - 1)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(map(int, purpose))))
 
 
 class Traffic:
@@ -41,7 +56,7 @@ class Traffic:
         self.duration = profile.duration_samples(samp_rate)
         self.position = 0  # where the next duration begins
         self.count = 0
-        self._random = seeded(seed, 0)
+        self._random = seeded(seed, Purpose.TRAFFIC)
         self._make_payload = payloads or self._random_payload
 
     @property

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import gr_ura
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
+from gr_ura.simulate.lab.stored_fields import stored_fields
 
 Row = dict[str, Any]
 Outcome = TypeVar("Outcome")
@@ -40,7 +41,7 @@ def key_of(description: Any) -> str:
 def describe(value: Any) -> Any:
     """Everything about a job or its arguments, in JSON's types."""
     if dataclasses.is_dataclass(value):
-        fields = {f.name: describe(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        fields = {name: describe(getattr(value, name)) for name in stored_fields(value)}
         return {"scheme": value.scheme, **fields} if isinstance(value, Profile) else fields
     if isinstance(value, functools.partial):
         return describe([value.func, value.args, value.keywords])

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gr_ura.errors import UraError, require_number, unknown_name
-from gr_ura.profile import load_profile
+from gr_ura.profile import Profile, load_profile
 from gr_ura.simulate.montecarlo import Scenario
 
 FOR_EACH_LOAD = "@LOAD"  # `gaussian@LOAD` is `gaussian@50` at load 50
+PACKET_RATE = "packets_per_s"  # sets the load, whatever the length of a packet
 _OWN = ("load", "ebn0_db", "samp_rate", "profile")
 _RECORDS = {"profile": "profile", "receiver": "settings", "channel": "channel"}
 
@@ -52,6 +53,11 @@ def value_at(scenario: Scenario, place: Place) -> Any:
     return value if place.element is None else value[place.element]
 
 
+def load_of(profile: Profile, packets_per_s: float) -> float:
+    rate = require_number(PACKET_RATE, packets_per_s, 0, 1e9)
+    return rate * profile.packet_length / profile.symbol_rate
+
+
 def vary(scenario: Scenario, values: Mapping[str, Any], told: bool = False) -> Scenario:
     """The scenario with these values. With `told`, a `paper` receiver knows the load and noise."""
     told, values = told or scenario.is_told, dict(values)
@@ -64,6 +70,9 @@ def vary(scenario: Scenario, values: Mapping[str, Any], told: bool = False) -> S
             load = require_number("load", values.get("load", scenario.load), 0, 1e6)
             source = source.replace(FOR_EACH_LOAD, f"@{load:g}")
         scenario = dataclasses.replace(scenario, profile=load_profile(source))
+    if "load" in values and PACKET_RATE in values:
+        raise UraError(f"give load or {PACKET_RATE}, not both")
+    packets_per_s = values.pop(PACKET_RATE, None)
     # A record takes its changes at once, since they may be valid only together.
     changes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for name, value in values.items():
@@ -74,5 +83,7 @@ def vary(scenario: Scenario, values: Mapping[str, Any], told: bool = False) -> S
         changes[record][field] = value
     own = changes.pop("", {})
     records = {name: getattr(scenario, name).replace(**fields) for name, fields in changes.items()}
+    if packets_per_s is not None:
+        own["load"] = load_of(records.get("profile", scenario.profile), packets_per_s)
     scenario = dataclasses.replace(scenario, **own, **records)
     return scenario.told() if told and scenario.settings.algorithm == "paper" else scenario

@@ -75,8 +75,7 @@ def simulate_streams(
 def _fades_decide(scenario: Scenario) -> bool:
     """Whether power gains are exponential, so that most misses are the packets in deep fades."""
     profile, channel = scenario.profile, scenario.channel
-    rayleigh = channel.fading == "rayleigh" and not profile.real_valued
-    return rayleigh and profile.antennas == 1 and not channel.power_spread_db
+    return channel.has_rayleigh_gains and not profile.real_valued and profile.antennas == 1
 
 
 def measure_point(

@@ -1,0 +1,139 @@
+"""A transmitter's faults: the phase of its oscillator, its image and its amplifier."""
+
+import math
+from functools import cache
+from importlib import resources
+
+import numpy as np
+
+from gr_ura.arrays import Array, Scalar, kernel
+from gr_ura.profile import Profile
+from gr_ura.simulate.channel_model import ChannelModel
+
+_JITTER_CORNER_HZ = 10e3  # a typical loop bandwidth of a synthesiser
+_TRACE_STEP_S = 0.5e-3
+_TRACE_FACTORS = (-2, -1, 1, 2)  # the traces are from 433 MHz, and double at 868 MHz
+
+
+@cache
+def measured_traces() -> Array:
+    """Phases of real transmitters in radians, as (traces, steps of 0.5 ms)."""
+    text = (resources.files(__package__) / "oscillator_phase.txt").read_text()
+    return np.radians(np.loadtxt(text.splitlines()))
+
+
+class PhaseNoise:
+    """The part of a carrier's phase that an offset and a drift do not describe, at each symbol."""
+
+    def __init__(self, profile: Profile, model: ChannelModel, samp_rate: float) -> None:
+        self._model, self._count = model, profile.packet_length
+        symbol_s = profile.samples_per_symbol(samp_rate) / samp_rate
+        times = symbol_s * np.arange(self._count)
+        # A Lorentzian line of full width B is a Wiener process of variance 2 pi B t.
+        self._step_rad = math.sqrt(2 * math.pi * model.linewidth_hz * symbol_s)
+        self._jitter_pole = math.exp(-2 * math.pi * _JITTER_CORNER_HZ * symbol_s)
+        self._pull, self._traces = np.zeros(0), []
+        if model.pull_hz:
+            settling_s = 1e-3 * model.pull_ms
+            self._pull = -2 * np.pi * model.pull_hz * settling_s * np.expm1(-times / settling_s)
+        if model.phase_trace == "measured":
+            last = measured_traces().shape[1] - 1
+            # A packet that outlasts a trace runs through it backwards, and so on.
+            steps = last - abs(times / _TRACE_STEP_S % (2 * last) - last)
+            self._traces = [
+                np.interp(steps, np.arange(last + 1), trace - trace[0])
+                for trace in measured_traces()
+            ]
+        self.is_absent = not (
+            model.linewidth_hz or model.jitter_deg or model.pull_hz or self._traces
+        )
+
+    def draw(self, random: np.random.Generator) -> Array:
+        """Radians (packet_length,)."""
+        model, phase = self._model, np.zeros(self._count)
+        if model.linewidth_hz:
+            steps = random.standard_normal(self._count, np.float32)
+            _add_autoregression(phase, steps, 0.0, 1.0, self._step_rad)
+        if model.jitter_deg:
+            white, pole = random.standard_normal(self._count, np.float32), self._jitter_pole
+            rms = math.radians(model.jitter_deg)
+            _add_autoregression(phase, white, rms * white[0], pole, rms * math.sqrt(1 - pole**2))
+        if model.pull_hz:
+            phase += self._pull if random.random() < 0.5 else -self._pull
+        if self._traces:
+            factor = _TRACE_FACTORS[random.integers(len(_TRACE_FACTORS))]
+            phase += factor * self._traces[random.integers(len(self._traces))]
+        return phase
+
+
+@kernel
+def _add_autoregression(total: Array, white: Array, state: float, pole: float, gain: float) -> None:
+    total[0] += state
+    for n in range(1, len(total)):
+        state = pole * state + gain * white[n]
+        total[n] += state
+
+
+def rotate(
+    samples: Array, phase: Array, first: float, spacing: float, frequency: float, drift: float
+) -> None:
+    """Multiply (antennas, samples) in place by exp(j (phase(t) + frequency t + drift t^2 / 2)).
+
+    t counts samples from `first`. `phase` has a value every `spacing` samples from there on.
+    """
+    angles = np.empty(samples.shape[1], np.float32)
+    _fill_angles(angles, phase, first, spacing, frequency, drift)
+    _multiply(samples, np.cos(angles), np.sin(angles))
+
+
+@kernel
+def _fill_angles(
+    angles: Array, phase: Array, first: float, spacing: float, frequency: float, drift: float
+) -> None:
+    last = len(phase) - 1
+    for n in range(len(angles)):
+        elapsed = n - first
+        place = min(max(elapsed / spacing, 0.0), last - 1e-6)
+        below = np.uint32(place)
+        angle = phase[below] + (place - below) * (phase[below + np.uint32(1)] - phase[below])
+        turns = (angle + elapsed * (frequency + 0.5 * drift * elapsed)) / (2 * np.pi)
+        angles[n] = 2 * np.pi * (turns - np.floor(turns + 0.5))  # float32 needs a small angle
+
+
+@kernel
+def _multiply(samples: Array, cosines: Array, sines: Array) -> None:
+    for antenna in range(len(samples)):
+        row = samples[antenna]
+        for n in range(len(row)):
+            row[n] *= complex(cosines[n], sines[n])
+
+
+def with_image(samples: Array, image: complex) -> Array:
+    """IQ imbalance: (x + e x*) / sqrt(1 + |e|^2), where e is the image's relative amplitude."""
+    scale = (1 + abs(image) ** 2) ** -0.5
+    return np.float32(scale) * samples + np.complex64(scale * image) * samples.conj()
+
+
+def compress(samples: Array, peak: float, compression_db: float) -> Array:
+    """Rapp's amplifier of smoothness 2, x / (1 + |x / A|^4)^(1/4), scaled to keep the energy.
+
+    A is such that the gain at the amplitude `peak` is `compression_db` down.
+    """
+    compressed = np.empty_like(samples)
+    inverse_saturation = math.sqrt(10 ** (compression_db / 5) - 1) / peak**2  # 1 / A^2
+    _compress(compressed.view(np.float32), samples.view(np.float32), np.float32(inverse_saturation))
+    return compressed
+
+
+@kernel
+def _compress(out: Array, rails: Array, inverse_saturation: Scalar) -> None:
+    before = after = np.float32(0)
+    for n in range(len(rails) // 2):
+        real, imag = rails[2 * n], rails[2 * n + 1]
+        power = real * real + imag * imag
+        drive = power * inverse_saturation
+        gain = np.float32(1) / np.sqrt(np.sqrt(np.float32(1) + drive * drive))
+        out[2 * n], out[2 * n + 1] = gain * real, gain * imag
+        before += power
+        after += power * gain * gain
+    out *= np.sqrt(before / after)
