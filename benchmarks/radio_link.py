@@ -16,12 +16,12 @@ from scipy import signal
 
 import gr_ura
 from gr_ura.arrays import Array
-from gr_ura.radio.pulse import Oscillator
 from gr_ura.simulate.channel import Channel, ChannelModel, Link, Noise, noise_power
 from gr_ura.simulate.crowd import Crowd
 from gr_ura.simulate.scoring import Score, Scoreboard, stream_interval
 from gr_ura.simulate.traffic import Traffic
 from gr_ura.transmit.packet import encode, packet_symbols
+from gr_ura.transmit.pulse import Oscillator
 
 RADIO = gr_ura.load_profile("radio")
 CARRIER_HZ = 868e6

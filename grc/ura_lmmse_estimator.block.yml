@@ -31,7 +31,7 @@ outputs:
 
 asserts:
 - ${ ura._check(vars()) }
-- ${ profile.scheme == 'fading' }
+- ${ profile.supports('pilot_detection') }
 
 templates:
   imports: from gnuradio import ura

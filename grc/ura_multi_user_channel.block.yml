@@ -49,25 +49,25 @@ parameters:
   category: Channel
   dtype: real
   default: '1750'
-  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: common_offset_hz
   label: Common Offset (Hz)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: drift_hz_s
   label: Drift (Hz/s)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: carrier_hz
   label: Carrier (Hz)
   category: Channel
   dtype: real
   default: 868e6
-  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: padding
   label: Padding (samples)
   category: Advanced

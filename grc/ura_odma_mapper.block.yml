@@ -19,7 +19,7 @@ outputs:
 
 asserts:
 - ${ ura._check(vars()) }
-- ${ profile.scheme != 'spreading' }
+- ${ profile.supports('odma_pattern') }
 
 templates:
   imports: from gnuradio import ura

@@ -25,7 +25,7 @@ outputs:
 
 asserts:
 - ${ ura._check(vars()) }
-- ${ profile.scheme == 'gaussian' }
+- ${ profile.supports('pattern_detection') }
 - ${ 1e-9 <= false_alarms <= 100 }
 
 templates:

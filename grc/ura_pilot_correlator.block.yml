@@ -35,7 +35,7 @@ outputs:
 
 asserts:
 - ${ ura._check(vars()) }
-- ${ profile.scheme == 'fading' }
+- ${ profile.supports('pilot_detection') }
 - ${ 1e-9 <= false_alarms <= 100 }
 
 templates:

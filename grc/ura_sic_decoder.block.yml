@@ -48,25 +48,25 @@ parameters:
   category: Radio
   dtype: real
   default: '0'
-  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: carrier_hz
   label: Carrier (Hz)
   category: Radio
   dtype: real
   default: 868e6
-  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: ppm
   label: Own Crystal (ppm)
   category: Radio
   dtype: raw
   default: None
-  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: spread_ppm
   label: Devices' Crystals (ppm)
   category: Radio
   dtype: real
   default: '2'
-  hide: ${ 'part' if getattr(profile, 'has_pulse', True) else 'all' }
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: algorithm
   label: Algorithm
   category: Decoder

@@ -19,7 +19,7 @@ outputs:
 
 asserts:
 - ${ ura._check(vars()) }
-- ${ profile.scheme == 'spreading' }
+- ${ profile.supports('signatures') }
 
 templates:
   imports: from gnuradio import ura

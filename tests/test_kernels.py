@@ -7,17 +7,17 @@ from hypothesis import strategies as st
 
 import gr_ura
 from gr_ura import _kernels
-from gr_ura.radio.pulse import Oscillator, root_raised_cosine, shape_pulses
 from gr_ura.receive.correlation import PilotBank
 from gr_ura.receive.decode import WordDecoder
 from gr_ura.receive.demap import Symbols, demap, evidence
-from gr_ura.receive.fading.radio.crystal import Crystal
-from gr_ura.receive.fading.radio.grid import PulseGrid
-from gr_ura.receive.fading.symbol_grid import SymbolGrid
 from gr_ura.receive.sliding.scene import Scene
 from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.receive.sliding.window import Window
+from gr_ura.schemes.fading.radio.crystal import Crystal
+from gr_ura.schemes.fading.radio.grid import PulseGrid
+from gr_ura.schemes.fading.symbol_grid import SymbolGrid
 from gr_ura.transmit.packet import packet_symbols
+from gr_ura.transmit.pulse import Oscillator, root_raised_cosine, shape_pulses
 from streams import noise
 
 SMALL = {"packet_length": 1000, "pilot_length": 101, "code_length": 128, "message_bits": 32}

@@ -12,9 +12,10 @@ PACKAGE = Path(gr_ura.__file__).parent
 LAYERS = [
     "codes",
     "profile",
-    "radio",
     "transmit",
+    "frontend",
     "receive",
+    "schemes",
     "recordings",
     "simulate",
     "blocks",
@@ -45,7 +46,8 @@ def test_imports_point_one_way(layer):
 def test_the_library_needs_no_gnu_radio():
     script = (
         "import sys; sys.modules['gnuradio'] = sys.modules['pmt'] = None\n"
-        "import gr_ura; gr_ura.load_profile('fading'); assert 'numba' not in sys.modules\n"
+        "import gr_ura; gr_ura.load_profile('fading')\n"
+        "assert not {'numba', 'scipy'} & {*sys.modules}\n"
         "from gr_ura import *"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

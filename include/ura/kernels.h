@@ -47,7 +47,7 @@ struct WeighJob {
     float* precision;
 };
 
-// Polyphase tables for two samples a symbol, as gr_ura.receive.fading.radio.tables makes them.
+// Polyphase tables for two samples a symbol, as gr_ura.schemes.fading.radio.tables makes them.
 struct PulseTables {
     static constexpr int kPhases = 128, kPulseTaps = 24, kShortTaps = 8, kOffsets = 26;
     static constexpr double kOffsetStep = 0.01, kMostClockError = 5e-4;

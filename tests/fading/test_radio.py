@@ -4,9 +4,9 @@ from scipy import signal
 
 import gr_ura
 from gr_ura import ChannelModel, UraError
-from gr_ura.radio.pulse import Oscillator, shape_pulses
 from gr_ura.simulate.channel import noise_power
 from gr_ura.transmit.packet import encode, packet_symbols
+from gr_ura.transmit.pulse import Oscillator, shape_pulses
 from streams import crowd, noise, payloads_of, receive, share_delivered
 
 RADIO = gr_ura.load_profile("radio")

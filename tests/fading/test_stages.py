@@ -3,7 +3,7 @@ import dataclasses
 import pytest
 
 import gr_ura
-from gr_ura.receive.fading.taggers import Correlator, Estimator
+from gr_ura.schemes.fading.taggers import Correlator, Estimator
 from streams import crowd, payloads_of, receive
 
 

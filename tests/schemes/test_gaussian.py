@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from gr_ura import Detection, Receiver, ReceiverSettings, Scenario, UraError, load_profile, modulate
 from gr_ura.profile import codebook
-from gr_ura.receive.gaussian.search import PatternSearch
-from gr_ura.receive.gaussian.taggers import PatternDetector
+from gr_ura.schemes.gaussian.search import PatternSearch
+from gr_ura.schemes.gaussian.taggers import PatternDetector
 from gr_ura.simulate.channel import Channel, ChannelModel, Noise, noise_power
 from gr_ura.simulate.crowd import Crowd
 from gr_ura.simulate.montecarlo import generate_stream, run_stream

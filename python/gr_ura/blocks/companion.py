@@ -107,7 +107,7 @@ def _check_shared(parameters: Mapping[str, Any]) -> None:
 
 def _check_receiver(chosen: Profile, settings: ReceiverSettings, rate: float) -> None:
     """What a receiver would refuse when it is made, which takes too long for every edit."""
-    if chosen.antennas > 1 and (chosen.has_pulse or chosen.real_valued):
+    if chosen.antennas > 1 and (chosen.supports("carrier") or chosen.real_valued):
         raise UraError(f"antennas must be 1 for profile {chosen.name}, not {chosen.antennas}")
     if chosen.pulse_rolloff is None:
         return

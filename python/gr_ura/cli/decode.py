@@ -158,7 +158,7 @@ def _reclaim_file(args: argparse.Namespace) -> None:
 
 def _sample_rate(args: argparse.Namespace, profile: Profile, recording: Recording) -> float | None:
     given, stated = args.samp_rate, recording.samp_rate
-    if given is None and stated is None and profile.has_pulse:
+    if given is None and stated is None and profile.supports("carrier"):
         raise UraError(
             f"{recording.name} does not give its sample rate, which profile {profile.name} needs; "
             f"pass --samp-rate (encode's default is {profile.sample_rate():.10g})"
@@ -178,9 +178,13 @@ def _settings(args: argparse.Namespace, profile: Profile, recording: Recording) 
     """Of the tuning, the carrier and the offset between them, any two give the third."""
     settings, tuned = options.settings_from(args), recording.frequency
     given = options.radio_settings(args) | dict(args.setting)
-    if options.radio_settings(args) and not profile.has_pulse:
+    if options.radio_settings(args) and not profile.supports("carrier"):
         console.warn(f"profile {profile.name} has no carrier, so tuning and crystals are ignored")
-    if not profile.has_pulse or tuned is None or not _CARRIERS_HZ[0] <= tuned <= _CARRIERS_HZ[1]:
+    if (
+        not profile.supports("carrier")
+        or tuned is None
+        or not _CARRIERS_HZ[0] <= tuned <= _CARRIERS_HZ[1]
+    ):
         return settings
     if "carrier_hz" not in given:
         return settings.replace(carrier_hz=tuned + settings.tuning_offset_hz)

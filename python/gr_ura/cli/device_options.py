@@ -45,7 +45,7 @@ def flowgraphs(name: str) -> Any:
 
 
 def sample_rate(args: argparse.Namespace, profile: Profile) -> float:
-    fits = profile.has_pulse and 2 <= _USUAL_RATE / profile.symbol_rate <= 1000
+    fits = profile.supports("carrier") and 2 <= _USUAL_RATE / profile.symbol_rate <= 1000
     return profile.sample_rate(_USUAL_RATE if args.samp_rate is None and fits else args.samp_rate)
 
 
@@ -67,7 +67,7 @@ def open_radio(
         antenna=args.antenna,
         bandwidth_hz=args.bandwidth,
     )
-    if not profile.has_pulse:
+    if not profile.supports("carrier"):
         console.warn(
             f"profile {profile.name} is for simulation: it has no pulse shaping and fails at a "
             "carrier offset of a few hertz; between real radios use the radio preset"

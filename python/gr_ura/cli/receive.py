@@ -66,7 +66,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _clear_of_dc(profile: Profile, rate: float) -> float:
     """A tuning offset that keeps the radio's DC spike out of the signal, if there is room."""
-    return 2 * profile.symbol_rate if profile.has_pulse and rate >= 8 * profile.symbol_rate else 0.0
+    return (
+        2 * profile.symbol_rate
+        if profile.supports("carrier") and rate >= 8 * profile.symbol_rate
+        else 0.0
+    )
 
 
 def _follow(reception: Any, interrupt: console.Interrupt) -> None:

@@ -91,7 +91,7 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
     # Arrivals are random, so leave room for more than the mean.
     if writer.is_sigmf and durations * scenario.load > (most := 0.95 * MAX_ANNOTATIONS):
         raise UraError(f"a SigMF recording takes at most {most:,.0f} simulated packets")
-    carrier = scenario.channel.carrier_hz if profile.has_pulse else 0.0
+    carrier = scenario.channel.carrier_hz if profile.supports("carrier") else 0.0
     truth = Annotations("simulate", profile, rate, carrier)
 
     def stream(is_annotated: bool = False) -> Iterator[Array]:
@@ -118,7 +118,7 @@ def _describe(packet: Sent, scenario: Scenario) -> dict[str, float | str]:
         "start": round(packet.start, 3),
         "ebn0_db": round(scenario.ebn0_db + 10 * math.log10(power + 1e-30), 2),
     }
-    if scenario.profile.has_pulse:
+    if scenario.profile.supports("carrier"):
         oscillator = packet.link.oscillator
         truth["offset_hz"] = round(oscillator.offset_hz, 2)
         truth["clock_ppm"] = round(oscillator.clock_ppm, 2)

@@ -1,7 +1,6 @@
 """Presets and profile files, both TOML."""
 
 import dataclasses
-import importlib
 import json
 import os
 import re
@@ -11,6 +10,7 @@ from typing import Any
 
 from gr_ura.errors import UraError, unknown_name
 from gr_ura.profile.profile import Profile
+from gr_ura.profile.schemes import DEFAULT_SCHEME, schemes
 from gr_ura.text import decode_text, parse_quantity
 
 if sys.version_info >= (3, 11):
@@ -19,13 +19,15 @@ else:
     import tomli as tomllib
 
 FORMAT_VERSION = 1
-SCHEMES = ("fading", "gaussian", "sync", "spreading")  # each is a module of this package
-_PRESETS = Path(__file__).with_name("presets")
 _MAX_FILE_BYTES = 65_536
 
 
+def _preset_files() -> dict[str, Path]:
+    return {path.stem: path for each in schemes().values() for path in each.presets.glob("*.toml")}
+
+
 def preset_names() -> list[str]:
-    names = (path.stem.partition("@") for path in _PRESETS.glob("*.toml"))
+    names = (name.partition("@") for name in _preset_files())
     return ["".join(name) for name in sorted(names, key=lambda name: (name[0], int(name[2] or 0)))]
 
 
@@ -41,7 +43,7 @@ def load_profile(source: str | os.PathLike[str] | Profile = "fading", **changes:
         raise UraError(f"a profile is a preset name or a TOML file, not {source!r}")
     path = Path(source)
     if source in preset_names():
-        path = _PRESETS / f"{source}.toml"
+        path = _preset_files()[str(source)]
     elif not (path.suffix or len(path.parts) > 1 or path.is_file()):
         raise unknown_name("preset", str(source), preset_names())
     return _read(path).replace(**changes)
@@ -77,10 +79,10 @@ def _from_table(table: dict[str, Any], name: str) -> Profile:
 
 
 def _starting_point(base: Any, scheme: Any) -> Profile:
-    if scheme is not None and scheme not in SCHEMES:
-        raise unknown_name("scheme", scheme, SCHEMES)
+    if scheme is not None and scheme not in list(schemes()):
+        raise unknown_name("scheme", scheme, schemes())
     if base is None:
-        return importlib.import_module(f"gr_ura.profile.{scheme or SCHEMES[0]}").PROFILE()
+        return schemes()[scheme or DEFAULT_SCHEME].profile_type()
     if base not in preset_names():
         raise unknown_name("base preset", base, preset_names())
     profile = load_profile(base)

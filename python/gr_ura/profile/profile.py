@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError, require_number
@@ -15,6 +15,17 @@ MAX_ANTENNAS = 64
 MAX_SAMPLES_PER_SYMBOL = 1000
 PULSE_HALF_SPAN = 8  # symbols on each side of a pulse's centre
 _NOT_ON_THE_AIR = ("name", "antennas")
+
+Capability = Literal[
+    "carrier",  # a band-limited waveform for real oscillators, at any sample rate
+    "antennas",  # its receivers combine several
+    "polar_code",
+    "ldpc_code",
+    "odma_pattern",  # code bits go on an on-off pattern
+    "signatures",  # code bits are spread
+    "pilot_detection",  # starts are found from a pilot, which also gives the gain
+    "pattern_detection",  # starts are found from the energy on a pattern
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +46,8 @@ class Profile(Checked):
     seed: int = 1  # of the codebooks
     antennas: int = 1  # what simulations and blocks assume; a transmitter need not agree
 
-    scheme: ClassVar[str]  # names the modules gr_ura.profile.* and gr_ura.receive.*
+    scheme: ClassVar[str]  # its name in the table of schemes
+    capabilities: ClassVar[frozenset[Capability]] = frozenset()
     synchronous: ClassVar[bool] = False  # all packets of a frame start together
     real_valued: ClassVar[bool] = False  # on the in-phase rail of an unfaded channel
 
@@ -64,6 +76,10 @@ class Profile(Checked):
     def make_codebook(self) -> "Codebook":
         """Use `codebook(profile)`, which keeps the result."""
         raise NotImplementedError
+
+    def supports(self, capability: Capability) -> bool:
+        """What blocks, commands and simulations ask, in place of the scheme's name."""
+        return self.has_pulse if capability == "carrier" else capability in self.capabilities
 
     @property
     def fingerprint(self) -> str:
@@ -117,6 +133,16 @@ class Profile(Checked):
                 f"{self.symbol_rate:,.0f} Bd, not {samp_rate:,.0f}"
             )
         return samp_rate
+
+    def processing_rate(self, samp_rate: float | None = None) -> float:
+        """The rate at which a receiver works: two samples a symbol with a pulse."""
+        return self.sample_rate(None if self.has_pulse else samp_rate)
+
+    def bandwidth_hz(self, samp_rate: float | None = None) -> float:
+        """The width that a packet occupies. Without a pulse, all that is sampled."""
+        if self.pulse_rolloff is None:
+            return self.sample_rate(samp_rate)
+        return self.symbol_rate * (1 + self.pulse_rolloff)
 
     def samples_per_symbol(self, samp_rate: float | None = None) -> float:
         """Without a pulse this is 1 at any sample rate, which then only labels times."""

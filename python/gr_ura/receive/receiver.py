@@ -1,7 +1,6 @@
 """The streaming receiver: samples in, packets out, in bounded memory."""
 
 import dataclasses
-import importlib
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +9,7 @@ from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
+from gr_ura.profile.schemes import scheme_of
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.hops import as_samples, count_unusable
 from gr_ura.receive.results import Detection, Packet, amended
@@ -43,12 +43,12 @@ class Receiver:
             antennas = require_integer("antennas", antennas, 1, MAX_ANTENNAS)
         self.profile, self.settings = profile, settings or ReceiverSettings()
         self.samp_rate = profile.sample_rate(samp_rate)
-        self.residual_rate = profile.sample_rate() if profile.has_pulse else self.samp_rate
+        self.residual_rate = profile.processing_rate(samp_rate)
         self._antennas, self._on_residual = antennas, on_residual
         self._setup = Setup(profile, self.settings, self.samp_rate, antennas or profile.antennas)
         self._setup.on_residual = self._emit_residual if on_residual else None
         self._timeline = Timeline(self.samp_rate)
-        self._has_time = profile.has_pulse or samp_rate is not None
+        self._has_time = profile.supports("carrier") or samp_rate is not None
         self._driver = _make_driver(self._setup)
         self.statistics = self._setup.statistics
         self.residual_lag = self._driver.residual_lag
@@ -145,4 +145,4 @@ class Receiver:
 
 
 def _make_driver(setup: Setup) -> Driver:
-    return importlib.import_module(f"gr_ura.receive.{setup.profile.scheme}").make_driver(setup)
+    return scheme_of(setup.profile).receiver(setup.settings.algorithm).make_driver(setup)

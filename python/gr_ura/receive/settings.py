@@ -8,6 +8,13 @@ from gr_ura.codes.polar import MAX_LIST_SIZE
 from gr_ura.errors import UraError
 
 ALGORITHMS = ("default", "paper")
+# The fields that each kind of receiver reads. The last are read for any profile with a carrier.
+CANCELLATION_SETTINGS = frozenset({"list_size", "threads", "redetect", "max_delay"})
+NESTED_WINDOW_SETTINGS = frozenset(
+    {"list_size", "threads", "redetect", "outer_window", "inner_window", "shift"}
+    | {"inner_iterations", "outer_iterations", "margin", "cancel", "load", "noise_power"}
+)
+CARRIER_SETTINGS = frozenset({"tuning_offset_hz", "carrier_hz", "ppm", "spread_ppm"})
 _PAPER_ONLY = ("reestimate", "cancel", "load", "noise_power")
 
 

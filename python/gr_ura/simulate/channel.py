@@ -7,13 +7,13 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.errors import require_number
 from gr_ura.profile import Profile
-from gr_ura.radio.pulse import Oscillator, shape_pulses
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.effects import transmitter
 from gr_ura.simulate.effects.neighbours import Neighbours
 from gr_ura.simulate.effects.propagation import Paths, TappedDelayLine, draw_mean_power
 from gr_ura.simulate.effects.receiver import digitise
 from gr_ura.simulate.traffic import Purpose, seeded
+from gr_ura.transmit.pulse import Oscillator, shape_pulses
 
 
 class Link(NamedTuple):
@@ -70,12 +70,12 @@ class Channel:
             paths = self._delay_line.draw(gain, power**0.5, self._path_random)
             gain, paths = paths.gain, None if self._delay_line.is_flat_and_still else paths
         oscillator = self._draw_oscillator()
-        delay = random.random() if self.profile.has_pulse else 0.0
+        delay = random.random() if self.profile.supports("carrier") else 0.0
         return Link(gain.astype(np.complex64), delay, oscillator, paths, float(power))
 
     def _draw_oscillator(self) -> Oscillator:
         model, random, offset, drift = self.model, self._random, 0.0, 0.0
-        if self.profile.has_pulse:
+        if self.profile.supports("carrier"):
             offset = model.common_offset_hz + model.offset_spread_hz * random.uniform(-1, 1)
             drift = model.drift_hz_s * (1 if random.random() < 0.5 else -1)
         if model.drift_spread_hz_s and not self.profile.real_valued:
@@ -91,7 +91,7 @@ class Channel:
             symbols = transmitter.with_image(symbols, 10 ** (-model.image_db / 20) * phasor)
         # The pulse shaper applies a steady carrier at no cost. Echoes are interpolated at
         # baseband, so with them the carrier comes last.
-        if profile.has_pulse:
+        if profile.supports("carrier"):
             is_carrier_last = has_phase_noise or self._delay_line.longest_delay > 0
         else:
             is_carrier_last = has_phase_noise or oscillator.drift_hz_s != 0
@@ -128,7 +128,7 @@ class Channel:
     def first_symbol_centre(self, start: int, link: Link) -> float:
         """The `start` that a receiver should report for a waveform that begins at `start`."""
         lead = self.profile.lead_symbols * self.profile.samples_per_symbol(self.samp_rate)
-        return start + link.delay + lead if self.profile.has_pulse else start
+        return start + link.delay + lead if self.profile.supports("carrier") else start
 
 
 def noise_power(profile: Profile, ebn0_db: float, samp_rate: float | None = None) -> float:

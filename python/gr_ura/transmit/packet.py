@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from gr_ura.arrays import Array
 from gr_ura.profile import Profile, codebook
-from gr_ura.radio.pulse import shape_pulses
 from gr_ura.transmit import message
+from gr_ura.transmit.pulse import shape_pulses
 
 
 def encode(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:

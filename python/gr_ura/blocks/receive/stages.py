@@ -13,10 +13,10 @@ from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import DETECTION_TAG, from_detection, symbol, to_detection
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
-from gr_ura.receive.fading.taggers import Correlator, Estimator, Tagged
-from gr_ura.receive.gaussian.taggers import PatternDetector
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.warm_up import warm_up
+from gr_ura.schemes.fading.taggers import Correlator, Estimator, Tagged
+from gr_ura.schemes.gaussian.taggers import PatternDetector
 
 Settings = ReceiverSettings | Mapping[str, Any] | None
 

@@ -75,7 +75,7 @@ class crowd_source(PacketSource):
             "amplitude": self._level * float(abs(packet.link.gain[0])),
             "phase_rad": np.angle(packet.link.gain[0]),
         }
-        if self._profile.has_pulse:
+        if self._profile.supports("carrier"):
             oscillator = packet.link.oscillator
             metadata |= {"offset_hz": oscillator.offset_hz, "clock_ppm": oscillator.clock_ppm}
         self.publish("sent", to_pdu(to_dict(metadata), packet.payload))

@@ -10,8 +10,8 @@ from gr_ura.blocks.support.messages import FRAME_TAG, LEVEL_TAG, Message, symbol
 from gr_ura.errors import require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import PULSE_HALF_SPAN
-from gr_ura.radio.pulse import root_raised_cosine
 from gr_ura.transmit.packet import modulate, packet_symbols
+from gr_ura.transmit.pulse import root_raised_cosine
 
 _PROBED_INDICES = 256
 

@@ -8,9 +8,9 @@ from gr_ura.blocks.support.messages import Message
 from gr_ura.blocks.transmit.pdu_stream import PduStream
 from gr_ura.blocks.transmit.stages import read_payload, read_symbols
 from gr_ura.profile import Profile
-from gr_ura.radio.pulse import shape_pulses
 from gr_ura.transmit.message import as_delivered
 from gr_ura.transmit.packet import modulate
+from gr_ura.transmit.pulse import shape_pulses
 
 RADIO_PEAK = 0.7
 
@@ -31,7 +31,7 @@ class _RadioStream(PduStream):
     ) -> None:
         antennas = Antennas(profile, 1)
         if peak is None:
-            peak = RADIO_PEAK if profile.has_pulse else 0.0
+            peak = RADIO_PEAK if profile.supports("carrier") else 0.0
         super().__init__(antennas, self._port, samp_rate, mode, peak, spacing, padding, length_tag)
 
 

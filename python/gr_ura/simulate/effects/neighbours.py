@@ -31,7 +31,7 @@ class Neighbours:
     def __init__(self, profile: Profile, model: ChannelModel, samp_rate: float, seed: int) -> None:
         self._model, self._rate, self._antennas = model, samp_rate, profile.antennas
         # The receiver's own error moves the neighbours too.
-        self._common_hz = model.common_offset_hz if profile.has_pulse else 0.0
+        self._common_hz = model.common_offset_hz if profile.supports("carrier") else 0.0
         rolloff = profile.pulse_rolloff or 0.0
         self._noise_in_band = (1 + rolloff) / profile.samples_per_symbol(samp_rate)
         kinds = (

@@ -62,7 +62,7 @@ class TappedDelayLine:
         delays_us, powers_db = (np.array(each, float) for each in model.paths)
         delays, powers = 1e-6 * samp_rate * delays_us, 10 ** (powers_db / 10)
         powers /= powers.sum()
-        if not profile.has_pulse:
+        if not profile.supports("carrier"):
             delays = delays.round()
         direct_share = np.full(len(delays), float(model.fading == "none"))
         if model.fading == "rician":

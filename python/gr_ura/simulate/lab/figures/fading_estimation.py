@@ -15,8 +15,8 @@ from scipy import special
 
 from gr_ura.arrays import Array
 from gr_ura.profile import Profile, codebook, load_profile
-from gr_ura.receive.fading.taggers import Estimator
 from gr_ura.receive.results import Detection
+from gr_ura.schemes.fading.taggers import Estimator
 from gr_ura.simulate.channel import Channel, Noise
 from gr_ura.simulate.lab.curves import Computed
 from gr_ura.simulate.lab.figure import Figure

@@ -70,7 +70,7 @@ def _required(
 
 def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[float]:
     """The mean square error per antenna of each gain that the first iteration cancels with."""
-    from gr_ura.receive.sync.paper import PaperAlgorithm  # listing figures must stay quick
+    from gr_ura.schemes.sync.paper import PaperAlgorithm  # listing figures must stay quick
 
     profile, settings = scenario.profile, scenario.settings.replace(inner_iterations=1)
     decode_frame = PaperAlgorithm(Setup(profile, settings, profile.sample_rate()))

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from gr_ura.profile import load_profile
-from gr_ura.profile.spreading import SpreadingCodebook, SpreadingProfile
 from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.schemes.spreading.profile import SpreadingCodebook, SpreadingProfile
 from gr_ura.simulate.channel import noise_power
 from gr_ura.simulate.lab import plot, published
 from gr_ura.simulate.lab.curves import Computed, RequiredEbn0
@@ -46,8 +46,8 @@ def _required(
 
 def bit_error_rates(ebn0_db: float, frames: int, seed: int) -> list[Row]:
     """After each iteration, with the signatures known. Frames with a shared one are left out."""
-    from gr_ura.receive.spreading.frame import Frame
-    from gr_ura.receive.spreading.paper import iterate
+    from gr_ura.schemes.spreading.frame import Frame
+    from gr_ura.schemes.spreading.paper import iterate
 
     profile = SpreadingProfile()
     book = SpreadingCodebook(profile)

@@ -1,0 +1,101 @@
+"""The asynchronous fading scheme: a pilot, then a polar codeword in BPSK on an ODMA pattern."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.codes.polar import PolarCode
+from gr_ura.errors import UraError
+from gr_ura.profile import generator
+from gr_ura.profile.codebook import Codebook
+from gr_ura.profile.generator import Purpose
+from gr_ura.profile.polar_coded import PolarCodedProfile
+
+_MAX_CODEBOOK_ENTRIES = 2**22
+_PILOT_SYMBOLS = {"gaussian": generator.complex_gaussian, "qpsk": generator.qpsk}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FadingProfile(PolarCodedProfile):
+    """The defaults are the `fading` preset."""
+
+    pilot: str = "gaussian"
+    pilot_length: int = 3000  # n_p
+    pilot_share: float = 0.15  # of the packet's energy
+    power_ratio: float = 1.0  # of the last index to the first, in geometric steps
+    pulse: str = "none"  # "none" is one sample per symbol
+    rolloff: float = 0.25
+
+    scheme = "fading"
+    capabilities = frozenset({"antennas", "polar_code", "odma_pattern", "pilot_detection"})
+    _integers: ClassVar = {"index_bits": (0, 8), "pilot_length": (16, 100_000)}
+    _numbers: ClassVar = {
+        "pilot_share": (0.01, 0.99),
+        "power_ratio": (1, 1000),
+        "rolloff": (0.1, 0.5),
+    }
+    _choices: ClassVar = {"pilot": tuple(_PILOT_SYMBOLS), "pulse": ("none", "rrc")}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.pilot_length + self.code_length > self.packet_length:
+            raise UraError(
+                f"pilot_length = {self.pilot_length} and code_length = {self.code_length} do not "
+                f"fit packet_length = {self.packet_length}"
+            )
+        if self.index_count * self.packet_length > _MAX_CODEBOOK_ENTRIES:
+            raise UraError(
+                f"{self.index_count} pilots of packets of {self.packet_length:,} symbols exceed "
+                f"the limit of {_MAX_CODEBOOK_ENTRIES:,}; lower index_bits or packet_length"
+            )
+
+    @property
+    def pulse_rolloff(self) -> float | None:
+        return self.rolloff if self.pulse == "rrc" else None
+
+    def make_codebook(self) -> "FadingCodebook":
+        return FadingCodebook(self)
+
+
+class FadingCodebook(Codebook):
+    """One row for each index, all at a mean power of 1: a receiver takes the rest for a gain.
+
+    pilots          complex64 (indices, pilot_length): the columns of A
+    patterns        int32 (indices, code_length): where in the packet each code bit goes
+    data_amplitude  the square root of P_d
+    """
+
+    code: PolarCode
+
+    def __init__(self, profile: FadingProfile) -> None:
+        super().__init__(profile)
+        indices, length = np.arange(profile.index_count), profile.packet_length
+        pilot_energy = profile.pilot_share * length
+        pilots = _PILOT_SYMBOLS[profile.pilot](
+            self.draw(Purpose.PILOT, indices, profile.pilot_length)
+        )
+        pilots *= np.sqrt(pilot_energy) / np.linalg.norm(pilots, axis=1, keepdims=True)
+        patterns = self.choose_positions(
+            Purpose.PATTERN, indices, profile.code_length, length - profile.pilot_length
+        )
+        self.code = profile.make_code()
+        self.pilots: Array = pilots.astype(np.complex64)
+        self.patterns: Array = (patterns + profile.pilot_length).astype(np.int32)
+        self.data_amplitude: float = ((length - pilot_energy) / profile.code_length) ** 0.5
+        powers = np.geomspace(1, profile.power_ratio, len(indices))
+        self._powers = powers / powers.mean()
+
+    def relative_powers(self, indices: Array) -> Array:
+        return self._powers[indices]
+
+    def place_data(self, index: int, code_bits: Array) -> Array:
+        symbols = np.zeros(self.profile.packet_length, np.complex64)
+        amplitude = self.data_amplitude * self._powers[index] ** 0.5
+        symbols[self.patterns[index]] = np.where(code_bits, -amplitude, amplitude)
+        return symbols
+
+    def add_pilot(self, index: int, symbols: Array) -> Array:
+        pilot = self.pilots[index] * np.float32(self._powers[index] ** 0.5)
+        return np.concatenate([pilot, symbols[len(pilot) :]])

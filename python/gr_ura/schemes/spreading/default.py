@@ -1,0 +1,169 @@
+"""The default receiver. It is told neither the load, the noise level nor the scale.
+
+1. Fit the received covariance, to find the signatures in use, their powers and the noise level.
+2. Separate them with an MMSE filter, run the LDPC decoder on each, and cancel the likely words.
+3. Decode two words together where a signature is strong and yet fails.
+4. Feed the other soft symbols back, rebuild the filter, look for more signatures, and repeat.
+5. When that stalls, search near the failed decodings by ordered statistics.
+6. Decode every word again with all others cancelled, and deliver those that no rival comes near.
+"""
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.receive.driver import Setup
+from gr_ura.receive.frames import FrameResult
+from gr_ura.schemes.spreading import detect, pairs, words
+from gr_ura.schemes.spreading.estimate import Outputs
+from gr_ura.schemes.spreading.frame import QUIETEST, Frame
+from gr_ura.schemes.spreading.profile import SpreadingCodebook
+
+_MOST_ROUNDS = 100
+_PATIENCE = 3  # rounds without progress
+_PROGRESS = 0.995
+_DECODER_ITERATIONS = 20
+# These three are natural logarithms. A wrong word cancelled early holds everyone else back.
+_MARGIN_TO_CANCEL = 6.0
+_MARGIN_WHEN_STALLED = 1.0
+_ODDS_TO_DELIVER = 2.0
+_SEARCH_TRIES = 8
+_SEARCHES_PER_STALL = 96
+_PAIRS_PER_ROUND = 8
+_PAIR_SNR = 2.6  # times the least SNR of one word
+_BETTER_FOR_PAIR, _BETTER_FOR_SEARCH = 1.15, 1.05  # the rise in SNR that is worth another try
+
+
+class DefaultAlgorithm:
+    def __init__(self, book: SpreadingCodebook, setup: Setup) -> None:
+        self._book, self._setup, self._search = book, setup, words.WordSearch(book.code)
+        # Compile now: the lone packet of a warm-up would not get this far.
+        pairs.decode_pair(book.code, np.ones(book.code.length), 1.0, np.ones(2), attempt=0)
+
+    def __call__(self, samples: Array) -> FrameResult:
+        frame = Frame(self._book, samples)
+        if not frame.is_decodable:
+            return frame.result(noise=1.0)
+        return _Decoding(frame, self._search, self._setup.effort).run()
+
+
+class _Decoding:
+    def __init__(self, frame: Frame, search: words.WordSearch, effort: float) -> None:
+        self._frame, self._code, self._search, self._effort = frame, frame.book.code, search, effort
+        self._estimator = detect.survey(frame)
+        # The SNR of each signature's last failure.
+        self._paired_at, self._searched_at = np.zeros((2, frame.book.profile.index_count))
+        # Below this SNR not even the best code of this rate would work.
+        self._least_snr = 2 ** (2 * self._code.data_bits / frame.symbols) - 1
+
+    def run(self) -> FrameResult:
+        frame, estimator = self._frame, self._estimator
+        lowest, stalled = np.inf, 0
+        for number in range(_MOST_ROUNDS):
+            if number % 3 == 0 or stalled == 1:
+                detect.scan(estimator)
+            outputs = detect.prune(estimator)
+            solved = self._decode(outputs, _MARGIN_WHEN_STALLED if stalled else _MARGIN_TO_CANCEL)
+            solved |= self._decode_pairs(outputs, ~solved, number, stalled > 0)
+            if stalled:
+                solved |= self._search_near(outputs, ~solved)
+            estimator.keep(~solved)
+            self._refit()
+            progress = solved.any() or estimator.unexplained < _PROGRESS * lowest
+            lowest, stalled = min(lowest, estimator.unexplained), 0 if progress else stalled + 1
+            if stalled == _PATIENCE:
+                break
+        undecoded = detect.count_clear(frame, estimator.outputs())
+        undecoded += self._review(undecoded)
+        return frame.result(estimator.noise, undecoded)
+
+    def _decode(self, outputs: Outputs, margin: float) -> Array:
+        """Update every track's belief, and say which tracks gave a word."""
+        frame, code, index = self._frame, self._code, outputs.index
+        census = detect.take_census(frame, outputs)
+        llrs = self._llrs(outputs, census.power)
+        beliefs = code.decode(llrs, _DECODER_ITERATIONS)
+        frame.attempts += len(index)
+        soft = frame.to_symbol_order(index, np.tanh(beliefs.llrs / 2))
+        mean = (census.active * np.sqrt(census.power))[:, None] * soft
+        self._estimator.believe(outputs, mean, census.active * census.power)
+        bits = 1 - 2.0 * code.all_variables(beliefs.data)
+        return self._accept(outputs, bits, words.margins(code, llrs, bits) > margin)
+
+    def _decode_pairs(self, outputs: Outputs, unsolved: Array, number: int, stalled: bool) -> Array:
+        frame, solved = self._frame, np.zeros_like(unsolved)
+        snr = outputs.power / outputs.variance
+        due = unsolved & (snr > _PAIR_SNR * self._least_snr)
+        due &= stalled | (snr > _BETTER_FOR_PAIR * self._paired_at[outputs.index])
+        for row in _strongest(snr, due, _PAIRS_PER_ROUND):
+            index, values, variance = (column[row] for column in outputs)
+            self._paired_at[index] = snr[row]
+            variance = max(variance, outputs.power[row] / pairs.HIGHEST_SNR)
+            amplitudes = pairs.fit_amplitudes(values, variance)
+            values = frame.to_code_order(index[None], values)[0]
+            bits, margin = pairs.decode_pair(self._code, values, variance, amplitudes, number)
+            frame.attempts += 2
+            if margin > _MARGIN_WHEN_STALLED:
+                solved[row] = frame.cancel(np.full(2, index), bits, amplitudes).any()
+        return solved
+
+    def _search_near(self, outputs: Outputs, unsolved: Array) -> Array:
+        snr, solved = outputs.power / outputs.variance, np.zeros_like(unsolved)
+        due = unsolved & (snr > self._least_snr)
+        due &= snr > _BETTER_FOR_SEARCH * self._searched_at[outputs.index]
+        budget = round(_SEARCHES_PER_STALL * self._effort)
+        rows = _strongest(snr, due, budget // 2)
+        if not len(rows):
+            return solved
+        self._searched_at[outputs.index[rows]] = snr[rows]
+        outputs = outputs.take(rows)
+        llrs = self._llrs(outputs, outputs.power)
+        found = self._search.candidates(llrs, min(_SEARCH_TRIES, budget // len(rows)))
+        self._frame.attempts += len(rows)
+        margins = words.margins(self._code, llrs[:, None], found)
+        bits = found[np.arange(len(rows)), margins.argmax(axis=1)]
+        solved[rows] = self._accept(outputs, bits, margins.max(axis=1) > _MARGIN_WHEN_STALLED)
+        return solved
+
+    def _refit(self) -> None:
+        frame, estimator = self._frame, self._estimator
+        estimator.refit()
+        frame.refit_amplitudes(estimator.leftover(frame.index)[0])
+        estimator.update_error()
+
+    def _review(self, undecoded: int) -> int:
+        """Correct or drop the cancelled words. Returns how many were dropped."""
+        frame, estimator = self._frame, self._estimator
+        if not len(frame.index):
+            return 0
+        # A track on a word's own signature may be no more than that word's errors.
+        estimator.mean[np.isin(estimator.index, frame.index)] = 0
+        estimator.update_error()
+        leftover = estimator.leftover(frame.index)[0]
+        index, bits, amplitude = frame.withdraw()
+        values = leftover + amplitude[:, None] * frame.to_symbol_order(index, bits)
+        outputs = Outputs(index, values, (leftover**2).mean(axis=1) + QUIETEST)
+        llrs = self._llrs(outputs, np.maximum(amplitude, 0) ** 2)
+        # Many failures beside few words suggest a signal that is not ours.
+        suspicion = (1 + undecoded / len(index)) ** 2
+        odds = np.empty(len(index))
+        for row, rivals in enumerate(self._search.candidates(llrs, 1)):
+            candidates = np.vstack([bits[row], rivals])
+            bits[row], odds[row] = words.choose(self._code, llrs[row], candidates, suspicion)
+        return len(index) - self._accept(outputs, bits, odds > _ODDS_TO_DELIVER).sum().item()
+
+    def _llrs(self, outputs: Outputs, power: Array) -> Array:
+        weights = 2 * np.sqrt(power) / outputs.variance
+        return self._frame.to_code_order(outputs.index, weights[:, None] * outputs.values)
+
+    def _accept(self, outputs: Outputs, bits: Array, likely: Array) -> Array:
+        """Cancel the likely words, and say which were new."""
+        frame, (index, values, _) = self._frame, outputs.take(likely)
+        amplitude = (values * frame.to_symbol_order(index, bits[likely])).mean(axis=1)
+        accepted = likely.copy()
+        accepted[likely] = frame.cancel(index, bits[likely], amplitude)
+        return accepted
+
+
+def _strongest(snr: Array, due: Array, count: int) -> Array:
+    rows = np.flatnonzero(due)
+    return rows[np.argsort(-snr[rows])[:count]]

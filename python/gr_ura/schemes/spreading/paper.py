@@ -1,0 +1,118 @@
+"""Algorithm 1 of Hu, Dang and Zhang, arXiv:2512.17628.
+
+1. Detect the signatures in use by SOMP.
+2. Iterate between the elementary signal estimator and the LDPC decoder, equations (5) to (12).
+3. Cancel the words that pass the parity checks, equation (13), and start again.
+4. When no word is new, try once more from the plain MMSE estimate.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.codes.ldpc import MAX_LLR, Beliefs
+from gr_ura.receive.driver import Setup
+from gr_ura.receive.frames import FrameResult
+from gr_ura.schemes.spreading import detect
+from gr_ura.schemes.spreading.frame import Frame
+from gr_ura.schemes.spreading.profile import SpreadingCodebook
+
+_DECODER_ITERATIONS = 20
+_LAST_DECODER_ITERATIONS = 100
+_MOST_ROUNDS = 50
+_MOST_SIGNATURES_PER_CHIP = 8
+_LEAST_NOISE = 1e-3  # of a user's power; the filter needs some
+
+
+class Model(NamedTuple):
+    """What the paper takes as known, in the frame's units."""
+
+    gain: float  # the power of a user of level 1
+    noise: float  # sigma_n^2
+    users: int  # that are not cancelled yet
+
+
+def iterate(
+    frame: Frame,
+    index: Array,
+    amplitude: Array,
+    noise: float,
+    iterations: int,
+    decoder_iterations: int = _DECODER_ITERATIONS,
+) -> Iterator[Beliefs]:
+    """The decoder's output after each iteration. The first is that of the plain MMSE estimate."""
+    code, columns = frame.book.code, frame.signatures(index).T * amplitude  # A_d
+    filters = columns.T @ np.linalg.inv(noise * np.eye(frame.chips) + columns @ columns.T)
+    outputs, coupling = filters @ frame.residual, filters @ columns  # (6)
+    own = coupling.diagonal()[:, None].copy()
+    np.fill_diagonal(coupling, 0)
+    filtered_noise = noise * (filters**2).sum(axis=1, keepdims=True)
+    mean = np.zeros_like(outputs)
+    for _ in range(iterations):
+        variance = coupling**2 @ (1 - mean**2) + filtered_noise  # (11b), (12b)
+        # (9) and (12a). The paper's factor of 4 lacks the 2 in a real Gaussian's exponent.
+        llrs = frame.to_code_order(index, 2 * own * (outputs - coupling @ mean) / variance)
+        llrs = np.clip(llrs, -MAX_LLR, MAX_LLR)
+        beliefs = code.decode(llrs, decoder_iterations)
+        frame.attempts += len(index)
+        yield beliefs
+        extrinsic = beliefs.llrs - np.pad(llrs, ((0, 0), (code.punctured, 0)))  # (10)
+        mean = frame.to_symbol_order(index, np.tanh(extrinsic / 2))  # (11a)
+
+
+class PaperAlgorithm:
+    def __init__(self, book: SpreadingCodebook, setup: Setup) -> None:
+        self._book, self._settings = book, setup.settings
+
+    def __call__(self, samples: Array) -> FrameResult:
+        frame = Frame(self._book, samples)
+        if not frame.is_decodable:
+            return frame.result(noise=1.0)
+        model = self._model(frame)
+        for _ in range(_MOST_ROUNDS if self._settings.cancel else 1):
+            if model.users <= 0 or not self._decode_round(frame, model):
+                break
+            model = self._model(frame)
+        return frame.result(model.noise, max(0, model.users))
+
+    def _decode_round(self, frame: Frame, model: Model) -> bool:
+        """Says whether any word was new."""
+        settings, powers = self._settings, model.gain * self._book.powers
+        noise = max(model.noise, _LEAST_NOISE * model.gain)
+        count = min(model.users + (settings.margin or 0), _MOST_SIGNATURES_PER_CHIP * frame.chips)
+        index = detect.pursue(frame, powers, noise, count)
+        amplitude = np.sqrt(powers[index])
+
+        def attempt(iterations: int, decoder_iterations: int) -> bool:
+            run = iterate(frame, index, amplitude, noise, iterations, decoder_iterations)
+            valid, data, _ = deque(run, maxlen=1)[0]
+            bits = 1 - 2.0 * self._book.code.all_variables(data[valid])
+            return bool(frame.cancel(index[valid], bits, amplitude[valid]).any())
+
+        if settings.cancel and attempt(settings.soft_iterations, _DECODER_ITERATIONS):
+            return True
+        return attempt(1, _LAST_DECODER_ITERATIONS)
+
+    def _model(self, frame: Frame) -> Model:
+        """Told the noise level, the receiver takes the gain as 1. The rest it estimates."""
+        load, noise_power = self._settings.load, self._settings.noise_power
+        if noise_power is None:
+            frame.refit_amplitudes()
+        if noise_power is None or load is None:
+            gain, noise, users = _estimate_model(frame)
+        if noise_power is not None:
+            gain, noise = frame.chips / frame.scale**2, noise_power / 2 / frame.scale**2
+        if load is not None:
+            users = round(load) - len(frame.index) if gain else 0
+        return Model(gain, noise, users)
+
+
+def _estimate_model(frame: Frame) -> Model:
+    estimator = detect.survey(frame, rounds=5)
+    outputs = detect.prune(estimator)
+    census = detect.take_census(frame, outputs)
+    users = round(census.active.sum()) if detect.count_clear(frame, outputs) else 0
+    return Model(census.gain, estimator.noise, users)

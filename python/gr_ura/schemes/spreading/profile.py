@@ -1,0 +1,133 @@
+"""The random spreading scheme: an LDPC codeword in BPSK, each bit spread by one signature."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.codes.ldpc_sizes import length_range
+from gr_ura.errors import UraError, require_number
+from gr_ura.profile import generator
+from gr_ura.profile.codebook import Codebook
+from gr_ura.profile.generator import Purpose
+from gr_ura.profile.profile import Profile
+
+if TYPE_CHECKING:
+    from gr_ura.codes.ldpc import LdpcCode
+
+_CHIPS = (16, 512)
+_BODY_BITS = (32, 256)  # there is no CRC, and shorter words cannot be told from wrong ones
+_POWER = (0.01, 100)
+_MAX_POWER_LEVELS = 16
+_MAX_CODEBOOK_ENTRIES = 2**21
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpreadingProfile(Profile):
+    """The defaults are the `spreading` preset. packet_length is code_length times the chips."""
+
+    packet_length: int = 30_096
+    index_bits: int = 12
+    code_length: int = 264
+    power_levels: tuple[float, ...] = (1.0,)  # P_1 to P_m; only their ratios matter
+
+    scheme = "spreading"
+    capabilities = frozenset({"ldpc_code", "signatures"})
+    synchronous = True
+    real_valued = True
+    _integers: ClassVar = {"index_bits": (4, 14), "code_length": (64, 1024)}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "power_levels", _checked_levels(self.power_levels))
+        require_one_antenna(self.antennas)
+        self._check_code()
+        self._check_signatures()
+
+    @property
+    def chips(self) -> int:
+        """The length of a signature, n_p."""
+        return self.packet_length // self.code_length
+
+    def make_codebook(self) -> "SpreadingCodebook":
+        return SpreadingCodebook(self)
+
+    def _check_code(self) -> None:
+        if not _BODY_BITS[0] <= self.body_bits <= _BODY_BITS[1]:
+            raise UraError(
+                f"message_bits = {self.message_bits} and index_bits = {self.index_bits} leave "
+                f"{self.body_bits} bits for a code that takes {_BODY_BITS[0]} to {_BODY_BITS[1]}"
+            )
+        shortest, longest = length_range(self.body_bits)
+        if not shortest <= self.code_length <= longest:
+            raise UraError(
+                f"code_length must be from {shortest:,} to {longest:,} for {self.body_bits} coded "
+                f"message bits, not {self.code_length:,}"
+            )
+
+    def _check_signatures(self) -> None:
+        if self.packet_length % self.code_length or not _CHIPS[0] <= self.chips <= _CHIPS[1]:
+            example = self.code_length * min(max(self.chips, _CHIPS[0]), _CHIPS[1])
+            raise UraError(
+                f"packet_length must be code_length = {self.code_length} times {_CHIPS[0]} to "
+                f"{_CHIPS[1]} chips, such as {example}, not {self.packet_length}"
+            )
+        if self.index_count * self.chips > _MAX_CODEBOOK_ENTRIES:
+            raise UraError(
+                f"{self.index_count:,} signatures of {self.chips} chips exceed the limit of "
+                f"{_MAX_CODEBOOK_ENTRIES:,}; lower index_bits or packet_length"
+            )
+
+
+def require_one_antenna(antennas: int) -> None:
+    if antennas != 1:
+        raise UraError(f"the spreading scheme has one antenna, not {antennas} antennas")
+
+
+def _checked_levels(levels: object) -> tuple[float, ...]:
+    if isinstance(levels, np.ndarray):
+        levels = levels.tolist()
+    if not isinstance(levels, list | tuple) or not 1 <= len(levels) <= _MAX_POWER_LEVELS:
+        raise UraError(
+            f"power_levels must be a list of 1 to {_MAX_POWER_LEVELS} powers, such as [0.8, 1.2] "
+            f"in a profile file, not {levels!r:.60}"
+        )
+    return tuple(require_number("each of power_levels", level, *_POWER) for level in levels)
+
+
+class SpreadingCodebook(Codebook):
+    """One row for each index.
+
+    signatures  float32 (indices, chips), of unit norm: the columns of A
+    powers      (indices,), with mean 1: index i has level i mod m
+    amplitudes  (indices,): what multiplies a signature in a packet
+    """
+
+    code: "LdpcCode"
+
+    def __init__(self, profile: SpreadingProfile) -> None:
+        from gr_ura.codes.ldpc import LdpcCode  # only now, because it imports Numba
+
+        super().__init__(profile)
+        words = self.draw(Purpose.SIGNATURE, np.arange(profile.index_count), profile.chips)
+        chips = generator.complex_gaussian(words).real
+        levels = np.array(profile.power_levels)
+        self.code = LdpcCode(profile.code_length, profile.body_bits)
+        self.signatures: Array = (chips / np.linalg.norm(chips, axis=1)[:, None]).astype(np.float32)
+        self.powers: Array = np.resize(levels / levels.mean(), profile.index_count)
+        self.amplitudes: Array = np.sqrt(profile.chips * self.powers)
+
+    @cached_property
+    def scrambler_signs(self) -> Array:
+        """int8 (indices, code_length): the scramblers as +1 and -1."""
+        return 1 - 2 * self.scramblers(np.arange(self.profile.index_count)).view(np.int8)
+
+    def relative_powers(self, indices: Array) -> Array:
+        return self.powers[indices]
+
+    def place_data(self, index: int, code_bits: Array) -> Array:
+        amplitude = self.amplitudes[index]
+        symbols = np.where(code_bits, -amplitude, amplitude)
+        return np.outer(symbols, self.signatures[index]).ravel().astype(np.complex64)
