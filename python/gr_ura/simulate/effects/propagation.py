@@ -68,7 +68,7 @@ class TappedDelayLine:
         if model.fading == "rician":
             direct_share[delays.argmin()] = 1 / (1 + 10 ** (-model.rician_k_db / 10))
         self._direct = np.sqrt(powers * direct_share)
-        self._scattered = np.sqrt(powers * (1 - direct_share))
+        scattered = np.sqrt(powers * (1 - direct_share))
         self.longest_delay = float(delays.max())
         self.is_flat_and_still = not (self.longest_delay or model.doppler_hz)
         self._lags, self._taps = _delay_taps(delays)
@@ -78,6 +78,9 @@ class TappedDelayLine:
         x = 2 * np.pi * profile.waveform_samples(samp_rate) / cycle
         count = math.ceil(x / 2 + 2 * x ** (1 / 3) + 2) if x else 1
         self._frequencies = model.doppler_hz * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+        self._scales = np.repeat(scattered[:, None], count, axis=1) / count**0.5
+        self._has_scattered, self._has_direct = scattered.any(), self._direct.any()
+        self._unit = self._scales.ravel() / (np.linalg.norm(scattered) or 1)
         self._times, self._sinusoids = np.zeros(0), np.zeros((count, 0), np.complex64)
 
     def draw(self, unit_gain: Array, amplitude: float, random: np.random.Generator) -> Paths:
@@ -88,14 +91,12 @@ class TappedDelayLine:
         """
         antennas, paths, count = len(unit_gain), len(self._direct), len(self._frequencies)
         scattered = np.zeros((antennas, paths, count), complex)
-        if self._scattered.any():
-            scales = np.repeat(self._scattered[:, None], count, axis=1) / count**0.5
-            unit = scales / np.linalg.norm(scales)
-            white = complex_normal(random, antennas, paths, count)
-            white += (unit_gain - (white * unit).sum(axis=(1, 2)))[:, None, None] * unit
-            scattered = amplitude * scales * white
+        if self._has_scattered:
+            white = complex_normal(random, antennas, paths * count)
+            white += (unit_gain - white @ self._unit)[:, None] * self._unit
+            scattered = amplitude * self._scales * white.reshape(scattered.shape)
         direct, direct_hz = np.zeros((antennas, paths), complex), np.zeros(paths)
-        if self._direct.any():
+        if self._has_direct:
             direct = amplitude * self._direct * np.exp(2j * np.pi * random.random(direct.shape))
             direct_hz = self._doppler_hz * np.cos(np.pi * random.random(paths))
         return Paths(scattered, direct, direct_hz)
@@ -110,7 +111,7 @@ class TappedDelayLine:
             angles = 2 * np.pi * np.outer(self._frequencies, self._times)
             self._sinusoids = np.exp(1j * angles).astype(np.complex64)
         gains = paths.scattered.astype(np.complex64) @ self._sinusoids
-        if self._direct.any():
+        if self._has_direct:
             phasors = np.exp(2j * np.pi * np.outer(paths.direct_hz, self._times))
             gains += paths.direct[:, :, None] * phasors
         before = max(0, int(self._lags[-1]))
