@@ -30,13 +30,33 @@ parameters:
   options: [ports, vector]
   option_labels: [Ports, Vector]
   hide: ${ 'part' if (antennas or getattr(profile, 'antennas', 1)) != 1 else 'all' }
+- id: scene
+  label: Scene
+  category: Channel
+  dtype: enum
+  default: none
+  options: [none, plain, walk, drive, wander, warm-up, measured, urban, hilly, near-far,
+    rough, cheap, neighbours, steady, street]
+  hide: ${ 'part' if scene == 'none' else 'none' }
+- id: changes
+  label: Changes
+  category: Channel
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if changes else 'part' }
+- id: noise_ebn0_db
+  label: Noise Eb/N0 (dB)
+  category: Channel
+  dtype: real
+  default: '14'
+  hide: part
 - id: fading
   label: Fading
   category: Channel
   dtype: enum
   default: rayleigh
-  options: [rayleigh, none]
-  option_labels: [Rayleigh, None]
+  options: [rayleigh, rician, none]
+  option_labels: [Rayleigh, Rician, None]
   hide: ${ 'all' if getattr(profile, 'real_valued', False) else 'none' }
 - id: power_spread_db
   label: Power Spread (dB)
@@ -104,6 +124,7 @@ asserts:
 - ${ 0 <= drift_hz_s <= 1e5 }
 - ${ 1e3 <= carrier_hz <= 1e12 }
 - ${ 0 <= padding <= 1e8 }
+- ${ -60 <= noise_ebn0_db <= 200 }
 - ${ seed >= 0 }
 
 templates:
@@ -115,9 +136,14 @@ templates:
         mode="${mode}",
         antennas=${antennas},
         layout="${layout}",
+        scene="${scene}",
+        changes=${changes},
+        noise_ebn0_db=${noise_ebn0_db},
         fading="${fading}",
         power_spread_db=${power_spread_db},
+    % if scene == 'none' or offset_spread_hz != '1750':
         offset_spread_hz=${offset_spread_hz},
+    % endif
         common_offset_hz=${common_offset_hz},
         drift_hz_s=${drift_hz_s},
         carrier_hz=${carrier_hz},
@@ -145,7 +171,12 @@ documentation: |-
   idle time with zeros and needs a Throttle.
       Antennas: 1 to 64, or 0 for the profile's number.
       Antenna Layout: a port for each antenna, or one stream of vectors.
-      Fading: Rayleigh, constant over a packet, or none: unit gain and a random phase.
+      Scene: the channel of a deployment, such as walk or street. It does not set the load. The \
+  parameters below override it where they differ from their defaults.
+      Changes: a dictionary of any channel fields, such as {'doppler_hz': 40, 'multipath': \
+  'urban', 'linewidth_hz': 1, 'burst_share': 0.1}. It overrides all else.
+      Noise Eb/N0 (dB): what the Noise block is set to. Neighbours' levels count from that noise.
+      Fading: Rayleigh, Rician, or none: unit gain and a random phase.
       Power Spread (dB): the devices' powers are uniform in decibels over this range, with mean \
   1.
       Offset Spread (Hz): each carrier is uniform within this of the common offset. This and the \

@@ -26,6 +26,7 @@ _HOMES = {
     "Detection": "receive.results",
     "ChannelModel": "simulate.channel_model",
     "Scenario": "simulate.montecarlo",
+    "scene": "simulate.scenes",
     "measure": "simulate.montecarlo",
     "sweep": "simulate.lab.sweep",
     "make_figure": "simulate.lab.figure",

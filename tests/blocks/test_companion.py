@@ -19,6 +19,7 @@ import gr_ura
 from gr_ura.cli import companion
 from gr_ura.cli.main import main
 from gr_ura.simulate.lab.stored_fields import stored_fields
+from gr_ura.simulate.scenes import SCENES
 
 REFERENCE = Path(__file__).parents[2] / "docs" / "blocks.md"
 # Each with the parameters that keep it short, and the most that it may lose.
@@ -104,7 +105,10 @@ def test_a_definition_is_complete_and_its_defaults_work(platform, application, n
         ("transmitter", "fading", {"profile": "'fading'"}, "must be a Profile block's ID"),
         ("transmitter", "fading", {"profile": "profil"}, "Enter ura_profile_0."),
         ("crowd_source", "fading", {"load": "-1"}, "0 <= load <= 5000"),
-        ("pattern_detector", "fading", {}, "profile.scheme == 'gaussian'"),
+        ("crowd_source", "radio", {"changes": "{'dopler_hz': 4}"}, "did you mean 'doppler_hz'"),
+        ("crowd_source", "radio", {"changes": "{'doppler_hz': 4e3}"}, "at most 1,250"),
+        ("multi_user_channel", "radio", {"changes": "{'adc_bits': 8}"}, "acts on the noise"),
+        ("pattern_detector", "fading", {}, "supports('pattern_detection')"),
     ],
 )
 def test_a_wrong_parameter_is_a_readable_error(platform, name, preset, values, cause):
@@ -126,6 +130,16 @@ def test_companion_refuses_what_the_receiver_would(platform, preset, values, key
     assert f"{key} must be" in place(platform, "receiver", preset, **values, **{key: bad})[1]
     with pytest.raises(gr_ura.UraError):
         ura.receiver(ura.profile(preset), 250e3, **values, **{key: bad})
+
+
+@pytest.mark.parametrize("name", ["crowd_source", "multi_user_channel"])
+@pytest.mark.parametrize(("typed", "spread_hz"), [("1750", 17_360), ("900", 900)])
+def test_a_scene_holds_where_no_parameter_is_changed(platform, name, typed, spread_hz):
+    block, _ = place(platform, name, "radio", scene="cheap", offset_spread_hz=typed)
+    assert list(block.params["scene"].options) == ["none", *SCENES]
+    made = eval(block.templates.render("make"), dict(block.parent.namespace))
+    channel = made._crowd.channel if name == "crowd_source" else made._channel
+    assert channel.model.offset_spread_hz == spread_hz
 
 
 @pytest.mark.parametrize("name", ["receiver", "transmitter", "crowd_source"])

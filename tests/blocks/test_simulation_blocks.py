@@ -7,9 +7,11 @@ from gnuradio import blocks, gr, ura
 from hypothesis import given
 from hypothesis import strategies as st
 
+import gr_ura
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import to_dict
 from gr_ura.simulate.link import LinkMeter, NumberedPayloads
+from gr_ura.simulate.montecarlo import generate_stream
 
 
 class Publisher(Block):
@@ -28,8 +30,9 @@ def through_the_channel(graph, profile, traffic, **parameters):
     return channel
 
 
-def test_a_scheduled_run_repeats_exactly_and_equals_the_crowds(radio):
-    model = {"seed": 3, "power_spread_db": 10, "common_offset_hz": 500}
+@pytest.mark.parametrize("more", [{}, {"scene": "rough", "changes": {"linewidth_hz": 3}}])
+def test_a_scheduled_run_repeats_exactly_and_equals_the_crowds(radio, more):
+    model = {"seed": 3, "power_spread_db": 10, "common_offset_hz": 500, **more}
     graph = Graph()
     traffic = ura.traffic_source(radio, 3, durations=4, seed=3)
     staged = graph.samples(through_the_channel(graph, radio, traffic, **model))
@@ -38,6 +41,24 @@ def test_a_scheduled_run_repeats_exactly_and_equals_the_crowds(radio):
     assert len(staged.data) > 60_000
     np.testing.assert_array_equal(staged.data, crowd.data[: len(staged.data)])
     assert not crowd.data[len(staged.data) :].any()
+
+
+def test_neighbours_in_a_flowgraph_are_those_of_the_library(radio):
+    fields = {"burst_share": 0.6, "steady_db": 10, "antennas": 2}
+    scenario = gr_ura.scene("street", radio, load=3, ebn0_db=20, **fields)
+    wanted = np.hstack([samples[1] for samples, _ in generate_stream(scenario, 2, 3)])
+    model = {"scene": "street", "noise_ebn0_db": 20, "seed": 3, "layout": "vector", **fields}
+    graph = Graph()
+    traffic = ura.traffic_source(radio, 3, durations=2, seed=3)
+    sinks = [blocks.vector_sink_c(2), blocks.vector_sink_c(2)]
+    streams = ura.crowd_source(radio, 3, durations=2, **model)
+    streams = streams, through_the_channel(graph, radio, traffic, **model)
+    noises = [ura.noise(radio, 20, antennas=2, layout="vector", seed=3) for _ in sinks]
+    for chain in zip(streams, noises, sinks, strict=True):
+        graph.connect(*chain)
+    graph.run()
+    for sink in sinks:
+        np.testing.assert_allclose(sink.data()[1:80_000:2], wanted[:40_000], atol=1e-4)
 
 
 def test_the_crowd_tells_each_devices_true_link(graph, radio):

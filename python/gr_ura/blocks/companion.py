@@ -8,6 +8,8 @@ from gr_ura.blocks.support.callers import caller_with
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, load_profile
 from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.simulate.channel_model import RECEIVER_FAULTS, ChannelModel
+from gr_ura.simulate.scenes import scene_channel
 
 # The settings that are parameters of the receiving blocks. `settings` reaches all the others.
 _NAMED_SETTINGS = (
@@ -54,6 +56,22 @@ def receiver_settings(
     return ReceiverSettings().replace(**{**(settings or {}), **changed})
 
 
+def channel_model(
+    scene: str, changes: ChannelModel | Mapping[str, Any] | None, **named: Any
+) -> ChannelModel:
+    """A scene's channel with the named fields, and then `changes`, which may be a whole model."""
+    if isinstance(changes, ChannelModel):
+        model = changes
+    elif isinstance(changes, Mapping | None):
+        model = scene_channel(None if scene == "none" else scene, **{**named, **(changes or {})})
+    else:
+        raise UraError(f"changes must be a dictionary like {{'doppler_hz': 4}}, not {changes!r}")
+    for key in RECEIVER_FAULTS:
+        if getattr(model, key) is not None:
+            raise UraError(f"{key} acts on the noise too, which this block does not add")
+    return model
+
+
 def _check(parameters: Mapping[str, Any]) -> bool:
     """The first `asserts` line of each definition.
 
@@ -98,6 +116,8 @@ def _check_shared(parameters: Mapping[str, Any]) -> None:
     rate = chosen.sample_rate(parameters.get("samp_rate"))
     if parameters.get("antennas"):
         chosen = chosen.replace(antennas=parameters["antennas"])
+    if "scene" in parameters:
+        channel_model(str(parameters["scene"]), parameters["changes"]).check(chosen, rate)
     if "settings" in parameters:
         named = {key: parameters[key] for key in _NAMED_SETTINGS if key in parameters}
         if "algorithm" in named:

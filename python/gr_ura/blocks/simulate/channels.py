@@ -1,9 +1,13 @@
 """What happens to packets on their way, and the noise at the receiver."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pmt
 from gnuradio import gr
 
 from gr_ura.arrays import Array
+from gr_ura.blocks.companion import channel_model
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import LEVEL_TAG, Message, symbol
@@ -11,14 +15,16 @@ from gr_ura.blocks.transmit.pdu_stream import PduStream
 from gr_ura.blocks.transmit.stages import read_symbols
 from gr_ura.errors import require_choice
 from gr_ura.profile import Profile
-from gr_ura.simulate.channel import Channel, ChannelModel, Noise, noise_power
+from gr_ura.simulate.channel import Noise, noise_power
+from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.simulate.scenes import SCENE_EBN0_DB
 
 
 class multi_user_channel(PduStream):
     """PDUs of symbols at `packets` -> a stream in which each has its own start, fade and offsets.
 
-    `mode` is "scheduled" or "live", as in the Transmitter. Further keywords are the fields of
-    `gr_ura.ChannelModel`.
+    `mode` is "scheduled" or "live", as in the Transmitter. The channel is given as for the
+    Crowd Source.
     """
 
     def __init__(
@@ -31,11 +37,16 @@ class multi_user_channel(PduStream):
         antennas: int | None = None,
         layout: str = "ports",
         seed: int = 0,
-        **channel: float | str,
+        scene: str = "none",
+        changes: ChannelModel | Mapping[str, Any] | None = None,
+        noise_ebn0_db: float = SCENE_EBN0_DB,
+        **channel: Any,
     ) -> None:
         require_choice("mode", mode, ("scheduled", "live"))
         streams = Antennas(profile, antennas, layout)
-        self._channel = Channel(streams.profile, ChannelModel().replace(**channel), seed, samp_rate)
+        model = channel_model(scene, changes, **channel)
+        self._channel = model.make_channel(streams.profile, samp_rate, seed)
+        self._noise_power = noise_power(profile, noise_ebn0_db, samp_rate)
         super().__init__(streams, "packets", samp_rate, mode, padding=padding)
 
     def _read(self, message: Message) -> tuple[Message, Array]:
@@ -43,6 +54,9 @@ class multi_user_channel(PduStream):
 
     def _waveform(self, packet: Array) -> Array:
         return self._channel.apply(packet, self._channel.draw())
+
+    def _emit(self, outputs: list[Array], samples: Array) -> int:
+        return super()._emit(outputs, self._channel.add_neighbours(samples, self._noise_power))
 
 
 class noise(Block):

@@ -1,8 +1,12 @@
 """Many devices in one block."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from gr_ura.arrays import Array
+from gr_ura.blocks.companion import channel_model
 from gr_ura.blocks.simulate.pdu_sources import MAX_DURATIONS, make_traffic
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import WORK_DONE
@@ -10,15 +14,19 @@ from gr_ura.blocks.support.messages import to_dict, to_pdu
 from gr_ura.blocks.transmit.source import PacketSource
 from gr_ura.errors import require_integer
 from gr_ura.profile import Profile
-from gr_ura.simulate.channel import Channel, ChannelModel
+from gr_ura.simulate.channel import noise_power
+from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.crowd import Crowd, Sent
+from gr_ura.simulate.scenes import SCENE_EBN0_DB
 
 
 class crowd_source(PacketSource):
     """Poisson arrivals, each with its own gain, delay and offsets, summed without noise.
 
     Each payload also goes to `sent`. `durations` of 0 is endless. `peak` is as in the Transmitter,
-    for a device of unit gain. Further keywords are the fields of `gr_ura.ChannelModel`.
+    for a device of unit gain. Further keywords are the fields of `gr_ura.ChannelModel`. They
+    override those of the `scene`, and `changes` overrides them. Neighbours' levels count from the
+    noise of a Noise block that is set to `noise_ebn0_db`.
     """
 
     def __init__(
@@ -33,12 +41,20 @@ class crowd_source(PacketSource):
         antennas: int | None = None,
         layout: str = "ports",
         seed: int = 0,
-        **channel: float | str,
+        scene: str = "none",
+        changes: ChannelModel | Mapping[str, Any] | None = None,
+        noise_ebn0_db: float = SCENE_EBN0_DB,
+        **channel: Any,
     ) -> None:
         streams = Antennas(profile, antennas, layout)
+        model = channel_model(scene, changes, **channel)
+        self._noise_power = noise_power(profile, noise_ebn0_db, samp_rate)
+        # Compile now, before a radio waits for samples.
+        trial = model.make_channel(streams.profile, samp_rate, seed)
+        trial.apply(np.ones(profile.packet_length, np.complex64), trial.draw())
         self._crowd = Crowd(
             make_traffic(streams.profile, load, seed, samp_rate, payloads),
-            Channel(streams.profile, ChannelModel().replace(**channel), seed, samp_rate),
+            model.make_channel(streams.profile, samp_rate, seed),
         )
         durations = require_integer("durations", durations, 0, MAX_DURATIONS)
         super().__init__(streams, samp_rate, peak)
@@ -52,7 +68,9 @@ class crowd_source(PacketSource):
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
         if not self._ready.size:
-            self._ready = self._next_samples()
+            self._ready = self._crowd.channel.add_neighbours(
+                self._next_samples(), self._noise_power
+            )
         if not self._ready.size:
             return WORK_DONE
         count = self._emit(outputs, self._ready[:, : len(outputs[0])])

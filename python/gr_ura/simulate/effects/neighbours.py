@@ -32,8 +32,7 @@ class Neighbours:
         self._model, self._rate, self._antennas = model, samp_rate, profile.antennas
         # The receiver's own error moves the neighbours too.
         self._common_hz = model.common_offset_hz if profile.supports("carrier") else 0.0
-        rolloff = profile.pulse_rolloff or 0.0
-        self._noise_in_band = (1 + rolloff) / profile.samples_per_symbol(samp_rate)
+        self._noise_in_band = profile.bandwidth_hz(samp_rate) / samp_rate
         kinds = (
             (model.burst_share > 0, self._bursts),
             (model.steady_db is not None, self._steady),
