@@ -19,3 +19,4 @@ description: |-
   packets without any coordination, and the receiver recovers hundreds that overlap. It has
   asynchronous and synchronous schemes for Gaussian, fading and multi-antenna channels, as blocks
   for GNU Radio Companion, as commands and as a Python library.
+file_format: 1

@@ -1,13 +1,16 @@
-"""The one exception that gr-ura raises for bad input, and checks that raise it."""
+"""The exception that gr-ura raises for bad input, and checks that raise it."""
 
 import difflib
-import math
 import numbers
 from collections.abc import Iterable
 
 
 class UraError(ValueError):
     """Bad input. The message is one line that names the cause."""
+
+
+class DiskError(UraError):
+    """A file could not be written for want of room or a sound disk. The message names it."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UraError:
@@ -24,8 +27,8 @@ def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
 
 
 def require_integer(name: str, value: object, low: int, high: int) -> int:
-    whole = isinstance(value, numbers.Real) and math.isfinite(value) and value == math.floor(value)
-    if isinstance(value, bool) or not whole or not low <= value <= high:  # type: ignore[operator]
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not low <= value <= high or value % 1:  # type: ignore[operator]
         raise UraError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
     return int(value)  # type: ignore[call-overload]
 

@@ -2,10 +2,11 @@
 
 import argparse
 import time
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
-from gr_ura.cli import console, options
+from gr_ura.cli import console, diagnosis, options
 from gr_ura.cli.summary import summarise
 from gr_ura.cli.timeline_plot import TimelinePlot
 from gr_ura.errors import UraError
@@ -13,22 +14,23 @@ from gr_ura.profile import Profile
 from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.results import Packet
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations, AnnotationTarget
+from gr_ura.recordings.annotations import Annotations, AnnotationTarget
 from gr_ura.recordings.byte_source import standard_input
 from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.recordings.reader import open_recording
-from gr_ura.recordings.recording import Chunk, Recording
-
-_CARRIERS_HZ = (1e6, 1e11)  # below these, a capture's frequency means baseband or an IF
+from gr_ura.recordings.recording import Chunk, Recording, swap_iq
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="SigMF, raw IQ or WAV; - is standard input"
+        "file", nargs="?", metavar="FILE", help="SigMF, raw IQ, WAV and others; - is standard input"
     )
     options.add_profile(parser)
     options.add_format(parser)
     options.add_samp_rate(parser)
+    parser.add_argument(
+        "--swap-iq", action="store_true", help="Q comes before I, which mirrors the spectrum"
+    )
     options.add_receiver(parser)
     parser.add_argument(
         "--annotate",
@@ -53,9 +55,11 @@ def run(args: argparse.Namespace) -> int:
     profile = options.profile_from(args)
     with open_recording(args.file, args.format) as recording, console.Interrupt() as interrupt:
         rate = _sample_rate(args, profile, recording)
-        settings = _settings(args, profile, recording)
+        settings = _settings(args, profile, recording, rate)
         receiver = Receiver(profile, settings, samp_rate=rate, antennas=recording.channels)
         decoding = _Decoding(args, recording, receiver, rate)
+        for facts in _learnt_facts(args, recording):
+            options.say(facts)
         console.warn(*_mismatches(profile, recording))
         began = time.perf_counter()
         bar = console.progress(total=recording.source.size, unit="B", unit_scale=True)
@@ -75,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
                 + summarise(receiver.statistics.to_dict(), rate, time.perf_counter() - began)
             )
             decoding.save()
+        if recording.is_finished and not (receiver.statistics.packets or interrupt.requested):
+            decoding.explain_silence()
     return 0 if recording.is_finished else console.INTERRUPTED
 
 
@@ -84,7 +90,8 @@ class _Decoding:
     def __init__(
         self, args: argparse.Namespace, recording: Recording, receiver: Receiver, rate: float | None
     ) -> None:
-        self._recording, self._receiver = recording, receiver
+        self._args, self._recording, self._receiver, self._rate = args, recording, receiver, rate
+        self._excerpt = diagnosis.Excerpt(recording.channels)
         self._duration = receiver.profile.duration_samples(rate)
         self._is_broken = False  # a second Ctrl-C has left the receiver in the middle of a step
         inputs = [standard_input() if args.file == STANDARD_STREAM else args.file, args.profile]
@@ -104,41 +111,63 @@ class _Decoding:
     def take(self, chunk: Chunk, interrupt: console.Interrupt) -> None:
         self._is_broken = True
         self._deliver(self._receiver.skip(chunk.lost))
+        if not self._receiver.statistics.packets:
+            self._excerpt.add(chunk.samples)
+        samples = swap_iq(chunk.samples) if self._args.swap_iq else chunk.samples
         # A duration at a time: Ctrl-C acts soon, and the plot sees each detection.
-        for first in range(0, chunk.samples.shape[1], self._duration):
-            self._deliver(self._receiver.push(chunk.samples[:, first : first + self._duration]))
+        for first in range(0, samples.shape[1], self._duration):
+            self._deliver(self._receiver.push(samples[:, first : first + self._duration]))
             if interrupt.requested:
                 break
         self._is_broken = False
 
     def finish(self) -> None:
-        receiver, recording = self._receiver, self._recording
         if not self._is_broken:
-            self._deliver(receiver.flush())
+            self._deliver(self._receiver.flush(), is_last=True)
+
+    def explain_silence(self) -> None:
+        """Say why a whole recording gave no packet. A proven cause displaces guesses."""
+        args, recording, receiver = self._args, self._recording, self._receiver
+        if cause := diagnosis.why_no_samples(recording, self._excerpt):
+            console.warn(cause)
+            return
+        words = ["--profile", args.profile]
+        for key, value in args.set:
+            words += ["--set", f"{key}={value}"]
+        asked = diagnosis.Reading(
+            receiver.profile, tuple(words), self._rate, receiver.settings, args.swap_iq
+        )
+        if reading := diagnosis.find_reading(recording, self._excerpt, asked):
+            file_words = [args.file, *(["--format", args.format] if args.format else [])]
+            command = diagnosis.command_for(reading, recording, file_words)
+            console.warn(*recording.notices)
+            console.warn(f"nothing decodes as asked, but there are packets for: {command}")
+            return
+        console.warn(*recording.notices, *receiver.notices())
         statistics = receiver.statistics
-        if recording.is_finished and statistics.samples < self._duration:
+        if statistics.samples < self._duration:
             console.warn(
                 f"{recording.name} is truncated, or the profile or rate is wrong: it has "
                 f"{statistics.samples:,} samples, and one packet takes {self._duration:,}"
             )
-        if statistics.blanked > 0.01 * statistics.samples and not statistics.packets:
+        if statistics.blanked > 0.01 * statistics.samples:
             console.warn(f"many samples are unusable, so they may not be {recording.sample_type}")
 
     def save(self) -> None:
         if self._target:
-            self._target.save(self._annotations)
-            if self._annotations.left_out:
-                console.warn(f"only the first {MAX_ANNOTATIONS:,} packets are annotated")
+            console.warn(*self._target.save(self._annotations))
             options.say(f"annotations saved in {self._target.path}")
         if self._plot:
             self._plot.save(Path(self._recording.name).name, self._receiver.statistics.samples)
             options.say(f"timeline saved in {self._plot.path}")
 
-    def _deliver(self, packets: list[Packet]) -> None:
+    def _deliver(self, packets: list[Packet], is_last: bool = False) -> None:
         lines = [packet.to_dict() for packet in packets]
         console.print_packets(lines)
-        console.warn(*self._recording.notices, *self._receiver.notices())
-        self._recording.notices.clear()
+        recording, receiver = self._recording, self._receiver
+        if receiver.statistics.packets or not (is_last and recording.is_finished):
+            console.warn(*recording.notices, *receiver.notices())
+            recording.notices.clear()
         if self._target:
             for line in lines:
                 self._annotations.add(line)
@@ -174,29 +203,45 @@ def _sample_rate(args: argparse.Namespace, profile: Profile, recording: Recordin
     return given
 
 
-def _settings(args: argparse.Namespace, profile: Profile, recording: Recording) -> ReceiverSettings:
+def _settings(
+    args: argparse.Namespace, profile: Profile, recording: Recording, rate: float | None
+) -> ReceiverSettings:
     """Of the tuning, the carrier and the offset between them, any two give the third."""
-    settings, tuned = options.settings_from(args), recording.frequency
+    settings, tuned = options.settings_from(args), recording.tuned_hz
     given = options.radio_settings(args) | dict(args.setting)
     if options.radio_settings(args) and not profile.supports("carrier"):
         console.warn(f"profile {profile.name} has no carrier, so tuning and crystals are ignored")
-    if (
-        not profile.supports("carrier")
-        or tuned is None
-        or not _CARRIERS_HZ[0] <= tuned <= _CARRIERS_HZ[1]
-    ):
+    if not profile.supports("carrier") or tuned is None:
         return settings
     if "carrier_hz" not in given:
         return settings.replace(carrier_hz=tuned + settings.tuning_offset_hz)
     if "tuning_offset_hz" in given:
         return settings
-    offset = settings.carrier_hz - tuned
-    if abs(offset) >= profile.sample_rate(args.samp_rate or recording.samp_rate) / 2:
-        raise UraError(
-            f"the carrier, {settings.carrier_hz / 1e6:g} MHz, lies outside {recording.name}, which "
-            f"is centred on {tuned / 1e6:g} MHz; if that is wrong, pass --tuning-offset too"
-        )
+    offset, rate = settings.carrier_hz - tuned, profile.sample_rate(rate)
+    conflict = (
+        f"the carrier, {settings.carrier_hz / 1e6:g} MHz, lies outside {recording.name}, which "
+        f"is centred on {tuned / 1e6:g} MHz"
+    )
+    origin = recording.learnt_from.get("frequency")
+    if origin and abs(offset) > (rate - profile.bandwidth_hz(rate)) / 2:
+        console.warn(f"{conflict} going by {origin}; taking the carrier for its centre")
+        return settings
+    if abs(offset) >= rate / 2:
+        raise UraError(f"{conflict}; if that is wrong, pass --tuning-offset too")
     return settings.replace(tuning_offset_hz=offset)
+
+
+def _learnt_facts(args: argparse.Namespace, recording: Recording) -> list[str]:
+    """What was taken from a name or another program's header, which the user may not expect."""
+    facts = defaultdict(list)
+    if (origin := recording.learnt_from.get("samp_rate")) and args.samp_rate is None:
+        facts[origin].append(f"{recording.samp_rate:,.10g} S/s")
+    if (origin := recording.learnt_from.get("frequency")) and recording.tuned_hz:
+        facts[origin].append(f"centred on {recording.tuned_hz / 1e6:.10g} MHz")
+    return [
+        f"{recording.name}: {recording.sample_type}, {', '.join(some)}, going by {origin}"
+        for origin, some in facts.items()
+    ]
 
 
 def _mismatches(profile: Profile, recording: Recording) -> list[str]:
@@ -206,7 +251,7 @@ def _mismatches(profile: Profile, recording: Recording) -> list[str]:
             f"decoding with the {console.count(recording.channels, 'antenna')} of "
             f"{recording.name}; profile {profile.name} is meant for {profile.antennas}"
         )
-    header = recording.metadata["global"] if recording.metadata else {}
+    header = recording.header
     if (fingerprint := header.get("ura:fingerprint", profile.fingerprint)) != profile.fingerprint:
         found.append(
             f"{recording.name} was made with profile {header.get('ura:profile')!r} "

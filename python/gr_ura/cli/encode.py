@@ -51,6 +51,7 @@ def run(args: argparse.Namespace) -> None:
     with console.Interrupt():
         writer.fit_level(packets)
         writer.write(packets(), annotations)
+    console.warn(*annotations.notices())
     options.say(
         f"{console.count(len(payloads), 'packet')} of profile {profile} in slots of {slot:,}: "
         f"{writer}"

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import gr_ura
 from gr_ura.cli.requirements import describe_failure
-from gr_ura.errors import UraError, unknown_name
+from gr_ura.errors import DiskError, UraError, unknown_name
 
 # Only the chosen command's module is imported, which keeps start-up quick.
 COMMANDS = {
@@ -40,25 +40,38 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # as TOML and JSON must be, in any locale
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        if sys.stdout:
+            sys.stdout.flush()  # or a full disk would show only as the interpreter exits
+        return status
+    except DiskError as error:
+        return _refuse(str(error), status=1)
     except UraError as error:
         return _refuse(str(error))
     except ImportError as error:
         return _refuse(describe_failure(error))
     except BrokenPipeError:
-        # Keep the interpreter from complaining again as it flushes on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _abandon_output()
         return 141
     except OSError as error:
-        status = _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-        return 1 if error.errno in (errno.ENOSPC, errno.EIO) else status
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        if is_full and not error.filename:  # our own files' errors carry their names
+            _abandon_output()
+            return _refuse(f"cannot write standard output: {error.strerror}", status=1)
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return _refuse(cause, status=1 if is_full or error.errno == errno.EIO else 2)
     except KeyboardInterrupt:
         return 130
 
 
-def _refuse(message: str) -> int:
+def _abandon_output() -> None:
+    """Keep the interpreter from complaining again as it flushes on exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _refuse(message: str, status: int = 2) -> int:
     print("gr-ura: " + " ".join(message.splitlines()), file=sys.stderr)
-    return 2
+    return status
 
 
 def _dispatch(argv: list[str]) -> int:

@@ -20,6 +20,8 @@ else:
 
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 65_536
+# tomllib's memory grows with the square of a key's parts: to gigabytes within that size.
+_LONG_DOTTED_KEY = re.compile(r"^(?:[^.=#\n]*\.){50}", re.MULTILINE)
 
 
 def _preset_files() -> dict[str, Path]:
@@ -58,12 +60,19 @@ def _read(path: Path) -> Profile:
     if len(data) > _MAX_FILE_BYTES:
         raise UraError(f"{path} is not a profile: it is over {_MAX_FILE_BYTES:,} bytes")
     text = decode_text(data, str(path))
+    too_deep = UraError(f"{path} is not a profile: it is nested too deeply")
+    if _LONG_DOTTED_KEY.search(text):
+        raise too_deep
     try:
         return _from_table(tomllib.loads(text), path.stem)
     except tomllib.TOMLDecodeError as error:
         raise UraError(f"{path} is not valid TOML: {error}") from None
     except UraError as error:
-        raise UraError(f"{path}{_line_of_key_in(str(error), text)}: {error}") from None
+        raise UraError(f"{path}{_line_of_key_in(str(error), text)}: {error!s:.600}") from None
+    except RecursionError:
+        raise too_deep from None
+    except ValueError:  # Python converts no integer of over 4,300 digits
+        raise UraError(f"{path} is not a profile: it has a number that is far too long") from None
 
 
 def _from_table(table: dict[str, Any], name: str) -> Profile:

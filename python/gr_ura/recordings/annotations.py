@@ -1,6 +1,8 @@
 """Packets as SigMF annotations, in the `ura` extension that docs/recordings.md defines."""
 
+import bisect
 import copy
+import itertools
 import json
 import math
 import os
@@ -16,10 +18,10 @@ from gr_ura.recordings.formats import META, pair_of
 from gr_ura.recordings.outputs import Input, check_output, replacing
 from gr_ura.recordings.recording import Recording
 from gr_ura.recordings.sample_types import SampleType
-from gr_ura.recordings.sigmf_metadata import Table
+from gr_ura.recordings.sigmf_metadata import MAX_METADATA_BYTES, Table
 from gr_ura.recordings.sigmf_reader import read_metadata
 
-MAX_ANNOTATIONS = 200_000  # with these, metadata stays within what the reader takes
+MAX_ANNOTATIONS = 200_000  # they are held in memory
 _EXTENSION = {"name": "ura", "version": "1.0.0", "optional": True}
 _START = "core:sample_start"
 
@@ -57,19 +59,39 @@ class Annotations:
         self.items.append(item | {f"ura:{key}": value for key, value in packet.items()})
 
     def merged_into(self, table: Table, until: float = math.inf) -> Table:
-        """A copy of metadata with these in place of any from an earlier run, up to a sample."""
+        """A copy of metadata with these in place of any from an earlier run, up to a sample.
+
+        Those that would make it too large to read back are dropped, and counted in `left_out`.
+        """
 
         def is_superseded(item: Table) -> bool:
             made_by = (item.get("core:generator"), item.get("ura:fingerprint"))
             ours = made_by == (f"gr-ura {self.command}", self.profile.fingerprint)
             return ours and _start_of(item) <= until
 
-        header = dict(table["global"])
-        extensions = header.get("core:extensions") or []
-        if not any(each.get("name") == _EXTENSION["name"] for each in extensions):
-            header["core:extensions"] = [*extensions, _EXTENSION]
+        extensions = _with_extension(table["global"].get("core:extensions") or [])
         kept = [item for item in table.get("annotations") or [] if not is_superseded(item)]
-        return table | {"global": header, "annotations": sorted(kept + self.items, key=_start_of)}
+        table = table | {"global": table["global"] | {"core:extensions": extensions}}
+        room = MAX_METADATA_BYTES - len(_compact(table | {"annotations": kept}))
+        sizes = itertools.accumulate(len(_compact(item)) for item in self.items)
+        fitting = bisect.bisect_right(list(sizes), room)
+        self.left_out += len(self.items) - fitting
+        del self.items[fitting:]
+        return table | {"annotations": sorted(kept + self.items, key=_start_of)}
+
+    def notices(self) -> list[str]:
+        if not self.left_out:
+            return []
+        return [f"only the first {len(self.items):,} packets are annotated: the metadata is full"]
+
+
+def _with_extension(extensions: Any) -> Any:
+    """The declared extensions and ours. Before SigMF 1.0 they were an object of versions."""
+    if isinstance(extensions, dict):
+        return {_EXTENSION["name"]: "optional"} | extensions
+    extensions = extensions if isinstance(extensions, list) else [extensions]
+    names = [each.get("name") if isinstance(each, dict) else each for each in extensions]
+    return extensions if _EXTENSION["name"] in names else [*extensions, _EXTENSION]
 
 
 def new_metadata(
@@ -102,11 +124,36 @@ def describe_origin(profile: Profile) -> Table:
     }
 
 
-def write_metadata(file: IO[bytes], table: Table) -> None:
-    encoder = json.JSONEncoder(ensure_ascii=False, indent=4)
+def write_metadata(file: IO[bytes], table: Table) -> list[str]:
+    """Valid JSON that the reader takes. Returns a notice of any value that had to change."""
+    constants: list[str] = []
+    compact = _compact(table)
+    if b"NaN" in compact or b"Infinity" in compact:
+        table = json.loads(compact, parse_constant=constants.append)  # which gives null
+        compact = _compact(table)
+    if len(compact) > MAX_METADATA_BYTES:
+        raise UraError(f"the metadata would be over {MAX_METADATA_BYTES >> 20} MiB, its limit")
+    file.write(_indented(table) or compact)
+    return [f"JSON has no {word}, so it is saved as null" for word in sorted(set(constants))]
+
+
+def _compact(table: Table) -> bytes:
+    return _utf8(json.dumps(table, ensure_ascii=False, separators=(",", ":"))) + b"\n"
+
+
+def _indented(table: Table) -> bytes | None:
+    """None if indenting makes it too large."""
+    text = bytearray()
+    for part in json.JSONEncoder(ensure_ascii=False, indent=4).iterencode(table):
+        text += _utf8(part)
+        if len(text) >= MAX_METADATA_BYTES:
+            return None
+    return bytes(text + b"\n")
+
+
+def _utf8(text: str) -> bytes:
     # Lone surrogates, which UTF-8 cannot hold, go back to the JSON escapes that they came from.
-    file.writelines(part.encode("utf-8", "backslashreplace") for part in encoder.iterencode(table))
-    file.write(b"\n")
+    return text.encode("utf-8", "backslashreplace")
 
 
 class AnnotationTarget:
@@ -125,15 +172,17 @@ class AnnotationTarget:
             raise UraError(f"{recording.name} cannot be annotated in place; name a {META} file")
         check_output(self.path, [*inputs, data])
         self._is_beside = bool(data and data.is_file() and _is_same(data.parent, self.path.parent))
-        self._header = recording.source.position  # a WAV file's
+        self._header = recording.source.position  # its length in bytes
         self._existing()
 
-    def save(self, annotations: Annotations) -> None:
+    def save(self, annotations: Annotations) -> list[str]:
+        """Returns what the user should hear."""
         table = self._existing() or self._fresh(annotations.samp_rate)
         reached = max(map(_start_of, annotations.items), default=-1)
         until = math.inf if self._recording.is_finished else reached
         with replacing(self.path) as file:
-            write_metadata(file, annotations.merged_into(table, until))
+            changes = write_metadata(file, annotations.merged_into(table, until))
+        return [f"{self.path}: {change}" for change in changes] + annotations.notices()
 
     def _existing(self) -> Table | None:
         """The target's present contents, if it describes this recording. Others are refused."""
@@ -157,7 +206,7 @@ class AnnotationTarget:
         header = table["global"]
         header.pop("core:dataset", None)
         data = recording.data_path
-        if not (data and self._is_beside and recording.sample_type.bits != 24):
+        if not (data and self._is_beside and recording.fits_sigmf):
             header |= {"core:metadata_only": True, "ura:annotates": Path(recording.name).name}
         elif not _is_same(pair_of(self.path)[1], data):
             header["core:dataset"] = data.name
@@ -169,12 +218,13 @@ class AnnotationTarget:
         sample_type = SampleType.from_datatype(recording.sample_type.datatype) or SampleType(
             "i", 32
         )
-        fields, capture = {}, {}
-        if self._header:
+        fields = {}
+        capture: Table = {"core:frequency": recording.frequency} if recording.frequency else {}
+        if self._header and recording.fits_sigmf:
             capture["core:header_bytes"] = self._header
             if source.size and recording.is_finished:
                 fields["core:trailing_bytes"] = source.size - source.position
-        return new_metadata(sample_type, 1, samp_rate, fields, capture)
+        return new_metadata(sample_type, recording.channels, samp_rate, fields, capture)
 
 
 def _start_of(item: Table) -> float:

@@ -75,5 +75,5 @@ def _size_of(file: IO[bytes]) -> int | None:
     try:
         status = os.fstat(file.fileno())
         return status.st_size - file.tell() if stat.S_ISREG(status.st_mode) else None
-    except OSError:
+    except (OSError, AttributeError):  # a decompressor has no file of its own
         return None

@@ -35,9 +35,14 @@ class Format(NamedTuple):
     sample_type: SampleType | None  # None leaves it to the container
 
 
+def container_of(name: str) -> str:
+    """As in `Format`, or "" if the name does not say."""
+    return next((kind for end, kind in _CONTAINERS.items() if name.lower().endswith(end)), "")
+
+
 def choose_format(name: str, option: str | None = None) -> Format:
     """The option overrides a raw extension, and gives the sample type inside a container."""
-    container = next((kind for end, kind in _CONTAINERS.items() if name.lower().endswith(end)), "")
+    container = container_of(name)
     if option is not None:
         key = option.strip().lower().lstrip(".")
         if key == "wav" or (container and _CONTAINERS.get(f".{key}") in ("sigmf", "archive")):

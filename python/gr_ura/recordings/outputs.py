@@ -1,5 +1,6 @@
 """Output files that appear whole or not at all, and never in the place of an input."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -9,8 +10,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from gr_ura.errors import UraError
+from gr_ura.errors import DiskError, UraError
 
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 Input = str | Path | IO[bytes] | None
 
 
@@ -28,7 +30,9 @@ def check_output(path: Path, inputs: Iterable[Input] = (), size: int = 0) -> Non
     if not all(os.access(each, os.W_OK) for each in (target, target.parent) if each.exists()):
         raise UraError(f"cannot write {path}: it or its directory is read-only")
     if size > (free := shutil.disk_usage(target.parent).free):
-        raise UraError(f"{path} would take {size / 1e9:,.2f} GB, and {free / 1e9:,.2f} GB are free")
+        raise DiskError(
+            f"{path} would take {size / 1e9:,.2f} GB, and {free / 1e9:,.2f} GB are free"
+        )
 
 
 @contextmanager
@@ -51,10 +55,15 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise UraError(f"cannot write {path}: {error.strerror or error}") from None
+        raise cannot_write(path, error) from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def cannot_write(name: object, error: OSError) -> UraError:
+    kind = DiskError if error.errno in _DISK_FAULTS else UraError
+    return kind(f"cannot write {name}: {error.strerror or error}")
 
 
 def _is_stream(path: Path) -> bool:

@@ -7,10 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
 from gr_ura.recordings.byte_source import BLOCK_BYTES, ByteSource
+from gr_ura.recordings.contents import GLANCE_BYTES
 from gr_ura.recordings.sample_types import SampleType
+
+_CARRIERS_HZ = (1e6, 1e11)  # below these, a recording's frequency means baseband or an IF
 
 
 class Segment(NamedTuple):
@@ -24,6 +29,11 @@ class Segment(NamedTuple):
 class Chunk(NamedTuple):
     samples: Array  # complex64 (channels, samples)
     lost: int  # samples that were dropped just before these
+
+
+def swap_iq(samples: Array) -> Array:
+    rails = np.ascontiguousarray(samples).view(np.float32).reshape(*samples.shape, 2)
+    return rails[..., ::-1].copy().view(np.complex64)[..., 0]
 
 
 @dataclass
@@ -43,12 +53,35 @@ class Recording:
     notices: list[str] = field(default_factory=list)  # complete when `chunks` has ended
     samples_read: int = 0
     is_finished: bool = False
+    scale: float = 1.0  # to a full scale of 1, for samples that do not fill their type
+    fits_sigmf: bool = True  # SigMF metadata could point at this file as it is
+    learnt_from: dict[str, str] = field(default_factory=dict)  # for "samp_rate" and "frequency"
+    head: bytes = b""  # the first bytes, once `chunks` has begun
+
+    @property
+    def header(self) -> dict[str, Any]:
+        """SigMF's global fields, if there are any."""
+        return self.metadata["global"] if self.metadata else {}
+
+    @property
+    def tuned_hz(self) -> float | None:
+        """The centre frequency, if it is a radio's."""
+        low, high = _CARRIERS_HZ
+        return self.frequency if low <= (self.frequency or 0) <= high else None
+
+    def learn(self, origin: str, samp_rate: float | None, frequency: float | None) -> None:
+        """Take what is not known yet from a source such as "its name"."""
+        for key, value in (("samp_rate", samp_rate), ("frequency", frequency)):
+            if value and getattr(self, key) is None:
+                setattr(self, key, value)
+                self.learnt_from[key] = origin
 
     def chunks(self) -> Iterator[Chunk]:
         """All whole samples, once. Damage that leaves some of them is told in `notices`."""
         digest = hashlib.sha512()
         self.source.on_bytes = digest.update if self.sha512 else None
         damage, lost = None, 0
+        self.head = self.source.peek(GLANCE_BYTES)
         for segment in self.segments:
             lost += segment.lost
             has_header = self.source.skip(segment.header)
@@ -82,7 +115,8 @@ class Recording:
             remaining -= len(data)
             held += data
             if whole := len(held) - len(held) % self.frame_bytes:
-                yield self.sample_type.to_samples(held[:whole], self.channels)
+                samples = self.sample_type.to_samples(held[:whole], self.channels)
+                yield samples if self.scale == 1 else samples * np.float32(self.scale)
                 held = held[whole:]
 
     def _damage(self, segment: Segment, has_header: bool, size: int) -> str | None:

@@ -15,6 +15,7 @@ from gr_ura.text import decode_text, parse_quantity
 
 MAX_METADATA_BYTES = 128 << 20
 _MOST_VALIDATED_CAPTURES = 100
+_DEEPEST = 200  # levels of nesting; copying, checking and writing all recurse
 Table = dict[str, Any]
 
 
@@ -32,7 +33,6 @@ class Metadata:
         self.header: Table = self.table["global"]
         self.captures = self._list(self.table, "captures")
         self._list(self.table, "annotations")
-        self._list(self.header, "core:extensions")
         self._refuse_misspellings()
 
     def fault(self, owner: Table, key: str, problem: object) -> UraError:
@@ -95,6 +95,7 @@ class Metadata:
     def _parse(self) -> Table:
         if not self._text.strip():
             raise UraError(f"{self.name} is empty")
+        too_deep = UraError(f"{self.name} is not SigMF metadata: it is nested too deeply")
         try:
             table = json.loads(self._text, object_pairs_hook=self._table, parse_int=_short_integer)
         except json.JSONDecodeError as error:
@@ -102,7 +103,9 @@ class Metadata:
             state = "is truncated" if cut else f"is not valid JSON ({error.msg})"
             raise UraError(f"{self.name}, line {error.lineno}: the metadata {state}") from None
         except RecursionError:
-            raise UraError(f"{self.name} is not SigMF metadata: it is nested too deeply") from None
+            raise too_deep from None
+        if _is_deeper(table, _DEEPEST):
+            raise too_deep
         if not (isinstance(table, dict) and isinstance(table.get("global"), dict)):
             raise UraError(f'{self.name} is not SigMF metadata: it has no "global" object')
         return table
@@ -152,6 +155,14 @@ class Metadata:
             return UraError(f"{self.name}: {problem}")
         line = self._text.count("\n", 0, place.start()) + 1
         return UraError(f"{self.name}, line {line}: {str(problem)[:300]}")
+
+
+def _is_deeper(value: Any, depth: int) -> bool:
+    level: list[Any] = [[value]]
+    for _ in range(depth + 1):
+        members = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [member for some in members for member in some if isinstance(member, dict | list)]
+    return bool(level)
 
 
 def _as_number(value: Any) -> Any:

@@ -22,6 +22,8 @@ _PLACEHOLDERS = (0, 0x7FFF_F000, 0x7FFF_FFFF, 0x8000_0000, _UNKNOWN)  # left by 
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
 _LONGEST_TRAILER = 1 << 24
 _MOST_CHUNKS = 1000
+_LONGEST_BODY = 8192  # of a chunk before the samples; the rest of it is skipped
+_AUXI = struct.Struct("<32xI")  # SpectraVue's layout: two times, then the centre frequency
 
 
 def is_wav(source: ByteSource) -> bool:
@@ -31,11 +33,6 @@ def is_wav(source: ByteSource) -> bool:
 
 def read_wav(name: str, source: ByteSource) -> Recording:
     """Read the header, and leave the source at the first sample."""
-    if not is_wav(source):
-        raise UraError(
-            f"{name} does not begin with a whole WAV header; if it holds raw samples, give it "
-            "an extension such as .cs16"
-        )
     source.skip(12)
     bodies: dict[bytes, bytes] = {}
     for _ in range(_MOST_CHUNKS):
@@ -47,8 +44,10 @@ def read_wav(name: str, source: ByteSource) -> Recording:
             if size == _UNKNOWN and len(bodies.get(b"ds64", b"")) >= 16:
                 size = int.from_bytes(bodies[b"ds64"][8:16], "little")
             recording.segments = _segments(recording, size)
+            recording.fits_sigmf = recording.sample_type.bits != 24
+            recording.learn("its auxi chunk", None, _centre_frequency(bodies.get(b"auxi", b"")))
             return recording
-        bodies[kind] = source.read(min(size, 64))
+        bodies[kind] = source.read(min(size, _LONGEST_BODY))
         source.skip(size - len(bodies[kind]))
         # Odd chunks should be padded, and some writers forget.
         source.skip(size % 2 and not _CHUNK_NAME.match(source.peek(4)))
@@ -69,6 +68,15 @@ def _parse_format(name: str, body: bytes) -> tuple[SampleType, int, float | None
             "or 32 bits, or to floating point"
         )
     return _SAMPLE_TYPES[encoding, bits], 1, float(rate) or None
+
+
+def _centre_frequency(auxi: bytes) -> float | None:
+    """SDR#, HDSDR and SDRuno write a structure, and SDR Console XML in UTF-16."""
+    text = auxi.replace(b"\0", b"")
+    if b"<?xml" in text:
+        match = re.search(rb'RadioCenterFreq="(\d{1,12})"', text)
+        return float(match[1]) if match else None
+    return float(_AUXI.unpack_from(auxi)[0]) if len(auxi) >= _AUXI.size else None
 
 
 def _segments(recording: Recording, size: int) -> Iterator[Segment]:

@@ -7,11 +7,13 @@ run's settings; each other line holds one job with all its arguments, and its re
 import fcntl
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import gr_ura
 from gr_ura.errors import UraError
+from gr_ura.recordings.outputs import cannot_write
 from gr_ura.simulate.lab.jobs import describe, key_of
 
 FORMAT_VERSION = 1
@@ -49,13 +51,17 @@ class Journal:
 
     def close(self) -> None:
         if self._file:
-            self._file.close()
+            with suppress(OSError):  # what could not be written has been reported
+                self._file.close()
 
     def _append(self, entry: dict[str, Any]) -> None:
         if self._file:
-            self._file.write(json.dumps(entry).encode() + b"\n")
-            self._file.flush()
-            os.fsync(self._file.fileno())
+            try:
+                self._file.write(json.dumps(entry).encode() + b"\n")
+                self._file.flush()
+                os.fsync(self._file.fileno())
+            except OSError as error:
+                raise cannot_write(self._path, error) from None
 
     def _resume(self, path: Path, settings: Any, restart: bool) -> None:
         assert self._file
