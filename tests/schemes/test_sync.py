@@ -14,7 +14,7 @@ from gr_ura import Receiver, ReceiverSettings, Scenario, UraError, load_profile,
 from gr_ura.profile import codebook, generator
 from gr_ura.profile.generator import Purpose
 from gr_ura.schemes.sync.detect import gomp, pilot_bank
-from gr_ura.schemes.sync.estimate import Belief, sparse_posterior
+from gr_ura.schemes.sync.estimate import Gaussian, sparse_posterior
 from gr_ura.schemes.sync.linear import lmmse
 from gr_ura.simulate.lab.figures.mimo import first_iteration_errors
 from gr_ura.simulate.montecarlo import generate_stream, run_stream
@@ -150,7 +150,7 @@ def test_more_gomp_iterations_find_pilots_that_strong_ones_hide():
 def test_the_sparse_prior_learns_the_load_and_the_power(scale):
     truth = gaussian(1, 300, 16) * 2 * (np.arange(300) < 100)[:, None]
     seen = (scale * (truth + gaussian(2, 300, 16))).astype(np.complex64)
-    belief, activity = sparse_posterior(Belief(seen, np.full(300, scale**2)), 4096)
+    belief, activity = sparse_posterior(Gaussian(seen, np.full(300, scale**2)), 4096)
     assert activity.sum() == pytest.approx(100, abs=3)
     error = np.mean(abs(belief.gain / scale - truth)[:100] ** 2)
     assert error == pytest.approx(4 / 5, rel=0.1)
@@ -275,6 +275,26 @@ def test_the_papers_settings_take_effect():
     assert error(inner_iterations=1) == error(cancel=False)
     told_too_few = PAPER.replace(load=3, margin=1, omp_iterations=1)
     assert len(received(MIMO, mix(MIMO, payloads_of(10), gaussian(1, 8, 10)), told_too_few)) == 4
+
+
+def test_the_fading_papers_receiver_detects_again_in_each_iteration():
+    """Told of 2 users, it finds 12 in turn, and a weak one on a strong one's pilot too."""
+    candidates = payloads_of(200)
+    indices = message.split(SINGLE, candidates)[0]
+    sharing = np.flatnonzero(indices == np.bincount(indices).argmax())[:2]
+    payloads = [candidates[sharing[0]], *payloads_of(10, seed=1), candidates[sharing[1]]]
+    samples = mix(SINGLE, payloads, 0.8 ** np.arange(12)[None].astype(complex), noise=0.05)
+    told = PAPER.replace(load=2, margin=0, noise_power=0.05**2)
+    assert received(SINGLE, samples, told) == sorted(payloads)
+    assert len(received(SINGLE, samples, told.replace(cancel=False))) == 2
+
+
+def test_the_fading_papers_receiver_gains_by_estimating_again():
+    def error(**settings):
+        profile = load_profile("fading-sync", index_bits=11)
+        return error_rate(profile, 150, 12, 2, told=True, algorithm="paper", **settings)
+
+    assert error() < min(0.15, error(reestimate=False))
 
 
 def test_the_paper_receiver_does_about_as_well_untold():

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_ura.arrays import Array
-
-_EMPTY_DIRECTION = 1e-9  # of the strongest direction's power
+from gr_ura.schemes.sync.tuning import TUNING
 
 
 class Basis(NamedTuple):
@@ -19,17 +18,20 @@ class Basis(NamedTuple):
     back: Array
 
 
-def occupied_directions(samples: Array) -> Basis:
-    """Scales to unit power and drops what is empty: dead or duplicate antennas, say."""
+def signal_subspace(samples: Array) -> Basis:
+    """The eigenvectors of the covariance of samples (slots, antennas) that hold any power.
+
+    This scales to unit power, and drops dead or duplicate antennas.
+    """
     samples = samples.astype(np.complex128)
     powers, directions = np.linalg.eigh(samples.conj().T @ samples / len(samples))
-    kept = powers > _EMPTY_DIRECTION * powers[-1]
+    kept = powers > TUNING.min_eigenvalue * powers[-1]
     scale = np.sqrt(powers[kept].mean())
     return Basis(directions[:, kept] / scale, directions[:, kept].conj().T * scale)
 
 
-def whitening(residual: Array, least_power: float) -> Basis:
-    """Makes the residual white and keeps the geometric mean of its powers.
+def whitening(residual: Array, min_power: float) -> Basis:
+    """Makes a residual (slots, antennas) white, and keeps the geometric mean of its eigenvalues.
 
     The covariance is shrunk towards white by as much as sampling error explains, so that antennas
     which are white already are left alone.
@@ -37,10 +39,10 @@ def whitening(residual: Array, least_power: float) -> Basis:
     slots, antennas = residual.shape
     residual = residual.astype(np.complex128)
     powers, directions = np.linalg.eigh(residual.conj().T @ residual / slots)
-    levels = np.log(np.maximum(powers, least_power))
+    levels = np.log(np.maximum(powers, min_power))
     by_chance = antennas / slots  # the variance of the levels of white noise
-    trust = 1 - by_chance / max(levels.var(), by_chance)
-    scales = np.exp(trust * (levels - levels.mean()) / 2)
+    shrinkage = 1 - by_chance / max(levels.var(), by_chance)
+    scales = np.exp(shrinkage * (levels - levels.mean()) / 2)
     return Basis(
         (directions / scales).astype(np.complex64),
         (directions * scales).conj().T.astype(np.complex64),

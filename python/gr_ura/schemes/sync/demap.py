@@ -5,51 +5,61 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.schemes.sync.cancel import Residual
 from gr_ura.schemes.sync.linear import combine, power
-from gr_ura.schemes.sync.scene import Scene
+from gr_ura.schemes.sync.state import FrameState
+from gr_ura.schemes.sync.tuning import TUNING
 
-_LLR_LIMIT = 16  # the interference model is only approximate
 
-
-def track_llrs(scene: Scene, residual: Residual) -> Array:
-    """For the live tracks, (live, code_length)."""
-    tracks, live = scene.tracks, residual.live
-    own = residual.doubt * residual.weight[tracks.pattern[live]]
+def track_llrs(state: FrameState, residual: Residual) -> Array:
+    """float32 (live, code_length). A slot's power counts the packet's own, which is taken out."""
+    tracks, live = state.tracks, residual.live
+    own = residual.symbol_variance * residual.weight[tracks.pattern[live]]
     return _llrs(
-        scene,
+        state,
         residual,
         tracks.pattern[live],
         tracks.gain[live],
         tracks.variance[live],
         tracks.soft[live],
-        emphasis=1 / np.maximum(1 - own, 1e-3),  # a packet does not disturb itself
+        self_correction=1 / np.maximum(1 - own, TUNING.min_denominator),
     )
 
 
-def decoded_llrs(scene: Scene, residual: Residual) -> Array:
+def decoded_llrs(state: FrameState, residual: Residual) -> Array:
     """What the samples say about the decoded packets' bits, now that the others are cancelled."""
-    decoded = scene.decoded
-    return _llrs(scene, residual, decoded.pattern, decoded.gain, decoded.variance, decoded.signs)
+    decoded = state.decoded
+    return _llrs(state, residual, decoded.pattern, decoded.gain, decoded.variance, decoded.signs)
 
 
 def information(soft: Array) -> Array:
-    """Each row's mutual information in bits, within a few per cent, from tanh(LLR / 2)."""
+    """Each row's mutual information in bits, from t = tanh(LLR / 2).
+
+    A bit holds 1 - h((1 - t) / 2). The polynomial is within a few per cent of that: it has its
+    curvature of 1 / (2 ln 2) = 0.72 at t = 0, and its value of 1 at |t| = 1.
+    """
     square = soft * soft
     return (square * (0.72 + 0.28 * square * np.sqrt(square))).sum(axis=1)
 
 
 def _llrs(
-    scene: Scene,
+    state: FrameState,
     residual: Residual,
     pattern: Array,
     gain: Array,
     variance: Array,
     soft: Array,
-    emphasis: Array | float = 1.0,
+    self_correction: Array | float = 1.0,
 ) -> Array:
-    book, gain = scene.book, gain @ residual.basis.into
+    """LLR = 4 a Re(y_t h^H) / v_t on each rail, for y_t = x_t h + noise of variance v_t.
+
+    pattern   int32 (packets, data_length)
+    gain      complex64 (packets, antennas): h, before whitening
+    variance  float32 (packets,): of the error in h
+    soft      (packets, code_length): the means of the signs that the residual has cancelled
+    """
+    book, gain = state.book, gain @ residual.basis.into
     # Put back what was cancelled of each symbol, less what the gain has learnt from that symbol.
-    own: Array = (power(gain) - variance) * scene.antennas
+    own: Array = (power(gain) - variance) * state.antennas
     combined = combine(gain, residual.data, pattern)
     combined += book.data_symbols(soft) * (own[:, None] * residual.weight[pattern])
-    combined *= 4 * book.bit_amplitude * emphasis
-    return np.clip(book.rails(combined), -_LLR_LIMIT, _LLR_LIMIT)
+    combined *= 4 * book.bit_amplitude * self_correction
+    return np.clip(book.rails(combined), -TUNING.max_llr, TUNING.max_llr)

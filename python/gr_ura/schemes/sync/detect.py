@@ -9,13 +9,9 @@ from scipy import special
 from gr_ura.arrays import Array
 from gr_ura.schemes.sync.linear import correlate, lmmse, power
 from gr_ura.schemes.sync.profile import SyncProfile
+from gr_ura.schemes.sync.tuning import TUNING
 
-_BATCH = 256  # pilots drawn at a time
-_SHORTLIST_SHARE = 24  # one index in this many
-_LEAST_SHORTLIST = 1024
-_FALSE_ALARMS = 60  # expected in one search; the estimator weeds them out
-_QUIETER_FOR_SHORTLIST, _QUIETER_FOR_ALL = 0.95, 0.35  # power, over that at the last such search
-_MOST_TRACKS = 2500  # bounds the memory
+_BATCH = 256  # pilots drawn at a time, to bound the memory
 _building = threading.Lock()
 
 
@@ -43,7 +39,14 @@ def strongest(metric: Array, count: int) -> Array:
 
 
 def gomp(bank: Array, samples: Array, count: int, iterations: int, ridge: float) -> Array:
-    """Generalised orthogonal matching pursuit, equations (7) and (8): about `count` indices."""
+    """Generalised orthogonal matching pursuit, equations (7) and (8): about `count` indices.
+
+    The model is Y = A H + Z, where few rows of H are not zero.
+
+    bank     complex64 (indices, pilot_span): A^T
+    samples  complex64 (pilot_span, antennas): Y
+    ridge    as for `lmmse`
+    """
     chosen, residual = np.zeros(0, np.int64), samples
     for _ in range(iterations):
         if len(chosen):
@@ -66,27 +69,30 @@ class Detector:
         self._shortlist, self._short_bank = np.zeros(0, np.int64), bank[:0]
         self._at_full_search = self._at_search = np.inf  # the residual's power then
 
-    def search(self, residual: Array, noise: float, known: Array, thorough: bool) -> Array:
-        """Indices that are not `known` and may be in use. `noise` is the residual's power."""
-        if thorough and noise < _QUIETER_FOR_ALL * self._at_full_search:
+    def search(self, residual: Array, noise: float, known: Array, allow_full: bool) -> Array:
+        """The indices that are not `known` and whose |a^H R|^2 passes a CFAR threshold.
+
+        `residual` is R, complex64 (pilot_span, antennas), and `noise` is its power.
+        """
+        if allow_full and noise < TUNING.full_search_power_ratio * self._at_full_search:
             metric = self._renew_shortlist(power(correlate(self._bank, residual)), known)
             self._at_full_search = noise
-        elif noise < _QUIETER_FOR_SHORTLIST * self._at_search:
+        elif noise < TUNING.shortlist_power_ratio * self._at_search:
             metric = power(correlate(self._short_bank, residual))
         else:
             return known[:0]
         self._at_search = noise
         # Without a packet, the metric has a gamma distribution whose shape is the antennas.
         span, antennas = residual.shape
-        false_alarm = min(0.1, _FALSE_ALARMS / len(self._bank))
+        false_alarm = min(TUNING.max_false_alarm_probability, TUNING.false_alarms / len(self._bank))
         threshold = special.gammainccinv(antennas, false_alarm) / antennas
         metric[np.isin(self._shortlist, known)] = 0
-        best = strongest(metric, min(span, _MOST_TRACKS - len(known)))
+        best = strongest(metric, min(span, TUNING.max_tracks - len(known)))
         return self._shortlist[best[metric[best] > threshold * noise * self._pilot_energy]]
 
     def _renew_shortlist(self, metric: Array, known: Array) -> Array:
         metric[known] = np.inf
-        size = len(known) + max(_LEAST_SHORTLIST, len(metric) // _SHORTLIST_SHARE)
+        size = len(known) + max(TUNING.min_shortlist, len(metric) // TUNING.shortlist_divisor)
         self._shortlist = np.sort(strongest(metric, size))
         self._short_bank = self._bank[self._shortlist]
         return metric[self._shortlist]

@@ -7,9 +7,9 @@ It is told nothing. Each round is one step of bilinear approximate message passi
 3. Compute each track's LLRs, and estimate all gains again.
 4. List-decode the tracks whose LLRs hold nearly a message's worth of information.
 
-The CRC alone lets a wrong word through in one hopeless attempt of 500. So when the rounds end, with
-the other packets out of the way, each word must be likelier than chance makes one, and likelier
-than any that a second decoding finds. The others are withdrawn, and the rounds resume once.
+The CRC alone lets a wrong word through in one hopeless attempt of 500 (128 / 2^16). So when the
+rounds end, with the other packets cancelled, each word must be likelier than chance makes one, and
+likelier than any that a second decoding finds. The others are withdrawn, and the rounds resume.
 """
 
 from functools import cached_property
@@ -22,22 +22,15 @@ from gr_ura.receive.decode import WordDecoder
 from gr_ura.receive.demap import evidence
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
-from gr_ura.schemes.sync.antennas import occupied_directions
+from gr_ura.schemes.sync.antennas import signal_subspace
 from gr_ura.schemes.sync.cancel import Residual, cancel
 from gr_ura.schemes.sync.demap import decoded_llrs, information, track_llrs
 from gr_ura.schemes.sync.detect import Detector, pilot_bank
 from gr_ura.schemes.sync.estimate import estimate
 from gr_ura.schemes.sync.linear import power
 from gr_ura.schemes.sync.profile import SyncProfile
-from gr_ura.schemes.sync.scene import Scene
-
-_MOST_ROUNDS = 120
-_REVIEWS = 2
-_STALL, _PATIENCE = 2, 4  # rounds without progress, before a full search and before the end
-_UNLIKELY, _CLEAR = 0.01, 0.99  # a track's activity
-_LEAST_INFORMATION = 0.7  # of the message's bits, for an attempt to decode
-_MORE_INFORMATION = 1.02  # in all tracks' LLRs, for a round to count as progress
-_EVIDENCE_MARGIN = 6  # bits beyond the message's
+from gr_ura.schemes.sync.state import FrameState
+from gr_ura.schemes.sync.tuning import TUNING
 
 
 class JointAlgorithm:
@@ -53,84 +46,91 @@ class JointAlgorithm:
         return pilot_bank(self._profile)
 
     def __call__(self, frame: Array) -> FrameResult:
-        basis, attempts = occupied_directions(frame.T), self._decoder.attempts
+        basis, attempts = signal_subspace(frame.T), self._decoder.attempts
         samples = (frame.T @ basis.into).astype(np.complex64)
-        scene = Scene(self._book, self._bank, samples)
-        detector = Detector(scene.bank, self._book.pilot_energy)
+        state = FrameState(self._book, self._bank, samples)
+        detector = Detector(state.bank, self._book.pilot_energy)
         residual = None
-        for _ in range(_REVIEWS):
-            residual = self._iterate(scene, detector, residual)
-            sound = self._review(scene, residual)
-            scene.decoded = kept = scene.decoded.select(sound)
-            if sound.all():
+        for _ in range(TUNING.acceptance_passes):
+            residual = self._iterate(state, detector, residual)
+            accepted = self._acceptance_test(state, residual)
+            state.decoded = kept = state.decoded.select(accepted)
+            if accepted.all():
                 break
 
         assert residual
-        rebuilt = np.vstack([scene.bank[kept.index].T @ kept.gain, kept.data.T @ kept.gain])
+        rebuilt = np.vstack([state.bank[kept.index].T @ kept.gain, kept.data.T @ kept.gain])
         # An estimate is smaller than the gain by its variance; a report should not be.
-        unshrink = np.sqrt(1 + kept.variance / power(kept.gain @ residual.basis.into))
+        bias_correction = np.sqrt(1 + kept.variance / power(kept.gain @ residual.basis.into))
         return FrameResult(
             kept.index,
             kept.body,
-            unshrink[:, None] * kept.gain @ basis.back,
-            frame - ((scene.present[:, None] * rebuilt) @ basis.back).T.astype(np.complex64),
+            bias_correction[:, None] * kept.gain @ basis.back,
+            frame - ((state.present[:, None] * rebuilt) @ basis.back).T.astype(np.complex64),
             residual.noise_power * float(np.linalg.norm(basis.back)) ** 2 / len(frame),
             self._decoder.attempts - attempts,
-            int(np.count_nonzero(scene.tracks.activity > _CLEAR)),
+            int(np.count_nonzero(state.tracks.activity > TUNING.min_activity_to_report)),
         )
 
-    def _iterate(self, scene: Scene, detector: Detector, residual: Residual | None) -> Residual:
-        patience = _STALL + round((_PATIENCE - _STALL) * self._setup.effort)
-        idle, most_bits = (0 if len(scene.tracks.index) else _STALL), 0.0
-        residual = cancel(scene, residual)
-        for _ in range(_MOST_ROUNDS):
-            known = scene.tracks.index
-            found = detector.search(residual.pilot, residual.pilot_power, known, idle >= _STALL)
-            scene.open_tracks(found)
+    def _iterate(
+        self, state: FrameState, detector: Detector, residual: Residual | None
+    ) -> Residual:
+        to_search = TUNING.stalled_rounds_to_search
+        max_stalled = to_search + round(
+            (TUNING.stalled_rounds_to_stop - to_search) * self._setup.effort
+        )
+        stalled, max_bits = (0 if len(state.tracks.index) else to_search), 0.0
+        residual = cancel(state, residual)
+        for _ in range(TUNING.max_rounds):
+            known = state.tracks.index
+            found = detector.search(
+                residual.pilot, residual.pilot_power, known, stalled >= to_search
+            )
+            state.open_tracks(found)
             if len(found):
-                idle = 0
-            elif idle >= patience:
+                stalled = 0
+            elif stalled >= max_stalled:
                 break
-            llrs = track_llrs(scene, residual)
+            llrs = track_llrs(state, residual)
             soft = np.tanh(0.5 * llrs)
-            estimate(scene, residual, soft)
+            estimate(state, residual, soft)
             bits = information(soft)
-            if self._decode(scene, residual.live, llrs, bits):
-                idle, most_bits = 0, 0.0
-            elif bits.sum() > _MORE_INFORMATION * most_bits:
-                idle, most_bits = idle + (most_bits == 0), bits.sum()
+            if self._decode(state, residual.live, llrs, bits):
+                stalled, max_bits = 0, 0.0
+            elif bits.sum() > TUNING.min_information_growth * max_bits:
+                stalled, max_bits = stalled + (max_bits == 0), bits.sum()
             else:
-                idle += 1
-            scene.close_tracks(scene.tracks.activity < _UNLIKELY)
-            residual = cancel(scene, residual)
+                stalled += 1
+            state.close_tracks(state.tracks.activity < TUNING.min_activity)
+            residual = cancel(state, residual)
         return residual
 
-    def _decode(self, scene: Scene, live: Array, llrs: Array, bits: Array) -> int:
-        ready = bits > _LEAST_INFORMATION * self._profile.body_bits
+    def _decode(self, state: FrameState, live: Array, llrs: Array, bits: Array) -> int:
+        ready = bits > TUNING.min_information_to_decode * self._profile.body_bits
         rows = live[ready]
-        words = self._decoder.decode(scene.tracks.index[rows], llrs[ready], (self._list_size,))
-        return scene.accept(rows[words.valid], words.body[words.valid], words.signs[words.valid])
+        words = self._decoder.decode(state.tracks.index[rows], llrs[ready], (self._list_size,))
+        return state.accept(rows[words.valid], words.body[words.valid], words.signs[words.valid])
 
-    def _review(self, scene: Scene, residual: Residual) -> Array:
-        """Which decoded words are sound."""
-        llrs = decoded_llrs(scene, residual)
-        bits = evidence(llrs, scene.decoded.signs)
-        rivals = self._decoder.decode(scene.decoded.index, llrs, (self._list_size,))
-        beaten = rivals.valid & (rivals.evidence > bits + 1)
-        return (bits > self._profile.body_bits + _EVIDENCE_MARGIN) & ~beaten
+    def _acceptance_test(self, state: FrameState, residual: Residual) -> Array:
+        """Which decoded words are likely enough, and have no likelier rival."""
+        llrs = decoded_llrs(state, residual)
+        bits = evidence(llrs, state.decoded.signs)
+        rivals = self._decoder.decode(state.decoded.index, llrs, (self._list_size,))
+        beaten = rivals.valid & (rivals.evidence > bits + TUNING.rival_margin)
+        return (bits > self._profile.body_bits + TUNING.acceptance_margin) & ~beaten
 
 
-def survey(scene: Scene) -> tuple[int, float]:
+def estimate_load(state: FrameState) -> tuple[int, float]:
     """The load, and N0 over the gains' variance, as the pilots alone show them."""
-    detector = Detector(scene.bank, scene.book.pilot_energy)
-    residual = cancel(scene, None)
-    for _ in range(8):
-        known = scene.tracks.index
-        scene.open_tracks(detector.search(residual.pilot, residual.pilot_power, known, True))
-        estimate(scene, residual)
-        scene.close_tracks(scene.tracks.activity < _UNLIKELY)
-        residual = cancel(scene, residual)
-    tracks = scene.tracks
+    detector = Detector(state.bank, state.book.pilot_energy)
+    residual = cancel(state, None)
+    for _ in range(TUNING.pilot_only_rounds):
+        known = state.tracks.index
+        state.open_tracks(detector.search(residual.pilot, residual.pilot_power, known, True))
+        estimate(state, residual)
+        state.close_tracks(state.tracks.activity < TUNING.min_activity)
+        residual = cancel(state, residual)
+    tracks = state.tracks
     load = float(tracks.activity.sum())
     total_power = float((power(tracks.gain) + tracks.variance).sum())
     return round(load), residual.noise_power * load / total_power if total_power else 0.0

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from gr_ura.arrays import Array
-
-_LEAST_RIDGE = 1e-4  # of a row's energy, which keeps a single-precision Gram matrix definite
+from gr_ura.schemes.sync.tuning import TUNING
 
 
 def power(values: Array) -> Array:
@@ -15,13 +14,19 @@ def power(values: Array) -> Array:
 
 
 def correlate(rows: Array, samples: Array) -> Array:
-    """A^H Y, equation (7), as (rows, antennas)."""
+    """A^H Y, equation (7): rows (packets, slots) and Y (slots, antennas) -> (packets, antennas)."""
     conjugate = rows @ samples.conj()
     return np.conjugate(conjugate, out=conjugate)
 
 
 def combine(gains: Array, samples: Array, patterns: Array) -> Array:
-    """Maximal ratio combining on each packet's pattern, equation (10), as (packets, symbols)."""
+    """Maximal ratio combining, equation (10): y_t h_k^H for each slot t of packet k's pattern.
+
+    gains     complex64 (packets, antennas)
+    samples   complex64 (slots, antennas)
+    patterns  int32 (packets, symbols), of slots
+    returns   complex64 (packets, symbols)
+    """
     every_slot = gains.conj() @ samples.T
     return every_slot.ravel()[patterns + len(samples) * np.arange(len(gains))[:, None]]
 
@@ -32,13 +37,19 @@ def gram(rows: Array) -> Array:
 
 
 def lmmse(rows: Array, samples: Array, ridge: float, upper: Array | None = None) -> Array:
-    """(A^H A + ridge I)^-1 A^H Y, equations (9) and (12). `upper` is `gram(rows)`, if at hand.
+    """The LMMSE estimate of H in Y = A H + Z, for independent Gaussian gains and white noise.
 
-    The ridge is N0 over the gains' variance.
+    It is (A^H A + ridge I)^-1 A^H Y: equations (9) and (12) of the multi-antenna paper.
+
+    rows     complex64 (packets, slots): A^T
+    samples  complex64 (slots, antennas): Y
+    ridge    N0 over the gains' variance
+    upper    `gram(rows)`, if at hand
+    returns  complex64 (packets, antennas)
     """
     upper = gram(rows) if upper is None else upper.copy("F")
     energy = upper.diagonal().real
-    np.fill_diagonal(upper, energy + max(ridge, _LEAST_RIDGE * float(energy.max())))
+    np.fill_diagonal(upper, energy + max(ridge, TUNING.min_ridge * float(energy.max())))
     factor = linalg.cho_factor(upper, overwrite_a=True, check_finite=False)
     matched = correlate(rows, samples).astype(np.complex64)
     return np.ascontiguousarray(linalg.cho_solve(factor, matched, check_finite=False))

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.frames import FrameAlgorithm, FrameDriver
 from gr_ura.schemes.sync.joint import JointAlgorithm
-from gr_ura.schemes.sync.paper import PaperAlgorithm
+from gr_ura.schemes.sync.paper import paper_algorithm
 
 _ALGORITHMS: dict[str, Callable[[Setup], FrameAlgorithm]] = {
     "default": JointAlgorithm,
-    "paper": PaperAlgorithm,
+    "paper": paper_algorithm,
 }
 
 

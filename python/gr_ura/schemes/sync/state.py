@@ -1,4 +1,4 @@
-"""What the default receiver believes about one frame."""
+"""The default receiver's estimates for one frame."""
 
 from dataclasses import dataclass, fields
 from typing import TypeVar
@@ -75,7 +75,7 @@ class Decoded(_Table):
         return cls(tracks.index, body, signs, tracks.pattern, data, tracks.gain, variance)
 
 
-class Scene:
+class FrameState:
     """A frame's samples, at unit power, with its tracks and its decoded packets."""
 
     def __init__(self, book: SyncCodebook, bank: Array, samples: Array) -> None:
