@@ -34,6 +34,10 @@ def drive(plan, simulator=None):
         return end.value
 
 
+def coverage(intervals, truth):
+    return sum(low <= truth <= high for low, high in intervals) / len(intervals)
+
+
 def table(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 

@@ -44,9 +44,10 @@ def test_chosen_curves_and_points_are_recomputed_and_the_rest_kept(tmp_path, in_
     in_process.jobs.clear()
     assert heights(only=["line"], full=True) == [2, 3, 4]
     assert heights(only=["line"], at=[2], seed=10) == [2, 20, 4]
-    assert heights(only=[], formats=["png"]) == [2, 20, 4]
-    assert len(in_process.jobs) == 4
-    assert table(tmp_path / "trial.csv")[3:] == [rate, theirs]
+    assert heights(only=["line"], at=[2.5]) == [2, 20, 2.5, 4]
+    assert heights(only=[], formats=["png"]) == [2, 20, 2.5, 4]
+    assert len(in_process.jobs) == 5
+    assert table(tmp_path / "trial.csv")[4:] == [rate, theirs]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["trial.csv", "trial.png"]
 
 
@@ -68,7 +69,9 @@ def test_the_command_lists_figures_and_refuses_unknown_names(tmp_path, capsys):
     for arguments, words in {
         "fading5": "did you mean 'fading-5'",
         "fading-5 --only papr": "did you mean 'paper'",
-        "fading-5 --at 26": "has a point at 26",
+        "fading-4 --at 26": "can be computed at 26 alone",
+        "fading-5 --at -1": "load must be",
+        "fading-5 --overlay none.csv": "cannot read the overlay",
         "fading-5 --packets 0": "packets must be",
         "fading-5 --redraw": "fading-5.csv: No such file",
     }.items():
@@ -76,8 +79,8 @@ def test_the_command_lists_figures_and_refuses_unknown_names(tmp_path, capsys):
         assert words in capsys.readouterr().err
 
 
-def test_the_command_computes_a_point_of_the_fading_figure(tmp_path):
-    arguments = "figure fading-5 --only default,converse --at 25 --packets 300 -o"
+def test_the_command_computes_the_fading_figure_at_any_load(tmp_path):
+    arguments = "figure fading-5 --only default,converse --at 30 --packets 300 -o"
     assert main([*arguments.split(), str(tmp_path)]) == 0
     default, converse = (float(row["y"]) for row in table(tmp_path / "fading-5.csv")[:2])
     assert converse + 1 < default < 11.5

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from lab_tools import drive, small_scenario
+from lab_tools import coverage, drive, small_scenario
 
 from gr_ura.simulate.lab.points import Effort, measure_point
 from gr_ura.simulate.montecarlo import StreamResult, run_stream
@@ -19,10 +19,6 @@ def stalling(scenario, durations, seed):
     sent = random.poisson(scenario.load, durations - 4)
     missed = random.binomial(sent, np.where(random.random(len(sent)) < 0.05, 0.8, 0.05))
     return StreamResult(Score(int(sent.sum()), int(missed.sum()), 0), 0, 0, 0.0)
-
-
-def coverage(intervals, truth):
-    return np.mean([low <= truth <= high for low, high in intervals])
 
 
 def stalling_points(count, **effort):
@@ -41,7 +37,7 @@ def test_intervals_cover_stalling_losses_where_a_binomial_one_does_not():
 def test_points_stop_at_the_wanted_precision_and_still_cover():
     rows = stalling_points(100, packets=900_000, precision=0.2)
     assert all(r["pupe_high"] - r["pupe_low"] <= 0.4 * r["pupe"] for r in rows)
-    assert max(r["sent"] for r in rows) < 200_000
+    assert max(r["sent"] for r in rows) < 250_000
     assert coverage([(r["pupe_low"], r["pupe_high"]) for r in rows], STALLING_RATE) >= 0.88
 
 

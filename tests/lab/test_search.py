@@ -48,8 +48,10 @@ def test_a_good_guess_costs_two_points():
 
 
 def test_a_cliff_may_lie_anywhere_in_its_step():
-    row = search_for(lambda s: 0.7 if s.ebn0_db < 13.05 else 0)
+    row = search_for(lambda s: 0.4 if s.ebn0_db < 13.05 else 0)
     assert (row["ebn0_low_db"], row["ebn0_high_db"]) == (13, 13.5)
+    collapse = search_for(lambda s: 0.7 if s.ebn0_db < 13.05 else 0)  # four streams may be lucky
+    assert collapse["ebn0_low_db"] <= 13 < 13.5 < collapse["ebn0_high_db"] < 14.5
 
 
 def test_a_floor_above_the_target_is_reported_after_few_probes():

@@ -69,8 +69,14 @@ def test_only_paper_receivers_are_told():
 
 
 def test_presets_can_follow_the_load():
-    chosen = parameters.vary(small_scenario(), {"profile": "gaussian@LOAD", "load": 75})
-    assert chosen.profile.name == "gaussian@75"
+    def chosen(family, load):
+        return parameters.vary(small_scenario(), {"profile": f"{family}@LOAD", "load": load})
+
+    names = [chosen("gaussian", load).profile.name for load in (1, 60, 62.5, 75, 900)]
+    assert names == [f"gaussian@{load}" for load in (25, 50, 75, 75, 125)]
+    assert chosen("gaussian", 60).load == 60
+    with pytest.raises(gr_ura.UraError, match="unknown family of presets 'radio'"):
+        chosen("radio", 60)
 
 
 def test_one_power_level_can_be_varied():
@@ -112,7 +118,7 @@ def test_a_line_cut_short_is_done_again_and_nothing_else(tmp_path, in_process):
     assert (len(in_process.jobs), len(journal_jobs(tmp_path))) == (5, 4)
 
 
-def test_resuming_is_refused_when_anything_differs(tmp_path, monkeypatch):
+def test_resuming_is_refused_for_another_sweep(tmp_path):
     def run(scenario=None, **changes):
         options = {"packets": 20, "directory": tmp_path, "formats": [], **changes}
         return gr_ura.sweep(scenario or small_scenario(), **options)
@@ -135,12 +141,6 @@ def test_resuming_is_refused_when_anything_differs(tmp_path, monkeypatch):
     holder = Journal(journal, json.loads(journal.read_text().split("\n")[0])["settings"])
     refused("another run is writing")
     holder.close()
-    with monkeypatch.context() as patch:
-        patch.setattr(gr_ura, "__version__", "99")
-        assert run()[0]["version"] != "99"
-        journal.write_text("".join((whole := journal.read_text()).splitlines(True)[:-1]))
-        refused("version was")
-        journal.write_text(whole)
     journal.write_text(journal.read_text().replace('"format": 1', '"format": 2'))
     refused("has format 2")
     assert run(seed=2, restart=True)[0]["seed"] == 2

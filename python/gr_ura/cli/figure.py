@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--at",
         type=lambda text: [options.quantity(str(x)) for x in lab_options.values(text)],
         metavar="X,...",
-        help="compute these points, and keep the others from NAME.csv",
+        help="compute these points, at any load, and keep the others from NAME.csv",
     )
     add("--redraw", action="store_true", help="compute nothing: draw NAME.csv again")
     lab_options.add_running(parser)

@@ -87,6 +87,13 @@ def add_running(parser: Any) -> None:
         metavar="svg,pdf",
         help="write these pictures beside the PNG",
     )
+    parser.add_argument(
+        "--overlay",
+        action="append",
+        default=[],
+        metavar="CSV",
+        help="draw your own points too: columns x and y, or a sweep's results; may be repeated",
+    )
     parser.add_argument("--workers", type=int, help="local processes (default: one for each core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     parser.add_argument("--restart", action="store_true", help="discard the work of an earlier run")
@@ -96,6 +103,7 @@ def add_running(parser: Any) -> None:
 def running_from(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "formats": list(dict.fromkeys(["png", *args.format])),
+        "overlay": args.overlay,
         "workers": args.workers,
         "scheduler": args.scheduler,
         "restart": args.restart,

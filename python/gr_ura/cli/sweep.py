@@ -2,14 +2,16 @@
 profile. Values are lists and ranges, such as 25,50 or 8:12:0.5."""
 
 import argparse
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gr_ura.cli import lab_options, options
+from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError
 from gr_ura.profile import load_profile
 from gr_ura.simulate.lab import parameters
+from gr_ura.simulate.lab.effects import NoEffectWarning
 from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.lab.methods import first_guess
 from gr_ura.simulate.lab.search import Search
@@ -141,25 +143,28 @@ def run(args: argparse.Namespace) -> None:
     scenario = lab_options.scenario_from(args, profile, load, vary.get("ebn0_db", [0])[0])
     if "ebn0_db" not in vary:
         scenario = scenario.replace(ebn0_db=first_guess(scenario, Search(target=args.target)))
-    rows = sweep(
-        scenario,
-        vary,
-        target=args.target,
-        step_db=args.step,
-        highest_db=args.highest,
-        optimise=dict(args.optimise),
-        compare=args.compare,
-        told=args.told,
-        packets=args.packets,
-        precision=args.precision,
-        durations=args.durations,
-        count_false=args.count_false,
-        seed=args.seed,
-        directory=args.output,
-        **lab_options.running_from(args),
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", NoEffectWarning)
+        warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+        rows = sweep(
+            scenario,
+            vary,
+            target=args.target,
+            step_db=args.step,
+            highest_db=args.highest,
+            optimise=dict(args.optimise),
+            compare=args.compare,
+            told=args.told,
+            packets=args.packets,
+            precision=args.precision,
+            durations=args.durations,
+            count_false=args.count_false,
+            seed=args.seed,
+            directory=args.output,
+            **lab_options.running_from(args),
+        )
     names = ["curve"] * bool(args.compare) + [*vary, *dict(args.optimise), *_SHOWN]
-    _print_table(rows, [*names, "sent", "missed", "false", "saved_as", "note"])
+    _print_table(rows, [*names, "sent", "missed", "false", "stall_loss", "saved_as", "note"])
     if args.output:
         options.say(f"wrote {Path(args.output) / 'results.csv'} and results.png")
     ours = [row for row in rows if row["curve"] == "scheme"]

@@ -28,6 +28,12 @@ MULTIPATH = {
 }
 # These act on the noise as well, so a block that adds no noise cannot have them.
 RECEIVER_FAULTS = ("dc_db", "receiver_image_db", "adc_bits")
+_CARRIER_FIELDS = ("offset_spread_hz", "common_offset_hz", "drift_hz_s", "carrier_hz")
+_COMPLEX_FIELDS = (
+    *("fading", "rician_k_db", "doppler_hz", "multipath", "path_delays_us", "path_powers_db"),
+    *("drift_spread_hz_s", "linewidth_hz", "jitter_deg", "phase_trace", "pull_hz", "pull_ms"),
+    "image_db",
+)
 _MAX_PATHS = 32
 _MAX_DOPPLER_CYCLES = 100  # in a packet; the fading's basis grows as the square of this
 _NEIGHBOUR_RATES = (1e4, 1e8)  # samples a second; a burst is held whole
@@ -159,6 +165,11 @@ class ChannelModel(Checked):
             raise UraError(f"neighbours need {low:,.0f} to {high:,.0f} S/s, not {rate:,.0f}")
         if abs(self.steady_offset_hz or 0) > rate / 2:
             raise UraError(f"steady_offset_hz must be within {rate / 2:,.0f} at {rate:,.0f} S/s")
+
+    def unused_fields(self, profile: Profile) -> tuple[str, ...]:
+        """The fields that do nothing to this profile's packets."""
+        unused = () if profile.supports("carrier") else _CARRIER_FIELDS
+        return (*unused, *(_COMPLEX_FIELDS if profile.real_valued else ()))
 
     @property
     def paths(self) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -22,6 +22,10 @@ from gr_ura.simulate.traffic import MAX_LOAD, PayloadMaker, Purpose, Traffic, se
 EDGE_DURATIONS = 2  # a stream that starts or ends empty is easier there, so these are not scored
 SHORTEST_STREAM = 40  # in durations
 _STREAMS = 8
+# So many streams meet a stall of probability 0.14 in 95% of points.
+STREAMS_FOR_STALLS = 20
+# Interference over noise power from which frames can stall. The mimo presets begin to at about 2.
+_STALLING_INTERFERENCE = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +74,7 @@ class Measurement:
     """The streams of one point, taken together."""
 
     streams: Sequence[StreamResult]
+    stall_loss: float = 0.0  # as `unseen_stall_loss`
 
     @property
     def score(self) -> Score:
@@ -79,7 +84,9 @@ class Measurement:
     def interval(self) -> tuple[float, float]:
         """The PUPE's 95% interval."""
         scores = [stream.score for stream in self.streams]
-        return stream_interval([s.missed for s in scores], [s.sent for s in scores])
+        return stream_interval(
+            [s.missed for s in scores], [s.sent for s in scores], self.stall_loss
+        )
 
     def to_dict(self) -> dict[str, Any]:
         score, (low, high) = self.score, self.interval
@@ -161,6 +168,18 @@ def edge_durations(profile: Profile) -> int:
     return 0 if profile.synchronous else EDGE_DURATIONS
 
 
+def unseen_stall_loss(scenario: Scenario, streams: int, durations: int) -> float:
+    """The share of a stream that a stall would cost, if these few frames could miss all stalls.
+
+    A frame that is limited by interference may decode almost whole or hardly at all.
+    """
+    profile = scenario.profile
+    if not profile.synchronous or streams * durations >= STREAMS_FOR_STALLS:
+        return 0.0
+    noise = noise_power(profile, scenario.ebn0_db, scenario.samp_rate) / (1 + profile.real_valued)
+    return 1 / durations if scenario.load - 1 > _STALLING_INTERFERENCE * noise else 0.0
+
+
 def plan_streams(scenario: Scenario, packets: int) -> tuple[int, int]:
     """How many streams of how many durations score about this many packets."""
     scored = require_integer("packets", packets, 1, 10**9) / scenario.load
@@ -174,5 +193,6 @@ def measure(scenario: Scenario, packets: int = 2000, seed: int = 0) -> Measureme
     """Simulate about this many scored packets, over independent streams."""
     streams, durations = plan_streams(scenario, packets)
     return Measurement(
-        [run_stream(scenario, durations, stream_seed(seed, k)) for k in range(streams)]
+        [run_stream(scenario, durations, stream_seed(seed, k)) for k in range(streams)],
+        unseen_stall_loss(scenario, streams, durations),
     )

@@ -8,6 +8,13 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy import special
 
+from gr_ura.arrays import Array
+
+# Streams stall if their losses vary this many times more than independent errors would. Collisions
+# and Poisson loads give up to about 3, which four streams take for 10 in under 2% of points.
+_STALL_DISPERSION = 10
+_UNSEEN_STALL = 2  # times the worst stream's loss; tests/lab/test_stalls.py shows that this covers
+
 
 @dataclass(frozen=True)
 class Score:
@@ -89,21 +96,56 @@ def wilson_interval(errors: float, trials: float, quantile: float = 1.96) -> tup
     return max(0.0, (centre - reach) / scale), min(1.0, (centre + reach) / scale)
 
 
-def stream_interval(errors: Sequence[int], trials: Sequence[int]) -> tuple[float, float]:
+def stream_interval(
+    errors: Sequence[int], trials: Sequence[int], stall_loss: float = 0.0
+) -> tuple[float, float]:
     """A 95% interval for an error rate, from the counts of independent streams.
 
-    Losses within a stream come in stalls. The spread between streams gives the number of
+    Losses within a stream are correlated. The spread between streams gives the number of
     independent trials that the counts are worth, and Wilson's interval is taken with that number.
+
+    That spread misleads where streams stall, since a few streams meet too few stalls, or none.
+    If they show stalls, or `stall_loss` says what share of a stream one may cost, the interval
+    also allows for one more.
     """
     streams, total = len(trials), sum(trials)
     rate = sum(errors) / total if total else 0.0
-    if streams < 2 or not 0 < rate < 1:
-        return wilson_interval(sum(errors), total)
     deviations = np.asarray(errors) - rate * np.asarray(trials)
-    variance = streams / (streams - 1) * float(deviations @ deviations) / total**2
-    student = float(special.stdtrit(streams - 1, 0.975))
-    worth = min(total, rate * (1 - rate) / variance * (1.96 / student) ** 2) if variance else total
-    return wilson_interval(rate * worth, worth)
+    worth: float = total
+    if streams > 1 and (squares := float(deviations @ deviations)):
+        variance = streams / (streams - 1) * squares / total**2
+        student = float(special.stdtrit(streams - 1, 0.975))
+        worth = min(total, rate * (1 - rate) / variance * (1.96 / student) ** 2)
+    low, high = wilson_interval(rate * worth, worth)
+    if total and (stall_loss := max(stall_loss, observed_stall_loss(errors, trials))):
+        losses = np.clip(rate + deviations * streams / total, 0, 1)
+        low = min(low, _mean_quantile(np.append(losses, 0), 0.025))
+        high = max(high, _mean_quantile(np.append(losses, stall_loss), 0.975))
+    return low, high
+
+
+def observed_stall_loss(errors: Sequence[int], trials: Sequence[int]) -> float:
+    """The share of a stream that a stall may cost, or zero if these streams show no stalls."""
+    counts = np.array([pair for pair in zip(errors, trials, strict=True) if pair[1]], float)
+    if len(counts) < 2:
+        return 0.0
+    losses, rate = counts[:, 0] / counts[:, 1], counts[:, 0].sum() / counts[:, 1].sum()
+    spread = counts[:, 1] @ (losses - rate) ** 2 / (len(counts) - 1)
+    if spread <= _STALL_DISPERSION * rate * (1 - rate):
+        return 0.0
+    return min(1.0, _UNSEEN_STALL * float(losses.max()))
+
+
+def _mean_quantile(values: Array, probability: float) -> float:
+    """A quantile of the mean of values in [0, 1] under uniformly random weights (Gaffke's bound).
+
+    The mean is taken as beta distributed, which for zeros and ones gives Clopper and Pearson's.
+    """
+    mean, variance = float(values.mean()), float(values.var()) / (len(values) + 1)
+    if variance < 1e-24:
+        return mean
+    size = mean * (1 - mean) / variance - 1
+    return float(special.betaincinv(mean * size, (1 - mean) * size, probability))
 
 
 def controlled_estimate(

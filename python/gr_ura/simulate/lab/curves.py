@@ -1,9 +1,11 @@
 """The kinds of curve that a figure is made of. Each point is a row with `x`, `y`, `low`, `high`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from gr_ura.simulate.lab.jobs import Job, Plan, Row
 from gr_ura.simulate.lab.methods import BASELINES, SCHEME
@@ -11,6 +13,11 @@ from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.lab.runner import Task
 from gr_ura.simulate.lab.search import Search
 from gr_ura.simulate.montecarlo import Scenario
+
+
+def guess_at(guesses: Mapping[Any, float], x: float) -> float:
+    """Where a search starts: on the line through the guesses, and level beyond them."""
+    return round(float(np.interp(x, *zip(*sorted(guesses.items()), strict=True))), 1)
 
 
 class Quality(NamedTuple):
@@ -26,11 +33,16 @@ class Curve(ABC):
     label: str  # for the legend
     xs: Sequence[float] = ()
     full_xs: Sequence[float] = ()  # added at full precision
-    group: str = ""  # curves of one group share a colour and differ in their line
+    receiver: str = "default"  # which decides the colour
+    group: str = ""  # a receiver's curves of one group share a shade and differ in their line
 
     @property
     def role(self) -> str:
-        return "result"
+        return self.receiver
+
+    @property
+    def takes_any_x(self) -> bool:
+        return bool(self.places(full=True) != [None])
 
     def places(self, full: bool) -> list[Any]:
         return sorted({*self.xs, *(self.full_xs if full else ())})
@@ -52,7 +64,7 @@ class ErrorRate(Curve):
 
     @property
     def role(self) -> str:
-        return "limit" if self.baseline else "result"
+        return "limit" if self.baseline else self.receiver
 
     def task(self, x: Any, quality: Quality) -> Task:
         return self._task(x, quality, None, ("pupe", "pupe_low", "pupe_high"))
@@ -61,6 +73,7 @@ class ErrorRate(Curve):
         effort = self.full if quality.full else self.quick
         effort = effort.replace(
             seed=quality.seed,
+            follows_stalls=quality.packets is None,
             count_false=self.count_false,
             packets=effort.packets if quality.packets is None else quality.packets,
             durations=effort.durations if quality.durations is None else quality.durations,

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gr_ura.errors import UraError, unknown_name
+from gr_ura.errors import UraError, require_number, unknown_name
 from gr_ura.simulate.lab import figures as definitions
 from gr_ura.simulate.lab import plot
 from gr_ura.simulate.lab.curves import Curve, Quality
 from gr_ura.simulate.lab.jobs import Row
+from gr_ura.simulate.lab.overlay import Source, read_overlays
 from gr_ura.simulate.lab.published import Published
 from gr_ura.simulate.lab.runner import Runner
 from gr_ura.simulate.lab.table import read_table, write_table
@@ -59,11 +60,13 @@ def make_figure(
     scheduler: str | None = None,
     progress: bool = False,
     restart: bool = False,
+    overlay: Source | Sequence[Source] = (),
 ) -> list[Row]:
     """Write NAME.csv and NAME.png in a directory, and return the rows.
 
     With `only` (names of curves) or `at` (x values) just those points are computed, and the others
-    are kept from NAME.csv; `only=[]` just draws again.
+    are kept from NAME.csv; `only=[]` just draws again. `overlay` names CSV files of other points
+    to draw too.
     """
     figure = name if isinstance(name, Figure) else find_figure(name)
     plot.check_formats(formats)
@@ -73,15 +76,11 @@ def make_figure(
             raise unknown_name("curve", each, curves)
     chosen = [curve for curve in figure.curves if only is None or curve.name in only]
     stem, quality = Path(directory) / figure.name, Quality(full, seed, packets, durations)
+    overlays = read_overlays(overlay, figure)
     table, journal = Path(f"{stem}.csv"), Path(f"{stem}.journal.jsonl")
-    places = [
-        (curve, x)
-        for curve in chosen
-        for x in curve.places(full or at is not None)
-        if at is None or x in at
-    ]
-    if unknown := set(at or ()) - {x for _, x in places}:
-        raise UraError(f"no chosen curve of {figure.name} has a point at {min(unknown):g}")
+    places = [(curve, x) for curve in chosen for x in curve.places(full)]
+    if at is not None:
+        places = _places(chosen, at, only is not None, figure.name)
     old = read_table(table, _COORDINATES) if table.exists() or not chosen else []
     redone = {(curve.name, x) for curve, x in places}
     rows = [
@@ -108,8 +107,23 @@ def make_figure(
     write_table(table, rows)
     if places:
         journal.unlink(missing_ok=True)  # the next run must measure the receiver as it is then
-    plot.draw(stem, formats, figure, _series(figure, rows))
+    plot.draw(stem, formats, figure, [*_series(figure, rows), *overlays])
     return rows
+
+
+def _places(
+    chosen: Sequence[Curve], at: Sequence[float], by_name: bool, figure: str
+) -> list[tuple[Curve, float]]:
+    """An x that some curves list goes to those alone, unless the curves were chosen by name."""
+    places = []
+    for value in dict.fromkeys(require_number("at", x, -1e9, 1e9) for x in at):
+        x = int(value) if value.is_integer() else value
+        able = [curve for curve in chosen if curve.takes_any_x]
+        listing = [curve for curve in able if x in curve.places(full=True)]
+        if not able:
+            raise UraError(f"no chosen curve of {figure} can be computed at {x:g} alone")
+        places += [(curve, x) for curve in (able if by_name else listing or able)]
+    return places
 
 
 def _report(curve: str, rows: Sequence[Row]) -> str:
@@ -126,6 +140,6 @@ def _series(figure: Figure, rows: Sequence[Row]) -> list[plot.Series]:
         return [plot.Point(*map(row.get, _COORDINATES)) for row in rows if row["curve"] == name]
 
     return [
-        *(plot.Series(c.label, points(c.name), c.group, c.role) for c in figure.curves),
-        *(plot.Series(p.label, points(p.label), role="published") for p in figure.published),
+        *(plot.Series(c.label, points(c.name), c.role, c.group) for c in figure.curves),
+        *(plot.Series(p.label, points(p.label), "published") for p in figure.published),
     ]

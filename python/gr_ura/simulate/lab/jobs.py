@@ -35,7 +35,17 @@ Plan = Generator[list[Job], list[Any], Outcome]
 
 
 def key_of(description: Any) -> str:
-    return json.dumps(description, sort_keys=True)
+    return json.dumps(_essentials(description), sort_keys=True)
+
+
+def _essentials(value: Any) -> Any:
+    """Without what changes no result: a profile's name, and whether 9 is written 9.0."""
+    if isinstance(value, dict):
+        unnamed = (key for key in value if key != "name" or "scheme" not in value)
+        return {key: _essentials(value[key]) for key in unnamed}
+    if isinstance(value, list):
+        return [_essentials(each) for each in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def describe(value: Any) -> Any:

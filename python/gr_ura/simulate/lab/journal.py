@@ -1,12 +1,14 @@
-"""The store of finished jobs, from which an interrupted run resumes.
+"""The store of finished jobs, from which an interrupted run resumes and a finished one grows.
 
 One JSON object per line, only ever appended. The first line holds the format, the release and the
-run's settings; each other line holds one job with all its arguments, and its result.
+run's settings; each other line holds one job with all its arguments, and its result, and the
+release if that is another.
 """
 
 import fcntl
 import json
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -26,7 +28,8 @@ class Journal:
         self, path: Path | None = None, settings: Any = None, restart: bool = False
     ) -> None:
         self.results: dict[str, Any] = {}
-        self.release: str = gr_ura.__version__  # that the results come from
+        self._first_release: str = gr_ura.__version__
+        self._later_releases: dict[str, str] = {}
         self._path, self._file = path, None
         if path is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -37,16 +40,16 @@ class Journal:
                 self.close()
                 raise
 
-    def require_this_release(self) -> None:
-        """Any release reads finished work, but two releases' receivers must not share a result."""
-        if self.release != gr_ura.__version__:
-            raise UraError(
-                f"{self._path} is unfinished and its version was {self.release}; finish it with "
-                "that release, choose another directory, or discard it with --restart"
-            )
+    def releases(self, keys: Iterable[str]) -> str:
+        """Those that computed these jobs, such as "0.1.0" or "0.1.0+0.2.0"."""
+        found = {self._later_releases.get(key, self._first_release) for key in keys}
+        return "+".join(sorted(found or [self._first_release]))
 
     def add(self, key: str, result: Any) -> None:
-        self._append({"job": json.loads(key), "result": result})
+        entry = {"job": json.loads(key), "result": result}
+        if self._first_release != gr_ura.__version__:
+            entry["version"] = self._later_releases[key] = gr_ura.__version__
+        self._append(entry)
         self.results[key] = result
 
     def close(self) -> None:
@@ -78,10 +81,13 @@ class Journal:
             try:
                 entry = json.loads(line)
                 if number > 1:
-                    self.results[key_of(entry["job"])] = entry["result"]
+                    self.results[key := key_of(entry["job"])] = entry["result"]
+                    if "version" in entry:
+                        self._later_releases[key] = entry["version"]
                 elif len(lines) > 1:
-                    _require_same(entry, header, path)
-                    self.release = entry["version"]
+                    _require_format(entry, path)
+                    require_same(entry["settings"], settings, path)
+                    self._first_release = entry["version"]
             except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
                 raise UraError(f"{path}, line {number}: this is not a journal's line") from None
         if self.results:
@@ -91,16 +97,33 @@ class Journal:
             self._append(header)
 
 
-def _require_same(stored: dict[str, Any], header: dict[str, Any], path: Path) -> None:
-    if stored["format"] != FORMAT_VERSION:
+def first_settings(path: Path) -> Any:
+    """The settings that a journal began with, or None if it holds no job that can be used."""
+    try:
+        with path.open("rb") as file:
+            header, job = json.loads(file.readline()), file.readline()
+        return header["settings"] if header["format"] == FORMAT_VERSION and b"\n" in job else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None  # opening it as a Journal says what is wrong
+
+
+def _require_format(header: dict[str, Any], path: Path) -> None:
+    if header["format"] != FORMAT_VERSION:
         raise UraError(
-            f"{path} has format {stored['format']!r}; this release reads {FORMAT_VERSION}"
+            f"{path} has format {header['format']!r}; this release reads {FORMAT_VERSION}"
         )
-    if change := _difference(stored["settings"], header["settings"]):
-        raise UraError(
-            f"{path} holds a run with other settings ({change}); repeat that run's settings, "
-            "choose another directory, or discard it with --restart"
-        )
+
+
+def require_same(stored: Any, settings: Any, path: Path) -> None:
+    if change := _difference(stored, settings):
+        raise other_settings(path, change)
+
+
+def other_settings(path: Path, change: str) -> UraError:
+    return UraError(
+        f"{path} holds a run with other settings ({change}); repeat that run's settings, "
+        "choose another directory, or discard it with --restart"
+    )
 
 
 def _difference(old: Any, new: Any, name: str = "") -> str:

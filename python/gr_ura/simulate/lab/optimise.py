@@ -46,7 +46,8 @@ def optimise(
     scenario: Scenario, ranges: Ranges, effort: Effort, search: Search | None
 ) -> Plan[Scenario]:
     """The scenario with its best profile and, after a search, an Eb/N0 near what that needs."""
-    effort = effort.replace(seed=(effort.seed + _TUNING_SEED_OFFSET) % 2**63)
+    seed = (effort.seed + _TUNING_SEED_OFFSET) % 2**63
+    effort = effort.replace(seed=seed, follows_stalls=False)
     for number in range(ROUNDS):
         if search:
             found = yield from required_ebn0(scenario, effort, search)

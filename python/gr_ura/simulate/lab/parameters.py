@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from gr_ura.errors import UraError, require_number, unknown_name
 from gr_ura.profile import Profile, load_profile
+from gr_ura.simulate.lab.families import nearest_preset
 from gr_ura.simulate.montecarlo import Scenario
 
-FOR_EACH_LOAD = "@LOAD"  # `gaussian@LOAD` is `gaussian@50` at load 50
+FOR_EACH_LOAD = "@LOAD"  # `gaussian@LOAD` is `gaussian@50` at loads near 50
 PACKET_RATE = "packets_per_s"  # sets the load, whatever the length of a packet
 _OWN = ("load", "ebn0_db", "samp_rate", "profile")
 _RECORDS = {"profile": "profile", "receiver": "settings", "channel": "channel"}
@@ -68,7 +69,7 @@ def vary(scenario: Scenario, values: Mapping[str, Any], told: bool = False) -> S
         source = values.pop("profile")
         if isinstance(source, str) and source.endswith(FOR_EACH_LOAD):
             load = require_number("load", values.get("load", scenario.load), 0, 1e6)
-            source = source.replace(FOR_EACH_LOAD, f"@{load:g}")
+            source = nearest_preset(source.removesuffix(FOR_EACH_LOAD), load)
         scenario = dataclasses.replace(scenario, profile=load_profile(source))
     if "load" in values and PACKET_RATE in values:
         raise UraError(f"give load or {PACKET_RATE}, not both")

@@ -1,4 +1,4 @@
-"""Plots for a paper: their curves can be told apart in grey and by the colour-blind."""
+"""Pictures of curves with their intervals, fit for a paper."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from gr_ura.errors import require_choice
 from gr_ura.recordings.outputs import replacing
+from gr_ura.simulate.lab.styles import styles
 
 FORMATS = ("png", "svg", "pdf")
 LOAD = "Load $K_a$ (packets per packet duration)"
@@ -15,11 +16,8 @@ EBN0 = "$E_b/N_0$ (dB)"
 REQUIRED_EBN0 = f"Required {EBN0}"
 PUPE = "Per-user probability of error"
 
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
-_MARKERS = "os^Dv<>"
-_LINES = ("-", "--", ":", "-.")
-_REFERENCE_LINES = ("--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)), "-")
-_REFERENCE_MARKERS = "x+*1"
+_OUT_OF_REACH = r"$\uparrow$"
+_ARROW_ROOM, _MARK_SPACING = 0.08, 0.03  # of the picture's height
 _STYLE: Any = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
@@ -40,7 +38,7 @@ _UNDATED: Any = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}
 
 class Point(NamedTuple):
     x: Any
-    y: float | None
+    y: float | None  # None is out of reach
     low: float | None = None
     high: float | None = None
 
@@ -49,8 +47,8 @@ class Point(NamedTuple):
 class Series:
     label: str
     points: Sequence[Point]
-    group: str = ""  # series of one group share a colour and differ in their line
-    role: str = "result"  # or, drawn in grey, "limit" or "published"
+    role: str  # a receiver's name, "overlay", "limit" or "published": this decides the colour
+    group: str = ""  # series of one role and group share a shade and differ in their line
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,19 +82,21 @@ def draw(stem: Path, formats: Sequence[str], axes: Axes, series: Sequence[Series
         panel.grid(color="0.86", linewidth=0.5)
         panel.grid(which="minor", color="0.94", linewidth=0.4)
         panel.set_axisbelow(True)
-        shown = [each for each in series if any(point.y is not None for point in each.points)]
-        lines = [_draw_series(panel, each, style, axes.y_log) for each, style in _styled(shown)]
+        # Styles go by all the series, so that a curve looks the same when others have no points.
+        looks = styles([(each.role, each.group or each.label) for each in series])
+        shown = [(each, look) for each, look in zip(series, looks, strict=True) if each.points]
+        legend = [(_draw_series(panel, s, look, axes.y_log), s.label) for s, look in shown]
+        legend += _mark_out_of_reach(panel, shown)
         if axes.y_range:
             panel.set_ylim(*axes.y_range)
         elif axes.y_log and panel.get_ylim()[1] > 1 >= panel.dataLim.y1:
             panel.set_ylim(top=1.05)
         if axes.y_log:
             _label_short_log_axis(panel)
-        if any(each.label for each in shown):
+        if legend := [entry for entry in legend if entry[1]]:
             # Below the axes the legend can hide no point.
             panel.legend(
-                lines,
-                [each.label for each in shown],
+                *zip(*legend, strict=True),
                 loc="upper center",
                 bbox_to_anchor=(0.5, -0.14),
                 ncol=2,
@@ -124,37 +124,28 @@ def _label_short_log_axis(panel: Any) -> None:
         panel.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _styled(series: Sequence[Series]) -> list[tuple[Series, dict[str, Any]]]:
-    members: dict[str, int] = {}
-    references = {"limit": 0, "published": 0}
-    styled = []
-    for each in series:
-        if each.role in references:
-            number = references[each.role]
-            references[each.role] += 1
-            style = {
-                "color": "0.35",
-                "linewidth": 1.0,
-                "linestyle": _pick(_REFERENCE_LINES, number),
-            }
-            if each.role == "published":
-                style |= {"color": "0.5", "linestyle": "-", "linewidth": 0.7, "markersize": 6}
-                style |= {"marker": _pick(_REFERENCE_MARKERS, number), "markeredgecolor": "0.15"}
-            elif len(each.points) == 1:
-                style["marker"] = "_"
-        else:
-            group = each.group or each.label
-            member = members[group] = members.get(group, -1) + 1
-            number = list(members).index(group)
-            style = {"color": _pick(_COLOURS, number), "marker": _pick(_MARKERS, number)}
-            style |= {"linestyle": _pick(_LINES, member), "linewidth": 1.3, "markersize": 4.5}
-            style |= {"markerfacecolor": "white" if member else style["color"], "zorder": 3}
-        styled.append((each, style))
-    return styled
+def _mark_out_of_reach(
+    panel: Any, shown: Sequence[tuple[Series, dict[str, Any]]]
+) -> list[tuple[Any, str]]:
+    """Each curve's marker under an arrow, above all that is drawn. Returns the legend's entry."""
+    from matplotlib.lines import Line2D
 
-
-def _pick(choices: Sequence[Any], number: int) -> Any:
-    return choices[number % len(choices)]
+    marks = [(p.x, style) for each, style in shown for p in each.points if p.y is None]
+    if not marks:
+        return []
+    places = [x for x, _ in marks]
+    stack = max(map(places.count, places))
+    low, high = panel.get_ylim()
+    room = _ARROW_ROOM + _MARK_SPACING * stack
+    is_log = panel.get_yscale() == "log"
+    panel.set_ylim(top=high * (high / low) ** room if is_log else high + (high - low) * room)
+    at_top = {"transform": panel.get_xaxis_transform(), "linestyle": "none", "scaley": False}
+    arrow = {"marker": _OUT_OF_REACH, "color": "0.2", "markersize": 8, "markeredgewidth": 0.1}
+    for number, (x, style) in enumerate(marks):
+        height = 1 - _ARROW_ROOM - _MARK_SPACING * places[:number].count(x)
+        panel.plot([x], [height], **{"marker": "_", **style, **at_top})
+        panel.plot([x], [1 - _ARROW_ROOM / 2], **arrow, **at_top)
+    return [(Line2D([], [], linestyle="none", **arrow), "Out of reach")]  # type: ignore[arg-type]
 
 
 def _draw_series(panel: Any, series: Series, style: dict[str, Any], y_log: bool) -> Any:
@@ -164,10 +155,12 @@ def _draw_series(panel: Any, series: Series, style: dict[str, Any], y_log: bool)
     # Zero has no place on a logarithmic axis: an arrow hangs from the interval's upper end.
     zeros = [point for point in points if y_log and point.y == 0]
     ys = [float("nan") if point.y is None or point in zeros else point.y for point in points]
+    if len(points) == 1:
+        style = {"marker": "_", **style}
     (line,) = panel.plot([point.x for point in points], ys, **style)
-    bars = [(p.x, p.y, p.low, p.high) for p in points if p.high is not None and p not in zeros]
+    bars = [p for p in points if None not in p and p not in zeros]
     thin = {"fmt": "none", "ecolor": style["color"], "elinewidth": 0.7, "capsize": 2}
-    for x, y, low, high in bars if series.role == "result" else ():
+    for x, y, low, high in () if series.role in ("limit", "published") else bars:
         reach = [[max(0, y - low)], [max(0, high - y)]]  # type: ignore[operator]
         panel.errorbar([x], [y], reach, capthick=0.7, alpha=0.8, **thin)
     for point in zeros:

@@ -11,13 +11,15 @@ from gr_ura.errors import UraError
 from gr_ura.simulate.lab.jobs import Job, Plan, Row
 from gr_ura.simulate.montecarlo import (
     SHORTEST_STREAM,
+    STREAMS_FOR_STALLS,
     Scenario,
     StreamResult,
     edge_durations,
     run_stream,
     stream_seed,
+    unseen_stall_loss,
 )
-from gr_ura.simulate.scoring import controlled_estimate, stream_interval
+from gr_ura.simulate.scoring import controlled_estimate, observed_stall_loss, stream_interval
 
 Simulator = Callable[..., StreamResult]  # called like `run_stream`
 MAX_STREAMS = 10_000
@@ -25,6 +27,7 @@ _FEWEST_STREAMS = 4
 _STREAMS_BEFORE_STOPPING = 8  # the spread of fewer is too often small by chance
 _MOST_CHOSEN_STREAMS = 256
 _PACKETS_WORTH_A_JOB = 250
+_FAR_ABOVE = 2  # times the expected PUPE: a search needs no more of a point that is surely there
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +40,9 @@ class Effort(Checked):
     count_false: bool = False  # add false packets to the misses, as the multi-antenna paper does
     seed: int = 0
     expected: float | None = None  # a PUPE near which `controlled_estimate` may sharpen results
+    follows_stalls: bool = False  # where streams stall, go past `packets` to STREAMS_FOR_STALLS
+    stall_loss: float = 0.0  # the share of a stream that a stall costs at a point nearby
+    first_packets: int | None = None  # those of the run that this one adds to
 
     _kind = "option"
     _integers: ClassVar = {"packets": (1, 10**9), "durations": (1, 10**6), "seed": (0, 2**63 - 1)}
@@ -45,6 +51,15 @@ class Effort(Checked):
     def streams(self, scenario: Scenario) -> tuple[int, int]:
         """The most streams that a point gets, and their length in durations."""
         edges, scored = 2 * edge_durations(scenario.profile), self.packets / scenario.load
+        if self.durations is None and self.first_packets not in (None, self.packets):
+            fewest, durations = self.replace(packets=self.first_packets).streams(scenario)
+            count = max(fewest, math.ceil(scored / (durations - edges)))
+            if count > MAX_STREAMS:
+                raise UraError(
+                    f"a point has at most {MAX_STREAMS:,} streams, and this sweep's are too short "
+                    f"for {self.packets:,} packets; choose another directory, or use --restart"
+                )
+            return count, durations
         if self.durations is None:
             usual = max(
                 SHORTEST_STREAM - edges if edges else 1, _PACKETS_WORTH_A_JOB / scenario.load
@@ -69,7 +84,8 @@ def simulate_streams(
     if fade_share:
         simulator = functools.partial(simulator, fade_level=-math.log1p(-fade_share))
     streams = yield [Job(simulator, (scenario, durations, seed)) for seed in seeds]
-    return _summary(streams, effort.count_false, durations, fade_share)
+    stall_loss = max(effort.stall_loss, unseen_stall_loss(scenario, count, durations))
+    return _summary(streams, effort.count_false, durations, fade_share, stall_loss)
 
 
 def _fades_decide(scenario: Scenario) -> bool:
@@ -87,20 +103,33 @@ def measure_point(
         row = yield from simulate_streams(scenario, effort, count, simulator)
         reach = (row["pupe_high"] - row["pupe_low"]) / 2
         wanted = (effort.precision or 0) * row["pupe"]
-        if count == most or reach <= wanted:
+        if effort.follows_stalls and _needs_streams_for_stalls(row, effort):
+            count = min(STREAMS_FOR_STALLS, 2 * count)
+        elif count >= most or reach <= wanted:
             return row
-        growth = min(2.0, max(1.25, (reach / wanted) ** 2)) if wanted else 2.0
-        count = min(most, math.ceil(count * growth))
+        else:
+            growth = min(2.0, max(1.25, (reach / wanted) ** 2)) if wanted else 2.0
+            count = min(most, math.ceil(count * growth))
+
+
+def _needs_streams_for_stalls(row: Row, effort: Effort) -> bool:
+    is_decided = effort.expected is not None and row["pupe_low"] > _FAR_ABOVE * effort.expected
+    return "stall_loss" in row and row["streams"] < STREAMS_FOR_STALLS and not is_decided
 
 
 def _summary(
-    streams: Sequence[Row], count_false: bool, durations: int, fade_share: float | None
+    streams: Sequence[Row],
+    count_false: bool,
+    durations: int,
+    fade_share: float | None,
+    stall_loss: float,
 ) -> Row:
     scores = [stream["score"] for stream in streams]
     sent = [score["sent"] for score in scores]
     errors = [min(s["sent"], s["missed"] + count_false * s["false"]) for s in scores]
-    pupe, (low, high) = sum(errors) / max(1, sum(sent)), stream_interval(errors, sent)
-    if fade_share and sum(sent):
+    stall_loss = max(stall_loss, observed_stall_loss(errors, sent))
+    pupe, (low, high) = sum(errors) / max(1, sum(sent)), stream_interval(errors, sent, stall_loss)
+    if fade_share and sum(sent) and not stall_loss:
         faded = [stream["faded"] for stream in streams]
         pupe, low, high = controlled_estimate(errors, sent, faded, fade_share)
     return {
@@ -111,4 +140,5 @@ def _summary(
         "streams": len(streams),
         "durations": durations,
         "cpu_s": round(sum(stream["cpu_s"] for stream in streams), 3),
+        **({"stall_loss": round(stall_loss, 3)} if stall_loss else {}),
     }

@@ -48,8 +48,8 @@ class Runner:
 
     def run(
         self, tasks: Sequence[Task], path: Path | None = None, settings: Any = None
-    ) -> tuple[list, str]:
-        """The tasks' outcomes, and the release that computed them.
+    ) -> tuple[list, list[str]]:
+        """The tasks' outcomes, and the releases that computed each.
 
         The journal at `path` resumes only under the same settings.
         """
@@ -67,7 +67,7 @@ class Runner:
                         f"interrupted; {path} keeps the finished jobs, so run this again to resume"
                     )
                 raise
-        return [task.outcome for task in tasks], journal.release
+        return [task.outcome for task in tasks], [journal.releases(t._asked) for t in tasks]
 
 
 class _Progress:
@@ -146,7 +146,6 @@ class _Run:
 
     def _start(self, key: str, job: Job) -> None:
         if key not in self._waiting:
-            self._journal.require_this_release()
             self._waiting[key] = []
             self._futures[key] = future = self._executor.submit(perform, job, gr_ura.__version__)
             future.add_done_callback(lambda _: self._finished.put(key))

@@ -3,7 +3,8 @@
 1. Scout with a quarter of the streams: stride away from the scenario's own Eb/N0, doubling, until
    the target is passed, and then halve the bracket down to one step.
 2. Measure both ends in full. If the target is no longer between them, stride on from there.
-3. Interpolate the logarithm of the PUPE between the two ends.
+3. If streams stall at either end, do that again with enough streams, allowing for stalls at both.
+4. Interpolate the logarithm of the PUPE between the two ends.
 """
 
 import math
@@ -16,10 +17,15 @@ from gr_ura.errors import UraError
 from gr_ura.simulate.lab.jobs import Plan, Row, together
 from gr_ura.simulate.lab.points import Effort, Simulator, measure_point, simulate_streams
 from gr_ura.simulate.montecarlo import Scenario, run_stream
+from gr_ura.simulate.scoring import wilson_interval
 
 LOWEST_DB = -60.0
 _FEWEST_ERRORS = 10
+_COLLAPSE = 0.5  # a PUPE above this, one step from the target, is that of stalled streams
 _CLIFF = 4  # a PUPE that falls by more than this factor in one step may do so anywhere within it
+# The least and the most that the share of stalls is taken to fall by in a step. Intervals then
+# cover in tests/lab/test_stalls.py, where frames' thresholds spread by up to about a step.
+_STALL_FALLS = (2.5, 4)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,18 +76,29 @@ def required_ebn0(
         yield from together([measure(level - 1), measure(level)])
     elif scouts > 1 and (row := (yield from scout(levels[-1])))["pupe_low"] > search.target:
         return search.missed(row["pupe"]) | _counts(row)
-    level = yield from _first_level_that_meets(
-        search.target, measure, min(level, levels[-1]), levels
-    )
-    if level not in levels:
-        row = yield from measure(levels[-1])
-        return search.missed(row["pupe"]) | _counts(row)
-    below, above = yield from together([measure(level - 1), measure(level)])
+    while True:
+        level = yield from _first_level_that_meets(
+            search.target, measure, min(level, levels[-1]), levels
+        )
+        if level not in levels:
+            row = yield from measure(levels[-1])
+            return search.missed(row["pupe"]) | _counts(row)
+        below, above = yield from together([measure(level - 1), measure(level)])
+        stall_loss = _stall_loss(below, above)
+        if stall_loss <= effort.stall_loss:
+            break
+        effort = effort.replace(stall_loss=stall_loss)
     bracket = at(level - 1).ebn0_db, at(level).ebn0_db
     if below["pupe"] <= search.target:
         raise UraError(f"the target is met even at {LOWEST_DB:g} dB; score more packets")
     crossing = _crossing(search.target, bracket, below, above)
     return {**crossing, "met_at_db": bracket[1], **_counts(above)}
+
+
+def _stall_loss(below: Row, above: Row) -> float:
+    """Streams that stall at one end of a bracket can stall at the other, though none was seen."""
+    collapsed = below["pupe"] > max(_COLLAPSE, _CLIFF * above["pupe"])
+    return max(float(collapsed), below.get("stall_loss", 0.0), above.get("stall_loss", 0.0))
 
 
 def _first_level_that_meets(
@@ -121,6 +138,11 @@ def _crossing(target: float, bracket: tuple[float, float], below: Row, above: Ro
         return start + width * first / (first - second)
 
     ebn0_db, low, high = map(meeting, ("pupe", "pupe_low", "pupe_high"))
+    if "stall_loss" in above and (unseen := excess("pupe_high")[1]) > 0:
+        # This end is mostly the allowance for stalls, which thin out at a rate of their own.
+        slope = min(max(fall, math.log(_STALL_FALLS[0])), math.log(_STALL_FALLS[1]))
+        binomial = wilson_interval(above["pupe"] * above["sent"], above["sent"])[1]
+        high = bracket[1] + width * max(unseen / slope, math.log(binomial / target) / fall)
     if fall > math.log(_CLIFF):
         low, high = min(low, bracket[0]), max(high, bracket[1])
     values = {"ebn0_db": ebn0_db, "ebn0_low_db": low, "ebn0_high_db": high}

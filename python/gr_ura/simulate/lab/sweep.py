@@ -11,10 +11,12 @@ from typing import Any
 from gr_ura.errors import UraError, unknown_name
 from gr_ura.profile import Profile, profile_to_toml
 from gr_ura.recordings.outputs import replacing
+from gr_ura.simulate.lab import effects, growth, parameters, plot, sweep_plot
 from gr_ura.simulate.lab import optimise as tuning
-from gr_ura.simulate.lab import parameters, plot, sweep_plot
 from gr_ura.simulate.lab.jobs import Plan, Row
+from gr_ura.simulate.lab.journal import first_settings
 from gr_ura.simulate.lab.methods import BASELINES, SCHEME
+from gr_ura.simulate.lab.overlay import Source, read_overlays
 from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.lab.published import comparable
 from gr_ura.simulate.lab.runner import Runner, Task
@@ -48,19 +50,20 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = False,
     restart: bool = False,
+    overlay: Source | Sequence[Source] = (),
 ) -> list[Row]:
     """One row for each combination of the values in `vary`; docs/sweeps.md has the details.
 
     A row holds the PUPE or, with a `target`, the Eb/N0 that meets it, searched for from the
     scenario's own. With a `directory` the work is stored as it finishes and resumes from there,
-    and results.csv and its picture are written.
+    also with more values or packets, and results.csv and its picture are written.
     """
     if not isinstance(scenario, Scenario):
         raise UraError(f"a sweep needs a Scenario, not {scenario!r}")
-    if packets is None:
-        packets = _PACKETS if precision is None else _MOST_PACKETS_FOR_PRECISION
+    usual_packets = _PACKETS if precision is None else _MOST_PACKETS_FOR_PRECISION
     effort = Effort(
-        packets=packets,
+        packets=usual_packets if packets is None else packets,
+        follows_stalls=packets is None,
         precision=precision,
         durations=durations,
         count_false=count_false,
@@ -70,6 +73,11 @@ def sweep(
         None if target is None else Search(target=target, step_db=step_db, highest_db=highest_db)
     )
     axes, ranges = _axes(vary or {}, search), dict(optimise or {})
+    folder = None if directory is None else Path(directory)
+    journal = _journal(folder, restart)
+    first = first_settings(journal) if journal and not restart else None
+    if first and search:  # the same start gives the same search
+        scenario = scenario.replace(ebn0_db=first["scenario"]["ebn0_db"])
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     scenarios = [parameters.vary(scenario, values, told) for values in grid]
     varied = [name for name, values in axes.items() if len(values) > 1]
@@ -89,6 +97,19 @@ def sweep(
     if published and varied[:1] != ["load"] and varied:
         raise UraError("published figures are drawn against load; sweep it, with the most values")
 
+    overlays = read_overlays(overlay, sweep_plot.axes_for(varied, scenarios[0], search))
+    if overlays and folder is None:
+        raise UraError("an overlay is drawn on the picture, which needs a directory (-o DIR)")
+
+    runner = Runner(workers=workers, scheduler=scheduler, progress=progress, restart=restart)
+    settings = {"scenario": scenario, "vary": axes, "told": told, "search": search}
+    settings |= {"effort": effort, "optimise": {name: repr(s) for name, s in ranges.items()}}
+    settings["fingerprints"] = sorted({each.profile.fingerprint for each in scenarios})
+    if journal and first:
+        growth.require_growth(first, settings, scenario, journal)
+        settings, effort = first, growth.continued_effort(first, effort)
+    idle = effects.warn_of_unused([*axes, *ranges], scenarios)
+
     tasks = []
     for curve in dict.fromkeys(["scheme", *(name for name in compare if name in BASELINES)]):
         for number, (values, each) in enumerate(zip(grid, scenarios, strict=True), 1):
@@ -96,13 +117,9 @@ def sweep(
             tuned = ranges if curve == "scheme" else {}
             task = _task(curve, values, each, effort, search, tuned, f"optimised{suffix}", varied)
             tasks.append(task)
-    folder = None if directory is None else Path(directory)
-    settings = {"scenario": scenario, "vary": axes, "told": told, "search": search}
-    settings |= {"effort": effort, "optimise": {name: repr(s) for name, s in ranges.items()}}
-    settings["fingerprints"] = sorted({each.profile.fingerprint for each in scenarios})
-    runner = Runner(workers=workers, scheduler=scheduler, progress=progress, restart=restart)
-    outcomes, release = runner.run(tasks, _journal(folder, restart), settings)
-    rows = [row | {"version": release} for row, _ in outcomes]
+    outcomes, releases = runner.run(tasks, journal, settings)
+    rows = [row | {"version": each} for (row, _), each in zip(outcomes, releases, strict=True)]
+    effects.warn_of_identical([name for name in varied if name not in idle], grid, rows)
     rows += [
         {"curve": each.label, "load": load, "ebn0_db": db, "note": f"published: {each.credit}"}
         for each in published
@@ -113,7 +130,7 @@ def sweep(
             with replacing(folder / f"{profile.name}.toml") as file:
                 file.write(profile_to_toml(profile).encode())
         write_table(folder / "results.csv", rows)
-        sweep_plot.draw(folder / "results", formats, rows, varied, scenarios[0], search)
+        sweep_plot.draw(folder / "results", formats, rows, varied, scenarios[0], search, overlays)
     return rows
 
 

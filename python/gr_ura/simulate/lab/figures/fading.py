@@ -6,7 +6,8 @@ from typing import Any
 from gr_ura.profile import load_profile
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.lab import published
-from gr_ura.simulate.lab.curves import RequiredEbn0
+from gr_ura.simulate.lab.curves import RequiredEbn0, guess_at
+from gr_ura.simulate.lab.families import nearest_load
 from gr_ura.simulate.lab.figure import Figure
 from gr_ura.simulate.montecarlo import Scenario
 
@@ -28,15 +29,16 @@ def _curve(
 ) -> RequiredEbn0:
     """`guesses` has each load's Eb/N0 to search from."""
 
-    def scenario(load: int) -> Scenario:
-        source = "fading-plus@400" if preset == "fading-plus" and load > 350 else preset
-        profile = load_profile(source, **({"pilot_share": shares[load]} if shares else {}))
-        made = Scenario(profile=profile, load=load, ebn0_db=guesses[load], settings=settings)
+    def scenario(load: float) -> Scenario:
+        changes = {"pilot_share": shares[nearest_load(shares, load)]} if shares else {}
+        profile, guess = load_profile(preset, **changes), guess_at(guesses, load)
+        made = Scenario(profile=profile, load=load, ebn0_db=guess, settings=settings)
         return made.told() if settings.algorithm == "paper" else made
 
     return RequiredEbn0(
         name=name,
         label=label,
+        receiver=settings.algorithm,
         full_xs=list(guesses),
         scenario=scenario,
         target=0.1,
@@ -46,16 +48,17 @@ def _curve(
 
 
 def _limit(baseline: str, label: str, guess: float) -> RequiredEbn0:
-    guesses = dict.fromkeys((25, 150, 350), guess)
+    guesses = dict.fromkeys((25, 150, 400), guess)
     return _curve(baseline, label, "fading", _DEFAULT, guesses, baseline=baseline)
 
 
 # Loads, and the Eb/N0 that each search starts from.
 _TRACKED = {25: 10.2, 50: 10.3, 100: 10.5, 150: 10.6, 200: 10.7, 250: 10.9, 300: 11.1, 350: 12.5}
-_PLUS = {25: 9.8, 50: 9.9, 100: 10.1, 150: 10.2, 200: 10.4, 250: 10.6, 300: 10.9, 400: 14.0}
+_PLUS = {25: 9.8, 50: 9.9, 100: 10.1, 150: 10.2, 200: 10.4, 250: 10.6, 300: 10.9}
+_PLUS_400 = {300: 13.5, 350: 13.5, 400: 13.5}
 _AS_PUBLISHED = {25: 10.5, 50: 10.6, 100: 11.0, 150: 11.3, 200: 12.2}
 _ESTIMATED_ONCE = {25: 10.7, 50: 11.0, 100: 12.1, 125: 12.8, 150: 13.8}
-_SYNC_PAPER = {25: 10.4, 50: 10.6, 100: 11.0, 150: 11.6, 200: 12.6}
+_SYNC_PAPER = {25: 10.2, 50: 10.3, 100: 10.5, 150: 10.7, 200: 11.0}
 _SYNC = {25: 10.2, 50: 10.2, 100: 10.4, 150: 10.6, 200: 10.9}
 _CURVES = [
     _curve("paper", "Paper receiver", "fading", _PAPER, _AS_PUBLISHED, group="paper"),
@@ -85,7 +88,15 @@ _CURVES = [
         _SYNC_PAPER,
         group="sync",
     ),
-    _curve("plus", "Default receiver, fading-plus", "fading-plus", _DEFAULT, _PLUS),
+    _curve("plus", "Default receiver, fading-plus", "fading-plus", _DEFAULT, _PLUS, group="plus"),
+    _curve(
+        "plus-400",
+        "Default receiver, fading-plus@400",
+        "fading-plus@400",
+        _DEFAULT,
+        _PLUS_400,
+        group="plus",
+    ),
 ]
 
 FIGURES = [

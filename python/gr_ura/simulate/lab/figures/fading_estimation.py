@@ -135,6 +135,7 @@ FIGURES = [
             Computed(
                 name=f"{name}-{load}",
                 label=f"{label}, $K_a = {load}$",
+                receiver="default" if estimator is by_estimator_stage else "paper",
                 group=name,
                 function=functools.partial(estimation_error, preset, load, estimator),
             )

@@ -6,7 +6,8 @@ from typing import Any
 from gr_ura.profile import load_profile
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.lab import plot, published
-from gr_ura.simulate.lab.curves import ErrorRate, RequiredEbn0
+from gr_ura.simulate.lab.curves import ErrorRate, RequiredEbn0, guess_at
+from gr_ura.simulate.lab.families import nearest_preset
 from gr_ura.simulate.lab.figure import Figure
 from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.montecarlo import Scenario
@@ -17,7 +18,7 @@ _QUICK = Effort(packets=1500, durations=20)
 
 
 def _scenario(preset: str, load: float, ebn0_db: float, settings: ReceiverSettings) -> Scenario:
-    profile = load_profile(f"{preset}@{load:g}")
+    profile = load_profile(nearest_preset(preset, load))
     made = Scenario(profile=profile, load=load, ebn0_db=ebn0_db, settings=settings)
     return made.told() if settings.algorithm == "paper" else made
 
@@ -28,6 +29,7 @@ def _inner_window(length: int, ebn0s_db: list[float]) -> ErrorRate:
     return ErrorRate(
         name=f"inner-{length}",
         label=f"Inner window ${length}n${single}",
+        receiver="paper",
         xs=ebn0s_db,
         scenario=lambda ebn0_db: _scenario("gaussian", 75, ebn0_db, settings),
         quick=_QUICK,
@@ -46,9 +48,10 @@ def _required(
     return RequiredEbn0(
         name=name,
         label=label,
+        receiver=settings.algorithm,
         xs=[load for load in guesses if load not in full_xs],
         full_xs=full_xs,
-        scenario=lambda load: _scenario(preset, load, guesses[load], settings),
+        scenario=lambda load: _scenario(preset, load, guess_at(guesses, load), settings),
         target=0.05,
         quick=_QUICK,
         **options,
@@ -91,7 +94,7 @@ FIGURES = [
                 "Paper receiver, single window",
                 "gaussian",
                 _PAPER.replace(inner_window=_PAPER.outer_window),
-                {25: 2.4, 50: 12.0, 75: 12.0},
+                {10: 1.8, 25: 2.4, 35: 4.0, 50: 12.0, 75: 12.0},
                 step_db=1.0,
                 highest_db=12,
             ),

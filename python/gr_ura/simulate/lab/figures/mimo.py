@@ -3,16 +3,20 @@
 Fig. 6 has two axes. Its required Eb/N0 for each kind of cancellation is drawn with Fig. 4.
 """
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from gr_ura.profile import load_profile
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.lab import plot, published
-from gr_ura.simulate.lab.curves import Computed, RequiredEbn0
+from gr_ura.simulate.lab.curves import Computed, RequiredEbn0, guess_at
+from gr_ura.simulate.lab.families import nearest_load, nearest_preset
 from gr_ura.simulate.lab.figure import Figure
 from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.lab.points import Effort
@@ -27,37 +31,60 @@ _RECEIVERS = {
         ReceiverSettings(algorithm="paper", reestimate=False),
     ),
 }
-# Each load's Eb/N0 to search from.
-_GUESSES_50 = {
-    "default": {100: -12.9, 400: -12.3, 800: -11.1, 1200: -8.9, 1400: -6.2},
-    "paper": {100: -12.4, 400: -11.7, 800: -10.3, 1200: -7.0, 1400: -3.0},
-    "paper-initial": {100: -12.3, 400: -11.4, 800: -10.0, 1200: -6.7, 1400: -3.0},
-}
-_GUESSES_8 = {
-    "default": {100: -5.4, 200: -4.8, 300: -3.4},
-    "paper": {100: -5.1, 200: -4.3, 300: -2.6},
-    "paper-initial": {100: -4.7, 200: -3.5, 300: -1.5},
-}
 
 
-def _scenario(preset: str, receiver: str, guesses: Mapping[int, float], load: int) -> Scenario:
-    settings = _RECEIVERS[receiver][1]
-    profile = load_profile(f"{preset}@{load}")
-    made = Scenario(profile=profile, load=load, ebn0_db=guesses[load], settings=settings)
+class Design(NamedTuple):
+    pilot_share: float  # the best for this receiver and load; docs/schemes/sync.md has the search
+    ebn0_db: float  # where the search for the required Eb/N0 starts
+
+
+Designs = Mapping[int, Design]  # by load
+
+
+def _designs(loads: Sequence[int], shares: Sequence[float], guesses: Sequence[float]) -> Designs:
+    return dict(zip(loads, map(Design, shares, guesses), strict=True))
+
+
+_LOADS_50, _LOADS_8 = (100, 400, 800, 1000, 1200, 1400), (100, 200, 300)
+DESIGNS = {
+    "mimo50": {
+        "default": _designs(
+            _LOADS_50, (0.3, 0.3, 0.3, 0.3, 0.35, 0.35), (-12.8, -12.3, -11.5, -10.3, -8.9, -6.7)
+        ),
+        "paper": _designs(
+            _LOADS_50, (0.3, 0.3, 0.35, 0.42, 0.42, 0.25), (-12.4, -11.7, -10.3, -9.0, -6.9, 3.0)
+        ),
+        "paper-initial": _designs(
+            _LOADS_50, (0.3, 0.35, 0.5, 0.42, 0.42, 0.2), (-12.3, -11.3, -9.8, -8.4, -6.7, 3.0)
+        ),
+    },
+    "mimo8": {
+        "default": _designs(_LOADS_8, (0.2, 0.2, 0.25), (-5.4, -5.0, -3.6)),
+        "paper": _designs(_LOADS_8, (0.2, 0.25, 0.25), (-5.1, -4.4, -2.5)),
+        "paper-initial": _designs(_LOADS_8, (0.25, 0.3, 0.3), (-4.8, -4.0, -2.4)),
+    },
+}
+_MIN_FRAMES = 6  # for the error of the gains
+
+
+def _scenario(family: str, receiver: str, designs: Designs, load: float) -> Scenario:
+    settings, share = _RECEIVERS[receiver][1], designs[nearest_load(designs, load)].pilot_share
+    profile = load_profile(nearest_preset(family, load), pilot_share=share)
+    guess = guess_at({x: design.ebn0_db for x, design in designs.items()}, load)
+    made = Scenario(profile=profile, load=load, ebn0_db=guess, settings=settings)
     return made.told() if settings.algorithm == "paper" else made
 
 
-def _required(
-    preset: str, target: float, guesses: Mapping[str, Mapping[int, float]]
-) -> list[RequiredEbn0]:
+def _required(family: str, target: float) -> list[RequiredEbn0]:
     return [
         RequiredEbn0(
             name=name,
             label=label,
+            receiver=settings.algorithm,
             group=settings.algorithm,
-            xs=[load for load in guesses[name] if load <= 800],
-            full_xs=list(guesses[name]),
-            scenario=partial(_scenario, preset, name, guesses[name]),
+            xs=[load for load in DESIGNS[family][name] if load <= 800],
+            full_xs=list(DESIGNS[family][name]),
+            scenario=partial(_scenario, family, name, DESIGNS[family][name]),
             target=target,
             count_false=True,
             highest_db=3.0,
@@ -68,34 +95,45 @@ def _required(
     ]
 
 
-def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[float]:
-    """The mean square error per antenna of each gain that the first iteration cancels with."""
-    from gr_ura.schemes.sync.paper import PaperAlgorithm  # listing figures must stay quick
+def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[list[float]]:
+    """By frame, the square error per antenna of each gain that the first iteration cancels with."""
+    from gr_ura.schemes.sync.paper import MultiAntennaPaper  # listing figures must stay quick
 
     profile, settings = scenario.profile, scenario.settings.replace(inner_iterations=1)
-    decode_frame = PaperAlgorithm(Setup(profile, settings, profile.sample_rate()))
+    decode_frame = MultiAntennaPaper(Setup(profile, settings, profile.sample_rate()))
     errors = []
     for samples, sent in generate_stream(scenario, frames, seed):
         if sent:
             truth, result = {each.payload: each.link.gain for each in sent}, decode_frame(samples)
-            payloads = message.join(profile, result.index, result.body)
-            errors += [
-                float(np.mean(abs(gain - truth[payload]) ** 2))
-                for payload, gain in zip(payloads, result.gain, strict=True)
-                if payload in truth
-            ]
+            decoded = zip(
+                message.join(profile, result.index, result.body), result.gain, strict=True
+            )
+            errors.append(
+                [float(np.mean(abs(g - truth[p]) ** 2)) for p, g in decoded if p in truth]
+            )
     return errors
 
 
 def _gain_error(receiver: str, load: int, seed: int, full: bool) -> Iterator[Row]:
-    scenario = _scenario("mimo50", receiver, _GUESSES_50["paper"], load)
-    errors = first_iteration_errors(scenario, -(-(5000 if full else 400) // load), seed)
-    row = {"ebn0_db": scenario.ebn0_db, "decoded": len(errors)}
-    if len(errors) < 2:
+    """Both methods get the same frames, at the operating point of the initial gains."""
+    designs = DESIGNS["mimo50"]["paper-initial"]
+    scenario = _scenario("mimo50", receiver, designs, load)
+    frames = max(_MIN_FRAMES, math.ceil((5000 if full else 400) / load))
+    errors = first_iteration_errors(scenario, frames, seed)
+    sums, counts = np.array([sum(each) for each in errors]), np.array([*map(len, errors)])
+    row: Row = {
+        "ebn0_db": scenario.ebn0_db,
+        "pilot_share": designs[nearest_load(designs, load)].pilot_share,
+    }
+    row |= {"frames": frames, "decoded": int(counts.sum())}
+    if np.count_nonzero(counts) < 2:
         yield row | {"note": "too few packets decode in the first iteration"}
         return
-    mean, reach = np.mean(errors), 1.96 * np.std(errors, ddof=1) / len(errors) ** 0.5
-    yield row | {"y": float(mean), "low": float(mean - reach), "high": float(mean + reach)}
+    # A frame's errors go together, so the interval comes from the spread between frames.
+    mean = float(sums.sum() / counts.sum())
+    deviation = float(np.std(sums - mean * counts, ddof=1) * frames**0.5 / counts.sum())
+    reach = float(special.stdtrit(frames - 1, 0.975)) * deviation
+    yield row | {"y": mean, "low": mean - reach, "high": mean + reach}
 
 
 FIGURES = [
@@ -104,7 +142,7 @@ FIGURES = [
         summary="multi-antenna paper, Fig. 4: required Eb/N0 against users, 50 antennas",
         title=r"50 antennas, $B = 100$, $n = 3200$, misses and false packets $= 0.05$",
         x_label=plot.USERS,
-        curves=_required("mimo50", 0.05, _GUESSES_50),
+        curves=_required("mimo50", 0.05),
         published=[published.FASURA],
     ),
     Figure(
@@ -112,19 +150,21 @@ FIGURES = [
         summary="multi-antenna paper, Fig. 5: required Eb/N0 against users, 8 antennas",
         title=r"8 antennas, $B = 100$, $n = 3200$, misses and false packets $= 0.1$",
         x_label=plot.USERS,
-        curves=_required("mimo8", 0.1, _GUESSES_8),
+        curves=_required("mimo8", 0.1),
     ),
     Figure(
         name="mimo-6",
         summary="multi-antenna paper, Fig. 6: error of the gains that are cancelled",
-        title="50 antennas, first iteration, near the paper receiver's required $E_b/N_0$",
+        title="50 antennas, first iteration, at the $E_b/N_0$ that initial gains need",
         x_label=plot.USERS,
         y_label="Mean square error per antenna",
         curves=[
             Computed(
                 name=name,
                 label=_RECEIVERS[name][0],
-                xs=list(_GUESSES_50["paper"]),
+                receiver="paper",
+                group="paper",
+                xs=_LOADS_50,
                 function=partial(_gain_error, name),
             )
             for name in ("paper", "paper-initial")

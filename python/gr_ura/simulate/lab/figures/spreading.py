@@ -10,7 +10,8 @@ from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.schemes.spreading.profile import SpreadingCodebook, SpreadingProfile
 from gr_ura.simulate.channel import noise_power
 from gr_ura.simulate.lab import plot, published
-from gr_ura.simulate.lab.curves import Computed, RequiredEbn0
+from gr_ura.simulate.lab.curves import Computed, RequiredEbn0, guess_at
+from gr_ura.simulate.lab.families import nearest_preset
 from gr_ura.simulate.lab.figure import Figure
 from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.lab.points import Effort
@@ -19,22 +20,23 @@ from gr_ura.transmit import message
 
 _PAPER = ReceiverSettings(algorithm="paper")
 _LOADS = (25, 50, 100, 150, 175, 200, 225, 250)
-_FIRST_DIVIDED_LOAD = 150  # Table I begins here
 _CONVERGENCE_USERS, _CONVERGENCE_ITERATIONS = 25, 10
 
 
 def _required(
     name: str, label: str, settings: ReceiverSettings, guesses: Sequence[float]
 ) -> RequiredEbn0:
-    def scenario(load: int) -> Scenario:
-        profile = load_profile(f"spreading@{load}" if load >= _FIRST_DIVIDED_LOAD else "spreading")
-        guess = guesses[_LOADS.index(load)]
+    def scenario(load: float) -> Scenario:
+        profile = load_profile(nearest_preset("spreading", load))
+        guess = guess_at(dict(zip(_LOADS, guesses, strict=True)), load)
         made = Scenario(profile=profile, load=load, ebn0_db=guess, settings=settings)
         return made.told() if settings.algorithm == "paper" else made
 
     return RequiredEbn0(
         name=name,
         label=label,
+        receiver=settings.algorithm,
+        group=settings.algorithm,
         xs=_LOADS,
         scenario=scenario,
         target=0.05,
@@ -107,6 +109,7 @@ FIGURES = [
             Computed(
                 name=f"{ebn0_db:g}dB",
                 label=f"$E_b/N_0$ = {ebn0_db:g} dB",
+                receiver="paper",
                 function=partial(_convergence, ebn0_db),
             )
             for ebn0_db in (0.0, 0.5, 1.0, 1.5)
