@@ -161,6 +161,7 @@ templates:
     )
   callbacks:
   - set_load(${load})
+  - set_samp_rate(${samp_rate})
 
 documentation: |-
   Many devices in one block: Poisson arrivals, each with its own gain, delay and offsets, summed \

@@ -150,6 +150,8 @@ templates:
         padding=${padding},
         seed=${seed},
     )
+  callbacks:
+  - set_samp_rate(${samp_rate})
 
 documentation: |-
   Gives each packet its own start, fade and offsets, and sums them into a stream. It adds no \

@@ -68,6 +68,7 @@ templates:
     )
   callbacks:
   - set_ebn0_db(${ebn0_db})
+  - set_samp_rate(${samp_rate})
 
 documentation: |-
   Adds white Gaussian noise that never repeats.

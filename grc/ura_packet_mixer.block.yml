@@ -71,6 +71,8 @@ templates:
         padding=${padding},
         length_tag=${length_tag},
     )
+  callbacks:
+  - set_samp_rate(${samp_rate})
 
 documentation: |-
   Shapes packets' symbols into pulses, if the profile has them, and sums them into a stream.

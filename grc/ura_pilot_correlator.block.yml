@@ -16,6 +16,24 @@ parameters:
   label: False Alarms
   dtype: real
   default: '1'
+- id: tuning_offset_hz
+  label: Tuning Offset (Hz)
+  category: Radio
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
+- id: carrier_hz
+  label: Carrier (Hz)
+  category: Radio
+  dtype: real
+  default: 868e6
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
+- id: spread_ppm
+  label: Devices' Crystals (ppm)
+  category: Radio
+  dtype: real
+  default: '2'
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: settings
   label: Settings
   category: Advanced
@@ -45,8 +63,16 @@ templates:
         profile=${profile},
         samp_rate=${samp_rate},
         false_alarms=${false_alarms},
+        tuning_offset_hz=${tuning_offset_hz},
+        carrier_hz=${carrier_hz},
+        spread_ppm=${spread_ppm},
         settings=${settings},
     )
+  callbacks:
+  - set_samp_rate(${samp_rate})
+  - set_tuning_offset_hz(${tuning_offset_hz})
+  - set_carrier_hz(${carrier_hz})
+  - set_spread_ppm(${spread_ppm})
 
 documentation: |-
   Finds packets' starts and pilots by correlation, normalised by the local power.
@@ -64,7 +90,12 @@ documentation: |-
   Other profiles have one sample a symbol at any rate.
       False Alarms: how many tags noise alone gives in a packet duration. Fewer raises the \
   threshold.
-      Settings: a dictionary of fields of gr_ura.ReceiverSettings. With a pulse, this stage \
-  looks within spread_ppm of tuning_offset_hz; only the decoder finds the common offset.
+      Tuning Offset (Hz): where in the input the signal lies. Only the decoder searches for a \
+  common offset. This and the next two need a profile with a pulse.
+      Carrier (Hz): turns ppm into hertz.
+      Devices' Crystals (ppm): how far from the tuning offset this stage looks, up to 25.
+      Settings: a dictionary of other fields of gr_ura.ReceiverSettings.
+
+  The sample rate, tuning offset, carrier and crystals may change while the flowgraph runs.
 
 file_format: 1

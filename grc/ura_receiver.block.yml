@@ -146,6 +146,12 @@ templates:
         settings=${settings},
     )
     self.${id}.deliver_before_stop(self)
+  callbacks:
+  - set_samp_rate(${samp_rate})
+  - set_tuning_offset_hz(${tuning_offset_hz})
+  - set_carrier_hz(${carrier_hz})
+  - set_ppm(${ppm})
+  - set_spread_ppm(${spread_ppm})
 
 documentation: |-
   Recovers overlapping packets of any profile. It needs neither the load, the noise level nor \
@@ -186,5 +192,8 @@ documentation: |-
       Backlog (s): how far a live receiver may fall behind.
       More Settings: a dictionary of other fields of gr_ura.ReceiverSettings, such as \
   {'list_size': 8, 'max_delay': 3}.
+
+  The sample rate, tuning offset, carrier and crystals may change while the flowgraph runs. \
+  Packets on the air at that moment are lost. The other parameters are fixed.
 
 file_format: 1

@@ -71,6 +71,8 @@ templates:
         padding=${padding},
         length_tag=${length_tag},
     )
+  callbacks:
+  - set_samp_rate(${samp_rate})
 
 documentation: |-
   Turns payloads into a stream in which overlapping packets add up. It is the encoder, the \

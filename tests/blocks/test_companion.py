@@ -91,6 +91,9 @@ def test_a_definition_is_complete_and_its_defaults_work(platform, application, n
         made = eval(code, dict(block.parent.namespace))
         ports = [port.key for port in block.ports() if port.domain == "message"]
         assert all(made.has_msg_port(pmt.intern(port)) for port in ports)
+        callbacks = block.templates.render("callbacks")
+        setters = {key for key in parameters if hasattr(made, f"set_{key}")}
+        assert {call.partition("(")[0] for call in callbacks} == {f"set_{key}" for key in setters}
 
 
 @pytest.mark.parametrize(
@@ -195,6 +198,16 @@ sys.exit("numba" in sys.modules or codebook.cache_info().currsize)
 @pytest.mark.parametrize("name", companion.examples())
 def test_every_example_compiles(platform, tmp_path, name):
     compile(compile_example(platform, name, tmp_path).read_text(), name, "exec")
+
+
+@pytest.mark.parametrize("name", companion.examples())
+def test_a_block_dropped_into_an_example_finds_its_profile_and_rate(platform, name):
+    canvas = platform.make_flow_graph(str(companion.example(name)))
+    block = canvas.new_block("ura_receiver")
+    block.params["id"].set_value("placed")
+    canvas.rewrite()
+    canvas.validate()
+    assert [text for text in block.get_error_messages() if "not connected" not in text] == []
 
 
 @pytest.mark.parametrize("name", SIMULATIONS)

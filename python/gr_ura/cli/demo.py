@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     options.say("compiling the example; the first run also compiles the receiver's loops")
     graph = _compile()(load=args.load, ebn0_db=args.ebn0, durations=durations, seed=args.seed)
     print(
-        f"{graph.profile}: {args.load:g} overlapping packets per packet duration, Rayleigh "
+        f"{graph.ura_profile_0}: {args.load:g} overlapping packets per packet duration, Rayleigh "
         f"fading, Eb/N0 {args.ebn0:g} dB, {durations:,} durations",
         flush=True,
     )

@@ -9,9 +9,9 @@ from typing import Any
 
 from gr_ura.arrays import Array
 from gr_ura.blocks.receive.power_trace import PowerTrace
+from gr_ura.blocks.receive.tunable import Pending
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import to_dict, to_pdu
-from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.results import Detection, Packet
@@ -37,15 +37,23 @@ class Decoding:
         self._outlet, self._log = outlet, outlet.log
         self.position = 0
         self._clock: tuple[int, Time] | None = None  # the latest position whose time is known
-        self._earlier: Counter[str] = Counter()  # the totals of receivers at other rates
+        self._earlier: Counter[str] = Counter()  # the totals of earlier receivers
         self._shifts: deque[tuple[int, int]] = deque(maxlen=1024)  # receiver's sample, position
         self._recent: list[Packet] = []
         self._busy_s = 0.0
+        self._pending = Pending(profile, self._log)
+        self._frame_start = 0  # the position of any one frame
         self._open(samp_rate)
+        warm_up(profile, settings, samp_rate)
 
     def push(self, samples: Array) -> None:
         while samples.shape[1]:
-            count = min(samples.shape[1], self._duration - self.position % self._duration)
+            # A new receiver counts frames from its first sample, so changes wait for a frame.
+            wait = (self._frame_start - self.position) % self._duration * self._profile.synchronous
+            if self._pending.is_new and not wait:
+                self._pending.attempt(self.receiver.samp_rate, self._settings, self._retune)
+            to_report = self._duration - self.position % self._duration
+            count = min(samples.shape[1], to_report, wait or to_report)
             self._powers.add_input(samples[:, :count])
             self._deliver(self._timed(self.receiver.push, samples[:, :count]))
             samples = samples[:, count:]
@@ -74,17 +82,20 @@ class Decoding:
             if lost := self.receiver.statistics.lost_samples - lost:
                 self._log.warn(f"the radio lost {lost:,} samples before {self.position:,}", "gap")
 
+    def change(self, changes: dict[str, Any]) -> None:
+        """New values of `samp_rate` or of settings, for the next samples."""
+        self._pending.add(changes)
+
     def start_frame(self) -> None:
+        self._frame_start = self.position
         self.receiver.start_frame()
 
     def suggest(self, detection: Detection) -> None:
         sample, position = self._shifts[-1]
-        try:
+        with self._log.rejecting("a detection"):
             self.receiver.suggest(
                 dataclasses.replace(detection, start=detection.start + sample - position)
             )
-        except UraError as error:
-            self._log.count("rejected", f"a detection is rejected: {error}")
 
     def flush(self) -> None:
         self._deliver(self._timed(self.receiver.flush))
@@ -105,7 +116,6 @@ class Decoding:
             on_residual=self._add_residual,
         )
         self._powers = PowerTrace(self.receiver, self._position_of)
-        warm_up(profile, settings, samp_rate)
         self._duration = profile.duration_samples(samp_rate)
         self._shifts.clear()
         self._shifts.append((0, self.position))
@@ -116,15 +126,26 @@ class Decoding:
             self._on_residual(samples)
 
     def _change_rate(self, rate: float) -> None:
-        old, totals = self.receiver.samp_rate, self.receiver.statistics
-        try:
-            Receiver(self._profile, self._settings, samp_rate=rate)
-        except UraError as error:
-            self._log.count("rejected", f"an rx_rate tag is rejected: {error}")
-            return
-        self._log.warn(f"following the radio from {old:,.0f} to {rate:,.0f} S/s", "rate")
+        old = self.receiver.samp_rate
+        with self._log.rejecting("an rx_rate tag"):
+            self._reopen(rate, self._settings)
+            self._log.warn(f"following the radio from {old:,.0f} to {rate:,.0f} S/s", "rate")
+
+    def _retune(self, rate: float, settings: ReceiverSettings) -> None:
+        now, is_tagged = self._time_by_count(), self._frame_start == self.position > 0
+        self._reopen(rate, settings)
+        if now:
+            self.receiver.set_time(*now)
+            self._clock = self.position, now
+        if is_tagged:
+            self.receiver.start_frame()
+
+    def _reopen(self, rate: float, settings: ReceiverSettings) -> None:
+        Receiver(self._profile, settings, samp_rate=rate)  # refused now, the old one goes on
         self.flush()
-        self._earlier.update({k: v for k, v in totals.to_dict().items() if type(v) is int})
+        totals = self.receiver.statistics.to_dict()
+        self._earlier.update({key: count for key, count in totals.items() if type(count) is int})
+        self._settings = settings
         self._open(rate)
 
     def _timed(self, decode: Callable[..., list[Packet]], *arguments: Array) -> list[Packet]:

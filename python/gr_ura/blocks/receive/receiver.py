@@ -15,6 +15,7 @@ from gr_ura.blocks.companion import receiver_settings
 from gr_ura.blocks.receive.decoding import Decoding
 from gr_ura.blocks.receive.residual import ResidualSource
 from gr_ura.blocks.receive.sink import ReceiverSink
+from gr_ura.blocks.receive.tunable import Tunable
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import Block, HierarchicalBlock
 from gr_ura.blocks.support.log import Log
@@ -35,7 +36,7 @@ class _Outlet(Block):
         time.sleep(_HEAD_START_S)
 
 
-class receiver(HierarchicalBlock):
+class receiver(HierarchicalBlock, Tunable):
     """Samples -> payload PDUs at `pdus`, with `stats` and `timeline` once a packet duration.
 
     live       never make the source wait: shed effort, then drop samples, to stay within
@@ -71,7 +72,7 @@ class receiver(HierarchicalBlock):
         require_choice("live", live, (False, True))
         require_choice("residual", residual, (False, True))
         backlog_s = require_number("backlog_s", backlog_s, 0.01, 60)
-        self.settings = receiver_settings(
+        settings = receiver_settings(
             settings,
             frame_tags=frame_tags,
             tuning_offset_hz=tuning_offset_hz,
@@ -92,13 +93,12 @@ class receiver(HierarchicalBlock):
         self._outlet.offer(*_PORTS)
         self._residual = ResidualSource(streams, log, live) if residual else None
         on_residual = self._residual.add if self._residual else None
-        self._decoding = Decoding(
-            streams.profile, self.settings, samp_rate, self._outlet, on_residual
-        )
+        self._decoding = Decoding(streams.profile, settings, samp_rate, self._outlet, on_residual)
         keys = {*self._tags, *([FRAME_TAG] if profile.synchronous else [])}
         self._sink = ReceiverSink(
             streams, self._decoding, log, keys, backlog_s if live else None, self._end_outputs
         )
+        self._changes = self._sink.changes
 
         core = self._decoding.receiver
         self.residual_rate = core.residual_rate
@@ -121,6 +121,14 @@ class receiver(HierarchicalBlock):
     def error(self) -> Exception | None:
         """What stopped the block, if anything did."""
         return self._log.error
+
+    @property
+    def settings(self) -> ReceiverSettings:
+        """Those in use now."""
+        return self._decoding.receiver.settings
+
+    def set_ppm(self, ppm: float | None) -> None:
+        self._changes.ask(ppm=ppm)
 
     def statistics(self) -> dict[str, Any]:
         """The running totals, as at the `stats` port."""

@@ -10,6 +10,7 @@ import pmt
 from gr_ura.arrays import Array
 from gr_ura.blocks.receive.backlog import Backlog
 from gr_ura.blocks.receive.decoding import Decoding
+from gr_ura.blocks.receive.tunable import Changes
 from gr_ura.blocks.support import messages
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import WORK_DONE, Block
@@ -54,6 +55,7 @@ class ReceiverSink(Block):
         self._backlog_s, self._on_finished = backlog_s, on_finished
         self._feed: Backlog | _Direct | None = None  # None unless running
         self._lock = threading.Lock()
+        self.changes = Changes()
 
     def begin(self) -> None:
         if self._backlog_s:
@@ -66,6 +68,8 @@ class ReceiverSink(Block):
         with self._lock:
             if (feed := self._feed) is None:
                 return WORK_DONE
+            if self.changes:
+                feed.call(self._decoding.change, self.changes.take())
             tags = self._read_tags(samples.shape[1])
             for offset, together in itertools.groupby(tags, lambda tag: tag[0]):
                 if offset > taken:

@@ -1,6 +1,8 @@
 """The receive stages that pass samples through undelayed and add `ura_detection` tags."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,11 @@ from gnuradio import gr
 
 from gr_ura.arrays import Array
 from gr_ura.blocks.companion import receiver_settings, require_profile
+from gr_ura.blocks.receive.tunable import Changes, Pending, Tunable
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import DETECTION_TAG, from_detection, symbol, to_detection
-from gr_ura.errors import UraError
 from gr_ura.profile import Profile
+from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.warm_up import warm_up
 from gr_ura.schemes.fading.taggers import Correlator, Estimator, Tagged
@@ -25,7 +28,8 @@ class _Stage(Block):
     def __init__(self, tagger: Any) -> None:
         super().__init__([np.complex64], [np.complex64])
         self._tagger = tagger
-        self._position = 0
+        self._position = 0  # by the tagger's count
+        self._origin = 0  # the samples that earlier taggers took
         self.log.counts.update(detections=0)
 
     @property
@@ -40,13 +44,44 @@ class _Stage(Block):
         outputs[0][:] = inputs[0]
         for sample, detection in self._detect(inputs[0]):
             offset = int(sample) + self._tag_shift
-            self.add_item_tag(0, offset, symbol(DETECTION_TAG), from_detection(detection))
+            value = from_detection(_moved(detection, self._origin))
+            self.add_item_tag(0, offset, symbol(DETECTION_TAG), value)
             self.log.counts["detections"] += 1
         self._position += len(inputs[0])
         return len(inputs[0])
 
 
-class pilot_correlator(_Stage):
+def _moved(detection: Detection, samples: int) -> Detection:
+    return dataclasses.replace(detection, start=detection.start + samples)
+
+
+class _PilotStage(_Stage, Tunable):
+    def __init__(
+        self,
+        profile: Profile,
+        make_tagger: Callable[[ReceiverSettings, float | None], Any],
+        samp_rate: float | None,
+        settings: ReceiverSettings,
+    ) -> None:
+        samp_rate = require_profile(profile).sample_rate(samp_rate)
+        super().__init__(make_tagger(settings, samp_rate))
+        self._make_tagger, self._tuning = make_tagger, (samp_rate, settings)
+        self._changes, self._pending = Changes(), Pending(profile, self.log)
+        warm_up(profile, settings, samp_rate)
+
+    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if self._changes:
+            self._pending.add(self._changes.take())
+            self._pending.attempt(*self._tuning, self._reopen)
+        return super().process(inputs, outputs)
+
+    def _reopen(self, samp_rate: float, settings: ReceiverSettings) -> None:
+        self._tagger = self._make_tagger(settings, samp_rate)
+        self._tuning = samp_rate, settings
+        self._origin, self._position = self._origin + self._position, 0
+
+
+class pilot_correlator(_PilotStage):
     """Tags each packet's `start`, `index` and `metric`, found from its pilot.
 
     `false_alarms` is how many tags noise alone gives in a packet duration.
@@ -58,11 +93,18 @@ class pilot_correlator(_Stage):
         samp_rate: float | None = None,
         *,
         false_alarms: float = 1.0,
+        tuning_offset_hz: float = ReceiverSettings.tuning_offset_hz,
+        carrier_hz: float = ReceiverSettings.carrier_hz,
+        spread_ppm: float | None = ReceiverSettings.spread_ppm,
         settings: Settings = None,
     ) -> None:
-        settings = receiver_settings(settings)
-        super().__init__(Correlator(require_profile(profile), false_alarms, settings, samp_rate))
-        warm_up(profile, settings, samp_rate)
+        settings = receiver_settings(
+            settings,
+            tuning_offset_hz=tuning_offset_hz,
+            carrier_hz=carrier_hz,
+            spread_ppm=spread_ppm,
+        )
+        super().__init__(profile, partial(Correlator, profile, false_alarms), samp_rate, settings)
 
 
 class pattern_detector(_Stage):
@@ -76,16 +118,27 @@ class pattern_detector(_Stage):
         warm_up(profile, ReceiverSettings())
 
 
-class lmmse_estimator(_Stage):
+class lmmse_estimator(_PilotStage):
     """Replaces each `ura_detection` tag by one that has the packet's `gain` as well."""
 
     def __init__(
-        self, profile: Profile, samp_rate: float | None = None, *, settings: Settings = None
+        self,
+        profile: Profile,
+        samp_rate: float | None = None,
+        *,
+        tuning_offset_hz: float = ReceiverSettings.tuning_offset_hz,
+        carrier_hz: float = ReceiverSettings.carrier_hz,
+        spread_ppm: float | None = ReceiverSettings.spread_ppm,
+        settings: Settings = None,
     ) -> None:
-        settings = receiver_settings(settings)
-        super().__init__(Estimator(require_profile(profile), settings, samp_rate))
+        settings = receiver_settings(
+            settings,
+            tuning_offset_hz=tuning_offset_hz,
+            carrier_hz=carrier_hz,
+            spread_ppm=spread_ppm,
+        )
+        super().__init__(profile, partial(Estimator, profile), samp_rate, settings)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        warm_up(profile, settings, samp_rate)
 
     def _detect(self, samples: Array) -> list[Tagged]:
         detections = []
@@ -93,10 +146,8 @@ class lmmse_estimator(_Stage):
             if not pmt.eq(tag.key, symbol(DETECTION_TAG)):
                 self.add_item_tag(0, tag.offset, tag.key, tag.value, tag.srcid)
                 continue
-            try:
-                detection = to_detection(tag.value)
+            with self.log.rejecting(f"an {DETECTION_TAG} tag"):
+                detection = _moved(to_detection(tag.value), -self._origin)
                 self._tagger.check(detection)
                 detections.append((tag.offset - self._tag_shift, detection))
-            except UraError as error:
-                self.log.count("rejected", f"an {DETECTION_TAG} tag is rejected: {error}")
         return self._tagger.push(samples, detections)

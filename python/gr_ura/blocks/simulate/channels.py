@@ -3,21 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
 from gr_ura.arrays import Array
 from gr_ura.blocks.companion import channel_model
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import Block
-from gr_ura.blocks.support.messages import LEVEL_TAG, Message, symbol
+from gr_ura.blocks.support.messages import LEVEL_TAG, Message, symbol, to_number
 from gr_ura.blocks.transmit.pdu_stream import PduStream
 from gr_ura.blocks.transmit.stages import read_symbols
-from gr_ura.errors import require_choice
+from gr_ura.errors import require_choice, require_number
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel import Noise, noise_power
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.scenes import SCENE_EBN0_DB
+
+_HIGHEST_LEVEL = 1e6  # our sources give at most 1, and a scale for 16-bit integers 32,768
 
 
 class multi_user_channel(PduStream):
@@ -84,10 +85,17 @@ class noise(Block):
 
     def set_ebn0_db(self, ebn0_db: float) -> None:
         self._power = noise_power(self._antennas.profile, ebn0_db, self._samp_rate)
+        self._ebn0_db = ebn0_db
+
+    def set_samp_rate(self, samp_rate: float) -> None:
+        with self.log.rejecting("a new sample rate"):
+            self._power = noise_power(self._antennas.profile, self._ebn0_db, samp_rate)
+            self._samp_rate = samp_rate
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
         for tag in self.get_tags_in_window(0, 0, len(inputs[0]), symbol(LEVEL_TAG)):
-            if pmt.is_real(tag.value):
-                self._level = pmt.to_double(tag.value)
+            with self.log.rejecting(f"an {LEVEL_TAG} tag"):
+                level = to_number(tag.value, "it")
+                self._level = require_number("it", level, -_HIGHEST_LEVEL, _HIGHEST_LEVEL)
         self._noise.power = self._power * self._level**2
         return self._antennas.write(outputs, self._noise.add_to(self._antennas.read(inputs)))

@@ -1,12 +1,12 @@
 """Scoring a flowgraph: what was sent against what was decoded."""
 
 import math
-from collections import deque
 from typing import Any
 
 from gnuradio import gr
 
 from gr_ura.blocks.companion import require_profile
+from gr_ura.blocks.simulate.verdicts import LONGEST_DELAY, Verdicts
 from gr_ura.blocks.support.block import Block, HierarchicalBlock
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import Message, sample_number, symbol, to_dict
@@ -16,12 +16,9 @@ from gr_ura.profile import Profile
 from gr_ura.simulate.scoring import wilson_interval
 from gr_ura.transmit.message import as_delivered
 
-_LONGEST_DELAY = 25  # packet durations from a packet's start to its delivery, at any setting
-_MOST_OPEN = 200_000  # sent packets that wait for a verdict
-
 
 class _Tally(Block):
-    """Gives each sent packet its verdict in order of sending, once the receiver is past it."""
+    """Reads the three ports for its `Verdicts`, and reports."""
 
     def __init__(
         self, profile: Profile, samp_rate: float | None, window: int, print_summary: bool, log: Log
@@ -31,21 +28,17 @@ class _Tally(Block):
         self._duration = profile.duration_samples(samp_rate)
         # For a start given as the first symbol's centre, and a channel that trims the stream's end.
         self._margin = profile.waveform_samples(samp_rate) - 0.99 * self._duration
-        self._open: deque[tuple[bytes, float]] = deque()
-        self._unmatched: dict[bytes, int] = {}  # how many open packets could still be this one
-        self._matched: dict[bytes, int] = {}
-        self._recent: deque[bool] = deque(maxlen=window)  # True for a loss
+        self._verdicts = Verdicts(self._duration, self._margin, window, log.counts)
         self._settled: float | None = None  # as the receiver says
         self._next_guess = 0.0
-        log.counts.update(decoded=0, lost=0, false=0)
         self.listen("sent", self._add_sent)
         self.listen("decoded", self._add_decoded)
         self.listen("stats", self._follow)
         self.offer("report")
 
     def statistics(self) -> dict[str, Any]:
-        counts = super().statistics()
-        sent, recent = counts["decoded"] + counts["lost"], list(self._recent)
+        counts, recent = super().statistics(), list(self._verdicts.recent)
+        sent = counts["decoded"] + counts["lost"]
         low, high = wilson_interval(counts["lost"], sent)
         return {
             "sent": sent,
@@ -53,7 +46,7 @@ class _Tally(Block):
             "pupe": counts["lost"] / sent if sent else 0.0,
             "pupe_low": low,
             "pupe_high": high,
-            "recent_pupe": sum(recent) / len(recent) if recent else 0.0,
+            "recent_pupe": sum(not each.is_decoded for each in recent) / max(1, len(recent)),
         }
 
     def summary(self) -> str:
@@ -65,7 +58,7 @@ class _Tally(Block):
 
     def conclude(self) -> None:
         """What the stream cut short is not lost."""
-        self._settle(math.inf if self._settled is None else self._settled + self._margin)
+        self._settle(math.inf if self._settled is None else self._settled + self._margin, True)
 
     def close(self) -> None:
         if self._print_summary:
@@ -73,55 +66,33 @@ class _Tally(Block):
 
     def _add_sent(self, message: Message) -> None:
         metadata, payload = read_payload(self._profile, message)
-        payload, start = as_delivered(self._profile, payload), sample_number(metadata, "start")
-        self._open.append((payload, math.inf if start is None else start))
-        self._unmatched[payload] = self._unmatched.get(payload, 0) + 1
-        if len(self._open) > _MOST_OPEN:
-            self._judge_oldest()
+        payload = as_delivered(self._profile, payload)
+        self._verdicts.add_sent(payload, sample_number(metadata, "start"))
 
     def _add_decoded(self, message: Message) -> None:
         self.drain("sent")
         metadata, payload = read_payload(self._profile, message)
-        start = sample_number(metadata, "start") or 0
-        if _take(self._unmatched, payload):
-            self._matched[payload] = self._matched.get(payload, 0) + 1
-        else:
-            self.log.counts["false"] += 1
-        if self._settled is None and start >= self._next_guess:
+        start = sample_number(metadata, "start")
+        self._verdicts.add_decoded(payload, start)
+        if self._settled is not None:
+            return
+        if start is None:
+            self._settle(-math.inf)
+        elif start >= self._next_guess:
             self._next_guess = start + self._duration
-            self._settle(start - _LONGEST_DELAY * self._duration)
+            self._settle(start - LONGEST_DELAY * self._duration)
 
     def _follow(self, message: Message) -> None:
         self.drain("sent", "decoded")
         if (settled := sample_number(message, "settled")) is None:
             raise UraError("it is not from a Receiver's stats port")
         self._settled = settled
+        self._verdicts.position = sample_number(message, "position") or settled
         self._settle(settled)
 
-    def _settle(self, before: float) -> None:
-        while self._open and (self._open[0][1] <= before or self._is_oldest_moot()):
-            self._judge_oldest()
+    def _settle(self, before: float, is_final: bool = False) -> None:
+        self._verdicts.settle(before, is_final)
         self.publish("report", to_dict(self.statistics()))
-
-    def _is_oldest_moot(self) -> bool:
-        """A packet without a start is judged when it has been decoded, or at the end."""
-        payload, start = self._open[0]
-        return start == math.inf and (self._concluded or payload in self._matched)
-
-    def _judge_oldest(self) -> None:
-        payload, _ = self._open.popleft()
-        lost = not _take(self._matched, payload)
-        if lost:
-            _take(self._unmatched, payload)
-        self.log.counts["lost" if lost else "decoded"] += 1
-        self._recent.append(lost)
-
-
-def _take(counts: dict[bytes, int], payload: bytes) -> bool:
-    count = counts.pop(payload, 0)
-    if count > 1:
-        counts[payload] = count - 1
-    return count > 0
 
 
 class _Inlet(Block):

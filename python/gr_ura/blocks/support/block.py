@@ -117,7 +117,7 @@ class Block(gr.sync_block):
         self._handlers[port] = handler
         self.message_port_register_in(symbol(port))
         # GNU Radio looks a handler up by name on the block.
-        setattr(self, f"_on_{port}_port", lambda message: self._handle(port, message))
+        setattr(self, f"_on_{port}_port", lambda message: self.handle(port, message, handler))
         self.set_msg_handler_pybind(symbol(port), f"_on_{port}_port")
 
     def offer(self, *ports: str) -> None:
@@ -138,7 +138,19 @@ class Block(gr.sync_block):
         """Handle the messages that wait at these ports, or at all. For the block's own thread."""
         for port in ports or self._handlers:
             for _ in range(self.nmsgs(symbol(port))):
-                self._handle(port, self.delete_head_nowait(symbol(port)))
+                if (message := self.delete_head_nowait(symbol(port))) is None:
+                    break  # the handler has taken the rest
+                self.handle(port, message, self._handlers[port])
+
+    def handle(self, port: str, message: Message, handler: Callable[[Message], object]) -> None:
+        """Call the handler. A UraError rejects the message, and any other error ends the block."""
+        try:
+            handler(message)
+        except UraError as error:
+            self.log.count("rejected", f"a message at port '{port}' is rejected: {error}")
+        except Exception as error:
+            self.log.fail(error)
+            self.end()
 
     def end(self) -> None:
         """Ask a message-only block to handle what waits and end. For any thread."""
@@ -175,15 +187,6 @@ class Block(gr.sync_block):
         self.guarded(self.close)
         _IN_USE.discard(self)
         return True
-
-    def _handle(self, port: str, message: Message) -> None:
-        try:
-            self._handlers[port](message)
-        except UraError as error:
-            self.log.count("rejected", f"a message at port '{port}' is rejected: {error}")
-        except Exception as error:
-            self.log.fail(error)
-            self.end()
 
     def _on_system(self, message: Message) -> None:
         if not pmt.is_pair(message):

@@ -2,6 +2,10 @@
 
 import logging
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from gr_ura.errors import UraError
 
 _LOGGER = logging.getLogger("gr_ura.blocks")
 _ALWAYS_SAID = 5  # after so many of a kind, only the 10th, 100th, ... are logged
@@ -17,6 +21,14 @@ class Log:
     def count(self, kind: str, message: str, amount: int = 1) -> None:
         self.counts[kind] += amount
         self.warn(message, kind)
+
+    @contextmanager
+    def rejecting(self, what: str) -> Iterator[None]:
+        """Count bad input and go on. Raised from a slider's callback, it would abort Qt."""
+        try:
+            yield
+        except UraError as error:
+            self.count("rejected", f"{what} is rejected: {error}")
 
     def warn(self, message: str, kind: str) -> None:
         self._times[kind] += 1

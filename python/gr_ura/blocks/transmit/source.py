@@ -41,6 +41,11 @@ class PacketSource(Block):
         antennas.widen_buffers(self)
         self.log.counts.update(packets=0, samples=0, clipped=0)
 
+    def set_samp_rate(self, samp_rate: float) -> None:
+        """A simulated channel cannot follow, and says so. Without a pulse it need not."""
+        if self._profile.supports("carrier") and samp_rate != self._samp_rate:
+            self.log.warn(f"the rate stays {self._samp_rate:,.0f} S/s until a new run", "rate")
+
     def _emit(self, outputs: list[Array], samples: Array) -> int:
         first, count = self.log.counts["samples"], samples.shape[1]
         if self._peak and count:

@@ -34,6 +34,12 @@ class _RadioStream(PduStream):
             peak = RADIO_PEAK if profile.supports("carrier") else 0.0
         super().__init__(antennas, self._port, samp_rate, mode, peak, spacing, padding, length_tag)
 
+    def set_samp_rate(self, samp_rate: float) -> None:
+        """For the packets that have not begun. For any thread."""
+        with self.log.rejecting("a new sample rate"):
+            self._duration = self._profile.duration_samples(samp_rate)
+            self._samp_rate = self._profile.sample_rate(samp_rate)
+
 
 class transmitter(_RadioStream):
     """Payload PDUs at `pdus` -> a stream in which overlapping packets add up.

@@ -1,0 +1,70 @@
+"""Taking a flood of PDUs without stalling a live stream.
+
+GNU Radio handles every waiting message before it lets a block make samples again. So the handler
+only moves a flood aside, which is quick, and the block reads it between its samples.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from time import thread_time
+
+from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.support.messages import Message, symbol
+
+_FLOOD = 500  # messages at the port. Reading so many payloads takes some tens of milliseconds.
+_BACKLOG_SHARE = 0.25  # of the samples' own time, for each of reading and shaping
+_SAVED_UP_S = 0.05  # so a bunch of packets on an idle stream still starts together
+
+
+class Allowance:
+    """Processor time that a live stream earns with its samples, to spend on waiting packets."""
+
+    def __init__(self) -> None:
+        self._seconds = _SAVED_UP_S
+
+    def earn(self, stream_s: float) -> None:
+        self._seconds = min(_SAVED_UP_S, self._seconds + _BACKLOG_SHARE * stream_s)
+
+    def spend_on(self, step: Callable[[], object]) -> bool:
+        """Take the step if any time is left."""
+        if self._seconds <= 0:
+            return False
+        began = thread_time()
+        step()
+        self._seconds -= thread_time() - began
+        return True
+
+
+class Intake:
+    """Passes a port's messages to `read` in order: at once, or in a flood when asked."""
+
+    def __init__(
+        self, block: Block, port: str, read: Callable[[Message], object], room: Callable[[], int]
+    ) -> None:
+        self._block, self._port, self._read, self._room = block, port, read, room
+        self._held: deque[Message] = deque()
+        self._allowance = Allowance()
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def take(self, message: Message) -> None:
+        """The port's handler."""
+        block, port = self._block, symbol(self._port)
+        if not self._held and block.nmsgs(port) < _FLOOD:
+            self._read(message)
+            return
+        delete_head = block.delete_head_nowait
+        flood = [message, *(delete_head(port) for _ in range(block.nmsgs(port)))]
+        room = max(0, self._room() - len(self._held))
+        self._held += flood[:room]
+        if dropped := len(flood[room:]):
+            block.log.count("overflowed", f"the queue is full; {dropped:,} PDUs dropped", dropped)
+
+    def catch_up(self, stream_s: float) -> None:
+        self._allowance.earn(stream_s)
+        while self._held and self._allowance.spend_on(self._read_next):
+            pass
+
+    def _read_next(self) -> None:
+        self._block.handle(self._port, self._held.popleft(), self._read)
