@@ -2,7 +2,7 @@ option(URA_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer"
 find_package(Threads REQUIRED)
 
 add_library(ura_options INTERFACE)
-target_include_directories(ura_options INTERFACE ${PROJECT_SOURCE_DIR}/include)
+target_include_directories(ura_options INTERFACE ${PROJECT_SOURCE_DIR}/include .)
 target_compile_options(ura_options INTERFACE -Wall -Wextra $<$<BOOL:${URA_WERROR}>:-Werror>)
 if(URA_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
@@ -10,19 +10,19 @@ if(URA_SANITIZE)
   target_link_options(ura_options INTERFACE ${sanitizers})
 endif()
 
-pybind11_add_module(_kernels NO_EXTRAS python/module.cc python/call.cc python/grids.cc
-                    python/window.cc python/words.cc correlator.cc
-                    instruction_set.cc polar_decoder.cc team.cc)
+pybind11_add_module(_kernels NO_EXTRAS python/module.cc python/codes.cc python/models.cc
+                    python/signal.cc codes/polar_decoder.cc models/signal_model.cc
+                    signal/correlator.cc signal/window.cc instruction_set.cc thread_pool.cc)
 target_link_libraries(_kernels PRIVATE ura_options Threads::Threads)
 
 # Sums may be reordered so that they vectorise. The list decoder must see NaN, so it is left out.
-set(float_kernels vector/correlate.cc vector/demap.cc vector/pulse_fit.cc vector/pulse_gather.cc
-                  vector/symbol_grid.cc vector/weigh.cc)
+set(float_kernels signal/correlate.cc signal/weigh.cc models/demap.cc models/symbol.cc
+                  models/pulse_fit.cc models/pulse_gather.cc)
 set_source_files_properties(${float_kernels} PROPERTIES COMPILE_OPTIONS -ffast-math)
 
 # Vector code is compiled once per instruction set, each into its own namespace.
 function(ura_add_instruction_set name)
-  add_library(ura_${name} OBJECT ${float_kernels} vector/kernels.cc vector/polar_list.cc)
+  add_library(ura_${name} OBJECT ${float_kernels} vector/kernels.cc codes/polar_list.cc)
   target_compile_definitions(ura_${name} PRIVATE URA_ISA=${name})
   target_compile_options(ura_${name} PRIVATE ${ARGN})
   target_link_libraries(ura_${name} PRIVATE ura_options)

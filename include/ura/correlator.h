@@ -21,7 +21,7 @@ public:
     Correlator(const Complex* templates, int count, int span, int size);
 
     int span() const { return span_; }
-    int most_starts() const { return size_ - span_ + 1; }
+    int max_starts() const { return size_ - span_ + 1; }
 
     // A start's metric is |a^H (w y)|^2 / a^H w a, summed over antennas. Where the best exceeds the
     // threshold it is written with its template; elsewhere both are zero.

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ura/polar_decoder.h"
-#include "ura/scene.h"
+#include "ura/views.h"
 
 namespace ura {
 
@@ -50,61 +50,57 @@ struct WeighJob {
 // Polyphase tables for two samples a symbol, as gr_ura.schemes.fading.radio.tables makes them.
 struct PulseTables {
     static constexpr int kPhases = 128, kPulseTaps = 24, kShortTaps = 8, kOffsets = 26;
-    static constexpr double kOffsetStep = 0.01, kMostClockError = 5e-4;
+    static constexpr double kOffsetStep = 0.01, kMaxClockError = 5e-4;
     const float *pulses, *powers, *values, *slopes;
     double curvature;
 };
 
+// One crystal drives a device's carrier and clock, so the clock error is about
+// bias + slope * frequency.
 struct ClockPrior {
-    double mean, deviation;
+    double bias, slope, deviation;
 };
 
-struct DemapJob {
-    int antennas, length, refinements;
-    Symbols symbols;
-    const Complex* gains;
-    const double* certainties;
-    float* llrs;
-    double *information, *presence;
+struct Context {
+    WindowView window;
+    PulseTables tables;
+    ClockPrior clock;
+};
+
+// Where one track's demodulation goes.
+struct Demodulation {
+    float *scratch, *llrs;
+    double *information, *detection_llr, *hypothesis;
+};
+
+// How tracks lie on the samples.
+struct ModelKernels {
+    static constexpr int kScratchFloats = 2 * kMaxCodeLength;  // for each antenna
+    int hypothesis_size;
+    void (*estimate)(const Context&, Track&);
+    double (*refit)(const Context&, Track&, double ridge);  // returns its step, in variances
+    void (*hold)(const Context&, Track&, const Complex* gains);
+    void (*demodulate)(const Context&, const Track&, const Guess&, const Demodulation&);
+    void (*reconstruct)(const Context&, Track&, const int8_t* signs, const double* hypothesis);
 };
 
 using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, uint8_t* info,
                         uint8_t* codeword);
+using InformationDensity = double(const float* llrs, const uint8_t* bits, int length);
 using Correlate = void(const CorrelationJob&);
 using InverseTransform = void(const Fourier&, const Sixteen* in, Sixteen* scratch, Sixteen* out);
+using AddBlock = void(int length, const Complex* samples, const bool* is_present, Complex* residual,
+                      float* present, float* power, float* count);
 using WeighBlock = float(const WeighJob&);  // returns the sum of the precisions
-using Demap = void(const DemapJob&);
-using Evidence = double(const float* llrs, const int8_t* signs, int length);
-
-// One sample a symbol. An estimate leaves the window alone.
-using SymbolEstimate = void(const Window&, const Track&, double ridge);
-using SymbolMove = void(const Window&, const Track&, const Complex* gains);
-using SymbolCancel = void(const Window&, const Track&);
-using SymbolGather = void(const Window&, const Track&, const Symbols&);
-
-// Two samples a symbol, on one antenna. A refit returns its step in units of the estimate's
-// variance, and a gather the frequency that it used.
-using PulseApply = void(const Window&, const Track&, const PulseTables&, float weight);
-using PulseEstimate = void(const Window&, const Track&, const PulseTables&);
-using PulseRefit = double(const Window&, const Track&, const PulseTables&, ClockPrior);
-using PulseGather = double(const Window&, const Track&, const PulseTables&, double clock, int rank,
-                           const Symbols&);
 
 struct Kernels {
     ListDecode* list_decode;
+    InformationDensity* information_density;
     Correlate* correlate;
     InverseTransform* inverse_transform;
+    AddBlock* add_block;
     WeighBlock* weigh_block;
-    Demap* demap;
-    Evidence* evidence;
-    SymbolEstimate* symbol_estimate;
-    SymbolMove* symbol_move;
-    SymbolCancel* symbol_cancel;
-    SymbolGather* symbol_gather;
-    PulseApply* pulse_apply;
-    PulseEstimate* pulse_estimate;
-    PulseRefit* pulse_refit;
-    PulseGather* pulse_gather;
+    ModelKernels models[3];  // in the order of ModelKind
 };
 
 const Kernels& kernels();

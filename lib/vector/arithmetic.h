@@ -1,25 +1,25 @@
 // Small arithmetic that the compiler can vectorise.
 #pragma once
 
-#include "ura/scene.h"
+#include "ura/views.h"
 
 namespace ura::URA_ISA {
 
 constexpr double kPi = 3.14159265358979323846;
 
 template <class T>
-inline T least(T a, T b) {
+inline T min(T a, T b) {
     return a < b ? a : b;
 }
 
 template <class T>
-inline T most(T a, T b) {
+inline T max(T a, T b) {
     return a > b ? a : b;
 }
 
 template <class T>
-inline T within(T value, T limit) {
-    return least(most(value, -limit), limit);
+inline T clamp(T value, T limit) {
+    return min(max(value, -limit), limit);
 }
 
 inline Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
@@ -32,7 +32,7 @@ inline Complex conj(Complex a) { return {a.re, -a.im}; }
 inline float norm(Complex a) { return a.re * a.re + a.im * a.im; }
 
 // exp(2 pi j cycles) within 1e-5, for fewer than 2^20 cycles.
-inline Complex turn(double cycles) {
+inline Complex phasor(double cycles) {
     const int nearest = static_cast<int>(cycles + (0x1p20 + 0.5)) - (1 << 20);
     const float x = static_cast<float>(cycles - nearest) * static_cast<float>(kPi), s = x * x;
     const Complex half{

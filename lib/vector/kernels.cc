@@ -3,9 +3,12 @@
 namespace ura::URA_ISA {
 
 extern const Kernels kKernels;
-const Kernels kKernels{list_decode,   correlate,     inverse_transform, weigh_block,
-                       demap,         evidence,      symbol_estimate,   symbol_move,
-                       symbol_cancel, symbol_gather, pulse_apply,       pulse_estimate,
-                       pulse_refit,   pulse_gather};
+const Kernels kKernels{list_decode,
+                       information_density,
+                       correlate,
+                       inverse_transform,
+                       add_block,
+                       weigh_block,
+                       {symbol_kernels(), real_symbol_kernels(), pulse_kernels()}};
 
 }  // namespace ura::URA_ISA

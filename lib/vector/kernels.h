@@ -1,6 +1,6 @@
 // The kernels of one instruction set.
 //
-// Files in this directory are compiled once per set, so they use nothing from the standard library
+// Files that include this are compiled once per set, so they use nothing from the standard library
 // that the linker could share between the sets.
 #pragma once
 
@@ -9,18 +9,15 @@
 namespace ura::URA_ISA {
 
 ListDecode list_decode;
+InformationDensity information_density;
 Correlate correlate;
 InverseTransform inverse_transform;
+AddBlock add_block;
 WeighBlock weigh_block;
-Demap demap;
-Evidence evidence;
-SymbolEstimate symbol_estimate;
-SymbolMove symbol_move;
-SymbolCancel symbol_cancel;
-SymbolGather symbol_gather;
-PulseApply pulse_apply;
-PulseEstimate pulse_estimate;
-PulseRefit pulse_refit;
-PulseGather pulse_gather;
+ModelKernels symbol_kernels(), real_symbol_kernels(), pulse_kernels();
+
+// BPSK LLRs from gathered symbols, given each antenna's gain and its Fisher information.
+void demap(const Shape& shape, int antennas, const Symbols& symbols, const Complex* gains,
+           const double* fisher, int refinements, const Demodulation& out);
 
 }  // namespace ura::URA_ISA

@@ -3,22 +3,17 @@
 from collections.abc import Sequence
 from functools import cache
 from importlib import resources
-from typing import NamedTuple
 
 import numpy as np
 
 from gr_ura import _kernels
 from gr_ura.arrays import Array
+from gr_ura.codes.code import Decoded
 from gr_ura.codes.crc import append_crc, check_words
+from gr_ura.thread_pool import thread_pool
 
 LENGTHS = (32, 64, 128, 256, 512, 1024)
 MAX_LIST_SIZE: int = _kernels.MAX_LIST_SIZE
-
-
-class Decoded(NamedTuple):
-    valid: Array  # (words,) whether a path passed the CRC; the other rows are zero
-    data: Array  # (words, data_bits)
-    codewords: Array  # (words, length)
 
 
 @cache
@@ -47,12 +42,12 @@ class PolarCode:
             pairs[:, 0] ^= pairs[:, 1]
         return np.ascontiguousarray(bits.T)
 
-    def decode(self, llrs: Array, list_size: int | Sequence[int]) -> Decoded:
+    def decode(self, llrs: Array, list_size: int | Sequence[int], threads: int = 1) -> Decoded:
         """CRC-aided list decoding of LLRs (words, length), positive for bit 0, at any scale.
 
         Of several list sizes, each is tried on the words that those before it could not decode.
         """
         sizes = list_size if isinstance(list_size, Sequence) else [list_size]
         llrs = np.ascontiguousarray(llrs, np.float32)
-        valid, info, codewords = self.decoder.decode(llrs, sizes)
+        valid, info, codewords = self.decoder.decode(llrs, sizes, thread_pool(threads))
         return Decoded(valid, info[:, : self.data_bits], codewords)

@@ -1,25 +1,20 @@
 """What a transmitter needs of a scheme: its code, its scramblers and where the symbols go."""
 
 from abc import ABC, abstractmethod
-from functools import lru_cache
-from typing import Protocol
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gr_ura.arrays import Array
+from gr_ura.codes.code import Encoder
 from gr_ura.profile import generator
 from gr_ura.profile.profile import Profile
-
-
-class Code(Protocol):
-    def encode(self, data: Array) -> Array:
-        """Bits (words, body_bits) -> bits (words, code_length)."""
 
 
 class Codebook(ABC):
     """A packet's mean energy is its length, so its mean power is 1."""
 
-    code: Code
+    code: Encoder
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
@@ -28,6 +23,13 @@ class Codebook(ABC):
         """Bits (indices, code_length), which are added to the codewords."""
         words = self.draw(generator.Purpose.SCRAMBLER, indices, self.profile.code_length)
         return (words >> np.uint64(63)).astype(np.uint8)
+
+    @cached_property
+    def scrambler_signs(self) -> Array:
+        """int8 (all indices, code_length): what each scrambler does to a BPSK symbol."""
+        count = self.profile.index_count
+        batches = np.array_split(np.arange(count), -(-count // 1024))  # bounds the memory
+        return 1 - 2 * np.vstack([self.scramblers(batch) for batch in batches]).view(np.int8)
 
     @abstractmethod
     def place_data(self, index: int, code_bits: Array) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from gr_ura import _kernels
 from gr_ura.arrays import Array
 
-_SHORTEST_BLOCK = 256
+_SHORTEST_BLOCK = 256  # the transform's own limit
 _LONGEST_BLOCK = 8192  # unless the pilots need more: a longer one falls out of the cache
 
 
@@ -13,12 +13,16 @@ class PilotBank:
     """Overlap-save correlation with pilots (pilots, length) of equal energy."""
 
     def __init__(self, pilots: Array) -> None:
-        least = 1 << (2 * pilots.shape[1] - 1).bit_length()
-        size = max(_SHORTEST_BLOCK, least, min(2 * least, _LONGEST_BLOCK))
+        shortest = 1 << (2 * pilots.shape[1] - 1).bit_length()
+        size = max(_SHORTEST_BLOCK, shortest, min(2 * shortest, _LONGEST_BLOCK))
         self._correlator = _kernels.Correlator(np.ascontiguousarray(pilots, np.complex64), size)
 
     def search(
-        self, samples: Array, precision: Array, threshold: float, team: _kernels.Team | None = None
+        self,
+        samples: Array,
+        precision: Array,
+        threshold: float,
+        pool: _kernels.ThreadPool | None = None,
     ) -> tuple[Array, Array]:
         """The best metric and its pilot at each start; zero where it is below the threshold.
 
@@ -27,4 +31,4 @@ class PilotBank:
         (streams, starts) out.
         """
         arrays = np.ascontiguousarray(samples), np.ascontiguousarray(precision)
-        return self._correlator.search(*arrays, threshold, team)
+        return self._correlator.search(*arrays, threshold, pool)

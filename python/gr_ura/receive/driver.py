@@ -13,6 +13,8 @@ from gr_ura.receive.results import Detection, Packet, Statistics
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.transmit import message
 
+Probe = Callable[[str, dict[str, Array]], object]  # takes the name of a signal, and its columns
+
 
 @dataclass
 class Setup:
@@ -23,6 +25,7 @@ class Setup:
     samp_rate: float
     antennas: int = 1
     on_residual: Callable[[Array], object] | None = None  # takes (antennas, samples)
+    probe: Probe | None = None
     statistics: Statistics = field(default_factory=Statistics)
     notices: dict[str, str] = field(default_factory=dict)  # the latest of each kind
     effort: float = 1.0
@@ -53,15 +56,16 @@ class Driver(ABC):
     def undecoded(self) -> list[Detection]:
         return []
 
-    def _packets(self, index: Array, body: Array, start: Array, gain: Array) -> list[Packet | None]:
+    def _packets(
+        self, index: Array, body: Array, start: Array, gain: Array, noise: Array | float
+    ) -> list[Packet | None]:
         """One for each decoded word; None for bits that no payload gives.
 
         `gain` is (words, antennas), relative to a packet of mean power 1.
-        `statistics.noise_power` must be up to date.
         """
         profile, gain = self.setup.profile, gain.astype(np.complex128)
         energy = profile.duration_samples(self.setup.samp_rate) * (abs(gain) ** 2).mean(axis=1)
-        noise = self.setup.statistics.noise_power * profile.message_bits
+        noise = noise * profile.message_bits
         ebn0_db = 10 * np.log10(energy / np.maximum(noise, 1e-10 * energy + 1e-300) + 1e-10)
         first_gain = gain[:, 0] / codebook(profile).relative_powers(index) ** 0.5
         columns = (column.tolist() for column in (start, ebn0_db, index, first_gain))

@@ -88,7 +88,8 @@ class FrameDriver(Driver):
         statistics.undecoded += result.undecoded
         self._emit_residual(result.residual)
         starts = np.full(len(result.index), self._position - self._length)
-        return list(filter(None, self._packets(result.index, result.body, starts, result.gain)))
+        packets = self._packets(result.index, result.body, starts, result.gain, result.noise_power)
+        return list(filter(None, packets))
 
     def _pass_over(self, samples: Array) -> None:
         """Samples between frames are normal. A whole frame's worth suggests a missing tag."""

@@ -10,7 +10,7 @@ from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
 from gr_ura.profile.schemes import scheme_of
-from gr_ura.receive.driver import Driver, Setup
+from gr_ura.receive.driver import Driver, Probe, Setup
 from gr_ura.receive.hops import as_samples, count_unusable
 from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.settings import ReceiverSettings
@@ -26,6 +26,10 @@ class Receiver:
     `on_residual`, if given, is called in order with what is left after cancellation, shaped like
     the input and at most `residual_lag` input samples behind it. Its rate is `residual_rate`: the
     input's, or two samples a symbol for a profile with a pulse.
+
+    `probe`, if given, is called by an asynchronous receiver with a name and a dictionary of arrays:
+    "correlations" (`start`, `index`, `metric`) for each new hop before it is worked on, and "llrs"
+    (`start`, `index`, `llrs`, `decoded`) for each batch of attempts. It changes no result.
     """
 
     def __init__(
@@ -36,6 +40,7 @@ class Receiver:
         samp_rate: float | None = None,
         antennas: int | None = None,
         on_residual: Callable[[Array], object] | None = None,
+        probe: Probe | None = None,
     ) -> None:
         if not isinstance(profile, Profile):
             raise UraError(f"a receiver needs a profile from load_profile(), not {profile!r}")
@@ -47,6 +52,7 @@ class Receiver:
         self._antennas, self._on_residual = antennas, on_residual
         self._setup = Setup(profile, self.settings, self.samp_rate, antennas or profile.antennas)
         self._setup.on_residual = self._emit_residual if on_residual else None
+        self._setup.probe = probe
         self._timeline = Timeline(self.samp_rate)
         self._has_time = profile.supports("carrier") or samp_rate is not None
         self._driver = _make_driver(self._setup)

@@ -26,6 +26,7 @@ class ReceiverSettings(Checked):
     list_size: int | None = None  # the longest list tried; None is the algorithm's own choice
     threads: int = 1
     redetect: bool = True  # off: decode only the detections that the caller supplies
+    refine_gains: bool = True  # off: demodulate a detection with the gain that it came with
     max_delay: int = 5  # default algorithm: how long after its end a packet is given up
     frame_tags: bool = False  # synchronous profiles: frames begin only where one is marked
 

@@ -1,36 +1,46 @@
 """Moves a window along the stream, one hop at a time, and lets an algorithm work on it."""
 
-import math
 import sys
-
-import numpy as np
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from gr_ura.arrays import Array
+from gr_ura.errors import UraError
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.hops import HopBuffer
 from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.sliding.algorithm import Algorithm
-from gr_ura.receive.sliding.detect import check_detection
-from gr_ura.receive.sliding.grid import Grid
-from gr_ura.receive.sliding.scene import Scene
-from gr_ura.receive.sliding.tracks import State
+from gr_ura.receive.sliding.model import SignalModel
+from gr_ura.receive.sliding.tracks import ACCEPTED, OPEN, Tracks
+from gr_ura.receive.sliding.window import Extent
 
-_CLEAR_DETECTION = 20  # a metric that noise does not reach
-_NOISE_JUMP = 5
-_CLEAR_DC = 30  # times the power that chance leaves in a mean
+_CLEAR_METRIC = 20  # noise reaches this at one start in 5 x 10^8
+MAX_WAITING = 20_000  # detections whose samples have not arrived: a bound on memory
+
+
+class Recipe(NamedTuple):
+    """What a scheme puts in the sliding window."""
+
+    make_model: Callable[[Setup, Extent], SignalModel]
+    algorithm: type[Algorithm]
+    arguments: tuple[Any, ...] = ()  # the algorithm's own, after the set-up and the tracks
+
+
+def require_room(waiting: list[Detection]) -> None:
+    if len(waiting) >= MAX_WAITING:
+        raise UraError(f"{MAX_WAITING:,} detections are waiting for their samples already")
 
 
 class SlidingDriver(Driver):
-    def __init__(
-        self, setup: Setup, grid: Grid, algorithm: type[Algorithm], position: int = 0
-    ) -> None:
+    """Takes samples at the window's rate, the first of which is number `position`."""
+
+    def __init__(self, setup: Setup, recipe: Recipe, position: int = 0) -> None:
         super().__init__(setup)
-        self.grid, self._algorithm_type = grid, algorithm
-        self._position = position
+        self._recipe, self._position = recipe, position
         # The residual has been given out up to the first; none is given out beyond the second.
         self.residual_position, self.residual_stop = position, sys.maxsize
         self._begin()
-        window = self.scene.window
+        window = self.model.window
         self.residual_lag = window.head - window.origin + window.hop
 
     def push(self, samples: Array) -> list[Packet]:
@@ -39,92 +49,73 @@ class SlidingDriver(Driver):
 
     def flush(self) -> list[Packet]:
         packets = self._step(*self._hops.pad()) + self._step(*self._hops.pad(), ending=True)
-        window = self.scene.window
+        window = self.model.window
         self._emit_residual(window.head - window.origin)
         self._begin()
         return packets
 
     def suggest(self, detection: Detection) -> None:
-        check_detection(detection, self.scene, len(self._suggested))
-        self._suggested.append(detection)
+        require_room(self._suggested)
+        self._suggested.append(self.model.localise(detection))
 
     def undecoded(self) -> list[Detection]:
-        tracks = self.scene.tracks
-        rows = tracks.rows()
-        rows = rows[tracks.state[rows] != State.DELIVERED.value]
-        return self.grid.describe(tracks.as_candidates(rows))
+        return self.model.detections(self._tracks.rows(OPEN, ACCEPTED))
 
     def _begin(self) -> None:
-        setup, grid = self.setup, self.grid
-        length, hop = (grid.duration * n for n in self._algorithm_type.extent(setup.settings))
-        self.scene = Scene(
-            setup.profile, grid, setup.antennas, length, hop, self._position, setup.settings.threads
-        )
-        self._algorithm = self._algorithm_type(self.scene, setup.settings)
+        setup, (make_model, algorithm, arguments) = self.setup, self._recipe
+        duration = setup.profile.duration_samples()
+        length, hop = (duration * count for count in algorithm.durations(setup.settings))
+        self.model = make_model(setup, Extent(length, hop, self._position))
+        self._tracks = Tracks(self.model)
+        self._algorithm = algorithm(setup, self._tracks, *arguments)
         self._hops = HopBuffer(setup.antennas, hop)
         self._suggested: list[Detection] = []
 
     def _step(self, samples: Array, present: Array, ending: bool = False) -> list[Packet]:
-        scene, tracks, statistics = self.scene, self.scene.tracks, self.setup.statistics
-        self._emit_residual(scene.window.hop)
-        scene.advance(_without_dc(samples, present), present)
+        model, tracks, statistics = self.model, self._tracks, self.setup.statistics
+        self._emit_residual(model.window.hop)
+        tracks.advance(samples, present)
+        latest = model.window.head - model.detection_span
+        self._emit_correlations(latest - model.reach + 1)
 
-        latest = scene.window.head - self.grid.pilot_span
         due = [each for each in self._suggested if each.start <= latest]
         self._suggested = [each for each in self._suggested if each.start > latest]
-        self._algorithm.effort = self.setup.effort
         rows = self._algorithm.work(due, ending)
-        tracks.state[rows] = State.DELIVERED
+        rows = rows[model.starts(rows).argsort(kind="stable")]
+        tracks.deliver(rows)
 
-        if noise_power := self._algorithm.noise_power():
-            # A matched filter has averaged the input's noise over a symbol.
-            oversampling = self.setup.profile.samples_per_symbol(self.setup.samp_rate)
-            statistics.noise_power = noise_power * oversampling
-        lost = tracks.rows(State.OPEN) if ending else scene.leaving(State.OPEN)
-        statistics.undecoded += int(np.count_nonzero(tracks.strength(lost) > _CLEAR_DETECTION))
+        noise, local_noise = self._algorithm.noise_power(rows)
+        statistics.noise_power = noise * model.noise_scale or statistics.noise_power
+        lost = tracks.rows(OPEN) if ending else tracks.leaving(tracks.rows(OPEN))
+        statistics.undecoded += int((model.metrics(lost) > _CLEAR_METRIC).sum())
         statistics.shed += self.setup.effort < 1
-        statistics.attempts += self._algorithm.decoder.attempts
-        self._algorithm.decoder.attempts = 0
-        return self._with_local_noise(
-            self._describe(rows[tracks.start[rows].argsort(kind="stable")])
-        )
+        return self._describe(rows, local_noise * model.noise_scale) if len(rows) else []
 
-    def _with_local_noise(self, packets: list[Packet]) -> list[Packet]:
-        """The window's noise level is the steadier one, but wrong just after the level jumps."""
-        if packets and self._algorithm.weighs_locally:
-            starts = np.array([packet.start for packet in packets])
-            ratios = self.scene.window.local_noise(starts, self.grid.duration)
-            for k in ((ratios > _NOISE_JUMP) | (ratios * _NOISE_JUMP < 1) & (ratios > 0)).nonzero()[
-                0
-            ]:
-                ebn0_db = packets[k].ebn0_db - 10 * math.log10(ratios[k])
-                packets[k] = amended(packets[k], ebn0_db=ebn0_db)
-        return packets
-
-    def _describe(self, rows: Array) -> list[Packet]:
-        tracks = self.scene.tracks
-        starts = tracks.start[rows].astype(np.int64)
-        packets = self._packets(
-            tracks.index[rows], tracks.body[rows], starts, tracks.estimate[rows]
-        )
+    def _describe(self, rows: Array, noise: Array | float) -> list[Packet]:
+        index, start, _, gain, offset_hz, clock_ppm = self.model.estimates(rows)
+        packets = self._packets(index, self._tracks.bodies(rows), start, gain, noise)
+        if offset_hz is not None and clock_ppm is not None:
+            packets = [
+                packet and amended(packet, offset_hz=offset, clock_ppm=clock)
+                for packet, offset, clock in zip(
+                    packets, offset_hz.tolist(), clock_ppm.tolist(), strict=True
+                )
+            ]
         return [packet for packet in packets if packet]
+
+    def _emit_correlations(self, stop: int) -> None:
+        if self.setup.probe:
+            hop = self.model.window.hop
+            index, start, metric, _ = self.model.correlate(stop - hop, hop, 0.0)
+            signals = {"start": start * self.model.scale, "index": index, "metric": metric}
+            self.setup.probe("correlations", signals)
 
     def _emit_residual(self, count: int) -> None:
         """The window's first samples, less those before the stream's start or after its end."""
         if self.setup.on_residual:
-            window = self.scene.window
+            window = self.model.window
             first = max(self.residual_position, window.origin)
             stop = min(window.origin + count, self._position, self.residual_stop)
             if first < stop:
-                self.setup.on_residual(window.arrived_residual(first, stop))
+                self.setup.on_residual(window.arrived_residual(first, stop - first))
                 self.residual_position = stop
-
-
-def _without_dc(samples: Array, present: Array) -> Array:
-    """Absent samples are zero, and stay so."""
-    count = np.maximum(np.count_nonzero(present, axis=1), 1)
-    sums, floats = samples.sum(axis=1, dtype=np.complex128), samples.view(np.float32)
-    is_dc = abs(sums) ** 2 > _CLEAR_DC * np.einsum("as,as->a", floats, floats)
-    if not is_dc.any():
-        return samples
-    return samples - (sums * is_dc / count).astype(np.complex64)[:, None] * present

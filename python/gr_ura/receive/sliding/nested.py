@@ -13,33 +13,37 @@ from collections.abc import Sequence
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.receive.decode import Words
+from gr_ura.codes.code import Decoded
+from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
-from gr_ura.receive.sliding.detect import as_candidates, metric_threshold
-from gr_ura.receive.sliding.scene import Scene
-from gr_ura.receive.sliding.tracks import Candidates, State
+from gr_ura.receive.sliding.model import Candidates, metric_threshold, select
+from gr_ura.receive.sliding.tracks import HELD, Tracks
 
-_LIST_SIZE = 32
+_LIST_SIZE = 32  # as in both papers
 _NOTHING_LEFT = 1e-6  # of the input's power: only rounding remains
+_SILENCE = 1e-30  # its inverse still fits a float32
+_CLEAR_PEAK = 1e-5  # the false-alarm probability of a peak that counts towards the load
+_RATE_MEMORY = 4  # hops over which the delivered packets are averaged for the same
 
 
 class NestedWindows(Algorithm):
     """A paper supplies its detector, and one iteration of decoding and cancellation."""
 
-    weighs_locally = False
     usual_margin: int  # u, unless the settings give it
 
-    def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
-        super().__init__(scene, settings)
+    def __init__(self, setup: Setup, tracks: Tracks) -> None:
+        super().__init__(setup, tracks)
+        settings = setup.settings
         self.list_sizes = (settings.list_size or _LIST_SIZE,)
         self._durations = settings.inner_window - 1  # in which an inner window's packets start
-        self._span = self._durations * scene.grid.duration
+        self._span = self._durations * self.model.duration
         self._exhausted: set[int] = set()
         self._suggested: list[Detection] = []
+        self._same_start = range(-int(self.model.resolution[0]), int(self.model.resolution[0]) + 1)
         self._delivery_rate = 0.0
-        self._clear_peak = metric_threshold(1e-5, len(scene.window.residual))
+        self._clear_peak = metric_threshold(_CLEAR_PEAK, setup.antennas)
 
     @abstractmethod
     def survivors(self, first: int, count: int) -> Candidates:
@@ -53,13 +57,13 @@ class NestedWindows(Algorithm):
         """
 
     @staticmethod
-    def extent(settings: ReceiverSettings) -> tuple[int, int]:
+    def durations(settings: ReceiverSettings) -> tuple[int, int]:
         return settings.outer_window, settings.shift
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
-        scene, settings = self.scene, self.settings
+        settings = self.settings
         firsts = [
-            scene.window.head - scene.grid.duration * k
+            self.window.head - self.model.duration * k
             for k in range(settings.outer_window, self._durations, -1)
         ]
         self._suggested = [d for d in (*self._suggested, *suggested) if d.start >= firsts[0]]
@@ -69,30 +73,33 @@ class NestedWindows(Algorithm):
             for first in firsts:
                 if first not in self._exhausted and self._decode_inner_window(first):
                     self._exhausted -= {f for f in firsts if 0 < abs(f - first) <= self._span}
-        decoded = scene.tracks.rows(State.DECODED)
-        self._delivery_rate += (len(decoded) / settings.shift - self._delivery_rate) / 4
+        decoded = self.tracks.rows(HELD)
+        self._delivery_rate += (len(decoded) / settings.shift - self._delivery_rate) / _RATE_MEMORY
         return decoded
 
-    def noise_power(self) -> float:
-        if self.settings.noise_power is not None:
-            return self.settings.noise_power
-        return self.scene.window.quiet_power()
+    def noise_power(self, rows: Array) -> tuple[float, float]:
+        told = self.settings.noise_power
+        noise = self.window.quiet_power() if told is None else told / self.model.noise_scale
+        return noise, noise
 
-    def accept(self, rows: Array, words: Words) -> Array:
+    def accept(self, rows: Array, words: Decoded, hypotheses: Array) -> Array:
         """Keep the tracks that passed the CRC and free the rest. Returns the rows that are new."""
-        tracks, valid = self.scene.tracks, words.valid
-        tracks.state[rows[~valid]] = State.FREE
-        done = set(zip(tracks.start[rows[valid]], tracks.index[rows[valid]], strict=True))
-        self._suggested = [d for d in self._suggested if (d.start, d.index) not in done]
-        return self.scene.cancel(rows[valid], words.body[valid], words.signs[valid])
+        valid = words.valid.nonzero()[0]
+        self.tracks.discard(rows[~words.valid])
+        rows = rows[valid]
+        done = zip(self.model.starts(rows).round(), self.model.indices(rows), strict=True)
+        places = {(start + step, index) for start, index in done for step in self._same_start}
+        self._suggested = [d for d in self._suggested if (round(d.start), d.index) not in places]
+        return self.tracks.cancel(rows, select(words, valid), hypotheses[valid])[0]
 
     def _decode_inner_window(self, first: int) -> bool:
         """Algorithm 1. Returns whether anything was cancelled."""
-        window = self.scene.window
+        window = self.window
         decoded = np.zeros(0, np.int64)
         for _ in range(self.settings.inner_iterations):
-            power = window.weigh_equally(first, self._span + self.scene.grid.duration)
-            has_signal = power > _NOTHING_LEFT * window.input_power()
+            power = window.residual_power(first, self._span + self.model.duration)
+            has_signal = power > max(_NOTHING_LEFT * window.input_power(), _SILENCE)
+            window.weigh_equally(1 / max(power, _SILENCE))
             rows = self._detect(first) if has_signal else decoded[:0]
             new = self.decode_and_cancel(rows, decoded, power) if len(rows) else rows
             if not len(new) or not self.settings.cancel:
@@ -103,13 +110,13 @@ class NestedWindows(Algorithm):
 
     def _detect(self, first: int) -> Array:
         """Open the suggested tracks and the best starts: K_a for each duration, and u more."""
-        scene, margin = self.scene, self.settings.margin
+        margin = self.settings.margin
         here = [d for d in self._suggested if 0 <= d.start - first < self._span]
-        rows = scene.open_tracks(as_candidates(here, scene))
+        rows = self.tracks.adopt(here)
         if self.settings.redetect:
             peaks = self.survivors(first, self._span)
             count = self._expected(peaks) + (self.usual_margin if margin is None else margin)
-            rows = np.append(rows, scene.open_tracks(peaks.strongest(count)))
+            rows = np.append(rows, self.tracks.open(peaks.strongest(count)))
         return rows
 
     def _expected(self, peaks: Candidates) -> int:

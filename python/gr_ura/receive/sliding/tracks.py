@@ -1,124 +1,132 @@
-"""The table of suspected packets."""
+"""Each track's status and word. Every change of status goes through here, and on to the model."""
 
-from enum import IntEnum
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
-from gr_ura.profile import Profile
+from gr_ura.arrays import Array
+from gr_ura.codes.code import Decoded
+from gr_ura.receive.results import Detection
+from gr_ura.receive.sliding.model import Candidates, SignalModel, select
 
+# A track's status. Plain integers, since NumPy takes an enum's members several times as slowly.
+_FREE = 0
+OPEN = 1  # detected
+HELD = 2  # decoded and cancelled, but on a margin too thin to deliver yet
+ACCEPTED = 3
+DELIVERED = 4
 
-class State(IntEnum):
-    FREE = 0
-    OPEN = 1  # detected
-    DOUBTFUL = 2  # decoded and cancelled, but on evidence too thin to deliver yet
-    DECODED = 3
-    DELIVERED = 4
-
-
-_OPEN, _DOUBTFUL, _DELIVERED = State.OPEN.value, State.DOUBTFUL.value, State.DELIVERED.value
-
-
-class Candidates(NamedTuple):
-    """What a detector found, as parallel arrays."""
-
-    index: Array  # type: ignore[assignment]
-    start: Array  # the first symbol's centre, in samples of the window's stream
-    frequency: Array  # in cycles per sample
-    metric: Array  # pilot energy over that of the disturbance
-    gain: Array  # (candidates, antennas)
-    certainty: Array  # (candidates, antennas): the inverse variance of the gain
-
-    @classmethod
-    def bare(cls, index: Array, start: Array, metric: Array, antennas: int) -> "Candidates":
-        """At no frequency offset, and with gains that are yet to be estimated."""
-        unknown = np.zeros((len(index), antennas))
-        return cls(
-            index, start, np.zeros(len(index)), metric, unknown.astype(np.complex64), unknown
-        )
-
-    def select(self, which: Array | slice) -> "Candidates":
-        return Candidates(*(column[which] for column in self))
-
-    def strongest(self, count: int) -> "Candidates":
-        return self.select((-self.metric).argsort(kind="stable")[:count])
+# Three times the tracks of the highest load that decodes. It bounds time and memory in overload.
+_TRACKS_PER_SYMBOL = 0.15
+_FEWEST_TRACKS = 256
 
 
 class Tracks:
-    """A track is a row of these arrays. Stages pass row numbers.
-
-    The window always holds each track's effect at its present `gain`: its pilot and `signs` are
-    subtracted from the residual, and while it is open its data count in the variance.
-    """
-
-    def __init__(self, profile: Profile, antennas: int, capacity: int) -> None:
-        self.state = np.zeros(capacity, np.int8)
-        self.index = np.zeros(capacity, np.int64)
-        self.start = np.zeros(capacity)
-        self.frequency = np.zeros(capacity)
-        self.clock = np.zeros(capacity)  # these two only where there are oscillators
-        self.drift = np.zeros(capacity)
-        self.trial = np.zeros((capacity, 2))  # the frequency and clock of the last gathering
-        self.gain = np.zeros((capacity, antennas), np.complex64)
-        self.estimate = np.zeros_like(self.gain)  # differs from `gain` only until the first refit
-        self.certainty = np.zeros((capacity, antennas))  # the estimate's inverse variance
-        self.signs = np.zeros((capacity, profile.code_length), np.int8)  # zero until decoded
-        self.body = np.zeros((capacity, profile.body_bits), np.uint8)
-        # The window's clarity at the last refit and demapping; the information at the last attempt.
-        self.fitted_at = np.zeros(capacity)
-        self.demapped_at = np.zeros(capacity)
-        self.attempted_at = np.zeros(capacity)
+    def __init__(self, model: SignalModel) -> None:
+        self.model, profile, window = model, model.profile, model.window
+        symbols = (window.head - window.origin) * profile.packet_length / model.duration
+        self.capacity = _FEWEST_TRACKS + int(_TRACKS_PER_SYMBOL * symbols)
+        self._status = np.zeros(self.capacity, np.int8)
+        self._bodies = np.zeros((self.capacity, profile.body_bits), np.uint8)
+        self._codewords = np.zeros((self.capacity, profile.code_length), np.uint8)
         self._used = 0  # no row beyond this has held a track
 
-    def rows(self, state: State | None = None) -> Array:
-        """The tracks in one state, or all of them."""
-        first, last = (_OPEN, _DELIVERED) if state is None else (int(state), int(state))
-        return _rows_in(self.state, self._used, first, last)
+    def rows(self, first: int = OPEN, last: int | None = None) -> Array:
+        """The tracks with one status, or with any from the first to the last."""
+        status = self._status[: self._used]
+        chosen = status == first if last is None else (status >= first) & (status <= last)
+        return chosen.nonzero()[0]
 
-    def unsettled(self) -> Array:
-        """The tracks that are open or doubtful."""
-        return _rows_in(self.state, self._used, _OPEN, _DOUBTFUL)
+    def status(self, rows: Array) -> Array:
+        return self._status[rows]
 
-    def add(self, found: Candidates) -> Array:
-        """Open a track for each candidate while there is room, and return their rows."""
-        reach = self._used + len(found.index)
-        rows = (self.state[:reach] == State.FREE.value).nonzero()[0][: len(found.index)]
-        if len(rows):
-            self._used = max(self._used, int(rows[-1]) + 1)
-        if len(rows) < len(found.index):
-            found = found.select(slice(len(rows)))
-        self.state[rows] = State.OPEN.value
-        self.index[rows], self.start[rows] = found.index, found.start
-        self.frequency[rows] = found.frequency
-        self.estimate[rows], self.certainty[rows] = found.gain, found.certainty
-        self.clock[rows] = self.drift[rows] = 0
-        for column in (self.gain, self.signs, self.fitted_at, self.demapped_at, self.attempted_at):
-            column[rows] = 0
+    def bodies(self, rows: Array) -> Array:
+        return self._bodies.take(rows, axis=0)
+
+    def codewords(self, rows: Array) -> Array:
+        return self._codewords.take(rows, axis=0)
+
+    @property
+    def earliest_start(self) -> int:
+        return self.model.window.origin + self.model.reach
+
+    def before(self, rows: Array, start: float) -> Array:
+        return rows[self.model.starts(rows) < start]
+
+    def leaving(self, rows: Array) -> Array:
+        """Those that the next hop pushes out of the window."""
+        return self.before(rows, self.earliest_start + self.model.window.hop)
+
+    def advance(self, samples: Array, present: Array) -> None:
+        """Take in a hop. The tracks that leave stay subtracted."""
+        self._status[self.leaving(self.rows(OPEN, DELIVERED))] = _FREE
+        self.model.advance(samples, present)
+
+    def open(self, found: Candidates) -> Array:
+        """Estimate the candidates that are not open tracks already. Nothing is subtracted."""
+        rows = self._add(found)[0]
+        self.model.estimate(rows)
         return rows
 
-    def strength(self, rows: Array) -> Array:
-        """The detector's metric, from the latest estimate."""
-        return _strength(rows, self.estimate, self.certainty)
+    def adopt(self, detections: Sequence[Detection]) -> Array:
+        """The same for a caller's localised detections, starting from any gains that they have."""
+        unique = list({(round(d.start), d.index, d.offset_hz): d for d in detections}.values())
+        fields = ("index", "start", "metric", "offset_hz")
+        found = Candidates(*(np.array([getattr(d, key) for d in unique], float) for key in fields))
+        rows, kept = self._add(found)
+        self.model.estimate(rows)
+        gains = [unique[position].gain for position in kept]
+        has_gain = np.array([gain is not None for gain in gains], bool)
+        self.model.supply(rows[has_gain], np.array([gain for gain in gains if gain is not None]))
+        return rows
 
-    def as_candidates(self, rows: Array) -> Candidates:
-        place = (self.index[rows], self.start[rows], self.frequency[rows])
-        return Candidates(*place, self.strength(rows), self.estimate[rows], self.certainty[rows])
+    def discard(self, rows: Array) -> None:
+        """Free tracks that have no effect on the window."""
+        self._status[rows] = _FREE
 
+    def close(self, rows: Array) -> None:
+        self.model.restore(rows)
+        self.discard(rows)
 
-@kernel
-def _rows_in(states: Array, used: int, first: int, last: int) -> Array:
-    rows, count = np.empty(used, np.int64), 0
-    for row in range(used):
-        rows[count] = row
-        count += (states[row] >= first) & (states[row] <= last)
-    return rows[:count]
+    def cancel(self, rows: Array, words: Decoded, hypotheses: Array) -> tuple[Array, Array]:
+        """Hold the words of open tracks, and subtract them. Returns the new rows and the repeated.
 
+        A word that an earlier track has in the same place is what its cancellation left behind.
+        The new track is closed, and the earlier one is returned as repeated, to be fitted again.
+        """
+        pairs = self.model.coinciding(rows, self.rows(HELD, DELIVERED))
+        if len(pairs):
+            pairs = pairs[(words.data[pairs[:, 0]] == self._bodies[pairs[:, 1]]).all(axis=1)]
+            self.close(rows[np.unique(pairs[:, 0])])
+            kept = self._status[rows].nonzero()[0]
+            rows, words, hypotheses = rows[kept], select(words, kept), hypotheses[kept]
+        self._status[rows], self._bodies[rows] = HELD, words.data
+        self._codewords[rows] = words.codewords
+        self.model.reconstruct(rows, self.codewords(rows), hypotheses)
+        return rows, pairs[:, 1]
 
-@kernel
-def _strength(rows: Array, estimate: Array, certainty: Array) -> Array:
-    strength = np.zeros(len(rows))
-    for k, row in enumerate(rows):
-        for antenna, gain in enumerate(estimate[row]):
-            strength[k] += (gain.real**2 + gain.imag**2) * certainty[row, antenna]
-    return strength
+    def reopen(self, rows: Array) -> None:
+        """Take back held words."""
+        self._status[rows] = OPEN
+        self.model.forget_data(rows)
+
+    def accept(self, rows: Array) -> None:
+        self._status[rows] = ACCEPTED
+
+    def deliver(self, rows: Array) -> None:
+        self._status[rows] = DELIVERED
+        self.model.learn(rows)
+
+    def _add(self, found: Candidates) -> tuple[Array, Array]:
+        """The new rows, while there is room, and their positions among the candidates."""
+        count, others = len(found.index), self.rows(OPEN)
+        rows = (self._status[: self._used + count] == _FREE).nonzero()[0][:count]
+        kept = np.arange(len(rows))
+        self.model.open(rows, found if len(rows) == count else select(found, kept))
+        if len(rows):
+            self._used = max(self._used, int(rows[-1]) + 1)
+            self._status[rows] = OPEN
+            if len(pairs := self.model.coinciding(rows, others)):
+                self._status[rows[pairs[:, 0]]] = _FREE
+                kept = self._status[rows].nonzero()[0]
+        return rows[kept], kept

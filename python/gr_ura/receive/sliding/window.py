@@ -1,207 +1,88 @@
-"""The stretch of the stream under work, and what is known of the disturbance in it."""
+"""The stretch of the stream under work, and what is known of its noise and interference."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Array
 
-_QUIETEST = 1e-7  # of the window's power: heavier weights would drown the rest in a transform
-_SILENCE = 1e-30
+_BLOCKS_PER_HOP = 20  # each has its own floor, which follows undetected pilots and bursts
+_SHORTEST_BLOCK = 200  # samples: a floor is then known within 7%
 
 
-class Window:
-    """Arrays (antennas, samples) whose first column is sample `origin` of the stream.
+class Extent(NamedTuple):
+    """Where a window lies, in its own samples."""
 
-    They reach past `head`, the end of what has arrived, so that a packet can be cancelled before
-    all of it is in. A sample that has not arrived, or was blanked, has a precision of zero.
+    behind: int  # how much it keeps before its head
+    hop: int
+    head: int = 0
 
-    residual   the input less everything subtracted so far
-    variance   the power of the undecoded tracks' data at each sample
-    pseudo     its pseudo-variance E[x^2]: BPSK interference is not circular
-    floor      for each block, the power of the rest: noise and packets not yet detected
-    precision  1 / (floor + variance), the weight of each sample
+
+class Window(_kernels.Window):
+    """Samples from `origin` on, of which those before `head` have arrived.
+
+    include/ura/window.h describes the arrays. Only a signal model changes them, and precisions
+    are brought up to date whenever they are read. `residual`, `precision` and `present` take a
+    first sample and a count, and give read-only views (antennas, count).
     """
 
     def __init__(
         self,
         antennas: int,
-        behind: int,
+        extent: Extent,
         ahead: int,
-        hop: int,
-        head: int,
         depth: float,
-        team: _kernels.Team | None = None,
+        has_pseudo: bool,
+        pool: _kernels.ThreadPool | None = None,
     ) -> None:
-        """Keeps at least `behind` samples before `head` and `ahead` after it.
+        """Cancellation is trusted down to `depth` times the input's power."""
+        self.antennas, self.hop, self.block = antennas, extent.hop, _block_length(extent.hop)
+        behind, ahead = (-(-each // self.block) * self.block for each in (extent.behind, ahead))
+        super().__init__(
+            antennas, behind, ahead, self.hop, self.block, depth, has_pseudo, extent.head, pool
+        )
 
-        Cancellation is trusted down to `depth` times the input's power, so no floor is lower.
-        """
-        self.depth, self.lowest_floor = depth, 0.0
-        self.hop, self._team = hop, team
-        self.block = _block_length(hop)
-        self.head = head
-        self._behind = -(-behind // self.block) * self.block
-        blocks = (self._behind + ahead) // self.block + 1
-        shape = (antennas, blocks * self.block)
-        self.residual = np.zeros(shape, np.complex64)
-        self.variance = np.zeros(shape, np.float32)
-        self.pseudo = np.zeros(shape, np.complex64)
-        self.precision = np.zeros(shape, np.float32)
-        self.present = np.zeros(shape, np.float32)
-        self.floor = np.zeros((antennas, blocks), np.float32)
-        self.changed: Array = np.zeros((1, blocks), np.bool_)
-        self.block_power = np.zeros((antennas, blocks), np.float32)
-        self.block_present = np.zeros((1, blocks), np.float32)
-        self.block_precision = np.zeros((antennas, blocks), np.float32)
-        # Running sums over the blocks: of the samples present, and of that times the log precision.
-        self.totals = np.zeros((2, blocks + 1))
+    def arrived_residual(self, first: int, count: int) -> Array:
+        """A copy of the residual, zero where no sample arrived."""
+        return self.residual(first, count) * self.present(first, count)
 
-    @property
-    def origin(self) -> int:
-        return self.head - self._behind
-
-    def advance(self, samples: Array, present: Array) -> None:
-        """Take in one hop of samples."""
-        for array in (self.residual, self.variance, self.pseudo, self.precision, self.present):
-            _shift(array, self.hop)
-        blocks = self.hop // self.block
-        for table in (
-            self.floor,
-            self.changed,
-            self.block_power,
-            self.block_precision,
-            self.block_present,
-        ):
-            _shift(table, blocks)
-        self.head += self.hop
-
-        new = slice(self._behind - self.hop, self._behind)
-        new_blocks = slice(new.start // self.block, new.stop // self.block)
-        self.residual[:, new] += samples
-        self.present[:, new] = present
-        floats = np.ascontiguousarray(samples).view(np.float32).reshape(len(samples), blocks, -1)
-        power = np.einsum("abs,abs->ab", floats, floats) / self.block
-        self.block_power[:, new_blocks] = self.floor[:, new_blocks] = power
-        self.block_present[:, new_blocks] = present.reshape(len(samples), blocks, -1).sum((0, 2))
-        self.changed[:, new_blocks] = True
-        # The third loudest block is a packet's, where the loudest may be an impulse's.
-        self.lowest_floor = _QUIETEST * float(np.sort(self.block_power.max(axis=0))[-3])
-        self.changed |= ((self.floor > 0) & (self.floor < self.lowest_floor)).any(axis=0)
-
-    def arrived_residual(self, first: int, stop: int) -> Array:
-        """The residual between two samples, zero where no sample arrived."""
-        span = slice(first - self.origin, stop - self.origin)
-        return self.residual[:, span] * self.present[:, span]
-
-    def touch(self, starts: Array, length: int) -> None:
-        """Note that these spans have changed."""
-        _touch(self.changed, self.block, self.origin, starts, length)
-
-    def weigh(self) -> None:
-        """Estimate the floor and the precision again wherever something has changed."""
-        _kernels.weigh(self, self._team)
-
-    def weigh_equally(self, first: int, count: int) -> float:
-        """Give every sample one precision, from the residual's power over a span. Returns that."""
-        span = slice(first - self.origin, first - self.origin + count)
-        power = _mean_power(self.residual[:, span], self.present[:, span])
-        np.multiply(self.present, 1 / max(power, _SILENCE), out=self.precision)
-        self.pseudo[:] = self.variance[:] = 0
-        return power
+    def residual_power(self, first: int, count: int) -> float:
+        floats = self.arrived_residual(first, count).view(np.float32)
+        present = float(self.present(first, count).sum())
+        return float(np.einsum("as,as->", floats, floats)) / max(1.0, present)
 
     def input_power(self) -> float:
         """The power of the loudest block."""
-        return float(self.block_power.max())
+        return float(self._blocks()[..., 0].max())
 
     def quiet_power(self) -> float:
         """The residual's power in the quietest hop that has samples."""
-        spans = [slice(first, first + self.hop) for first in range(0, self._behind, self.hop)]
-        powers = [_mean_power(self.residual[:, span], self.present[:, span]) for span in spans]
-        return min((power for power in powers if power), default=0.0)
+        firsts = range(self.origin, self.head - self.hop // 2, self.hop)
+        powers = [self.residual_power(first, self.hop) for first in firsts]
+        return min(filter(None, powers), default=0.0)
 
-    def clarity(self, starts: Array, length: int) -> Array:
-        """The precision over spans of samples. Work is worth redoing when it grows.
-
-        It is the number of samples present times a geometric mean, which one very quiet block
-        cannot dominate.
-        """
-        return _clarity(self.totals, self.block, starts - float(self.origin), length)
-
-    def grown(self, rows: Array, starts: Array, length: int, noted: Array, factor: float) -> Array:
-        """The rows whose span's clarity is a factor above what is noted. Notes it again."""
-        return _grown(self.totals, self.block, self.origin, rows, starts, length, noted, factor)
+    def floors(self) -> Array:
+        """(blocks, antennas), infinite where there are no samples."""
+        blocks = self._blocks()
+        return np.where(blocks[..., 3] > 0, blocks[..., 1], np.inf)
 
     def noise_power(self) -> float:
-        """The floor where it is low: the noise, and the packets too weak to be detected."""
-        floors = np.sort(self.floor[self.block_precision > 0])
-        return float(floors[len(floors) // 4]) if len(floors) else 0.0
+        """The floor's lower quartile: the noise, and the packets too weak to be detected."""
+        floors = np.sort(self.floors(), axis=None)
+        count = int(floors.searchsorted(np.inf))
+        return float(floors[count // 4]) if count else 0.0
 
     def local_noise(self, starts: Array, length: int) -> Array:
-        """The same over spans of samples, as a multiple of `noise_power`."""
-        floors = np.where(self.block_precision > 0, self.floor, np.inf).min(axis=0)
+        """The same over spans of samples. Infinite where there are too few."""
+        floors = self.floors().min(axis=1)
         firsts = ((starts - self.origin) // self.block).astype(np.int64)
-        spans = np.sort(floors[firsts[:, None] + np.arange(max(1, length // self.block))])
-        local = spans[:, spans.shape[1] // 4]
-        return np.where(np.isfinite(local), local / (self.noise_power() or np.inf), 1)
+        places = firsts[:, None] + np.arange(max(1, length // self.block))
+        return np.sort(floors.take(places, mode="clip"))[:, places.shape[1] // 4]
 
 
 def _block_length(hop: int) -> int:
-    """The divisor of the hop nearest to a twentieth of it, and not too short to average over."""
-    wanted = max(hop / 20, 200)
-    divisors = (hop // parts for parts in range(1, 41) if hop % parts == 0)
+    """The divisor of the hop that is nearest to the length wanted."""
+    wanted = max(hop / _BLOCKS_PER_HOP, _SHORTEST_BLOCK)
+    divisors = (hop // parts for parts in range(1, 2 * _BLOCKS_PER_HOP + 1) if hop % parts == 0)
     return min(divisors, key=lambda length: abs(length - wanted))
-
-
-def _mean_power(samples: Array, present: Array) -> float:
-    floats = (samples * present).view(np.float32)
-    return float(np.einsum("as,as->", floats, floats)) / max(1.0, float(present.sum()))
-
-
-def _shift(array: Array, count: int) -> None:
-    for row in array:
-        row[:-count] = row[count:]
-        row[-count:] = 0
-
-
-@kernel
-def _touch(changed: Array, block: int, origin: int, starts: Array, length: int) -> None:
-    for start in starts:
-        offset = int(start - origin)
-        changed[0, offset // block : (offset + length - 1) // block + 1] = True
-
-
-@kernel
-def _clarity(totals: Array, block: int, offsets: Array, length: int) -> Array:
-    clarity = np.zeros(len(offsets))
-    for k, offset in enumerate(offsets):
-        first, stop = offset / block, (offset + length) / block
-        count = _read(totals[0], stop) - _read(totals[0], first)
-        if count > 0.5:
-            clarity[k] = count * np.exp((_read(totals[1], stop) - _read(totals[1], first)) / count)
-    return clarity
-
-
-@kernel
-def _grown(
-    totals: Array,
-    block: int,
-    origin: int,
-    rows: Array,
-    starts: Array,
-    length: int,
-    noted: Array,
-    factor: float,
-) -> Array:
-    clarity = _clarity(totals, block, starts[rows] - origin, length)
-    grown = np.zeros(len(rows), np.bool_)
-    for k, row in enumerate(rows):
-        if clarity[k] > factor * noted[row]:
-            grown[k], noted[row] = True, clarity[k]
-    return rows[grown]
-
-
-@kernel
-def _read(values: Array, place: float) -> float:
-    place = min(max(place, 0.0), len(values) - 1.000001)
-    below = int(place)
-    return values[below] + (place - below) * (values[below + 1] - values[below])

@@ -1,22 +1,39 @@
 """The receivers of the asynchronous fading scheme."""
 
-from gr_ura.receive.driver import Driver, Setup
-from gr_ura.receive.sliding.algorithm import Algorithm
-from gr_ura.receive.sliding.driver import SlidingDriver
-from gr_ura.schemes.fading.paper import PaperAlgorithm
-from gr_ura.schemes.fading.profile import FadingProfile
-from gr_ura.schemes.fading.radio.driver import RadioDriver
-from gr_ura.schemes.fading.radio.tracking import PulseTracking
-from gr_ura.schemes.fading.symbol_grid import SymbolGrid
-from gr_ura.schemes.fading.tracking import TrackingAlgorithm
+from collections.abc import Callable
 
-_ALGORITHMS: dict[str, type[Algorithm]] = {"default": TrackingAlgorithm, "paper": PaperAlgorithm}
-_PULSE_ALGORITHMS = _ALGORITHMS | {"default": PulseTracking}
+from gr_ura.frontend.front_end import FrontEnd, PassThrough
+from gr_ura.receive.driver import Driver, Setup
+from gr_ura.receive.sliding.cancellation import CancellationLoop
+from gr_ura.receive.sliding.driver import Recipe, SlidingDriver
+from gr_ura.receive.sliding.model import SignalModel
+from gr_ura.receive.sliding.tuning import Tuning
+from gr_ura.receive.sliding.window import Extent
+from gr_ura.schemes.fading.paper import PaperAlgorithm
+from gr_ura.schemes.fading.radio.driver import RadioDriver
+from gr_ura.schemes.fading.radio.tuner import Tuner
+from gr_ura.schemes.fading.symbol_model import SymbolModel
+from gr_ura.schemes.fading.tuning import pulse_tuning, symbol_tuning
+
+ModelMaker = Callable[[Setup, Extent], SignalModel]
 
 
 def make_driver(setup: Setup) -> Driver:
-    profile, algorithm = setup.profile, setup.settings.algorithm
-    assert isinstance(profile, FadingProfile)
-    if profile.has_pulse:
-        return RadioDriver(setup, profile, _PULSE_ALGORITHMS[algorithm])
-    return SlidingDriver(setup, SymbolGrid(profile, setup.settings.threads), _ALGORITHMS[algorithm])
+    if setup.profile.supports("carrier"):
+        tuner = Tuner(setup)
+        return RadioDriver(setup, tuner, _recipe(setup, tuner.make_model, pulse_tuning(setup)))
+    return SlidingDriver(setup, _recipe(setup, SymbolModel, symbol_tuning(setup)))
+
+
+def make_front_end(setup: Setup) -> tuple[FrontEnd, ModelMaker]:
+    """For the stage blocks, which stay tuned where they begin: only a decoder can follow."""
+    if setup.profile.supports("carrier"):
+        tuner = Tuner(setup)
+        return tuner.front_end, tuner.make_model
+    return PassThrough(), SymbolModel
+
+
+def _recipe(setup: Setup, make_model: ModelMaker, tuning: Tuning) -> Recipe:
+    if setup.settings.algorithm == "paper":
+        return Recipe(make_model, PaperAlgorithm)
+    return Recipe(make_model, CancellationLoop, (tuning,))

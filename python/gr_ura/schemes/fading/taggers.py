@@ -5,24 +5,25 @@ in the chunk just pushed, and no later than the packet's last sample.
 """
 
 import dataclasses
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Iterator, Sequence
 
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_number
 from gr_ura.profile import Profile
-from gr_ura.receive.hops import as_samples
+from gr_ura.receive.driver import Setup
+from gr_ura.receive.hops import HopBuffer, as_samples
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.receive.sliding.detect import as_candidates, check_detection, metric_threshold
-from gr_ura.receive.sliding.scene import Scene
-from gr_ura.receive.sliding.tracks import Candidates, State
-from gr_ura.schemes.fading.feeds import PulseFeed, SymbolFeed
+from gr_ura.receive.sliding.driver import require_room
+from gr_ura.receive.sliding.model import metric_threshold
+from gr_ura.receive.sliding.tracks import OPEN, Tracks
+from gr_ura.receive.sliding.window import Extent
 from gr_ura.schemes.fading.profile import FadingProfile
+from gr_ura.schemes.fading.receivers import make_front_end
 
 Tagged = tuple[int, Detection]
-_MOST_DETECTIONS = 1000  # in a hop
+_MAX_DETECTIONS = 1000  # in a hop: a bound for overload
+_ROUND_HOP = 250  # symbols: a multiple of this divides into blocks
 
 
 class _Tagger:
@@ -35,21 +36,33 @@ class _Tagger:
     ) -> None:
         if not isinstance(profile, FadingProfile):
             raise UraError(f"this stage is for the fading scheme, not for profile {profile.name}")
-        settings, rate = settings or ReceiverSettings(), profile.sample_rate(samp_rate)
-        feed = PulseFeed(profile, settings, rate) if profile.has_pulse else SymbolFeed(profile)
-        behind = durations * feed.grid.duration + feed.hop
-        self.position = 0  # of the next sample
-        self._feed = feed
-        self._scene = Scene(profile, feed.grid, 1, behind, feed.hop, feed.first)
+        # Each stage does its own estimating, whatever the decoder is to do.
+        settings = (settings or ReceiverSettings()).replace(refine_gains=True)
+        setup = Setup(profile, settings, profile.sample_rate(samp_rate))
+        self._front_end, make_model = make_front_end(setup)
+        # Two hops fit between the pilot's end and the packet's, so tags are in time.
+        symbols = (profile.packet_length - profile.pilot_length) // 2
+        symbols = symbols // _ROUND_HOP * _ROUND_HOP or max(symbols, 16)
+        duration = profile.duration_samples()
+        hop = symbols * duration // profile.packet_length
+        extent = Extent(durations * duration + 3 * hop, hop, self._front_end.position)
+        self._model = make_model(setup, extent)
+        self._tracks = Tracks(self._model)
+        self._input_hop, self._end = round(hop * self._model.scale), 0
+        self._input_hops, self._hops = HopBuffer(1, self._input_hop), HopBuffer(1, hop)
 
-    def _tags(self, sample: int, found: Candidates) -> list[Tagged]:
-        return [(sample, self._feed.to_input(each)) for each in self._scene.grid.describe(found)]
+    def _advance(self, samples: Array) -> Iterator[int]:
+        """Moves the window hop by hop, and yields the input sample that completed each."""
+        for block in self._input_hops.feed(samples):
+            self._end += self._input_hop
+            for hop in self._hops.feed(self._front_end.push(*block)):
+                self._tracks.advance(*hop)
+                yield self._end - 1
 
     @property
     def _first_unseen_start(self) -> int:
         """The earliest start whose pilot is not all in the window."""
-        grid = self._scene.grid
-        return self._scene.window.head - grid.pilot_span - grid.reach + 1
+        return self._model.window.head - self._model.pilot_span - self._model.reach + 1
 
 
 class Correlator(_Tagger):
@@ -67,20 +80,16 @@ class Correlator(_Tagger):
     ) -> None:
         super().__init__(profile, 1, settings, samp_rate)
         false_alarms = require_number("false_alarms", false_alarms, 1e-9, 100)
-        self._threshold = metric_threshold(min(0.5, false_alarms / self._scene.grid.hypotheses), 1)
+        self._threshold = metric_threshold(min(0.5, false_alarms / self._model.hypotheses), 1)
 
     def push(self, samples: Array) -> list[Tagged]:
-        scene, window, tagged = self._scene, self._scene.window, []
-        for sample, *hop in self._feed.feed(as_samples(samples, 1)):
-            scene.advance(*hop)
-            window.weigh()
-            first = self._first_unseen_start - window.hop
-            found = scene.grid.correlate(window, first, window.hop, self._threshold)
-            rows = scene.tracks.add(found.strongest(_MOST_DETECTIONS))
-            self._feed.grid.estimate(window, scene.tracks, rows)
-            tagged += self._tags(sample, scene.tracks.as_candidates(rows))
-            scene.tracks.state[rows] = State.FREE
-        return [(sample, dataclasses.replace(each, gain=None)) for sample, each in tagged]
+        model, hop, tagged = self._model, self._model.window.hop, []
+        for sample in self._advance(as_samples(samples, 1)):
+            found = model.correlate(self._first_unseen_start - hop, hop, self._threshold)
+            rows = self._tracks.open(found.strongest(_MAX_DETECTIONS))
+            tagged += [(sample, dataclasses.replace(d, gain=None)) for d in model.detections(rows)]
+            self._tracks.discard(rows)
+        return tagged
 
 
 class Estimator(_Tagger):
@@ -97,40 +106,37 @@ class Estimator(_Tagger):
         samp_rate: float | None = None,
     ) -> None:
         super().__init__(profile, 3, settings, samp_rate)
+        self.position = 0  # of the next sample
         self._waiting: list[Detection] = []
 
     def check(self, detection: Detection) -> None:
         """Raises UraError for a detection that `push` could not use."""
-        check_detection(self._feed.to_grid(detection), self._scene, len(self._waiting))
+        require_room(self._waiting)
+        self._model.localise(detection)
 
     def push(self, samples: Array, detections: Sequence[Tagged] = ()) -> list[Tagged]:
         """Detections are checked ones, tagged on these samples, in order."""
         samples, first, tagged = as_samples(samples, 1), self.position, []
-        for sample in sorted({sample for sample, _ in detections}):
+        local = [(at, self._model.localise(each)) for at, each in detections]
+        for sample in sorted({sample for sample, _ in local}):
             tagged += self._take(samples[:, self.position - first : sample - first])
-            self._waiting += [self._feed.to_grid(each) for at, each in detections if at == sample]
+            self._waiting += [each for at, each in local if at == sample]
             tagged += self._take(samples[:, sample - first : sample - first + 1])
             tagged += self._estimate(sample)
         return tagged + self._take(samples[:, self.position - first :])
 
     def _take(self, samples: Array) -> list[Tagged]:
         self.position += samples.shape[1]
-        tagged = []
-        for sample, *hop in self._feed.feed(samples):
-            self._scene.advance(*hop)
-            tagged += self._estimate(sample)
-        return tagged
+        return [tag for sample in self._advance(samples) for tag in self._estimate(sample)]
 
     def _estimate(self, sample: int) -> list[Tagged]:
-        scene, tracks, unseen = self._scene, self._scene.tracks, self._first_unseen_start
-        ready = [each for each in self._waiting if scene.earliest_start <= each.start < unseen]
+        model, tracks, unseen = self._model, self._tracks, self._first_unseen_start
+        ready = [each for each in self._waiting if tracks.earliest_start <= each.start < unseen]
         self._waiting = [each for each in self._waiting if each.start >= unseen]
         if not ready:
             return []
-        scene.window.weigh()
-        rows = scene.open_tracks(as_candidates(ready, scene))
-        scene.grid.refit(scene.window, tracks, rows)
-        everyone = tracks.rows(State.OPEN)
-        variance = float(np.mean(abs(tracks.estimate[everyone]) ** 2)) if len(rows) else 0.0
-        scene.fit_jointly(rows, ridge=1 / variance if variance else 0.0)
-        return self._tags(sample, tracks.as_candidates(rows))
+        rows = tracks.adopt(ready)
+        model.refit(rows)
+        variance = model.gain_variance(tracks.rows(OPEN))
+        model.fit_jointly(rows, ridge=1 / variance if variance else 0.0)
+        return [(sample, each) for each in model.detections(rows)]

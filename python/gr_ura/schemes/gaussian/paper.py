@@ -17,54 +17,51 @@ from collections import deque
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.receive.decode import Words
-from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.codes.code import Decoded
+from gr_ura.receive.driver import Setup
+from gr_ura.receive.sliding.model import Candidates
 from gr_ura.receive.sliding.nested import NestedWindows
-from gr_ura.receive.sliding.scene import Scene
-from gr_ura.receive.sliding.tracks import Candidates
-from gr_ura.schemes.gaussian.pattern_grid import PatternGrid
+from gr_ura.receive.sliding.tracks import Tracks
+from gr_ura.schemes.gaussian.pattern_model import PatternModel
 
-_GAIN_MEMORY = 101  # packets
+_GAIN_MEMORY = 101  # packets: their median is then right within 1%
 
 
 class PaperAlgorithm(NestedWindows):
-    usual_margin = 25
+    usual_margin = 25  # the paper leaves u open; more gains nothing
+    model: PatternModel
 
-    def __init__(self, scene: Scene, settings: ReceiverSettings) -> None:
-        super().__init__(scene, settings)
-        assert isinstance(scene.grid, PatternGrid)
-        self._grid = scene.grid
+    def __init__(self, setup: Setup, tracks: Tracks) -> None:
+        super().__init__(setup, tracks)
         self._gains: deque[float] = deque(maxlen=_GAIN_MEMORY)
 
-    def noise_power(self) -> float:
-        """The window has one of the two rails."""
-        return super().noise_power() * (2 if self.settings.noise_power is None else 1)
-
     def survivors(self, first: int, count: int) -> Candidates:
-        grid, window = self._grid, self.scene.window
-        samples = window.residual[0, grid.span(window, first, count)].real
-        search = grid.search.by_preamble if len(grid.book.preamble) else grid.search.by_magnitude
-        return search(samples, first)
+        search, has_preamble = self.model.search, len(self.model.book.preamble) > 0
+        detect = search.by_preamble if has_preamble else search.by_magnitude
+        return detect(self.model.real_samples(first, count), first)
 
     def decode_and_cancel(self, rows: Array, earlier: Array, power: float) -> Array:
-        window, tracks, book = self.scene.window, self.scene.tracks, self._grid.book
+        model, book, origin = self.model, self.model.book, self.window.origin
         # The window itself changes only once it is known which words are new.
-        samples, words = window.arrived_residual(window.origin, window.head)[0].real.copy(), []
-        for row in rows:
-            index, packet = tracks.index[row], samples[int(tracks.start[row]) - window.origin :]
-            received = packet[book.patterns[index]]
+        samples = self.window.arrived_residual(origin, self.window.head - origin)[0].real.copy()
+        indices, words, gains = model.indices(rows), [], np.zeros(len(rows))
+        for k, (index, start) in enumerate(zip(indices, model.starts(rows), strict=True)):
+            packet = samples[int(start) - origin :]
+            received = packet[book.patterns[index]] * book.scrambler_signs[index]
             llrs = received[None] / np.float32(power**0.5)  # the list decoder takes any scale
-            words.append(self.decoder.decode(tracks.index[row, None], llrs, self.list_sizes))
+            words.append(self.decode(rows[k : k + 1], llrs, self.list_sizes))
             if words[-1].valid[0]:
-                sent = book.amplitudes[index] * words[-1].signs[0]
-                tracks.estimate[row] = gain = self._learn_gain(received, sent)
+                sent = np.where(words[-1].codewords[0], -1, 1) * book.amplitudes[index]
+                gains[k] = gain = self._learn_gain(received, sent)
                 if self.settings.cancel:
-                    packet[book.patterns[index]] -= gain * sent
+                    packet[book.patterns[index]] -= gain * sent * book.scrambler_signs[index]
                     packet[: len(book.preamble)] -= gain * book.amplitudes[index] * book.preamble
 
-        new = self.accept(rows, Words(*map(np.concatenate, zip(*words, strict=True))))
+        model.supply(rows, abs(gains) * book.relative_powers(indices) ** 0.5)
+        decoded = Decoded(*map(np.concatenate, zip(*words, strict=True)))
+        new = self.accept(rows, decoded, np.zeros((len(rows), 0)))
         if self.settings.cancel:
-            self._grid.subtract(window, tracks, new, tracks.estimate[new])
+            model.subtract(new)
         return new
 
     def _learn_gain(self, received: Array, sent: Array) -> float:

@@ -9,9 +9,9 @@ from scipy import fft
 
 from gr_ura.arrays import Array, kernel
 from gr_ura.receive.correlation import PilotBank
-from gr_ura.receive.sliding.tracks import Candidates
-from gr_ura.receive.team import team_of
+from gr_ura.receive.sliding.model import Candidates
 from gr_ura.schemes.gaussian.profile import GaussianCodebook
+from gr_ura.thread_pool import thread_pool
 
 _KNEE = 8.0  # the squared sample, in variances, beyond which a score grows only linearly
 _SOFTENING = 2.0  # a sample's disturbance over the symbol power that the search is matched to
@@ -22,7 +22,7 @@ class PatternSearch:
     """The methods take the real samples that `count` consecutive starts cover."""
 
     def __init__(self, book: GaussianCodebook, threads: int = 1) -> None:
-        self._book, self._team = book, team_of(threads)
+        self._book, self._pool = book, thread_pool(threads)
         self._duration = book.profile.packet_length
         shapes = np.zeros((len(book.patterns), self._duration), np.float32)
         np.put_along_axis(shapes, book.patterns, 1, axis=1)
@@ -59,8 +59,8 @@ class PatternSearch:
         picked, span = self._book.patterns.shape[1], self._duration - lead
         moments = _sliding_moments(scores[lead:], span, count)
         needed = (2 * threshold) ** 0.5
-        least = 0.0 if lead else _least_sum(moments, picked, span, needed)
-        best, indices = self._best_patterns(scores, least)
+        minimum = 0.0 if lead else _min_sum(moments, picked, span, needed)
+        best, indices = self._best_patterns(scores, minimum)
         _standardise(best, moments, picked, span)
         if lead:
             power = _sliding_moments(matched, lead, count)[1] + _ROUNDING
@@ -78,11 +78,11 @@ class PatternSearch:
     def _count(self, samples: Array) -> int:
         return len(samples) - self._duration + 1
 
-    def _best_patterns(self, scores: Array, least: float = 0.0) -> tuple[Array, Array]:
-        """The largest sum of scores at each start and its pattern; zero unless above `least`."""
+    def _best_patterns(self, scores: Array, minimum: float = 0.0) -> tuple[Array, Array]:
+        """The largest sum of scores at each start and its pattern; zero unless above `minimum`."""
         samples, weight = scores[None, None].astype(np.complex64), self._book.patterns.shape[1]
         precision = np.ones(samples.shape, np.float32)
-        metrics, indices = self._bank.search(samples, precision, least**2 / weight, self._team)
+        metrics, indices = self._bank.search(samples, precision, minimum**2 / weight, self._pool)
         return np.sqrt(metrics[0] * weight), indices[0]
 
     def _preamble_sums(self, samples: Array) -> Array:
@@ -101,7 +101,7 @@ def _standard_scores(values: Array) -> Array:
 
 
 def _candidates(first: int, starts: Array, indices: Array, scores: Array) -> Candidates:
-    return Candidates.bare(indices, first + starts, 0.5 * scores * abs(scores), antennas=1)
+    return Candidates.without_offset(indices, first + starts, 0.5 * scores * abs(scores))
 
 
 @kernel
@@ -167,14 +167,14 @@ def _sliding_moments(values: Array, span: int, count: int) -> Array:
 
 
 @kernel
-def _least_sum(moments: Array, picked: int, span: int, score: float) -> float:
+def _min_sum(moments: Array, picked: int, span: int, score: float) -> float:
     """No smaller sum has this standard score at any start."""
-    spread, least = np.float32(score**2 * picked * (1 - picked / span)), np.float32(3e38)
+    spread, minimum = np.float32(score**2 * picked * (1 - picked / span)), np.float32(3e38)
     for start in range(moments.shape[1]):
         mean = moments[0, start]
         variance = max(moments[1, start] - mean * mean, np.float32(0))
-        least = min(least, np.float32(picked) * mean + np.sqrt(spread * variance))
-    return float(least)
+        minimum = min(minimum, np.float32(picked) * mean + np.sqrt(spread * variance))
+    return float(minimum)
 
 
 @kernel

@@ -8,10 +8,10 @@ from gr_ura.errors import UraError, require_number
 from gr_ura.profile import Profile
 from gr_ura.receive.hops import HopBuffer, as_samples
 from gr_ura.receive.results import Detection
-from gr_ura.schemes.gaussian.pattern_grid import PatternGrid
 from gr_ura.schemes.gaussian.profile import GaussianProfile
+from gr_ura.schemes.gaussian.search import PatternSearch
 
-_HOPS_PER_DURATION = 4
+_HOPS_PER_DURATION = 4  # a tag is at most one hop late
 
 
 class PatternDetector:
@@ -26,8 +26,9 @@ class PatternDetector:
         if not isinstance(profile, GaussianProfile):
             raise UraError(f"this stage is for the Gaussian scheme, not for profile {profile.name}")
         false_alarms = require_number("false_alarms", false_alarms, 1e-9, 100)
-        self._grid = PatternGrid(profile)
-        self._threshold = special.ndtri(min(0.01, false_alarms / self._grid.hypotheses)) ** 2 / 2
+        self._search, self._duration = PatternSearch(profile.make_codebook()), profile.packet_length
+        hypotheses = profile.index_count * profile.packet_length
+        self._threshold = special.ndtri(min(0.01, false_alarms / hypotheses)) ** 2 / 2
         hop = profile.packet_length // _HOPS_PER_DURATION
         self._hops = HopBuffer(1, hop)
         self._recent = np.zeros(profile.packet_length - 1 + hop, np.float32)
@@ -42,9 +43,10 @@ class PatternDetector:
         for (hop,), _ in self._hops.feed(as_samples(samples, 1)):
             self._recent = np.concatenate([self._recent[len(hop) :], hop.real])
             self._head += len(hop)
-            if self._head >= self._grid.duration:
+            if self._head >= self._duration:
                 seen = self._recent[-self._head :]
                 first = self._head - len(seen)
-                found = self._grid.search.by_local_magnitude(seen, first, self._threshold)
-                tagged += [(self._head - 1, each) for each in self._grid.describe(found)]
+                found = self._search.by_local_magnitude(seen, first, self._threshold)
+                columns = (found.start.tolist(), found.index.tolist(), found.metric.tolist())
+                tagged += [(self._head - 1, Detection(*row)) for row in zip(*columns, strict=True)]
         return tagged

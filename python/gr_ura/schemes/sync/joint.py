@@ -17,9 +17,9 @@ from functools import cached_property
 import numpy as np
 
 from gr_ura.arrays import Array
+from gr_ura.codes.code import information_density
 from gr_ura.codes.polar import MAX_LIST_SIZE
 from gr_ura.receive.decode import WordDecoder
-from gr_ura.receive.demap import evidence
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
 from gr_ura.schemes.sync.antennas import signal_subspace
@@ -114,9 +114,9 @@ class JointAlgorithm:
     def _acceptance_test(self, state: FrameState, residual: Residual) -> Array:
         """Which decoded words are likely enough, and have no likelier rival."""
         llrs = decoded_llrs(state, residual)
-        bits = evidence(llrs, state.decoded.signs)
+        bits = information_density(llrs, state.decoded.signs < 0)
         rivals = self._decoder.decode(state.decoded.index, llrs, (self._list_size,))
-        beaten = rivals.valid & (rivals.evidence > bits + TUNING.rival_margin)
+        beaten = rivals.valid & (rivals.density > bits + TUNING.rival_margin)
         return (bits > self._profile.body_bits + TUNING.acceptance_margin) & ~beaten
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from gr_ura.arrays import Array
-from gr_ura.frontend.front_end import FrontEnd
+from gr_ura.frontend.front_end import RadioFrontEnd
 from gr_ura.receive.driver import Setup
 from gr_ura.schemes.fading.radio.scan import Scanner
 
@@ -17,7 +17,7 @@ _BLOCKS = 64
 class Adviser:
     """Keeps the burstiest hop since the last packet, and examines it when patience runs out."""
 
-    def __init__(self, setup: Setup, front_end: FrontEnd, scanner: Scanner) -> None:
+    def __init__(self, setup: Setup, front_end: RadioFrontEnd, scanner: Scanner) -> None:
         self._setup, self._front_end, self._scanner = setup, front_end, scanner
         self.reset()
 

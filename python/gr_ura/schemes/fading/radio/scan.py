@@ -11,7 +11,7 @@ from scipy import fft
 
 from gr_ura.arrays import Array
 from gr_ura.frontend import filters
-from gr_ura.frontend.front_end import FrontEnd
+from gr_ura.frontend.front_end import RadioFrontEnd
 from gr_ura.schemes.fading.profile import FadingProfile
 
 _LONGEST_TEMPLATE = 512  # symbols
@@ -26,8 +26,8 @@ class Sighting(NamedTuple):
 
 
 class Scanner:
-    def __init__(self, profile: FadingProfile, front_end: FrontEnd) -> None:
-        self._oversampling, self._rate = front_end.oversampling, front_end.rate
+    def __init__(self, profile: FadingProfile, front_end: RadioFrontEnd) -> None:
+        self._oversampling, self._rate = front_end.oversampling, front_end.wide_rate
         pilots = profile.make_codebook().pilots[:, :_LONGEST_TEMPLATE]
         self.span = pilots.shape[1] * self._oversampling
         times = np.arange(-4 * self._oversampling, 4 * self._oversampling + 1) / self._oversampling

@@ -7,7 +7,7 @@ import numpy as np
 from gr_ura import _kernels
 from gr_ura.arrays import Array, kernel
 from gr_ura.receive.correlation import PilotBank
-from gr_ura.receive.sliding.tracks import Candidates
+from gr_ura.receive.sliding.model import Candidates
 
 _BINS_PER_LOBE = 2  # half way between two bins a pilot loses 0.9 dB
 _SIDELOBE = 0.045  # of a peak's metric: how high its sidelobes reach
@@ -17,8 +17,8 @@ _LANES = 16  # a bank costs the same up to a multiple of this
 class PilotSearch:
     """Correlates the even and the odd samples with every pilot at every frequency of a band."""
 
-    def __init__(self, pilots: Array, team: _kernels.Team | None) -> None:
-        self._pilots, self._team = pilots, team
+    def __init__(self, pilots: Array, pool: _kernels.ThreadPool | None) -> None:
+        self._pilots, self._pool = pilots, pool
         self._span = 2 * pilots.shape[1]
         self._frequencies = np.zeros(0)
 
@@ -30,12 +30,11 @@ class PilotSearch:
         count = len(residual) - self._span + 1
         pairs = (count + 1) // 2 + self._span // 2 - 1
         samples, weights = (each[: 2 * pairs].reshape(-1, 2).T for each in (residual, precision))
-        found = self._bank.search(samples[:, None], weights[:, None], threshold, self._team)
+        found = self._bank.search(samples[:, None], weights[:, None], threshold, self._pool)
         metrics, choices = (np.stack(list(column), 1).ravel()[:count] for column in found)
         starts = _peaks(metrics, threshold, self._span)
         bins, indices = np.divmod(choices[starts], len(self._pilots))
-        bare = Candidates.bare(indices, starts, metrics[starts], 1)
-        return bare._replace(frequency=self._frequencies[bins])
+        return Candidates(indices, starts, metrics[starts], self._frequencies[bins])
 
     def _cover(self, low: float, high: float) -> None:
         """Make a new bank if the one in use misses part of the band, or is needlessly large."""
@@ -45,8 +44,8 @@ class PilotSearch:
         if len(held) == bins and held[0] - spacing < low and high < held[-1] + spacing:
             return
         self._frequencies = (low + high) / 2 + spacing * (np.arange(bins) - (bins - 1) / 2)
-        turns = np.exp(2j * np.pi * self._frequencies[:, None] * np.arange(0, self._span, 2))
-        self._bank = PilotBank((turns[:, None] * self._pilots).reshape(-1, self._span // 2))
+        phasors = np.exp(2j * np.pi * self._frequencies[:, None] * np.arange(0, self._span, 2))
+        self._bank = PilotBank((phasors[:, None] * self._pilots).reshape(-1, self._span // 2))
 
 
 @kernel

@@ -11,6 +11,7 @@ from gr_ura.frontend import filters
 # These agree with PulseTables in include/ura/kernels.h; the binding checks the shapes.
 PULSE_TAPS, _SHORT_TAPS = 24, 8
 _OFFSETS, _OFFSET_STEP = 26, 0.01  # in cycles per sample
+MAX_FREQUENCY = (_OFFSETS - 1) * _OFFSET_STEP
 
 
 class Tables(NamedTuple):

@@ -1,0 +1,68 @@
+// What the vector kernels see of a window and of a track. docs/receiver.md has the model.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace ura {
+
+constexpr int kMaxCodeLength = 1024;
+constexpr int kMaxAntennas = 64;
+
+struct Complex {
+    float re, im;
+};
+
+// A Window's arrays, (antennas, length), whose rows lie `stride` apart.
+struct WindowView {
+    int antennas;
+    ptrdiff_t length, stride;
+    double origin;
+    Complex *residual, *pseudo;  // no pseudo-variance where interference is taken as circular
+    float *variance, *precision;
+};
+
+// One index's part of the codebook. The pattern lies after the pilot and within the packet.
+struct Shape {
+    int pilot_length, code_length, packet_length;
+    float amplitude;
+    const Complex* pilot;
+    const int32_t* pattern;
+    const int8_t* scrambler;
+};
+
+// In samples, and cycles a sample. Whole symbols have a start alone.
+struct Synchronisation {
+    double start, frequency, clock, drift;
+};
+
+// The window holds a track at `gain`: its known symbols are subtracted from the residual, and its
+// unknown ones count in the variance.
+struct Track {
+    Shape shape;
+    Synchronisation sync;
+    int8_t* signs;  // the data symbols, zero while they are unknown
+    // An entry for each antenna. `fisher` is the Fisher information on the estimate.
+    Complex *gain, *estimate;
+    double* fisher;
+    bool is_fixed;  // the first antenna's data are demodulated with `supplied`
+    Complex supplied;
+};
+
+// One way to demodulate a track.
+struct Guess {
+    int refinements;     // scoring steps that fit the gain to the unknown data as well
+    float phase;         // added to the gain's, in radians
+    int frequency_rank;  // 0 is the likeliest
+    float clock_factor;  // times the expected clock error
+};
+
+// A track's data symbols y. Q is the inverse covariance of a symbol's interference and noise, as a
+// map of the complex plane: Q y = w y - s conj(y).
+struct Symbols {
+    float* matched;  // (antennas, 2, code_length): the parts of Q y
+    double* weight;  // (antennas): the sum of w
+    double* skew;    // (antennas, 2): the sum of s
+};
+
+}  // namespace ura

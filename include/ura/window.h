@@ -1,0 +1,72 @@
+// The stretch of the stream under work: its residual, and the variance of each sample.
+#pragma once
+
+#include <vector>
+
+#include "ura/thread_pool.h"
+#include "ura/views.h"
+
+namespace ura {
+
+// The arrays reach past `head`, the end of what has arrived, so that a packet can be cancelled
+// before all of it is in. A sample that is absent has a precision of zero.
+//
+// residual   the input less everything subtracted so far
+// variance   the power of the tracks' unknown symbols
+// pseudo     their pseudo-variance E[x^2]: BPSK interference is not circular
+// floor      for each block, the power of the rest: noise and packets not yet detected
+// precision  1 / (floor + variance), brought up to date whenever it is read
+class Window {
+public:
+    struct Layout {
+        int antennas, behind, ahead, hop, block;  // the lengths are whole blocks
+        float depth;                              // no floor is under this share of the input
+        bool has_pseudo;
+    };
+
+    Window(const Layout& layout, int64_t head, ThreadPool* pool);
+
+    const Layout& layout() const { return layout_; }
+    int64_t head() const { return head_; }
+    int64_t origin() const { return head_ - layout_.behind; }
+
+    // Takes in a hop, (antennas, hop). Absent samples are zero.
+    void advance(const Complex* samples, const bool* present);
+
+    // For work that reads precisions, and for work that does not.
+    WindowView weighted();
+    WindowView unweighted();
+    const float* present() const { return present_.data() + first_; }
+    void mark_changed(double start, double length);
+
+    // From now on every sample that is present has this precision.
+    void weigh_equally(float precision);
+
+    // The number of samples present in a span, times the geometric mean of their precision, which
+    // one very quiet block cannot dominate. Call weighted() first.
+    double inverse_interference(double start, double length) const;
+
+    struct Block {
+        float power, floor;  // of the input, and as above
+        float count, precision_sum;
+    };
+    const std::vector<Block>& blocks() const { return blocks_; }  // (blocks, antennas)
+
+private:
+    void weigh();
+
+    const Layout layout_;
+    ThreadPool* const pool_;
+    const ptrdiff_t length_, stride_;
+    ptrdiff_t first_ = 0;
+    int64_t head_;
+    std::vector<Complex> residual_, pseudo_;
+    std::vector<float> variance_, precision_, present_;
+    std::vector<Block> blocks_;
+    std::vector<char> changed_;
+    std::vector<double> counts_, logs_;  // running sums over the blocks
+    float lowest_floor_ = 0;
+    bool is_stale_ = false, is_uniform_ = false;
+};
+
+}  // namespace ura

@@ -1,0 +1,290 @@
+// LLR-based list decoding with the min-sum rule, every path in its own vector lane.
+//
+// 1. Scale the LLRs so that their magnitudes sum to less than 2^15. No node LLR or path metric can
+//    exceed that sum, so 16-bit arithmetic never overflows and every instruction set agrees.
+// 2. Walk the code's tree. Frozen nodes only add to the metrics; repetition nodes, of which a
+//    single information bit is the smallest, fork the paths.
+// 3. At a fork, unlikely continuations replace the worst paths in place. Nothing is copied: a node
+//    tells its parent which lane each path came from, and the parent reorders what it still needs.
+// 4. Return the best path that passes the check.
+#include "vector/kernels.h"
+#include "vector/shuffle.h"
+
+namespace ura::URA_ISA {
+namespace {
+
+constexpr float kLlrBudget = 32000;  // leaves room for rounding 1024 values
+constexpr int16_t kDead = INT16_MAX;
+constexpr int kWordBits = 16;  // decided bits are packed 16 to a lane
+
+template <int Count>
+class ListDecoder {
+    using Paths = Lanes<Count>;
+
+public:
+    ListDecoder(const PolarLayout& layout, int list_size, Paths* scratch)
+        : layout_(layout), list_size_(list_size), llrs_(scratch) {
+        for (int16_t i = 0; i < Count; ++i) {
+            identity_.lane[i] = i;
+            metrics_.lane[i] = i ? kDead : 0;
+            usable_.lane[i] = i < list_size ? -1 : 0;
+            if (i < list_size) usable_set_.add(i, 1);
+        }
+    }
+
+    bool decode(const int16_t* channel, uint8_t* info, uint8_t* codeword) {
+        const int length = layout_.length;
+        for (int i = 0; i < length; ++i) llrs_[length + i] = Paths::all(channel[i]);
+        Paths code_bits[kMaxPolarLength / kWordBits], input_bits[kMaxPolarLength / kWordBits];
+        Paths origin;
+        visit(length, 0, code_bits, origin);
+        transform(code_bits, input_bits);
+        const int best = best_valid_path(input_bits);
+        if (best < 0) return false;
+        const auto bit = [best](const Paths* words, int i) {
+            return static_cast<uint8_t>(words[i / kWordBits].lane[best] >> i % kWordBits & 1);
+        };
+        for (int k = 0; k < layout_.info_count; ++k) {
+            info[k] = bit(input_bits, layout_.info_positions[k]);
+        }
+        for (int i = 0; i < length; ++i) codeword[i] = bit(code_bits, i);
+        return true;
+    }
+
+private:
+    static Paths add_capped(const Paths& metrics, const Paths& penalty) {
+        return each([](auto m, auto p) { return m + min(p, kDead - m); }, metrics, penalty);
+    }
+
+    // All ones in the lanes whose bit `i` is set.
+    static Paths bit_mask(const Paths* words, int i) {
+        const int shift = kWordBits - 1 - i % kWordBits;
+        return each([=](auto word) { return (word << shift) >> (kWordBits - 1); },
+                    words[i / kWordBits]);
+    }
+
+    // Decodes the node whose LLRs are llrs_[size, 2 size). Returns whether any path changed lane,
+    // and if so where each came from.
+    bool visit(int size, int offset, Paths* bits, Paths& origin) {
+        const int16_t* before = layout_.info_before + offset;
+        const int info_count = before[size] - before[0];
+        if (info_count == 0) return frozen_node(size, bits);
+        if (info_count == 1 && before[size - 1] == before[0]) {
+            return repetition_node(size, bits, origin);
+        }
+
+        const int half = size / 2;
+        const Paths* upper = llrs_ + size;
+        const Paths* lower = upper + half;
+        Paths* child = llrs_ + half;
+        for (int i = 0; i < half; ++i) {
+            child[i] =
+                each([](auto a, auto b) { return max(min(a, b), -max(a, b)); }, upper[i], lower[i]);
+        }
+        const bool left_moved = visit(half, offset, bits, origin);
+
+        const auto combine = [](auto a, auto b, auto flip) { return b + ((a ^ flip) - flip); };
+        bool must_follow = left_moved && before[0] > 0;  // all lanes are alike until the first fork
+        if constexpr (kEightsAreFaster<Count>) {
+            if (must_follow && size >= 8) {
+                shuffle_in_eights(origin, llrs_ + size, size), must_follow = false;
+            }
+        }
+        if (must_follow) {
+            const Shuffle<Count> follow(origin);
+            for (int i = 0; i < half; ++i) {
+                child[i] = each(combine, follow(upper[i]), follow(lower[i]), bit_mask(bits, i));
+            }
+        } else {
+            for (int i = 0; i < half; ++i) {
+                child[i] = each(combine, upper[i], lower[i], bit_mask(bits, i));
+            }
+        }
+        const int words = (half + kWordBits - 1) / kWordBits;
+        Paths short_right, right_origin;
+        Paths* right = half < kWordBits ? &short_right : bits + words;
+        const bool right_moved = visit(half, offset + half, right, right_origin);
+
+        if (right_moved) {
+            const Shuffle<Count> follow(right_origin);
+            for (int w = 0; w < words; ++w) bits[w] = follow(bits[w]);
+            origin = left_moved ? follow(origin) : right_origin;
+        }
+        if (half < kWordBits) {
+            bits[0] = each([=](auto l, auto r) { return l ^ r ^ (r << half); }, bits[0], *right);
+        } else {
+            for (int w = 0; w < words; ++w) {
+                bits[w] = each([](auto l, auto r) { return l ^ r; }, bits[w], right[w]);
+            }
+        }
+        return left_moved || right_moved;
+    }
+
+    // The metric penalty for deciding that all of a node's bits are zero.
+    Paths zero_penalty(int size) const {
+        Paths sum = Paths::all(0);
+        for (int i = size; i < 2 * size; ++i) {
+            sum =
+                each([](auto s, auto llr) { return s - min(llr, decltype(llr){}); }, sum, llrs_[i]);
+        }
+        return sum;
+    }
+
+    bool frozen_node(int size, Paths* bits) {
+        metrics_ = add_capped(metrics_, zero_penalty(size));
+        for (int i = 0; i < size; i += kWordBits) bits[i / kWordBits] = Paths::all(0);
+        return false;
+    }
+
+    bool repetition_node(int size, Paths* bits, Paths& origin) {
+        Paths llr = llrs_[size];
+        if (size > 1) {
+            for (int i = size + 1; i < 2 * size; ++i) {
+                llr = each([](auto s, auto next) { return s + next; }, llr, llrs_[i]);
+            }
+            const auto likelier = [](auto zero, auto s) { return zero + min(s, decltype(s){}); };
+            metrics_ = add_capped(metrics_, each(likelier, zero_penalty(size), llr));
+        }
+        Paths decision = each([](auto s) { return s >> 15; }, llr);
+        const Paths flipped = add_capped(metrics_, each([](auto s) { return max(s, -s); }, llr));
+        const bool moved = fork(flipped, decision, origin);
+
+        const auto ones = static_cast<int16_t>(size < kWordBits ? (1 << size) - 1 : -1);
+        const Paths word = each([=](auto d) { return d & ones; }, decision);
+        for (int i = 0; i < size; i += kWordBits) bits[i / kWordBits] = word;
+        return moved;
+    }
+
+    // Keeps the best list_size_ of the present paths and their flipped twins.
+    bool fork(const Paths& flipped, Paths& decision, Paths& origin) {
+        int high =
+            -each([](auto m, auto used) { return -(m & used); }, metrics_, usable_).smallest();
+        if (below(flipped, high).empty()) return false;
+
+        // Bisect for the highest limit with no more than a listful of candidates under it.
+        int low = flipped.smallest();
+        while (low < high) {
+            const int middle = (low + high + 1) / 2;
+            const int count = below(metrics_, middle).size() + below(flipped, middle).size();
+            if (count == list_size_) low = high = middle;
+            low = count < list_size_ ? middle : low;
+            high = count > list_size_ ? middle - 1 : high;
+        }
+        const int above = low < kDead ? low + 1 : low;
+
+        // Paths at the limit itself are ties: they give way to better twins only.
+        const LaneSet not_below = usable_set_.without(below(metrics_, low));
+        LaneSet worse = not_below.without(below(metrics_, above));
+        LaneSet tied = not_below.without(worse);
+        LaneSet better_twins = below(flipped, low);
+        LaneSet tied_twins = below(flipped, above).without(better_twins);
+
+        origin = identity_;
+        while (!better_twins.empty() && !(worse.empty() && tied.empty())) {
+            origin.lane[worse.empty() ? tied.pop() : worse.pop()] = better_twins.pop() | Count;
+        }
+        while (!tied_twins.empty() && !worse.empty()) {
+            origin.lane[worse.pop()] = tied_twins.pop() | Count;
+        }
+
+        const Paths is_twin = each([](auto o) { return o >= Count; }, origin);
+        origin = each([](auto o) { return o & (Count - 1); }, origin);
+        const Shuffle<Count> follow(origin);
+        metrics_ = each([](auto twin, auto f, auto m) { return (twin & f) | (~twin & m); }, is_twin,
+                        follow(flipped), metrics_);
+        decision = each([](auto d, auto twin) { return d ^ twin; }, follow(decision), is_twin);
+        return true;
+    }
+
+    // The polar transform is its own inverse: it turns each path's codeword back into its input.
+    void transform(const Paths* code_bits, Paths* input_bits) const {
+        const int words = layout_.length / kWordBits;
+        const auto within_word = [](auto x) {
+            x ^= (x >> 1) & 0x5555;
+            x ^= (x >> 2) & 0x3333;
+            x ^= (x >> 4) & 0x0f0f;
+            return x ^ ((x >> 8) & 0x00ff);
+        };
+        for (int w = 0; w < words; ++w) input_bits[w] = each(within_word, code_bits[w]);
+        for (int step = 1; step < words; step *= 2) {
+            for (int w = 0; w < words; ++w) {
+                if (w & step) continue;
+                input_bits[w] =
+                    each([](auto a, auto b) { return a ^ b; }, input_bits[w], input_bits[w + step]);
+            }
+        }
+    }
+
+    int best_valid_path(const Paths* input_bits) const {
+        Paths low = Paths::all(0), high = Paths::all(0);
+        for (int k = 0; k < layout_.info_count; ++k) {
+            const Paths set = bit_mask(input_bits, layout_.info_positions[k]);
+            const auto add = [&](const Paths& syndrome, uint32_t check) {
+                return each([=](auto s, auto m) { return s ^ (m & static_cast<int16_t>(check)); },
+                            syndrome, set);
+            };
+            low = add(low, layout_.checks[k]);
+            high = add(high, layout_.checks[k] >> 16);
+        }
+        int best = -1;
+        int16_t best_metric = kDead;
+        for (int i = 0; i < list_size_; ++i) {
+            if (!(low.lane[i] | high.lane[i]) && metrics_.lane[i] < best_metric) {
+                best = i;
+                best_metric = metrics_.lane[i];
+            }
+        }
+        return best;
+    }
+
+    const PolarLayout& layout_;
+    const int list_size_;
+    Paths* const llrs_;
+    Paths metrics_, identity_, usable_;
+    LaneSet usable_set_;
+};
+
+bool quantise(const float* llrs, int length, int16_t* channel) {
+    // Sixteen running sums vectorise without reordering, so the result is the same everywhere.
+    float sums[16] = {}, total = 0;
+    for (int i = 0; i < length; i += 16) {
+        for (int j = 0; j < 16; ++j) sums[j] += __builtin_fabsf(llrs[i + j]);
+    }
+    for (const float sum : sums) total += sum;
+    const float scale = kLlrBudget / total;
+    if (!(scale > 0) || __builtin_isinf(scale)) return false;
+    for (int i = 0; i < length; ++i) {
+        const int doubled = static_cast<int>(2 * scale * llrs[i]);
+        channel[i] = static_cast<int16_t>(doubled - doubled / 2);  // rounds to nearest
+    }
+    return true;
+}
+
+// Half a megabyte is too much for the stack of a scheduler's thread.
+struct Scratch {
+    struct alignas(64) Block {
+        int16_t values[2 * kMaxPolarLength * kMaxListSize];
+    };
+    Block* const block = new Block;
+    ~Scratch() { delete block; }
+};
+
+template <int Count>
+bool run(const PolarLayout& layout, const int16_t* channel, int list_size, Scratch& scratch,
+         uint8_t* info, uint8_t* codeword) {
+    return ListDecoder<Count>(layout, list_size, reinterpret_cast<Lanes<Count>*>(scratch.block))
+        .decode(channel, info, codeword);
+}
+
+}  // namespace
+
+bool list_decode(const PolarLayout& layout, const float* llrs, int list_size, uint8_t* info,
+                 uint8_t* codeword) {
+    thread_local Scratch scratch;
+    int16_t channel[kMaxPolarLength];
+    if (!quantise(llrs, layout.length, channel)) return false;
+    const auto decode = list_size <= 8 ? run<8> : list_size <= 32 ? run<32> : run<128>;
+    return decode(layout, channel, list_size, scratch, info, codeword);
+}
+
+}  // namespace ura::URA_ISA

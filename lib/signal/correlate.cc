@@ -1,0 +1,111 @@
+// Correlation of one block of weighted samples with many templates, by overlap-save.
+#include "fourier.h"
+#include "vector/arithmetic.h"
+#include "vector/kernels.h"
+
+namespace ura::URA_ISA {
+namespace {
+
+constexpr int kLanes = Sixteen::kLanes;
+
+// The job's scratch space. Each part has room for a transform's values.
+struct Work {
+    Sixteen *lanes, *weighted, *spectra;  // the last for each antenna
+    float *totals, *best, *scales;        // the last for each antenna
+    int32_t* choices;
+
+    explicit Work(const CorrelationJob& job) {
+        const ptrdiff_t size = job.fourier.size, points = size / kLanes;
+        lanes = job.scratch, weighted = lanes + points, spectra = weighted + points;
+        totals = reinterpret_cast<float*>(spectra + job.antennas * points);
+        best = totals + size, scales = best + size;
+        choices = reinterpret_cast<int32_t*>(scales + job.antennas * size);
+    }
+};
+
+// One antenna's weighted spectrum, and what turns each start's squared correlation into a metric.
+void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
+    const int size = job.fourier.size, length = job.starts + job.span - 1;
+    const Complex* __restrict samples = job.samples + antenna * job.stride;
+    const float* __restrict weights = job.weights + antenna * job.stride;
+    float peak = 1e-37f;  // dividing by it keeps floats in range at any level
+    for (int t = 0; t < length; ++t) peak = max(peak, weights[t]);
+    const float root = 1 / __builtin_sqrt(peak);
+
+    // Swapping real and imaginary parts before and after makes an inverse transform a forward one.
+    float* __restrict re = work.weighted->re, * __restrict im = re + size;
+    for (int t = 0; t < length; ++t) {
+        re[t] = samples[t].re * (weights[t] * root), im[t] = samples[t].im * (weights[t] * root);
+    }
+    for (int t = length; t < size; ++t) re[t] = im[t] = 0;
+    Sixteen* spectrum = work.spectra + antenna * (size / kLanes);
+    transform(
+        job.fourier, [=](int k) { return Point{((const Floats*)im)[k], ((const Floats*)re)[k]}; },
+        work.lanes, [=](int k, Point value) { store(spectrum, k, {value.im, value.re}); });
+
+    float* __restrict scales = work.scales + antenna * size;
+    const double per_peak = 1.0 / peak;
+    double total = 0;
+    for (int t = 0; t < job.span; ++t) total += weights[t];
+    scales[0] = total * per_peak;
+    for (int start = 1; start < job.starts; ++start) {
+        total += double{weights[start + job.span - 1]} - weights[start - 1];
+        scales[start] = total * per_peak;
+    }
+    // Far beneath the peak weight, the transform's rounding would pass for a signal.
+    for (int t = 0; t < job.starts; ++t) scales[t] = 1 / (max(scales[t], 1e-5f) * job.power);
+    for (int t = job.starts; t < size; ++t) scales[t] = 0;
+}
+
+void match(const CorrelationJob& job, const Work work, int choice, ptrdiff_t antenna) {
+    const ptrdiff_t points = job.fourier.size / kLanes;
+    const Sixteen *shape = job.bank + choice * points, *spectrum = work.spectra + antenna * points;
+    // A transform reads in an order that the processor cannot foresee.
+    const Sixteen* next = choice + 1 < job.templates ? shape + points : shape;
+    const auto product = [=](unsigned k) {
+        const Sixteen& ahead = next[k / (kLanes / kWidth)];
+        __builtin_prefetch(ahead.re, 0, 2), __builtin_prefetch(ahead.im, 0, 2);
+        return load(shape, k) * load(spectrum, k);
+    };
+
+    const Floats* scales = (const Floats*)(work.scales + antenna * job.fourier.size);
+    Floats *totals = (Floats*)work.totals, *best = (Floats*)work.best;
+    Integers* choices = (Integers*)work.choices;
+    const bool is_last = antenna + 1 == job.antennas;
+    const int wanted = (job.starts + kWidth - 1) / kWidth;
+    const float threshold = job.threshold;
+    transform(job.fourier, product, work.lanes, [=](int k, Point sum) {
+        if (k >= wanted) return;
+        Floats metrics = (sum.re * sum.re + sum.im * sum.im) * scales[k];
+        if (antenna) metrics += totals[k];
+        if (!is_last) {
+            totals[k] = metrics;
+        } else if (any_above(metrics, threshold)) {
+            choices[k] = metrics > best[k] ? choice : choices[k];
+            best[k] = metrics > best[k] ? metrics : best[k];
+        }
+    });
+}
+
+}  // namespace
+
+void inverse_transform(const Fourier& fourier, const Sixteen* in, Sixteen* scratch, Sixteen* out) {
+    transform(
+        fourier, [=](int k) { return load(in, k); }, scratch,
+        [=](int k, Point value) { store(out, k, value); });
+}
+
+void correlate(const CorrelationJob& job) {
+    const Work work(job);
+    for (int t = 0; t < job.fourier.size; ++t) work.best[t] = work.choices[t] = 0;
+    for (int antenna = 0; antenna < job.antennas; ++antenna) prepare(job, work, antenna);
+    for (int choice = 0; choice < job.templates; ++choice) {
+        for (int antenna = 0; antenna < job.antennas; ++antenna) match(job, work, choice, antenna);
+    }
+    for (int t = 0; t < job.starts; ++t) {
+        const bool passes = work.best[t] > job.threshold;
+        job.metrics[t] = passes ? work.best[t] : 0, job.choices[t] = passes ? work.choices[t] : 0;
+    }
+}
+
+}  // namespace ura::URA_ISA

@@ -1,0 +1,69 @@
+#include "ura/correlator.h"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace ura {
+namespace {
+
+constexpr int kLanes = Sixteen::kLanes;
+
+Complex phasor(double cycles) {
+    return {float(std::cos(2 * M_PI * cycles)), float(std::sin(2 * M_PI * cycles))};
+}
+
+void put(Sixteen* values, size_t i, Complex value) {
+    values[i / kLanes].re[i % kLanes] = value.re, values[i / kLanes].im[i % kLanes] = value.im;
+}
+
+}  // namespace
+
+Correlator::Correlator(const Complex* templates, int count, int span, int size)
+    : templates_(count), span_(span), size_(size) {
+    if (size < kLanes * kLanes || size > 1 << 22 || (size & (size - 1))) {
+        throw std::invalid_argument("the transform's size must be a power of two from 2^8 to 2^22");
+    }
+    if (count < 1 || span < 1 || span > size) {
+        throw std::invalid_argument("there must be templates, and they must fit the transform");
+    }
+    const int longest = size / 4;  // of the transforms within a lane
+    twiddles_.resize(2 * longest);
+    for (int n = 4; n <= longest; n *= 2) {
+        for (int i = 0; i < n; ++i) twiddles_[n + i] = phasor(double(i / 4) * (i % 4) / n);
+    }
+    cross_twiddles_.resize(longest);
+    for (int n = 0; n < longest; ++n) {
+        for (int lane = 0; lane < kLanes; ++lane) {
+            put(&cross_twiddles_[n / kLanes * kLanes + lane], n % kLanes,
+                phasor(double(n) * lane / size));
+        }
+    }
+
+    // The conjugate of a spectrum is the inverse transform of the conjugate.
+    const size_t points = size / kLanes;
+    std::vector<Sixteen> padded(points), scratch(points);
+    bank_.resize(points * count);
+    double energy = 0;
+    for (int t = 0; t < count; ++t) {
+        for (int i = 0; i < span; ++i) {
+            const Complex value = templates[size_t(t) * span + i];
+            put(padded.data(), i, {value.re / size, -value.im / size});
+            energy += value.re * value.re + value.im * value.im;
+        }
+        kernels().inverse_transform(fourier(), padded.data(), scratch.data(), &bank_[t * points]);
+    }
+    power_ = float(energy / count / span);
+}
+
+void Correlator::search(const WeightedSamples& block, int starts, float threshold, float* metrics,
+                        int32_t* choices) const {
+    thread_local std::vector<Sixteen> scratch;
+    const size_t needed = CorrelationJob::scratch_size(size_, block.antennas);
+    scratch.resize(std::max(scratch.size(), needed));
+    kernels().correlate({fourier(), bank_.data(), templates_, span_, power_, block.antennas,
+                         block.stride, block.samples, block.weights, starts, threshold,
+                         scratch.data(), metrics, choices});
+}
+
+}  // namespace ura
