@@ -92,12 +92,14 @@ class Receiver:
         return self._deliver(self._driver.push(absent))
 
     def set_time(self, seconds: float, fraction: float = 0.0) -> list[Packet]:
-        """Give the time of the next sample, as an `rx_time` tag does. A jump ahead is a gap."""
+        """Give the time of the next sample, as an `rx_time` tag does.
+
+        A jump ahead is a gap, unless it is within the jitter of the times.
+        """
         for value in (seconds, fraction):
             require_number("a time in seconds", value, -1e12, 1e12)
         sample, timeline = self.statistics.samples, self._timeline
-        lost = round(timeline.lateness(sample, seconds, fraction)) if timeline.is_set else 0
-        packets = self.skip(max(0, lost))
+        packets = self.skip(timeline.lost_before(sample, seconds, fraction))
         timeline.set_time(sample, seconds, fraction)
         self._has_time = True
         return packets

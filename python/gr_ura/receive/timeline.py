@@ -5,6 +5,15 @@ from typing import NamedTuple
 
 _MOST_MARKS = 1024
 
+# Times that a driver or a host stamps on the samples jitter, and jitter is no gap. A radio loses
+# whole transport packets, which last longer than this at up to 3 MS/s.
+_JITTER_S = 100e-6
+_JITTER_MARGIN = 4  # times the largest recent step back, which only jitter can cause
+_LARGEST_STEP_BACK_S = 0.02  # beyond this the clock has been set
+_RECENT_TIMES = 64
+_EXACT_TIMES = 8  # after so many in a row that agree with the count, the clock has no jitter
+_EXACT_SAMPLES = 0.01
+
 
 class _Mark(NamedTuple):
     position: int  # in the driver's samples, which include stand-ins for the lost ones
@@ -18,12 +27,20 @@ class Timeline:
         self.samp_rate = samp_rate
         self.is_set = False  # until it is, times count from the first sample
         self._marks = deque([_Mark(0, 0, 0.0, 0.0)], _MOST_MARKS)
+        self._jitter: deque[float] = deque(maxlen=_RECENT_TIMES)  # in samples; late is positive
 
-    def lateness(self, sample: int, seconds: float, fraction: float) -> float:
-        """How many samples later than expected the next sample is, given its time."""
+    def lost_before(self, sample: int, seconds: float, fraction: float) -> int:
+        """How many samples are missing, given the next one's time."""
+        if not self.is_set:
+            return 0
         last = self._marks[-1]
         elapsed = (seconds - last.seconds) + (fraction - last.fraction)
-        return elapsed * self.samp_rate - (sample - last.sample)
+        late = elapsed * self.samp_rate - (sample - last.sample)
+        if late > self._tolerance():
+            return round(late)
+        if late >= -_LARGEST_STEP_BACK_S * self.samp_rate:
+            self._jitter.append(late)
+        return 0
 
     def set_time(self, sample: int, seconds: float, fraction: float) -> None:
         self._marks.append(_Mark(self.position_of(sample), sample, seconds, fraction))
@@ -45,3 +62,10 @@ class Timeline:
         mark = next((m for m in reversed(self._marks) if m.position <= position), self._marks[0])
         elapsed = position - mark.position
         return mark.sample + elapsed, mark.seconds + (mark.fraction + elapsed / self.samp_rate)
+
+    def _tolerance(self) -> float:
+        """In samples: how late a time may be without meaning a gap."""
+        jitter = self._jitter
+        if len(jitter) >= _EXACT_TIMES and max(map(abs, jitter)) < _EXACT_SAMPLES:
+            return 0.5
+        return max(_JITTER_S * self.samp_rate, -_JITTER_MARGIN * min(jitter, default=0))
