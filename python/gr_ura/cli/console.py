@@ -2,20 +2,20 @@
 
 import ctypes
 import json
+import logging
 import os
-import signal
 import sys
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from gr_ura.cli.options import say
+from gr_ura.cli import options
+from gr_ura.cli.signals import INTERRUPTED as INTERRUPTED
+from gr_ura.cli.signals import Interrupt as Interrupt
 
 Item = TypeVar("Item")
-INTERRUPTED = 130  # the exit status
 
 
 def progress(items: Iterable[Item] | None = None, **style: Any) -> Any:
@@ -43,44 +43,29 @@ def output_for_results_only() -> Iterator[None]:
             os.dup2(results.fileno(), 1)
 
 
+def say(message: str) -> None:
+    """On standard error, clear of any progress bar. For any thread."""
+    # The lock is held while results wait for a slow reader.
+    with tqdm.external_write_mode(sys.stderr, nolock=True):
+        options.say(message)
+
+
 def warn(*notices: str) -> None:
     for notice in notices:
-        with tqdm.external_write_mode(sys.stderr):
-            say(f"warning: {notice}")
+        say(f"warning: {notice}")
+
+
+@contextmanager
+def warnings_of_blocks() -> Iterator[None]:
+    """Show what the blocks log as the command's own warnings."""
+    logger, handler = logging.getLogger("gr_ura.blocks"), logging.Handler()
+    handler.emit = lambda record: warn(handler.format(record))  # type: ignore[method-assign]
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-class Interrupt:
-    """While entered, Ctrl-C and SIGTERM raise KeyboardInterrupt, except in `deferred` sections."""
-
-    def __init__(self) -> None:
-        self.requested = False
-        self._is_deferred = False
-        self._previous: dict[signal.Signals, Any] = {}
-
-    def __enter__(self) -> "Interrupt":
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                self._previous[number] = signal.signal(number, self._handle)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, handler)
-
-    @contextmanager
-    def deferred(self) -> Iterator[None]:
-        """Here the first request is only noted, so that state stays whole. A second raises."""
-        self._is_deferred = True
-        try:
-            yield
-        finally:
-            self._is_deferred = False
-
-    def _handle(self, *_: object) -> None:
-        is_first, self.requested = not self.requested, True
-        if not (self._is_deferred and is_first):
-            raise KeyboardInterrupt

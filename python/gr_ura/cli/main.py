@@ -11,6 +11,7 @@ from typing import NoReturn
 
 import gr_ura
 from gr_ura.cli.requirements import describe_failure
+from gr_ura.cli.signals import INTERRUPTED, Watchdog
 from gr_ura.errors import DiskError, UraError, unknown_name
 
 # Only the chosen command's module is imported, which keeps start-up quick.
@@ -37,10 +38,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Without `argv` the process is ours: it gets a watchdog, and a signal ends it from here."""
+    if argv is not None:
+        return _run(list(argv))
+    watchdog = Watchdog()
+    return watchdog.finish(_run(sys.argv[1:]))
+
+
+def _run(argv: list[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # as TOML and JSON must be, in any locale
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        status = _dispatch(argv)
         if sys.stdout:
             sys.stdout.flush()  # or a full disk would show only as the interpreter exits
         return status
@@ -61,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         return _refuse(cause, status=1 if is_full or error.errno == errno.EIO else 2)
     except KeyboardInterrupt:
-        return 130
+        return INTERRUPTED
 
 
 def _abandon_output() -> None:

@@ -1,0 +1,125 @@
+"""Ctrl-C and SIGTERM, which end any command within 2 s.
+
+The first signal asks the command to end in order. Python runs handlers only between the main
+thread's bytecodes, and ending in order may itself be slow, so a watchdog thread keeps the time: it
+repeats the signal, which cuts the ending short, and then ends the process.
+"""
+
+import faulthandler
+import os
+import select
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, NoReturn
+
+INTERRUPTED = 130  # the exit status
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_REPEAT_AFTER_S = 1.5
+_EXIT_AFTER_S = 1.8  # leaves the system 0.2 s to take the process down
+_LONGEST_DRIVER_CALL_S = 300.0  # a USRP may have to load its FPGA
+
+_has_stuck_threads = False
+
+
+class Interrupt:
+    """While entered, Ctrl-C and SIGTERM raise KeyboardInterrupt, except in `deferred` sections."""
+
+    def __init__(self) -> None:
+        self.requested_at: float | None = None  # by time.monotonic
+        self._is_deferred = False
+        self._handlers = ExitStack()
+
+    def __enter__(self) -> "Interrupt":
+        self._handlers.enter_context(_handled_by(self._handle))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._handlers.close()
+
+    @property
+    def requested(self) -> bool:
+        return self.requested_at is not None
+
+    @contextmanager
+    def deferred(self) -> Iterator[None]:
+        """Here the first request is only noted, so that state stays whole. A second raises."""
+        self._is_deferred = True
+        try:
+            yield
+        finally:
+            self._is_deferred = False
+
+    def _handle(self, *_: object) -> None:
+        if self.requested:
+            raise KeyboardInterrupt
+        self.requested_at = time.monotonic()
+        if not self._is_deferred:
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def inside_driver() -> Iterator[None]:
+    """For calls that open and close a device. They hold the GIL, which stops the watchdog.
+
+    So a signal kills the process at once, and a call that never returns ends it with status 1.
+    """
+    faulthandler.dump_traceback_later(_LONGEST_DRIVER_CALL_S, exit=True, file=2)
+    try:
+        with _handled_by(signal.SIG_DFL):
+            yield
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+
+
+def skip_teardown() -> None:
+    """Say that a thread is stuck, so that the interpreter's teardown would hang or abort."""
+    global _has_stuck_threads
+    _has_stuck_threads = True
+
+
+class Watchdog:
+    """Guards the rest of the process's life. For the main thread."""
+
+    def __init__(self) -> None:
+        self._was_signalled = False
+        self._reader, writer = os.pipe()
+        os.set_blocking(writer, False)
+        # Python's C-level handler writes each signal's number here at once.
+        signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        threading.Thread(target=self._watch, name="ura_watchdog", daemon=True).start()
+
+    def finish(self, status: int) -> int:
+        """Returns the status, unless there is no time for the interpreter's teardown."""
+        if self._was_signalled or _has_stuck_threads:
+            with suppress(KeyboardInterrupt, OSError, ValueError, AttributeError):
+                sys.stdout.flush()
+            os._exit(status)
+        return status
+
+    def _watch(self) -> NoReturn:
+        while (number := os.read(self._reader, 1)[0]) not in _SIGNALS:
+            pass
+        self._was_signalled, began = True, time.monotonic()
+        time.sleep(_REPEAT_AFTER_S)
+        signal.pthread_kill(threading.main_thread().ident or 0, number)
+        time.sleep(max(0, began + _EXIT_AFTER_S - time.monotonic()))
+        with suppress(OSError):
+            if select.select([], [2], [], 0)[1]:  # a full pipe would block
+                os.write(2, b"gr-ura: interrupted inside a step that did not end in time\n")
+        os._exit(INTERRUPTED)
+
+
+@contextmanager
+def _handled_by(handler: Any) -> Iterator[None]:
+    is_main = threading.current_thread() is threading.main_thread()
+    previous = {number: signal.signal(number, handler) for number in _SIGNALS if is_main}
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)

@@ -1,0 +1,59 @@
+"""A signal ends a command, whatever it is doing. benchmarks/signal_latency.py has the times."""
+
+import signal
+import subprocess
+import sys
+
+import pytest
+
+# A command whose step is one call into C that no signal ends, like a long call of a kernel.
+PROGRAM = """
+import ctypes, sys, time, types
+from gr_ura.cli import main, signals
+
+def never_returns():
+    print("working", flush=True)
+    mutex = ctypes.create_string_buffer(256)
+    for _ in range(2):
+        ctypes.CDLL(None).pthread_mutex_lock(mutex)
+
+def slow_to_end():
+    with signals.Interrupt() as interrupt, interrupt.deferred():
+        print("working", flush=True)
+        time.sleep(600)
+
+def plain():
+    print("working", flush=True)
+    time.sleep(600)
+
+def run(args):
+    try:
+        {step}()
+    finally:
+        print("cleaned up")
+
+sys.modules["gr_ura.cli.bench"] = types.SimpleNamespace(run=run, add_arguments=id, __doc__="")
+sys.exit(main.main())
+"""
+
+
+@pytest.mark.parametrize(
+    ("step", "output", "errors"),
+    [
+        ("plain", "cleaned up\n", ""),
+        ("slow_to_end", "cleaned up\n", ""),
+        ("never_returns", "", "gr-ura: interrupted inside a step that did not end in time\n"),
+    ],
+)
+def test_one_signal_is_enough(step, output, errors):
+    command = [sys.executable, "-c", PROGRAM.format(step=step), "bench"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, **pipes) as process:
+        try:
+            assert process.stdout.readline() == "working\n"
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(0.3)  # until it is inside the step
+            process.send_signal(signal.SIGTERM)
+            assert (*process.communicate(timeout=60), process.returncode) == (output, errors, 130)
+        finally:
+            process.kill()
