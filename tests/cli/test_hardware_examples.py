@@ -23,4 +23,5 @@ def test_grcc_compiles_them(tmp_path):
         script = (tmp_path / f"{name}.py").read_text()
         compile(script, name, "exec")
         assert block in script
-        assert ("live=True" if name.endswith("receive") else "ura.transmitter(") in script
+        assert ("live=True" if name.endswith("receive") else "ura.underflow_meter(") in script
+    assert "padding=(20 * 131072)" in (tmp_path / "ura_hackrf_transmit.py").read_text()

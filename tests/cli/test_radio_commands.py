@@ -1,140 +1,83 @@
-"""`transmit` and `receive` through the real gr-soapy blocks and the driver in file_radio.cc."""
+"""`transmit` and `receive` through the real gr-soapy blocks and the drivers in file_radio.cc."""
 
-import json
-import os
+import re
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio import gr
+from radios import (
+    PATIENT,
+    PAYLOADS,
+    RADIO,
+    SLOT,
+    TUNED,
+    add_noise,
+    air,
+    packets_in,
+    slot_time,
+    wait_for,
+)
 
-import gr_ura
-
-PAYLOADS = [f"{number:02x}" * 13 for number in range(1, 9)]
-RADIO = gr_ura.load_profile("radio")
-SLOT = RADIO.waveform_samples()
-TUNED = "--carrier 868.3M --samp-rate 250k"
-
-
-@pytest.fixture(scope="module")
-def environment(tmp_path_factory):
-    """One in which SoapySDR finds no driver but ours, so that no hardware can be touched."""
-    directory, prefix = tmp_path_factory.mktemp("soapy"), gr.prefix()
-    source = Path(__file__).with_name("file_radio.cc")
-    flags = ["-std=c++17", "-shared", "-fPIC", f"-I{prefix}/include", f"-L{prefix}/lib"]
-    compiler = os.environ.get("CXX", "c++")
-    subprocess.run(
-        [compiler, *flags, source, "-o", directory / "file.so", "-lSoapySDR"], check=True
-    )
-    return os.environ | {"SOAPY_SDR_ROOT": str(directory), "SOAPY_SDR_PLUGIN_PATH": str(directory)}
+pytestmark = pytest.mark.usefixtures("drivers")
 
 
-@pytest.fixture
-def start(environment, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    started = []
-
-    def start(line):
-        script = "import sys; from gr_ura.cli.main import main; sys.exit(main())"
-        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        command = [sys.executable, "-c", script, *line.split()]
-        started.append(subprocess.Popen(command, env=environment, text=True, **pipes))
-        return started[-1]
-
-    yield start
-    for process in started:
-        process.kill()
-        process.wait()
-
-
-def finish(process, stdin="", status=0):
-    output, errors = process.communicate(stdin, timeout=120)
-    assert process.returncode == status, errors
-    assert "Traceback" not in errors
-    return output, errors
-
-
-def packets_in(output):
-    return [json.loads(line) for line in output.splitlines()]
-
-
-def interrupt_after(process, words):
-    assert any(words in line for line in process.stderr)
-    process.send_signal(signal.SIGINT)
-
-
-def add_noise(samples, level):
-    pairs = np.random.default_rng(1).standard_normal((len(samples), 2), np.float32)
-    return (samples + level * pairs.view(np.complex64)[:, 0]).astype(np.complex64)
-
-
-def air(payloads):
-    return add_noise(np.hstack([gr_ura.modulate(RADIO, bytes.fromhex(p)) for p in payloads]), 0.3)
-
-
-def test_payloads_cross_from_one_command_to_the_other(start):
+def test_payloads_cross_from_one_command_to_the_other(ura, start):
     """The driver rounds the rate to 1 MS/s, and both ends must follow it."""
     device = "--device file,path=air.cf32 --carrier 868.3M --samp-rate 1000400"
-    lines = "\n".join([*PAYLOADS[:2], "oops", PAYLOADS[2]])
-    _, errors = finish(start(f"transmit {device} --tuning-offset 250k"), lines, status=2)
-    for words in (
-        "868.05 MHz, 1,000,000 S/s, gain 0 dB",
-        "line 3",
-        "3 packets",
-        "0 samples clipped",
-    ):
+    process = start(f"transmit {device} --tuning-offset 250k")
+    _, errors = process.communicate("\n".join([*PAYLOADS[:2], "oops", PAYLOADS[2]]), timeout=120)
+    assert process.returncode == 2
+    for words in ("868.05 MHz, 1,000,000 S/s, gain 0 dB", "line 3", "3 packets", "0 samples clip"):
         assert words in errors
     samples = np.fromfile("air.cf32", np.complex64)
     assert 0.4 < abs(samples).max() <= 0.7
     assert not samples[:100_000].any()
     assert not samples[-1_000_000:].any()
 
+    samples = samples[np.flatnonzero(samples)[0] - 50_000 :][:500_000]
     (add_noise(samples, 0.1) + np.complex64(0.2)).tofile("air.cf32")  # with a DC spike
-    output, errors = finish(
-        start(f"receive {device} --ppm 2 --backlog 30 --seconds 0.8 --gain VGA=7")
-    )
-    packets = packets_in(output)
-    assert [packet["payload"] for packet in packets] == PAYLOADS[:3]
-    assert all(abs(packet["offset_hz"]) < 2 for packet in packets)
-    for words in (RADIO.fingerprint, "868.05 MHz", "gain 7 dB", "3 packets from 800,000 samples"):
-        assert words in errors
-    assert "warning" not in errors
+    outcome = ura(f"receive {device} {PATIENT} --seconds 0.5 --gain VGA=7")
+    assert outcome.payloads == PAYLOADS[:3]
+    assert all(abs(packet["offset_hz"]) < 2 for packet in outcome.packets)
+    for words in (RADIO.fingerprint, "868.05 MHz", "gain 7 dB", "3 packets from 500,000 samples"):
+        assert words in outcome.errors
+    assert "warning" not in outcome.errors
 
 
 def test_an_overflow_keeps_the_times_and_ctrl_c_the_last_packet(start):
     air(PAYLOADS).tofile("air.cf32")
     overflow = f"clock=1,overflow_at={2 * SLOT},overflow_lost={3 * SLOT}"
-    device = f"driver=file,path=air.cf32,{overflow}"
-    process = start(f"receive --device {device} {TUNED} --ppm 2 --backlog 30")
-    interrupt_after(process, "the file has ended")
-    output, errors = finish(process)
+    process = start(
+        f"receive --device driver=file,path=air.cf32,{overflow} {TUNED} {PATIENT} --status 0.1 "
+        "--setting max_delay=20"
+    )
+    wait_for(process, "the file has ended")
+    wait_for(process, "behind 0.0")
+    process.send_signal(signal.SIGINT)
+    output, errors = process.stdout.read(), process.stderr.read()
+    assert process.wait() == 0
     packets, slots = packets_in(output), [0, 1, 5, 6, 7]
     assert [packet["payload"] for packet in packets] == [PAYLOADS[slot] for slot in slots]
-    times = [1000 + (slot * SLOT + 16) / 250e3 for slot in slots]
+    times = [1000 + slot_time(slot) for slot in slots]
     assert [packet["time_s"] for packet in packets] == pytest.approx(times, abs=2e-6, rel=0)
     assert f"1 gap: {3 * SLOT:,} samples lost" in errors
     assert "5 packets" in errors
 
 
-def test_the_link_meter_counts_what_an_untimed_overflow_took(start):
-    finish(start(f"transmit --device file,path=air.cf32 {TUNED} --numbered 5 --interval 0.12"))
+def test_the_link_meter_counts_what_an_untimed_overflow_took(ura):
+    assert ura(f"transmit --device file,path=air.cf32 {TUNED} --numbered 5 --interval 0.12")[0] == 0
     samples = np.fromfile("air.cf32", np.complex64)
-    add_noise(samples, 0.05).tofile("air.cf32")
-    third = np.flatnonzero(samples)[0] + 2 * 30_000
-    device = f"file,path=air.cf32,overflow_at={third - 5000},overflow_lost=30000"
-    _, errors = finish(
-        start(f"receive --device {device} {TUNED} --ppm 2 --backlog 30 --seconds 1.2 --link-meter")
-    )
+    add_noise(samples[np.flatnonzero(samples)[0] :], 0.05).tofile("air.cf32")
+    device = "file,path=air.cf32,overflow_at=55000,overflow_lost=30000"
+    errors = ura(f"receive --device {device} {TUNED} {PATIENT} --seconds 0.6 --link-meter").errors
     assert "sent 5  received 4  lost 1  false 0" in errors
     assert "1 overflow of unknown length" in errors
 
 
-def test_one_radio_stands_in_for_a_crowd(start, ura):
+def test_one_radio_stands_in_for_a_crowd(ura):
     line = f"transmit --device file,path=air.cf32 {TUNED} --crowd 4 --seconds 0.4 --seed 1"
-    _, errors = finish(start(f"{line} --channel fading=none"))
+    errors = ura(f"{line} --channel fading=none").errors
     add_noise(np.fromfile("air.cf32", np.complex64)[:150_000], 0.05).tofile("air.cf32")
     packets = ura("decode air.cf32 --profile radio --samp-rate 250k --ppm 2").packets
     assert len(packets) > 10
@@ -145,24 +88,46 @@ def test_one_radio_stands_in_for_a_crowd(start, ura):
 
 def test_ctrl_c_ends_a_transmitter_that_waits_for_input(start):
     process = start("transmit --device file,path=air.cf32 --carrier 868M --profile fading")
-    assert any("profile fading is for simulation" in line for line in process.stderr)
-    interrupt_after(process, "sending profile fading")
+    wait_for(process, "profile fading is for simulation")
+    wait_for(process, "sending profile fading")
+    process.send_signal(signal.SIGINT)
     assert process.wait(60) == 0
     assert "interrupted: 0 packets" in process.stderr.read()
+
+
+def test_the_status_tells_packets_noise_effort_and_losses(ura):
+    air([*PAYLOADS[:3], *[None] * 9]).tofile("air.cf32")
+    device = f"file,path=air.cf32,clock=1,overflow_at={4 * SLOT},overflow_lost=25000"
+    errors = ura(f"receive --device {device} {TUNED} {PATIENT} --seconds 0.8 --status 0.1").errors
+    lines = re.findall(r"^status \d{4}-\d\d-\d\dT[\d:.]+Z: (.*)", errors, re.MULTILINE)
+    assert sum(int(line.split()[0]) for line in lines) <= 3
+    assert all("effort 100%" in line and "dropped 0.00 s" in line for line in lines)
+    assert sum("lost 0.10 s in the radio" in line for line in lines) == 1
+    noise = re.findall(r"noise (\S+) dBFS", errors)
+    assert float(noise[-1]) == pytest.approx(10 * np.log10(2 * 0.3**2), abs=1)
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("receive --device absent --carrier 868M", "cannot open absent to receive"),
-        ("receive --device file --carrier 868M --samp-rate 9M", "Unsupported sample rate"),
-        ("receive --device file,path=absent --carrier 868M", "stream did not start"),
-        ("transmit --device file --carrier 2.4G", "tunes from 24 to 1700 MHz"),
-        ("transmit --device file --carrier 868M --gain 99", "gain must be a number from 0 to 40"),
+        ("receive --device file --carrier 868M --samp-rate 9M", "0.1 to 3 MS/s, not 9; try"),
+        ("receive --device airspy --carrier 868M --samp-rate 2M", "try --samp-rate 2.5M"),
+        ("transmit --device file --carrier 2.4G --numbered 1", "tunes from 24 to 1700 MHz"),
+        ("receive --device file --carrier 868M --gain 99", "gain must be a number from 0 to 40"),
+        ("receive --device file --carrier 868M --gain VGB=9", "unknown gain stage 'VGB'"),
     ],
 )
-def test_what_the_device_cannot_do(start, line, message):
-    assert message in finish(start(line), status=2)[1].splitlines()[-1]
+def test_what_the_device_cannot_do(ura, line, message):
+    outcome = ura(line)
+    assert outcome.status == 2
+    assert message in outcome.errors.splitlines()[-1]
+
+
+def test_a_stream_that_does_not_start(start):
+    process = start("receive --device file,path=absent --carrier 868M --profile fading")
+    assert "stream did not start" in process.communicate(timeout=120)[1].splitlines()[-1]
+    assert process.returncode == 2
 
 
 @pytest.mark.parametrize(
@@ -173,14 +138,34 @@ def test_what_the_device_cannot_do(start, line, message):
         ("transmit --device file", "required: --carrier"),
         ("receive --device serial=1 --carrier 868M", "must name one driver"),
         ("receive --device driver= --carrier 868M", "must name one driver"),
-        ("receive --device file --carrier 868", "carrier_hz must be"),
+        ("receive --device file --carrier 868.3", "did you mean 868.3M?"),
+        ("transmit --device file --carrier 2.44", "did you mean 2.44G?"),
+        ("receive --device file --carrier 868M --samp-rate 2.4", "did you mean 2.4M?"),
+        ("receive --device hackrf --carrier 868M --samp-rate 2.4M", "try --samp-rate 3M"),
+        ("receive --device rtlsdr --carrier 868M --samp-rate 500k", "0.9.* to 3.2 MS/s, not 0.5"),
+        ("receive --device rtlsdr --carrier 868M --set antennas=2 --profile fading", "one channel"),
+        ("transmit --device rtlsdr --carrier 868M", "only receive"),
         (f"receive --device file {TUNED} --tuning-offset -100k", "at most 46,875 Hz"),
+        (f"receive --device file {TUNED} --link-meter -1", "--link-meter must be"),
+        (f"receive --device file {TUNED} --link-meter --set message_bits=32", "need 72 bits"),
+        (f"receive --device file {TUNED} --setting list_sise=8", "did you mean"),
+        (f"receive --device file {TUNED} --status -1", "--status must be"),
+        (f"receive --device file {TUNED} --record air.cf32", "extension .sigmf-meta"),
+        (f"receive --device file {TUNED} --record old", "old.sigmf-data exists"),
+        (f"receive --device file {TUNED} --record absent/air", "no directory"),
+        (f"receive --device file {TUNED} --record air --format wav", "is a sample type"),
+        (f"receive --device file {TUNED} --format cs16", "needs --record"),
         (f"transmit --device file {TUNED} list.txt", "list.txt, line 2"),
         (f"transmit --device file {TUNED} --crowd 5 --channel fadin=none", "did you mean"),
+        (f"transmit --device file {TUNED} --crowd 5 --seed -1", "seed must be"),
+        (f"transmit --device file {TUNED} --crowd 5 --set message_bits=32", "need 72 bits"),
+        (f"transmit --device file {TUNED} --numbered 1 --peak 2", "--peak must be"),
     ],
 )
 def test_refusals_come_before_any_device_is_opened(ura, monkeypatch, line, message):
     for block in ("source", "sink"):
         monkeypatch.setattr(f"gnuradio.soapy.{block}", lambda *_: pytest.fail("it was opened"))
     Path("list.txt").write_text("00\nxx\n")
-    assert message in ura(line).refusal
+    Path("old.sigmf-data").write_bytes(b"evidence")
+    assert re.search(message.replace("?", r"\?"), ura(line).refusal)
+    assert sorted(path.name for path in Path().iterdir()) == ["list.txt", "old.sigmf-data"]

@@ -25,6 +25,7 @@ _HOMES = {
     "noise": "simulate.channels",
     "pupe_meter": "simulate.pupe_meter",
     "link_meter": "simulate.link_meter",
+    "underflow_meter": "transmit.underflow_meter",
     "live_view": "view.live_view",
 }
 __all__ = sorted(_HOMES)

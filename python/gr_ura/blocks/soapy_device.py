@@ -1,21 +1,68 @@
-"""Opening and tuning a named SoapySDR device through gr-soapy, and running a flowgraph on it."""
+"""Opening and tuning a named SoapySDR device through gr-soapy."""
 
+import gc
 import math
-import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from gnuradio import gr, soapy
+from gnuradio import soapy
 
+from gr_ura.blocks.soapy_drivers import DRIVERS, Driver, Gains, Span, require_rate
+from gr_ura.blocks.soapy_uhd import UhdSource
 from gr_ura.errors import UraError, require_number, unknown_name
 
-_LONGEST_START_S = 10.0
+
+class Device:
+    """A device that is not yet open. Making one refuses what its driver is known not to do.
+
+    `name` is a driver's name, or SoapySDR's KEY=VALUE,... with a driver among them.
+    """
+
+    def __init__(self, name: str, transmits: bool, channels: int = 1) -> None:
+        self.name, self.transmits, self.channels = name, transmits, channels
+        parts = [part.strip() for part in name.split(",")]
+        if "=" not in parts[0]:
+            parts[0] = f"driver={parts[0]}"
+        pairs = [part.partition("=") for part in parts]
+        drivers = [value.strip() for key, _, value in pairs if key.strip() == "driver"]
+        # Without a driver SoapySDR would probe for all devices, and open the first it finds.
+        if len(drivers) != 1 or not drivers[0]:
+            raise UraError(
+                "the device must name one driver, as in rtlsdr or driver=uhd,serial=1234, not "
+                f"{name!r}"
+            )
+        self._driver_name = drivers[0]
+        self._arguments = ",".join("".join(pair) for pair in pairs if pair[0].strip() != "driver")
+        self.driver = DRIVERS.get(drivers[0], Driver())
+        if transmits and not self.driver.transmits:
+            raise UraError(f"{drivers[0]} devices only receive")
+        if channels > self.driver.channels:
+            raise UraError(
+                f"{drivers[0]} devices have one channel, and the profile has {channels} antennas; "
+                "pass --set antennas=1"
+            )
+
+    def open(self) -> tuple[Any, Any]:
+        """The flowgraph's block, and what tunes it by the methods of gr-soapy's blocks."""
+        try:
+            if self.channels > 1 and self.driver.several_channels_need_uhd:
+                source = UhdSource(self._arguments, self.channels)
+                return source.block, source
+            make = soapy.sink if self.transmits else soapy.source
+            driver = f"driver={self._driver_name}"
+            block = make(driver, "fc32", self.channels, self._arguments, "", [""], [""])
+            return block, block
+        except (RuntimeError, ValueError, LookupError) as error:
+            raise UraError(
+                f"cannot open {self.name} to {'transmit' if self.transmits else 'receive'}: "
+                f"{_cause(error)}; SoapySDRUtil --info lists the drivers"
+            ) from None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    device: str  # a driver's name, or SoapySDR's KEY=VALUE,... with a driver among them
     samp_rate: float
     carrier_hz: float
     offset_hz: float = 0.0  # of the carrier above the radio's centre
@@ -27,108 +74,114 @@ class Tuning:
         require_number("the carrier in Hz", self.carrier_hz, 1e5, 1e11)
         if self.bandwidth_hz is not None:
             require_number("the bandwidth in Hz", self.bandwidth_hz, 1, 1e11)
-        self.device_arguments()
-
-    def device_arguments(self) -> str:
-        """Without a driver SoapySDR would probe for all devices, and open the first it finds."""
-        parts = [part.strip() for part in self.device.split(",")]
-        if "=" not in parts[0]:
-            parts[0] = f"driver={parts[0]}"
-        pairs = [part.partition("=") for part in parts]
-        drivers = [value.strip() for key, _, value in pairs if key.strip() == "driver"]
-        if len(drivers) != 1 or not drivers[0]:
-            raise UraError(
-                f"the device must name one driver, as in rtlsdr or driver=uhd,serial=1234, not "
-                f"{self.device!r}"
-            )
-        return ",".join(parts)
 
 
 class Radio:
-    """`block` is the gr-soapy source or sink, and `samp_rate` the rate that it really took."""
+    """An open device. After `tune`, its attributes say what the device really took."""
 
-    def __init__(self, tuning: Tuning, transmits: bool, channels: int = 1) -> None:
-        self._tuning, self._transmits = tuning, transmits
-        make = soapy.sink if transmits else soapy.source
-        try:
-            self.block = make(tuning.device_arguments(), "fc32", channels, "", "", [""], [""])
-        except (RuntimeError, ValueError) as error:
-            raise UraError(
-                f"cannot open {tuning.device} to {'transmit' if transmits else 'receive'}: "
-                f"{_cause(error)}; SoapySDRUtil --info lists the drivers"
-            ) from None
-        try:
-            for channel in range(channels):
-                self._tune(channel)
-                self._set_gains(channel)
-            self.samp_rate: float = self.block.get_sample_rate(0) or tuning.samp_rate
-        except (RuntimeError, ValueError) as error:
-            raise UraError(f"{tuning.device}: {_cause(error)}") from None
+    tuning: Tuning
+    samp_rate: float
+    centre_hz: float
+    gain_db: float
+    stage_gains: dict[str, float]
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.cautions: list[str] = []
+        self.block, self._control = device.open()
+        # A device that has gone fails every call at once, and gr-soapy would log each.
+        self.block.set_log_level("error")
 
     def __str__(self) -> str:
+        stages = ", ".join(f"{name} {gain:g}" for name, gain in self.stage_gains.items())
+        channels = f"{self.device.channels} channels of " if self.device.channels > 1 else ""
         return (
-            f"{self._tuning.device} tuned to {self.block.get_frequency(0) / 1e6:.9g} MHz, "
-            f"{self.samp_rate:,.10g} S/s, gain {self.block.get_gain(0):g} dB"
+            f"{channels}{self.device.name} tuned to {self.centre_hz / 1e6:.9g} MHz, "
+            f"{self.samp_rate:,.10g} S/s, gain {self.gain_db:g} dB"
+            + (f" ({stages})" if len(self.stage_gains) > 1 else "")
         )
 
+    def rates(self) -> list[Span]:
+        with self._named_errors():
+            return [_span(each) for each in self._control.get_sample_rate_range(0)]
+
+    def tune(self, tuning: Tuning) -> None:
+        self.tuning = tuning
+        require_rate(self.device.name, self.rates(), tuning.samp_rate)
+        with self._named_errors():
+            for channel in range(self.device.channels):
+                self._tune(channel)
+                self._set_gains(channel)
+            self._read_back()
+
+    def close(self) -> None:
+        """gr-soapy releases a device only when its block is destroyed."""
+        self.block = self._control = None
+        gc.collect()
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (RuntimeError, ValueError, LookupError) as error:
+            raise UraError(f"{self.device.name}: {_cause(error)}") from None
+
     def _tune(self, channel: int) -> None:
-        block, tuning = self.block, self._tuning
-        block.set_sample_rate(channel, tuning.samp_rate)
+        tuning = self.tuning
+        self._control.set_sample_rate(channel, tuning.samp_rate)
         if tuning.antenna is not None:
-            block.set_antenna(channel, tuning.antenna)
+            self._control.set_antenna(channel, tuning.antenna)
         if tuning.bandwidth_hz is not None:
-            block.set_bandwidth(channel, tuning.bandwidth_hz)
+            self._control.set_bandwidth(channel, tuning.bandwidth_hz)
         centre = tuning.carrier_hz - tuning.offset_hz
         # Some drivers would quietly take the nearest frequency instead.
-        spans = [(each.minimum(), each.maximum()) for each in block.get_frequency_range(channel)]
+        spans = [_span(each) for each in self._control.get_frequency_range(channel)]
         if spans and not any(low <= centre <= high for low, high in spans):
             reach = ", ".join(f"{low / 1e6:g} to {high / 1e6:g}" for low, high in spans)
             raise UraError(f"it tunes from {reach} MHz, not to {centre / 1e6:g}")
-        block.set_frequency(channel, centre)
+        self._control.set_frequency(channel, centre)
 
     def _set_gains(self, channel: int) -> None:
-        block = self.block
-        if not self._transmits and block.has_gain_mode(channel):
-            block.set_gain_mode(channel, False)  # a packet's gain must hold still
-        if not self._tuning.gains:
-            span = block.get_gain_range(channel)
-            middle = math.floor((span.minimum() + span.maximum()) / 2)
-            block.set_gain(channel, span.minimum() if self._transmits else middle)
-        for name, gain in self._tuning.gains:
-            if name and name not in block.list_gains(channel):
-                raise unknown_name("gain stage", name, block.list_gains(channel))
-            stage = [name] if name else []
-            span = block.get_gain_range(channel, *stage)
-            require_number(f"the {name or 'overall'} gain", gain, span.minimum(), span.maximum())
-            block.set_gain(channel, *stage, gain)
+        if not self.device.transmits and self._control.has_gain_mode(channel):
+            self._control.set_gain_mode(channel, False)  # a packet's gain must hold still
+        asked = sorted(self.tuning.gains, key=lambda gain: bool(gain[0]))  # stages refine the sum
+        for name, gain in asked or [("", self._default_gain(channel))]:
+            if name and name not in (stages := self._control.list_gains(channel)):
+                raise unknown_name("gain stage", name, stages)
+            span = _span(self._control.get_gain_range(channel, *filter(None, [name])))
+            require_number(f"the {name or 'overall'} gain", gain, *span)
+            for stage, value in [(name, gain)] if name else self._shared_out(gain, span):
+                self._control.set_gain(channel, *filter(None, [stage]), value)
+                self._caution(stage, value)
+
+    def _shared_out(self, gain: float, span: Span) -> Gains:
+        driver = self.device.driver
+        if driver.split_gain and not self.device.transmits:
+            return driver.split_gain(gain)
+        return [("", sum(span) - gain if driver.gains_are_reductions else gain)]
+
+    def _default_gain(self, channel: int) -> float:
+        low, high = _span(self._control.get_gain_range(channel))
+        middle = min(math.floor((low + high) / 2), self.device.driver.highest_default_gain)
+        return low if self.device.transmits else max(low, middle)
+
+    def _caution(self, stage: str, gain: float) -> None:
+        caution = dict(self.device.driver.cautions).get(stage)
+        if caution and gain > 0 and not self.device.transmits and caution not in self.cautions:
+            self.cautions.append(caution)
+
+    def _read_back(self) -> None:
+        self.samp_rate = self._control.get_sample_rate(0) or self.tuning.samp_rate
+        self.centre_hz = self._control.get_frequency(0)
+        stages = self._control.list_gains(0)
+        self.stage_gains = {name: self._control.get_gain(0, name) for name in stages}
+        self.gain_db = self._control.get_gain(0)
+        if self.device.driver.gains_are_reductions:
+            self.gain_db = sum(_span(self._control.get_gain_range(0))) - self.gain_db
 
 
-class RadioFlowgraph:
-    """Runs while entered, and leaves the caller's thread free for input, output and signals."""
-
-    def __init__(self) -> None:
-        self.graph: Any = gr.top_block("gr-ura")
-        self._runner = threading.Thread(target=self._run, daemon=True)
-        self._started, self._ended = threading.Event(), threading.Event()
-
-    def __enter__(self) -> None:
-        # If a driver fails as its stream opens, GNU Radio logs why, and `start` never returns.
-        self._runner.start()
-        if not self._started.wait(_LONGEST_START_S):
-            raise UraError("the device's stream did not start; is another program using it?")
-
-    def __exit__(self, *_: object) -> None:
-        self.graph.stop()
-        self._runner.join()
-
-    def has_ended(self, within_s: float = 0.0) -> bool:
-        return self._ended.wait(within_s)
-
-    def _run(self) -> None:
-        self.graph.start()
-        self._started.set()
-        self.graph.wait()
-        self._ended.set()
+def _span(limits: Any) -> Span:
+    return limits.minimum(), limits.maximum()
 
 
 def _cause(error: Exception) -> str:

@@ -1,4 +1,4 @@
-"""The flowgraph of `gr-ura receive`: a SoapySDR source into a live Receiver and a Link Meter."""
+"""The receiver of `gr-ura receive`. It outlives each opening of the device, and its flowgraph."""
 
 import threading
 from collections import deque
@@ -7,78 +7,112 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
-from gr_ura.blocks.receive.receiver import receiver
-from gr_ura.blocks.simulate.link_meter import link_meter
-from gr_ura.blocks.soapy_device import Radio, RadioFlowgraph
-from gr_ura.blocks.support.block import Block
-from gr_ura.blocks.support.messages import Message
+from gr_ura.blocks.receive.decoding import Decoding
+from gr_ura.blocks.receive.sink import ReceiverSink
+from gr_ura.blocks.soapy_device import Radio
+from gr_ura.blocks.soapy_flowgraph import RadioFlowgraph
+from gr_ura.blocks.support.antennas import Antennas
+from gr_ura.blocks.support.log import Log
+from gr_ura.blocks.support.messages import FRAME_TAG, Message
 from gr_ura.profile import Profile
 from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.recordings.live_recording import LiveRecording, utc_text
+from gr_ura.simulate.link import LinkMeter
 
 _MOST_UNREAD = 100_000  # packets
-_DELIVERY_S = 5.0
+_GATHERED_S = 0.5  # room for the moments when Python is busy elsewhere
 
 
-class _Inbox(Block):
-    """Holds packets for another thread, so that a slow reader never stalls the flowgraph."""
+class Reception:
+    """Decodes one `DeviceStream` after another, and holds the packets for another thread.
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.packets: deque[dict[str, Any]] = deque()
-        self.complete = threading.Event()
-        self.listen("pdus", self._keep)
-
-    def conclude(self) -> None:
-        self.complete.set()
-
-    def _keep(self, message: Message) -> None:
-        if len(self.packets) >= _MOST_UNREAD:
-            self.log.count("unread", "the output is not being read; a packet is dropped")
-            return
-        payload = bytes(pmt.u8vector_elements(pmt.cdr(message)))
-        self.packets.append({"payload": payload.hex(), **pmt.to_python(pmt.car(message))})
-
-
-class Reception(RadioFlowgraph):
-    """Ends after `seconds` of samples, if given. There is a Link Meter if `expected` is given."""
+    It ends after `seconds` of samples, if given.
+    """
 
     def __init__(
         self,
         profile: Profile,
         settings: ReceiverSettings,
-        radio: Radio,
+        samp_rate: float,
         backlog_s: float,
         seconds: float | None,
-        expected: int | None,
+        meter: LinkMeter | None,
     ) -> None:
-        super().__init__()
-        self._radio, self._inbox = radio, _Inbox()
-        self.receiver = receiver(
-            profile, radio.samp_rate, live=True, backlog_s=backlog_s, settings=settings
-        )
-        samples = 2**63 if seconds is None else max(1, round(seconds * radio.samp_rate))
-        self._heads = [blocks.head(gr.sizeof_gr_complex, samples) for _ in range(profile.antennas)]
-        for port, head in enumerate(self._heads):
-            # Room for the moments when Python is busy elsewhere.
-            head.set_min_output_buffer(0, 1 << 18)
-            self.graph.connect((radio.block, port), head, (self.receiver, port))
-        self.graph.msg_connect(self.receiver, "pdus", self._inbox, "pdus")
-        self.meter = None
-        if expected is not None:
-            self.meter = link_meter(profile, expected, print_summary=False)
-            self.graph.msg_connect(self.receiver, "pdus", self.meter, "pdus")
+        self.log = Log("receiver", "rejected", "dropped", "untimed_gaps", "unread", "reopened")
+        self.antennas, self.backlog_s, self.meter = Antennas(profile), backlog_s, meter
+        self.samples = 0  # that have arrived
+        self.most_samples = 2**63 if seconds is None else max(1, round(seconds * samp_rate))
+        self.recording: LiveRecording | None = None
+        self._packets: deque[dict[str, Any]] = deque()
+        self.decoding = Decoding(profile, settings, samp_rate, self, None)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.samples >= self.most_samples
+
+    def record_in(self, recording: LiveRecording) -> None:
+        self.recording = recording
+        self.decoding.on_gap = recording.add_gap
+        self.decoding.live_clock.on_missing = recording.add_missing
 
     def take_packets(self) -> list[dict[str, Any]]:
         """Those delivered since the last call, with the keys of a JSON line."""
-        return [self._inbox.packets.popleft() for _ in range(len(self._inbox.packets))]
-
-    def samples_arrived(self) -> int:
-        return self._radio.block.nitems_written(0)
-
-    def finish(self) -> None:
-        """Decode what has arrived. Stopping the flowgraph first would lose the last packets."""
-        self.receiver.finish()
-        self._inbox.complete.wait(_DELIVERY_S)
+        return [self._packets.popleft() for _ in range(len(self._packets))]
 
     def statistics(self) -> dict[str, Any]:
-        return self.receiver.statistics() | {"unread": self._inbox.log.counts["unread"]}
+        """The Receiver block's totals, and in `waiting` the samples that are not yet decoded."""
+        return self.decoding.statistics() | {"waiting": self.samples - self.decoding.position}
+
+    def is_heard(self, port: str) -> bool:
+        return port == "pdus"
+
+    def publish(self, port: str, *messages: Message) -> None:
+        for message in messages:
+            payload = bytes(pmt.u8vector_elements(pmt.cdr(message)))
+            packet = {"payload": payload.hex(), **pmt.to_python(pmt.car(message))}
+            packet["utc"] = utc_text(packet.pop("utc_s"))
+            if self.meter:
+                self.meter.add(payload)
+            if self.recording:
+                self.recording.add_packet(packet)
+            if len(self._packets) < _MOST_UNREAD:
+                self._packets.append(packet)
+            else:
+                self.log.count("unread", "the output is not being read; a packet is dropped")
+
+
+class DeviceStream(RadioFlowgraph):
+    """One opening of the device. When it ends, all that has arrived is decoded and delivered."""
+
+    def __init__(self, reception: Reception, radio: Radio) -> None:
+        super().__init__()
+        self._reception, self._is_decoded = reception, threading.Event()
+        antennas = reception.antennas
+        keys = {"rx_time", "rx_rate", *([FRAME_TAG] if antennas.profile.synchronous else [])}
+        self._sink = ReceiverSink(
+            antennas,
+            reception.decoding,
+            reception.log,
+            keys,
+            reception.backlog_s,
+            self._is_decoded.set,
+        )
+        self._sink.on_samples = self._count
+        if reception.samples:
+            reception.decoding.live_clock.interrupt()
+        for port in range(antennas.ports):
+            head = blocks.head(gr.sizeof_gr_complex, reception.most_samples - reception.samples)
+            antennas.widen_buffers(head, _GATHERED_S * radio.samp_rate)
+            self.graph.connect((radio.block, port), head, (self._sink, port))
+
+    def samples_moved(self) -> int:
+        return self._reception.samples
+
+    def is_decoded(self, within_s: float) -> bool:
+        """This does not wait for the device, which may never stop."""
+        return self._is_decoded.wait(within_s)
+
+    def _count(self, samples: Any) -> None:
+        self._reception.samples += samples.shape[1]
+        if self._reception.recording:
+            self._reception.recording.add_samples(samples)

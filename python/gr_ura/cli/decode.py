@@ -213,6 +213,10 @@ def _settings(
         console.warn(f"profile {profile.name} has no carrier, so tuning and crystals are ignored")
     if not profile.supports("carrier") or tuned is None:
         return settings
+    if not {"carrier_hz", "tuning_offset_hz"} & set(given):
+        settings = settings.replace(
+            tuning_offset_hz=recording.header.get("ura:tuning_offset_hz", 0)
+        )
     if "carrier_hz" not in given:
         return settings.replace(carrier_hz=tuned + settings.tuning_offset_hz)
     if "tuning_offset_hz" in given:

@@ -1,11 +1,13 @@
-"""What `transmit` and `receive` share: naming and tuning a SoapySDR device."""
+"""What `transmit` and `receive` share: naming, tuning and opening a SoapySDR device."""
 
 import argparse
 import importlib
 import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from gr_ura.cli import console, options
+from gr_ura.blocks.soapy_drivers import Span, nearest_rate, require_rate
+from gr_ura.cli import console, options, signals
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 
@@ -20,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser, gain_default: str, offset_def
         help="a SoapySDR driver such as hackrf, or arguments such as driver=uhd,serial=1234",
     )
     options.add_tuning(parser, None, offset_default)
-    options.add_samp_rate(parser, " (default: 2M)")
+    options.add_samp_rate(parser, " (default: 2M, or the device's next above)")
     parser.add_argument(
         "--gain",
         type=_gain,
@@ -44,35 +46,79 @@ def flowgraphs(name: str) -> Any:
         raise UraError(f"{sys.executable} cannot import GNU Radio with gr-soapy: {error}") from None
 
 
-def sample_rate(args: argparse.Namespace, profile: Profile) -> float:
-    fits = profile.supports("carrier") and 2 <= _USUAL_RATE / profile.symbol_rate <= 1000
-    return profile.sample_rate(_USUAL_RATE if args.samp_rate is None and fits else args.samp_rate)
+class DevicePlan:
+    """The options, checked as far as they can be without the device.
 
+    `offset_at` gives the tuning offset for a sample rate. `tuning` is final once it has opened.
+    """
 
-def open_radio(
-    args: argparse.Namespace, profile: Profile, offset_hz: float, transmits: bool
-) -> Any:
-    device, rate = flowgraphs("soapy_device"), sample_rate(args, profile)
-    width = (
-        rate if profile.pulse_rolloff is None else profile.symbol_rate * (1 + profile.pulse_rolloff)
-    )
-    if abs(offset_hz) > (room := (rate - width) / 2):
-        raise UraError(f"at {rate:,.0f} S/s the tuning offset can be at most {room:,.0f} Hz")
-    tuning = device.Tuning(
-        device=args.device,
-        samp_rate=rate,
-        carrier_hz=args.carrier_hz,
-        offset_hz=offset_hz,
-        gains=args.gain,
-        antenna=args.antenna,
-        bandwidth_hz=args.bandwidth,
-    )
-    if not profile.supports("carrier"):
-        console.warn(
-            f"profile {profile.name} is for simulation: it has no pulse shaping and fails at a "
-            "carrier offset of a few hertz; between real radios use the radio preset"
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        profile: Profile,
+        offset_at: Callable[[float], float],
+        transmits: bool,
+    ) -> None:
+        self._args, self._profile, self._offset_at = args, profile, offset_at
+        self._soapy = flowgraphs("soapy_device")
+        self._device = self._soapy.Device(
+            args.device, transmits, 1 if transmits else profile.antennas
         )
-    return device.Radio(tuning, transmits, 1 if transmits else profile.antennas)
+        self._has_opened = False
+        self.tuning = self._tuning(self._device.driver.rates)
+
+    def open(self) -> Any:
+        """A tuned `Radio`. It may be asked for again, once the last has been closed."""
+        with signals.inside_driver():
+            radio = self._soapy.Radio(self._device)
+            try:
+                if not self._has_opened:
+                    self.tuning = self._tuning(radio.rates())
+                radio.tune(self.tuning)
+            except UraError:
+                radio.close()
+                raise
+        if not self._has_opened:
+            console.warn(*radio.cautions, *self._cautions())
+        self._has_opened = True
+        return radio
+
+    def _cautions(self) -> Iterator[str]:
+        tuning = self.tuning
+        if not self._profile.supports("carrier"):
+            yield (
+                f"profile {self._profile.name} is for simulation: it has no pulse shaping and "
+                "fails at a carrier offset of a few hertz; between real radios use the radio preset"
+            )
+        needed = 2 * abs(tuning.offset_hz) + self._profile.bandwidth_hz(tuning.samp_rate)
+        if tuning.bandwidth_hz is not None and tuning.bandwidth_hz < needed:
+            yield f"--bandwidth may cut the signal, which needs {needed / 1e3:.10g}k as it is tuned"
+
+    def _tuning(self, rates: list[Span]) -> Any:
+        args, rate = self._args, self._sample_rate(rates)
+        offset = self._offset_at(rate)
+        if abs(offset) > (room := (rate - self._profile.bandwidth_hz(rate)) / 2):
+            raise UraError(f"at {rate:,.0f} S/s the tuning offset can be at most {room:,.0f} Hz")
+        return self._soapy.Tuning(
+            samp_rate=rate,
+            carrier_hz=args.carrier_hz,
+            offset_hz=offset,
+            gains=args.gain,
+            antenna=args.antenna,
+            bandwidth_hz=args.bandwidth,
+        )
+
+    def _sample_rate(self, rates: list[Span]) -> float:
+        profile, rate = self._profile, self._args.samp_rate
+        if rate is None:
+            fits = profile.supports("carrier") and 2 <= _USUAL_RATE / profile.symbol_rate <= 1000
+            rate = nearest_rate(rates, _USUAL_RATE if fits else profile.sample_rate())
+        elif profile.supports("carrier") and 0 < rate < min(1000, 2 * profile.symbol_rate):
+            meant = f"{rate:.10g}{'M' if rate < 100 else 'k'}"
+            raise UraError(f"--samp-rate {rate:.10g} S/s is too low; did you mean {meant}?")
+        rate = profile.sample_rate(rate)
+        require_rate(self._device.name, rates, rate)
+        return rate
 
 
 def _gain(text: str) -> tuple[str, float]:

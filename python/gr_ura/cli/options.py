@@ -10,6 +10,8 @@ from gr_ura.profile import Profile, load_profile
 from gr_ura.receive.settings import ALGORITHMS, ReceiverSettings
 from gr_ura.text import parse_quantity
 
+_LOWEST_CARRIER_HZ = 1e5  # as in the receiver's settings
+
 
 def say(message: str) -> None:
     """Everything but results goes to standard error."""
@@ -21,6 +23,16 @@ def quantity(text: str) -> float:
         return parse_quantity(text)
     except UraError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def carrier(text: str) -> float:
+    """A frequency. One that is too low for any radio has probably lost its prefix."""
+    if 0 < (hertz := quantity(text)) < _LOWEST_CARRIER_HZ:
+        prefix = "G" if hertz < 10 else "M" if hertz < 10_000 else "k"
+        raise argparse.ArgumentTypeError(
+            f"{hertz:.10g} Hz is too low; did you mean {hertz:.10g}{prefix}?"
+        )
+    return hertz
 
 
 def parse_value(text: str) -> Any:
@@ -94,7 +106,7 @@ def add_tuning(parser: Any, carrier_default: str | None, offset_default: str) ->
         "--carrier",
         "--freq",
         dest="carrier_hz",
-        type=quantity,
+        type=carrier,
         metavar="HZ",
         required=carrier_default is None,
         help="the signal's frequency, such as 868.3M"

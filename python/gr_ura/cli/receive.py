@@ -1,16 +1,16 @@
 """Receive from a SoapySDR device until Ctrl-C: one JSON object a packet, then a summary."""
 
 import argparse
-import time
 from typing import Any
 
-from gr_ura.cli import console, device_options, options
+from gr_ura.cli import console, device_options, options, record_option
+from gr_ura.cli.receive_loop import ReceiveLoop
 from gr_ura.cli.summary import summarise
-from gr_ura.errors import require_number
+from gr_ura.errors import require_integer, require_number
 from gr_ura.profile import Profile
-
-_POLL_S = 0.05
-_SILENCE_S = 5.0
+from gr_ura.receive.receiver import Receiver
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.simulate.link import MAX_SERIAL, LinkMeter
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,55 +33,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="how far decoding may fall behind before samples are dropped (default: 2)",
     )
+    parser.add_argument(
+        "--status",
+        type=float,
+        default=60.0,
+        metavar="S",
+        help="print packets, noise, effort and losses so often; 0 is never (default: 60)",
+    )
+    record_option.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    profile, settings = options.profile_from(args), options.settings_from(args)
-    if "tuning_offset_hz" not in options.radio_settings(args) | dict(args.setting):
-        offset = _clear_of_dc(profile, device_options.sample_rate(args, profile))
-        settings = settings.replace(tuning_offset_hz=offset)
+    profile = options.profile_from(args)
     backlog = require_number("--backlog", args.backlog, 0.01, 60)
     seconds = None if args.seconds is None else require_number("--seconds", args.seconds, 1e-3, 1e7)
+    status_s = args.status and require_number("--status", args.status, 0.1, 1e7)
+    meter = None
+    if args.link_meter is not None:
+        meter = LinkMeter(profile, require_integer("--link-meter", args.link_meter, 0, MAX_SERIAL))
+    place = record_option.place_from(args)
+    plan = device_options.DevicePlan(
+        args, profile, lambda rate: _settings(args, profile, rate).tuning_offset_hz, transmits=False
+    )
+    rate = plan.tuning.samp_rate
+    Receiver(
+        profile, _settings(args, profile, rate), samp_rate=rate
+    )  # it refuses what it cannot do
     flowgraphs = device_options.flowgraphs("soapy_receive")
 
-    with console.output_for_results_only():
-        radio = device_options.open_radio(args, profile, settings.tuning_offset_hz, transmits=False)
+    with console.output_for_results_only(), console.warnings_of_blocks():
+        radio = plan.open()
+        settings = _settings(args, profile, plan.tuning.samp_rate)
         reception = flowgraphs.Reception(
-            profile, settings, radio, backlog, seconds, args.link_meter
+            profile, settings, radio.samp_rate, backlog, seconds, meter
         )
-        with console.Interrupt() as interrupt, reception, interrupt.deferred():
-            options.say(
-                f"receiving profile {profile} at {args.carrier_hz / 1e6:.9g} MHz on {radio}"
-            )
-            _follow(reception, interrupt)
-            reception.finish()
-        console.print_packets(reception.take_packets())
+        loop = ReceiveLoop(reception, flowgraphs.DeviceStream, plan, status_s)
+        with record_option.recording(place, args, reception, radio):
+            loop.run(radio, f"receiving profile {profile} at {args.carrier_hz / 1e6:.9g} MHz")
+            _summarise(reception, settings, radio.samp_rate)
+        loop.close_device()
+    is_cut_short = reception.recording and reception.recording.fault
+    return 1 if reception.log.error or loop.has_failed or is_cut_short else 0
 
-    options.say(f"profile {profile}, {settings.algorithm} receiver")
-    options.say(summarise(reception.statistics(), radio.samp_rate, None))
+
+def _settings(args: argparse.Namespace, profile: Profile, rate: float) -> ReceiverSettings:
+    """By default the tuning keeps the radio's DC spike out of the signal, if there is room."""
+    settings = options.settings_from(args)
+    is_given = "tuning_offset_hz" in options.radio_settings(args) | dict(args.setting)
+    if is_given or not profile.supports("carrier") or rate < 8 * profile.symbol_rate:
+        return settings
+    return settings.replace(tuning_offset_hz=2 * profile.symbol_rate)
+
+
+def _summarise(reception: Any, settings: ReceiverSettings, rate: float) -> None:
+    options.say(f"profile {reception.antennas.profile}, {settings.algorithm} receiver")
+    options.say(summarise(reception.statistics(), rate, None))
     if reception.meter:
-        options.say(f"link: {reception.meter.summary()}")
-    return 1 if reception.receiver.error else 0
-
-
-def _clear_of_dc(profile: Profile, rate: float) -> float:
-    """A tuning offset that keeps the radio's DC spike out of the signal, if there is room."""
-    return (
-        2 * profile.symbol_rate
-        if profile.supports("carrier") and rate >= 8 * profile.symbol_rate
-        else 0.0
-    )
-
-
-def _follow(reception: Any, interrupt: console.Interrupt) -> None:
-    """Print packets as they come, until the flowgraph ends or the user has had enough."""
-    heard, silent_since = 0, time.monotonic()
-    with console.progress(unit=" packets", miniters=0, bar_format="{elapsed}  {n:,}{unit}") as bar:
-        while not (reception.has_ended(_POLL_S) or interrupt.requested or reception.receiver.error):
-            console.print_packets(packets := reception.take_packets())
-            bar.update(len(packets))
-            if (arrived := reception.samples_arrived()) != heard:
-                heard, silent_since = arrived, time.monotonic()
-            elif time.monotonic() - silent_since > _SILENCE_S:
-                console.warn(f"the device has given no samples for {_SILENCE_S:g} s")
-                silent_since = float("inf")
+        options.say(f"link: {reception.meter}")

@@ -22,6 +22,13 @@ def summarise(totals: dict[str, Any], samp_rate: float | None, elapsed_s: float 
         lines.append(f"{totals['dropped']:,} of those were dropped because the CPU fell behind")
     if totals.get("untimed_gaps"):
         lines.append(f"{count(totals['untimed_gaps'], 'overflow')} of unknown length in the radio")
+    if totals.get("missing") and samp_rate:
+        seconds = totals["missing"] / samp_rate
+        lines.append(f"about {seconds:,.2f} s of samples never came, by the computer's clock")
+    if totals.get("reopened"):
+        lines.append(f"the device was opened again {count(totals['reopened'], 'time')}")
+    if totals.get("waiting"):
+        lines.append(f"{count(totals['waiting'], 'sample')} left undecoded, to end in time")
     if totals.get("unread"):
         lines.append(f"{count(totals['unread'], 'packet')} dropped because the output was not read")
     if totals["blanked"]:

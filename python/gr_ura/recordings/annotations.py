@@ -42,7 +42,10 @@ class Annotations:
         """`packet` has the keys of a JSON line: at least `payload` and `start`."""
         if len(self.items) >= MAX_ANNOTATIONS:
             self.left_out += 1
-            return
+        else:
+            self.items.append(self.describe(packet))
+
+    def describe(self, packet: dict[str, Any]) -> Table:
         profile, first = self.profile, round(packet["start"])
         item = {
             _START: self.first_index + max(0, first),
@@ -56,7 +59,7 @@ class Annotations:
             item["core:freq_lower_edge"] = round(centre - half, 2)
             item["core:freq_upper_edge"] = round(centre + half, 2)
         item["ura:fingerprint"] = profile.fingerprint
-        self.items.append(item | {f"ura:{key}": value for key, value in packet.items()})
+        return item | {f"ura:{key}": value for key, value in packet.items()}
 
     def merged_into(self, table: Table, until: float = math.inf) -> Table:
         """A copy of metadata with these in place of any from an earlier run, up to a sample.

@@ -5,21 +5,29 @@ import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from gr_ura.arrays import Array
+from gr_ura.blocks.receive.live_clock import SAME_RATE, LiveClock, Time
 from gr_ura.blocks.receive.power_trace import PowerTrace
 from gr_ura.blocks.receive.tunable import Pending
-from gr_ura.blocks.support.block import Block
-from gr_ura.blocks.support.messages import to_dict, to_pdu
+from gr_ura.blocks.support.log import Log
+from gr_ura.blocks.support.messages import Message, to_dict, to_pdu
 from gr_ura.profile import Profile
 from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.warm_up import warm_up
 
-Time = tuple[float, float]  # whole and fractional seconds
-_SAME_RATE = 1e-6  # radios report their rate with rounding
+
+class Outlet(Protocol):
+    """A block, or whatever else takes the messages."""
+
+    log: Log
+
+    def publish(self, port: str, *messages: Message) -> None: ...
+
+    def is_heard(self, port: str) -> bool: ...
 
 
 class Decoding:
@@ -30,12 +38,14 @@ class Decoding:
         profile: Profile,
         settings: ReceiverSettings,
         samp_rate: float | None,
-        outlet: Block,
+        outlet: Outlet,
         on_residual: Callable[[Array], object] | None,
     ) -> None:
         self._profile, self._settings, self._on_residual = profile, settings, on_residual
         self._outlet, self._log = outlet, outlet.log
         self.position = 0
+        self.live_clock = LiveClock(self._log)
+        self.on_gap: Callable[[int, int | None], object] | None = None  # where, and how many
         self._clock: tuple[int, Time] | None = None  # the latest position whose time is known
         self._earlier: Counter[str] = Counter()  # the totals of earlier receivers
         self._shifts: deque[tuple[int, int]] = deque(maxlen=1024)  # receiver's sample, position
@@ -68,19 +78,26 @@ class Decoding:
         self.position += count
         self._shifts.append((self.receiver.statistics.samples, self.position))
 
-    def restart(self, rate: float | None, now: Time | None) -> None:
-        """What a radio's `rx_rate` and `rx_time` tags on the next sample say."""
-        if rate and not math.isclose(rate, self.receiver.samp_rate, rel_tol=_SAME_RATE):
+    def restart(self, rate: float | None, now: Time | None, outage: int | None = None) -> None:
+        """What a radio's `rx_rate` and `rx_time` tags on the next sample say.
+
+        `outage` is the samples lost before it while the device was opened again.
+        """
+        lost = self.receiver.statistics.lost_samples
+        self._deliver(self.receiver.skip(outage or 0))
+        if rate and not math.isclose(rate, self.receiver.samp_rate, rel_tol=SAME_RATE):
             now = now or self._time_by_count()
             self._change_rate(rate)
-        elif now is None and self.position:
-            self._log.count("untimed_gaps", "the radio lost samples and gave no time for the gap")
-        if now is not None:
             lost = self.receiver.statistics.lost_samples
+        elif now is None and outage is None and self.position:
+            self._log.count("untimed_gaps", "the radio lost samples and gave no time for the gap")
+            self._tell_gap(None)
+        if now is not None:
             self._deliver(self.receiver.set_time(*now))
             self._clock = self.position, now
-            if lost := self.receiver.statistics.lost_samples - lost:
-                self._log.warn(f"the radio lost {lost:,} samples before {self.position:,}", "gap")
+        if lost := self.receiver.statistics.lost_samples - lost:
+            self._log.warn(f"the radio lost {lost:,} samples before {self.position:,}", "gap")
+            self._tell_gap(lost)
 
     def change(self, changes: dict[str, Any]) -> None:
         """New values of `samp_rate` or of settings, for the next samples."""
@@ -104,6 +121,7 @@ class Decoding:
     def statistics(self) -> dict[str, Any]:
         totals = self.receiver.statistics.to_dict()
         totals |= {key: totals[key] + count for key, count in self._earlier.items()}
+        totals["missing"] = self.live_clock.missing
         return totals | self._log.counts | {"effort": self.receiver.effort, "busy_s": self._busy_s}
 
     def _open(self, samp_rate: float | None) -> None:
@@ -119,6 +137,10 @@ class Decoding:
         self._duration = profile.duration_samples(samp_rate)
         self._shifts.clear()
         self._shifts.append((0, self.position))
+
+    def _tell_gap(self, lost: int | None) -> None:
+        if self.on_gap:
+            self.on_gap(self.position, lost)
 
     def _add_residual(self, samples: Array) -> None:
         self._powers.add_residual(samples)
@@ -168,7 +190,11 @@ class Decoding:
     def _deliver(self, packets: list[Packet]) -> None:
         if self._shifts[-1][0] != self._shifts[-1][1]:
             packets = [dataclasses.replace(p, start=self._position_of(p.start)) for p in packets]
-        pdus = [to_pdu(to_dict(packet.metadata()), packet.payload) for packet in packets]
+        utc_of = self.live_clock.utc_of
+        pdus = [
+            to_pdu(to_dict(packet.metadata() | {"utc_s": utc_of(packet.start)}), packet.payload)
+            for packet in packets
+        ]
         self._outlet.publish("pdus", *pdus)
         self._recent += packets
         for notice in self.receiver.notices():

@@ -56,9 +56,13 @@ class ReceiverSink(Block):
         self._feed: Backlog | _Direct | None = None  # None unless running
         self._lock = threading.Lock()
         self.changes = Changes()
+        self._position = 0  # as the Decoding counts, but ahead of any backlog
+        self.on_samples: Callable[[Array], object] | None = None  # dropped ones too
 
     def begin(self) -> None:
+        self._position = self._decoding.position
         if self._backlog_s:
+            self._decoding.live_clock.start(self._position, self._decoding.receiver.samp_rate)
             self._feed = Backlog(self._decoding, self._backlog_s, self.log)
         else:
             self._feed = _Direct(self._decoding)
@@ -71,12 +75,18 @@ class ReceiverSink(Block):
             if self.changes:
                 feed.call(self._decoding.change, self.changes.take())
             tags = self._read_tags(samples.shape[1])
+            outage = self._clock_in(samples.shape[1])
+            if outage is not None:
+                tags = [(0, "outage", outage), *tags]
             for offset, together in itertools.groupby(tags, lambda tag: tag[0]):
                 if offset > taken:
                     feed.push(samples[:, taken:offset])
-                self._follow(feed, [tag[1:] for tag in together])
+                self._follow(feed, self._position + offset, [tag[1:] for tag in together])
                 taken = offset
             feed.push(samples[:, taken:])
+            self._position += samples.shape[1]
+            if self.on_samples:
+                self.on_samples(samples)
         return samples.shape[1]
 
     def close(self) -> None:
@@ -96,6 +106,14 @@ class ReceiverSink(Block):
                 self._on_finished()
         return True
 
+    def _clock_in(self, count: int) -> int | None:
+        """Tell a live stream's clock of these samples. Returns any outage before them."""
+        if not self._backlog_s:
+            return None
+        clock = self._decoding.live_clock
+        clock.follow_rate(self._position, self._decoding.receiver.samp_rate)
+        return clock.arrive(self._position + count)
+
     def _read_tags(self, count: int) -> list[tuple[int, str, Any]]:
         first, tags = self.nitems_read(0), []
         for tag in self.get_tags_in_window(0, 0, count):
@@ -107,10 +125,13 @@ class ReceiverSink(Block):
                     self.log.count("rejected", f"an {key} tag is rejected: {error}")
         return sorted(tags, key=lambda tag: tag[0])
 
-    def _follow(self, feed: Backlog | _Direct, tags: list[tuple[str, Any]]) -> None:
+    def _follow(self, feed: Backlog | _Direct, position: int, tags: list[tuple[str, Any]]) -> None:
         values, decoding = dict(tags), self._decoding
-        if "rx_rate" in values or "rx_time" in values:
-            feed.call(decoding.restart, values.get("rx_rate"), values.get("rx_time"))
+        rate, now, outage = (values.get(key) for key in ("rx_rate", "rx_time", "outage"))
+        if now and self._backlog_s:
+            now = decoding.live_clock.correct(position, now)
+        if rate or now or outage:
+            feed.call(decoding.restart, rate, now, outage)
         if messages.FRAME_TAG in values:
             feed.mark(decoding.start_frame)
         for key, value in tags:

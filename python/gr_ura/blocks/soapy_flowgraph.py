@@ -1,0 +1,66 @@
+"""Running a flowgraph on a device that may fail to start, stall, or refuse to stop."""
+
+import threading
+import time
+from typing import Any
+
+from gnuradio import gr
+
+from gr_ura.errors import UraError
+
+POLL_S = 0.05
+_STALL_S = 3.0  # six times the longest wait for a driver's buffer: an RTL-SDR's at 250 kS/s
+_LONGEST_START_S = 10.0
+_LONGEST_POLL_S = 0.25  # after a longer one it is we who stood still, and not the device
+
+
+class RadioFlowgraph:
+    """Runs on its own thread, and leaves the caller's free for input, output and signals."""
+
+    def __init__(self) -> None:
+        self.graph: Any = gr.top_block("gr-ura")
+        self._started, self._ended = threading.Event(), threading.Event()
+        self._runner = threading.Thread(target=self._run, daemon=True)
+        self._progress, self._polled_at, self.still_s = 0, 0.0, 0.0
+
+    def start(self) -> None:
+        # If a driver fails as its stream opens, GNU Radio logs why, and `start` never returns.
+        self._runner.start()
+        if not self._started.wait(_LONGEST_START_S):
+            raise UraError("the device's stream did not start; is another program using it?")
+
+    @property
+    def has_started(self) -> bool:
+        return self._started.is_set()
+
+    def stop(self) -> None:
+        """Ask it to end, without waiting."""
+        if self.has_started:
+            self.graph.stop()
+
+    def has_ended(self, within_s: float = 0.0) -> bool:
+        return self._ended.wait(max(0.0, within_s))
+
+    def has_stalled(self) -> bool:
+        """Whether the device has moved no samples for `_STALL_S`. To be asked every `POLL_S`."""
+        now, progress = time.monotonic(), self.samples_moved()
+        self.still_s += min(now - self._polled_at, _LONGEST_POLL_S)
+        if progress != self._progress:
+            self.still_s = 0.0
+        self._progress, self._polled_at = progress, now
+        return self.still_s >= _STALL_S
+
+    def samples_moved(self) -> int:
+        raise NotImplementedError
+
+    def release(self) -> None:
+        """Once it has ended: let go of the device's block."""
+        self._runner.join()
+        self.graph.disconnect_all()
+        self.graph = None
+
+    def _run(self) -> None:
+        self.graph.start()
+        self._started.set()
+        self.graph.wait()
+        self._ended.set()

@@ -1,0 +1,150 @@
+"""Streams against the computer's clock, for the losses that drivers do not report.
+
+Both classes follow a stream's lateness: the time at which a sample passes, less its number over the
+sample rate. Queues make it vary, a loss or an underflow raises it for good, and the difference
+between the two crystals moves it slowly. Times are those of `time.monotonic`.
+"""
+
+import bisect
+import math
+import threading
+from typing import NamedTuple
+
+MAX_DRIFT = 200e-6  # between the clocks: an RTL-SDR errs by up to 85 ppm, and so may a computer
+RESOLUTION_S = 0.02  # above the scheduling jitter of a busy computer
+
+_SETTLING_S = 1.0  # of flow, in which a queue that was only delayed has emptied
+_LONGEST_FLOW_STEP_S = 0.25  # a longer pause is a stall, in which no queue empties
+_RETRACTABLE_S = 30.0
+_HISTORY_S = 300.0  # well beyond the longest backlog
+_DRIFT_WINDOW_S = 60.0
+
+
+class _Arrival(NamedTuple):
+    position: int  # the samples so far
+    time: float
+    rate: float
+    lateness: float
+    flow: float  # the time for which the stream has flowed
+
+
+class ArrivalClock:
+    """When a source's samples were taken, and how many never came. `time_of` is for any thread."""
+
+    def __init__(self) -> None:
+        self.rate = 0.0
+        self.missing = 0  # samples
+        # Those that no later one beats in lateness, so that lateness rises along the list.
+        self._arrivals: list[_Arrival] = []
+        self._lock = threading.Lock()
+        self._flow = 0.0
+        self.restart(0, 0.0)
+
+    def restart(self, position: int, rate: float) -> None:
+        """From this sample on, nothing is compared with what came before."""
+        self.rate, self._origin = rate, position
+        self._floor = math.inf  # the lateness of samples that waited in no queue
+        self._latest: _Arrival | None = None
+        self._first_flow = self._flow
+        self._retractable, self._retractable_until = 0, 0.0
+        with self._lock:
+            if self._arrivals:
+                self._arrivals[-1] = self._arrivals[-1]._replace(lateness=-math.inf)
+
+    @property
+    def excess_s(self) -> float:
+        """How late the latest samples were: the most that can have been lost unnoticed."""
+        return self._latest.lateness - self._floor if self._latest else 0.0
+
+    def excuse(self, seconds: float) -> None:
+        """So much was lost, and is accounted for elsewhere."""
+        self._floor += seconds
+
+    def add(self, position: int, now: float) -> tuple[int, int] | None:
+        """So many samples have come by now. Returns a new loss: about where, and how many."""
+        pause = now - self._latest.time if self._latest else 0.0
+        self._flow += min(pause, _LONGEST_FLOW_STEP_S)
+        lateness = now - (position - self._origin) / self.rate
+        self._latest = _Arrival(position, now, self.rate, lateness, self._flow)
+        self._keep(self._latest)
+
+        self._floor += MAX_DRIFT * pause
+        if lateness < self._floor:
+            if now < self._retractable_until:  # what seemed lost was only slow to come
+                found = min(self._retractable, round((self._floor - lateness) * self.rate))
+                self._retractable -= found
+                self.missing -= found
+            self._floor = lateness
+        return self._new_loss(now)
+
+    def time_of(self, position: float) -> float | None:
+        """When a sample was taken, late by the least delay of it and all that came after it."""
+        with self._lock:
+            if not self._arrivals:
+                return None
+            index = bisect.bisect_right(self._arrivals, position, key=lambda each: each.position)
+            arrival = self._arrivals[min(index, len(self._arrivals) - 1)]
+        return arrival.time - (arrival.position - position) / arrival.rate
+
+    def _keep(self, arrival: _Arrival) -> None:
+        with self._lock:
+            arrivals = self._arrivals
+            while arrivals and arrivals[-1].lateness >= arrival.lateness:
+                arrivals.pop()
+            arrivals.append(arrival)
+            if arrivals[0].flow < arrival.flow - 2 * _HISTORY_S:
+                del arrivals[: self._index_at(arrival.flow - _HISTORY_S)]
+
+    def _index_at(self, flow: float) -> int:
+        return bisect.bisect_left(self._arrivals, flow, key=lambda each: each.flow)
+
+    def _new_loss(self, now: float) -> tuple[int, int] | None:
+        if self._flow - _SETTLING_S <= self._first_flow:
+            return None
+        index = self._index_at(self._flow - _SETTLING_S)
+        step = self._arrivals[index].lateness - self._floor
+        if step <= RESOLUTION_S:
+            return None
+        on_time = self._floor + RESOLUTION_S / 2
+        while index and self._arrivals[index].lateness > on_time:
+            index -= 1
+        count = round(step * self.rate)
+        self._floor += step
+        self.missing += count
+        self._retractable = count + self._retractable * (now < self._retractable_until)
+        self._retractable_until = now + _RETRACTABLE_S
+        return self._arrivals[index].position, count
+
+
+class PlayoutClock:
+    """How far a device has got with the samples made for it, and how long it has had none."""
+
+    def __init__(self, rate: float) -> None:
+        self._rate = rate
+        self._deadline: float | None = None  # the lateness at which the device's queue is empty
+        self._window_ends = 0.0
+        self._least = self._least_before = math.inf  # lateness, in this window and the last
+
+    def add(self, position: int, now: float) -> float:
+        """The sample at this position has just been made. Returns the seconds of any underflow."""
+        lateness = now - position / self._rate
+        if self._deadline is None:
+            self._deadline, self._window_ends = lateness, now + _DRIFT_WINDOW_S
+        self._least = min(self._least, lateness)
+        if now >= self._window_ends:
+            # A full queue moves at the device's pace, so a slow change in its lateness is drift.
+            change = self._least - self._least_before
+            if abs(change) < MAX_DRIFT * _DRIFT_WINDOW_S + RESOLUTION_S:
+                self._deadline += change
+            self._least_before, self._least = self._least, math.inf
+            self._window_ends = now + _DRIFT_WINDOW_S
+        if (underflow := lateness - self._deadline) <= RESOLUTION_S:
+            return 0.0
+        self._deadline = lateness
+        self._least_before += underflow
+        self._least += underflow
+        return underflow
+
+    def played(self, now: float) -> float:
+        """The most samples that the device can have sent by now."""
+        return 0.0 if self._deadline is None else (now - self._deadline) * self._rate

@@ -1,0 +1,138 @@
+"""Watching over a reception: printing packets and the status, and opening the device again."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from gr_ura.cli import console, options, signals
+from gr_ura.cli.device_options import DevicePlan
+from gr_ura.cli.status import Status
+from gr_ura.errors import UraError
+
+_POLL_S = 0.05
+_LAST_DECODING_S = 1.1  # after a signal; the rest of its 2 s is for the recording and the summary
+_LONGEST_STOP_S = 10.0
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
+
+
+class ReceiveLoop:
+    """`has_failed` says that a driver is stuck, which only a new process can mend."""
+
+    def __init__(
+        self, reception: Any, make_stream: Callable[..., Any], plan: DevicePlan, status_s: float
+    ) -> None:
+        self._reception, self._make_stream, self._plan = reception, make_stream, plan
+        self._status = Status(status_s, reception.decoding.receiver.samp_rate)
+        self._interrupt = console.Interrupt()
+        self._radio: Any = None
+        self._stream: Any = None
+        self.has_failed = False
+
+    def run(self, radio: Any, greeting: str) -> None:
+        """Returns when the samples that were asked for have come, or the user has had enough."""
+        self._bar = console.progress(miniters=0, bar_format="{elapsed}  {n:,} packets")
+        with self._interrupt, self._bar:
+            try:
+                self._start(radio)
+                with self._interrupt.deferred():
+                    options.say(f"{greeting} on {radio}")
+                    while self._receive() and self._reopen():
+                        pass
+                    self._report()
+            except BaseException:
+                signals.skip_teardown()
+                if self._stream:
+                    self._stream.stop()
+                raise
+
+    def close_device(self) -> bool:
+        """False if its driver does not stop."""
+        if self._stream:
+            if not self._wait(self._stream.has_ended, _LONGEST_STOP_S):
+                signals.skip_teardown()
+                return False
+            with signals.inside_driver():
+                self._stream.release()
+                self._radio.close()
+            self._stream = None
+        return True
+
+    def _start(self, radio: Any) -> None:
+        self._radio, self._stream = radio, self._make_stream(self._reception, radio)
+        self._stream.start()
+
+    def _receive(self) -> bool:
+        """Follow the stream to its end, and decode all of it. True if the device stalled."""
+        stream, has_stalled = self._stream, False
+        while not (stream.is_decoded(_POLL_S) or self._must_end() or has_stalled):
+            self._report()
+            has_stalled = not self._reception.is_complete and stream.has_stalled()
+        if has_stalled:
+            console.warn(
+                f"the device has given no samples for {stream.still_s:.0f} s; opening it again"
+            )
+        stream.stop()
+        self._wait(stream.is_decoded)
+        return has_stalled
+
+    def _reopen(self) -> bool:
+        """Try until the device streams again. False if the run ends first."""
+        if self._must_end():
+            return False
+        if not self.close_device():
+            return self._give_up("its driver does not stop")
+        pause, cause = _FIRST_RETRY_S, ""
+        while self._pause(pause):
+            pause = min(2 * pause, _LONGEST_RETRY_S)
+            try:
+                radio = self._plan.open()
+            except UraError as error:
+                if str(error) != cause:
+                    console.warn(f"{error}; trying until it works")
+                cause = str(error)
+                continue
+            try:
+                self._start(radio)
+            except UraError as error:
+                self._stream = None
+                return self._give_up(str(error))
+            self._reception.log.counts["reopened"] += 1
+            console.say(f"receiving again on {radio}")
+            return True
+        return False
+
+    def _give_up(self, cause: str) -> bool:
+        if not self._must_end():
+            console.say(f"gr-ura: the device cannot be opened again by this process: {cause}")
+            self.has_failed = True
+        self._stream = None
+        signals.skip_teardown()
+        return False
+
+    def _must_end(self) -> bool:
+        return self._interrupt.requested or self._reception.log.error is not None
+
+    def _pause(self, seconds: float) -> bool:
+        """False if the run must end."""
+        until = time.monotonic() + seconds
+        while time.monotonic() < until and not self._must_end():
+            time.sleep(_POLL_S)
+            self._report()
+        return not self._must_end()
+
+    def _wait(self, is_over: Callable[[float], bool], longest_s: float = float("inf")) -> bool:
+        """Go on reporting until it is over. False if that takes too long, or a signal's time."""
+        deadline = time.monotonic() + longest_s
+        while not is_over(_POLL_S):
+            self._report()
+            if (requested_at := self._interrupt.requested_at) is not None:
+                deadline = min(deadline, requested_at + _LAST_DECODING_S)
+            if time.monotonic() > deadline:
+                return False
+        return True
+
+    def _report(self) -> None:
+        console.print_packets(packets := self._reception.take_packets())
+        self._bar.update(len(packets))
+        if self._status.is_due():
+            console.say(self._status.line(self._reception.statistics(), self._reception.samples))

@@ -1,0 +1,95 @@
+"""`receive --record`: keeping the samples while they are decoded."""
+
+import argparse
+import shlex
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gr_ura.cli import console, options
+from gr_ura.errors import UraError
+from gr_ura.recordings.annotations import Annotations
+from gr_ura.recordings.live_recording import LiveRecording, RecordingPlace
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--record",
+        metavar="FILE",
+        help="save the samples as SigMF too, with their times, gaps and packets",
+    )
+    parser.add_argument(
+        "--format", metavar="F", help="of the recording: cf32, cs16 or cs8 (default: cf32)"
+    )
+
+
+def place_from(args: argparse.Namespace) -> RecordingPlace | None:
+    if args.record is not None:
+        return RecordingPlace(args.record, args.format, [args.profile])
+    if args.format is not None:
+        raise UraError("--format needs --record")
+    return None
+
+
+@contextmanager
+def recording(
+    place: RecordingPlace | None, args: argparse.Namespace, reception: Any, radio: Any
+) -> Iterator[None]:
+    """Records the reception while entered, if there is a place for it."""
+    if place is None:
+        yield
+        return
+    live = _begin(place, reception, radio)
+    try:
+        yield
+    finally:
+        live.close()
+        if not (live.samples or live.fault):  # so that the same command can be tried again
+            for path in (place.meta_path, place.data_path):
+                if path.is_file():
+                    path.unlink()
+    if live.left_out:
+        console.warn(f"the last {console.count(live.left_out, 'packet')} did not fit the metadata")
+    if live.samples:
+        options.say(
+            f"recorded {live.samples / radio.samp_rate:,.2f} s"
+            f"{f', until it ended early: {live.fault}' if live.fault else ''}; to decode it again:"
+            f"\n{_decode_command(args, place)}"
+        )
+
+
+def _begin(place: RecordingPlace, reception: Any, radio: Any) -> LiveRecording:
+    receiver = reception.decoding.receiver
+    profile, carrier = receiver.profile, radio.tuning.carrier_hz
+    header = {"core:hw": radio.device.name, "ura:tuning_offset_hz": radio.tuning.offset_hz}
+    capture = {"core:frequency": radio.centre_hz, "ura:gain_db": radio.gain_db}
+    live = LiveRecording(
+        place,
+        Annotations("receive", profile, radio.samp_rate, carrier),
+        header | {"ura:stage_gains_db": radio.stage_gains},
+        capture,
+        reception.decoding.live_clock.utc_of,
+        console.warn,
+    )
+    reception.record_in(live)
+    per_second = radio.samp_rate * profile.antennas * place.sample_type.size
+    minutes = shutil.disk_usage(place.data_path).free / per_second / 60
+    options.say(
+        f"recording in {place.data_path} at {per_second / 1e6:,.3g} MB/s; "
+        f"the disk has room for {minutes:,.0f} min"
+    )
+    return live
+
+
+def _decode_command(args: argparse.Namespace, place: RecordingPlace) -> str:
+    """With every option that shaped this receiver. The recording itself gives the tuning."""
+    name = str(place.meta_path)
+    words = ["gr-ura", "decode", f"./{name}" if name.startswith("-") else name]
+    words += ["--profile", args.profile]
+    for flag, pairs in (("--set", args.set), ("--setting", args.setting)):
+        words += [word for key, value in pairs for word in (flag, f"{key}={value}")]
+    for flag, value in (("--ppm", args.ppm), ("--spread-ppm", args.spread_ppm)):
+        words += [] if value is None else [flag, f"{value:.10g}"]
+    words += [] if args.receiver == "default" else ["--receiver", args.receiver]
+    return shlex.join(words)

@@ -1,0 +1,171 @@
+"""The commands on drivers that behave as the real ones do."""
+
+import re
+import time
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import soapy, uhd
+from radios import PATIENT, PAYLOADS, SLOT, TUNED, add_noise, air, packets_in, slot_time
+
+import gr_ura
+from gr_ura.blocks.soapy_drivers import DRIVERS
+from gr_ura.simulate.crowd import Crowd
+
+pytestmark = pytest.mark.usefixtures("drivers")
+
+
+def utc_s(packet):
+    return datetime.fromisoformat(packet["utc"].replace("Z", "+00:00")).timestamp()
+
+
+def test_underflows_that_a_hackrf_hides_are_reported(ura, monkeypatch):
+    make = Crowd.next_duration
+    monkeypatch.setattr(Crowd, "next_duration", lambda crowd: time.sleep(0.25) or make(crowd))
+    device = "--device hackrf,path=air.cf32 --carrier 868.3M --samp-rate 1M"
+    errors = ura(f"transmit {device} --crowd 1 --seconds 0.4").errors
+    filled_s = int(re.search(r"filled in (\d+) zeros", errors)[1]) / 1e6
+    reported_s = float(re.search(r"underflows: .* nothing to send for about (\S+) s", errors)[1])
+    assert filled_s > 0.5
+    assert reported_s == pytest.approx(filled_s, abs=0.3)  # it fills 0.13 s at a time
+
+
+def test_a_clock_at_twice_the_speed_is_corrected(ura):
+    air(PAYLOADS).tofile("air.cf32")
+    device = f"rtlsdr,path=air.cf32,overflow_at={4 * SLOT},overflow_lost={2 * SLOT}"
+    outcome = ura(f"receive --device {device} {TUNED} {PATIENT} --seconds 0.5")
+    times = [1000 + slot_time(slot) for slot in (0, 1, 2, 3, 6, 7)]
+    assert [packet["time_s"] for packet in outcome.packets] == pytest.approx(times, abs=2e-6, rel=0)
+    assert f"1 gap: {2 * SLOT:,} samples lost" in outcome.errors
+    assert "twice the speed" in outcome.errors
+
+
+def test_a_silent_overflow_is_reported_and_utc_stays_right(ura):
+    air([PAYLOADS[0], *[None] * 9, PAYLOADS[1]]).tofile("air.cf32")
+    device = f"plutosdr,path=air.cf32,overflow_at={4 * SLOT},overflow_lost={5 * SLOT}"
+    began = time.time()
+    outcome = ura(f"receive --device {device} {TUNED} {PATIENT} --seconds 1.7")
+    first, second = map(utc_s, outcome.packets)
+    assert began < first < time.time() - 2
+    assert second - first == pytest.approx(10 * SLOT / 250e3, abs=0.05)
+    lost_s = re.search(r"\nabout (\S+) s of samples never came", outcome.errors)[1]
+    assert float(lost_s) == pytest.approx(5 * SLOT / 250e3, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("hackrf", ["gain 50 dB (LNA 24, VGA 26, AMP 0)"]),
+        ("hackrf --gain 70", ["gain 70 dB (LNA 32, VGA 38, AMP 0)"]),
+        ("hackrf --gain AMP=14 --gain 16", ["(LNA 8, VGA 8, AMP 14)", "above -5 dBm"]),
+        ("sdrplay --gain 40", ["gain 40 dB (IFGR 28, RFGR 0)"]),
+        ("sdrplay --gain IFGR=50", ["IFGR 50", "higher is weaker"]),
+        ("airspy", ["868.05 MHz, 2,500,000 S/s"]),
+        ("file --bandwidth 200k", ["may cut the signal, which needs 656.25k"]),
+    ],
+)
+def test_gains_and_rates_suit_the_device(ura, monkeypatch, options, words):
+    Path("air.cf32").touch()
+    monkeypatch.setenv("FILE_RADIO", "path=air.cf32")
+    monkeypatch.setattr("gr_ura.blocks.receive.decoding.warm_up", lambda *_: None)
+    outcome = ura(f"receive --carrier 868.3M {PATIENT} --seconds 0.001 --device {options}")
+    assert outcome.status == 0
+    assert all(each in outcome.errors for each in words), outcome.errors
+    assert ("-5 dBm" in outcome.errors) == ("AMP=14" in options)
+
+
+def test_any_hackrf_gain_is_made_of_steps_that_it_has():
+    for gain in np.arange(0, 116.1, 0.25):
+        stages = dict(DRIVERS["hackrf"].split_gain(gain))
+        assert stages["LNA"] in range(0, 41, 8)
+        assert stages["VGA"] in range(0, 63, 2)
+        assert stages["AMP"] == (14 if gain > 102 else 0)
+        assert 0 <= gain - sum(stages.values()) < 2
+
+
+def test_a_device_that_disappears_is_opened_again(ura, monkeypatch):
+    """Its clock starts anew, and the packets' times must not."""
+    monkeypatch.setattr("gr_ura.blocks.soapy_flowgraph._STALL_S", 0.6)
+    slots = [f"{slot:02x}" * 13 for slot in range(1, 200)]
+    np.tile(air(slots[:20]), 10).tofile("air.cf32")
+    device = f"file,path={Path('air.cf32').resolve()},clock=1,stop_at={2 * SLOT},absent_ms=1500"
+    outcome = ura(f"receive --device {device} {TUNED} {PATIENT} --seconds 0.4 --record kept")
+    assert outcome.payloads[:2] == slots[:2]
+    assert len(outcome.packets) > 2
+    for packet in outcome.packets[2:]:
+        slot = (packet["time_s"] - 1000 - slot_time(0)) * 250e3 / SLOT
+        assert slot > 18
+        assert packet["payload"] == slots[round(slot) % 20]
+    for words in ("opening it again", "receiving again", "opened again 1 time", "1 gap"):
+        assert outcome.errors.count(words) == 1
+    assert "overflow" not in outcome.errors
+    again = ura("decode kept.sigmf-meta --profile radio --ppm 2")
+    assert again.payloads == outcome.payloads
+    times = [packet["time_s"] - 1000 for packet in outcome.packets]
+    assert [packet["time_s"] for packet in again.packets] == pytest.approx(times, abs=1e-5)
+
+
+def test_a_driver_that_never_stops_ends_the_run_with_its_packets(start):
+    air(PAYLOADS[:1]).tofile("air.cf32")
+    device = f"file,path=air.cf32,stop_at={SLOT},stuck=1"
+    process = start(f"receive --device {device} {TUNED} {PATIENT}")
+    output, errors = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert [packet["payload"] for packet in packets_in(output)] == PAYLOADS[:1]
+    assert "its driver does not stop" in errors
+    assert "1 packet from" in errors
+
+
+def test_a_transmitter_that_stops_is_no_success(ura, monkeypatch):
+    monkeypatch.setattr("gr_ura.blocks.soapy_flowgraph._STALL_S", 0.6)
+    device = f"file,path={Path('air.cf32').resolve()},stop_at=30000"
+    outcome = ura(f"transmit --device {device} {TUNED}", b"c0ffee")
+    assert outcome.status == 1
+    assert "has stopped taking samples" in outcome.errors
+
+
+class Usrp:
+    """gr-uhd's source, with its order of arguments, around the file driver's block."""
+
+    def __init__(self, address, stream):
+        count = len(stream.channels)
+        block = soapy.source("driver=file", "fc32", count, address, "", [""], [""])
+        self.to_basic_block, self.set_log_level = block.to_basic_block, block.set_log_level
+        self.set_samp_rate = lambda rate: block.set_sample_rate(0, rate)
+        self.get_samp_rate = lambda: block.get_sample_rate(0)
+        self.get_freq_range = lambda chan: uhd.meta_range(42e6, 6e9)
+        self.set_center_freq = lambda hertz, chan: self.calls.append(("freq", hertz, chan))
+        self.get_center_freq = lambda chan: 868.3e6
+        self.set_antenna = lambda name, chan: self.calls.append(("antenna", name, chan))
+        self.get_gain_names = lambda chan: ["PGA"]
+        self.get_gain_range = lambda *name_and_chan: uhd.meta_range(0, 76)
+        self.set_gain = lambda *gain_name_and_chan: self.calls.append(gain_name_and_chan)
+        self.get_gain = lambda *name_and_chan: 30.0
+        assert set(vars(self)) <= set(dir(uhd.uhd_python.usrp_source))
+
+
+@pytest.mark.parametrize("driver", ["file", "uhd"])
+def test_two_channels_are_received_and_recorded(ura, monkeypatch, driver):
+    """Each packet reaches only one antenna."""
+    monkeypatch.setattr(uhd, "usrp_source", Usrp)
+    monkeypatch.setattr(Usrp, "calls", [], raising=False)
+    profile = gr_ura.load_profile("fading")
+    packets = [gr_ura.modulate(profile, bytes([number])) for number in (1, 2)]
+    samples = add_noise(np.kron(np.eye(2), np.ones(len(packets[0]))) * np.hstack(packets), 0.3)
+    samples.T.tofile("air.cf32")
+    options = "--profile fading --set antennas=2"
+    outcome = ura(
+        f"receive --device {driver},path=air.cf32 {TUNED} {options} --backlog 60 --seconds 0.08 "
+        "--antenna RX2 --gain 20 --record two" + " --gain PGA=30" * (driver == "uhd")
+    )
+    assert [payload[:2] for payload in outcome.payloads] == ["01", "02"]
+    assert ura(f"decode two.sigmf-meta {options}").payloads == outcome.payloads
+    assert Path("two.sigmf-data").read_bytes() == Path("air.cf32").read_bytes()
+    if driver == "uhd":
+        expected = [
+            [("antenna", "RX2", chan), ("freq", 868.3e6, chan), (20, chan), (30, "PGA", chan)]
+            for chan in (0, 1)
+        ]
+        assert Usrp.calls == expected[0] + expected[1]
