@@ -18,6 +18,13 @@ parameters:
   default: 'True'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: refine_gains
+  label: Refine Gains
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('pilot_detection') else 'none' }
 - id: live
   label: Live
   dtype: bool
@@ -132,6 +139,7 @@ templates:
         profile=${profile},
         samp_rate=${samp_rate},
         redetect=${redetect},
+        refine_gains=${refine_gains},
         live=${live},
         residual=${residual},
         antennas=${antennas},
@@ -175,6 +183,8 @@ documentation: |-
   Other profiles have one sample a symbol at any rate.
       Redetect: also search what cancellation uncovers, as the URA Receiver does. Off, only \
   tagged packets are decoded.
+      Refine Gains: improve each tag's gain from the pilot and the data. Off, a packet is \
+  demodulated with its tag's gain, which judges the estimator before this block.
       Live: for a radio: give up weak packets, and then drop samples, rather than make it wait. \
   Leave it off for files and simulations.
       Residual Output: adds the output.

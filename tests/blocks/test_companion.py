@@ -54,6 +54,21 @@ def place(platform, name, preset="fading", **values):
     return block, "\n".join(errors)
 
 
+@pytest.fixture
+def simulate(platform, tmp_path, monkeypatch):
+    """Runs an example to its end, and gives its meter's counts."""
+    monkeypatch.syspath_prepend(tmp_path)  # for its Embedded Python Blocks
+
+    def run(name, **parameters):
+        top = runpy.run_path(str(compile_example(platform, name, tmp_path)))[name](**parameters)
+        assert_setters_work(top)
+        top.start()
+        Graph.wait(top)
+        return top.meter.statistics()
+
+    return run
+
+
 def own_parameters(block):
     stock = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment", "gui_hint"}
     return {key: parameter for key, parameter in block.params.items() if key not in stock}
@@ -211,14 +226,21 @@ def test_a_block_dropped_into_an_example_finds_its_profile_and_rate(platform, na
 
 
 @pytest.mark.parametrize("name", SIMULATIONS)
-def test_a_simulation_ends_by_itself_and_decodes(platform, tmp_path, name):
+def test_a_simulation_ends_by_itself_and_decodes(simulate, name):
     parameters, most_lost = SIMULATIONS[name]
-    top = runpy.run_path(str(compile_example(platform, name, tmp_path)))[name](**parameters)
-    assert_setters_work(top)
-    top.start()
-    Graph.wait(top)
-    counts = top.meter.statistics()
+    counts = simulate(name, **parameters)
     assert counts["sent"] >= 15 and counts["pupe"] <= most_lost and counts["false"] <= 1
+
+
+@pytest.mark.parametrize("preset", ["fading", "radio"])
+def test_the_stage_example_shows_that_the_estimator_matters(simulate, preset):
+    def pupe(**parameters):
+        parameters |= {"preset": preset, "load": 4, "ebn0_db": 20, "durations": 4}
+        return simulate("ura_stages", **parameters)["pupe"]
+
+    assert pupe(judge_estimator=1) <= 0.25
+    assert pupe(judge_estimator=1, turn_deg=90) >= 0.75
+    assert pupe(turn_deg=90) <= 0.1
 
 
 def test_users_messages_return_byte_for_byte(platform, tmp_path):

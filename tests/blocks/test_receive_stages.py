@@ -120,3 +120,19 @@ def test_bad_detections_are_counted(fading, with_estimator):
     chain.append(ura.sic_decoder(fading, redetect=False))
     assert decode(packets_at(fading, [0], 10_000), *chain, tags=tags) == [delivered(0)]
     assert chain[0].statistics()["rejected"] == len(bad)
+
+
+def test_the_stages_look_where_their_own_parameters_say(radio):
+    stream = packets_at(radio, [100], 50_000, samp_rate=500e3)
+    stream *= np.exp(2j * np.pi * 108e3 / 500e3 * np.arange(len(stream)))
+
+    def found(**tuning):
+        kinds = (ura.pilot_correlator, ura.lmmse_estimator)
+        stages = [kind(radio, 500e3, tuning_offset_hz=100e3, **tuning) for kind in kinds]
+        decoder = ura.sic_decoder(
+            radio, 500e3, redetect=False, tuning_offset_hz=100e3, spread_ppm=10, ppm=0
+        )
+        return decode(stream, *stages, decoder)
+
+    assert found(spread_ppm=10) == [delivered(0)]
+    assert found(spread_ppm=2) == []

@@ -16,6 +16,7 @@ _NAMED_SETTINGS = (
     "algorithm",
     "threads",
     "redetect",
+    "refine_gains",
     "frame_tags",
     "tuning_offset_hz",
     "carrier_hz",
@@ -129,9 +130,9 @@ def _check_receiver(chosen: Profile, settings: ReceiverSettings, rate: float) ->
     """What a receiver would refuse when it is made, which takes too long for every edit."""
     if chosen.antennas > 1 and (chosen.supports("carrier") or chosen.real_valued):
         raise UraError(f"antennas must be 1 for profile {chosen.name}, not {chosen.antennas}")
-    if chosen.pulse_rolloff is None:
+    if not chosen.supports("carrier"):
         return
-    room = (rate - chosen.symbol_rate * (1 + chosen.pulse_rolloff)) / 2
+    room = (rate - chosen.bandwidth_hz(rate)) / 2
     if abs(settings.tuning_offset_hz) > room:
         raise UraError(f"tuning_offset_hz must be within {room:,.0f} Hz at {rate:,.0f} S/s")
     widest = 1e6 * chosen.symbol_rate / 4 / settings.carrier_hz

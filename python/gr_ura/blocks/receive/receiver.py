@@ -165,7 +165,8 @@ class receiver(HierarchicalBlock, Tunable):
 class sic_decoder(receiver):
     """The Receiver, starting from the stream's `ura_detection` tags. Takes its parameters too.
 
-    With `redetect` off it decodes only what was tagged.
+    With `redetect` off it decodes only what was tagged. With `refine_gains` off it demodulates each
+    detection with the `gain` of its tag.
     """
 
     _tags = (*receiver._tags, DETECTION_TAG)
@@ -176,9 +177,12 @@ class sic_decoder(receiver):
         samp_rate: float | None = None,
         *,
         redetect: bool = True,
+        refine_gains: bool = True,
         settings: ReceiverSettings | Mapping[str, Any] | None = None,
         **parameters: Any,
     ) -> None:
         named = {key: parameters[key] for key in ["algorithm"] if key in parameters}
-        settings = receiver_settings(settings, redetect=redetect, **named)
+        settings = receiver_settings(
+            settings, redetect=redetect, refine_gains=refine_gains, **named
+        )
         super().__init__(profile, samp_rate, settings=settings, **parameters)
