@@ -3,8 +3,11 @@
 Not part of the test suite: ./run python tests/fuzz_readers.py [SECONDS [SEED]]
 """
 
+import bz2
 import contextlib
+import gzip
 import json
+import lzma
 import random
 import shutil
 import struct
@@ -12,6 +15,7 @@ import sys
 import tempfile
 import time
 import traceback
+import zlib
 from pathlib import Path
 
 import gr_ura
@@ -27,6 +31,21 @@ ODD_VALUES += ["\ud800", "x" * 5000, [], [None], [{}], {}, {"name": []}, "1e999"
 SLOWEST_S = 2
 
 
+def file_meta_header(size):
+    values = {
+        b"strt": struct.pack(">BQ", 11, 150),
+        b"bytes": struct.pack(">BQ", 11, size),
+        b"cplx": b"\0",
+        b"type": struct.pack(">Bi", 3, 5),
+        b"size": struct.pack(">Bi", 3, 8),
+        b"rx_time": struct.pack(">BIBQBd", 12, 2, 11, 0, 4, 0.5),
+        b"rx_rate": struct.pack(">Bd", 4, 250e3),
+        b"version": struct.pack(">Bi", 3, 0),
+    }
+    entries = (b"\t\7\2\0" + bytes([len(key)]) + key + value for key, value in values.items())
+    return b"".join(entries) + b"\6\6"
+
+
 def seeds(directory):
     (inside := directory / "inside").mkdir()
     capture = {"sample_start": 0, "header_bytes": 4, "global_index": 0, "frequency": 1e8}
@@ -36,6 +55,7 @@ def seeds(directory):
     meta = sigmf_pair(inside, DATA, "ci16_le", captures, **fields)
     shutil.copy(inside / "x.sigmf-data", directory)
     ds64 = riff_chunk(b"ds64", struct.pack("<QQQI", 0, len(DATA), 300, 0))
+    angel = struct.pack("<IQQII", 250_000, 868_000_000, 0, 24, 0)
     found = {
         "x.sigmf-meta": meta.read_bytes(),
         "a.wav": wav_file(
@@ -43,6 +63,11 @@ def seeds(directory):
         ),
         "b.wav": wav_file(DATA[:80], 2**32 - 1, ds64, encoding=0xFFFE, magic=b"RF64"),
         "c.cu8": DATA * 4,
+        "d.sdriq": angel + struct.pack("<I", zlib.crc32(angel)) + DATA[:80],
+        "e.dat": (file_meta_header(80) + DATA[:80]) * 3,
+        "f.cu8.gz": gzip.compress(DATA),
+        "g.cs16.xz": lzma.compress(DATA),
+        "h.wav.bz2": bz2.compress(wav_file(DATA, before=riff_chunk(b"auxi", bytes(164)))),
         "list.txt": b"0x01 02\r\n\r\nABCDEF # note\n",
         "wide.txt": "0102\n0304\n".encode("utf-16"),
         "p.toml": b'format = 1\nbase = "radio"\nname = "a"\nsymbol_rate = "125k"\nseed = 3\n',

@@ -11,6 +11,7 @@ from gnuradio import blocks, ura
 
 import gr_ura
 from gr_ura.blocks.support.block import Block
+from gr_ura.schemes.fading import taggers
 
 FAR = 2**33 + 12_345  # 19 hours at 125 kS/s
 linux_only = pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs /proc")
@@ -44,14 +45,15 @@ def test_the_library_counts_beyond_32_bits(name, samp_rate):
         assert far.ebn0_db == pytest.approx(near.ebn0_db, abs=0.5)
 
 
-def test_tags_metadata_and_scores_count_beyond_32_bits(graph, fading):
+def test_tags_metadata_and_scores_count_beyond_32_bits(graph, fading, monkeypatch):
+    extent = taggers.Extent
+    monkeypatch.setattr(taggers, "Extent", lambda behind, hop, _: extent(behind, hop, FAR))
     crowd = ura.crowd_source(fading, 4, fading="none", seed=1)
     crowd._crowd.traffic.position = crowd._crowd._mixer.position = FAR
     crowd._last_start = FAR + 30_000
     stages = [ura.pilot_correlator(fading), ura.lmmse_estimator(fading)]
     for stage in stages:
-        stage._position = stage._tagger.position = stage._tagger._feed._end = FAR
-        stage._tagger._scene.window.head += FAR
+        stage._position = stage._tagger.position = stage._tagger._end = FAR
     decoder, meter = ura.sic_decoder(fading, 125e3, redetect=False), ura.pupe_meter(fading)
     decoder._decoding.position = FAR
     wind_forward(decoder._decoding.receiver, FAR)

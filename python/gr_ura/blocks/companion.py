@@ -136,5 +136,5 @@ def _check_receiver(chosen: Profile, settings: ReceiverSettings, rate: float) ->
     if abs(settings.tuning_offset_hz) > room:
         raise UraError(f"tuning_offset_hz must be within {room:,.0f} Hz at {rate:,.0f} S/s")
     widest = 1e6 * chosen.symbol_rate / 4 / settings.carrier_hz
-    if settings.spread_ppm > widest:
+    if (settings.spread_ppm or 0) > widest:
         raise UraError(f"spread_ppm must be at most {widest:.3g} at this carrier and symbol rate")
