@@ -53,6 +53,7 @@ Habits habits_of(const std::string& driver) {
         habits.amplifier_from = 52;
     } else if (driver == "rtlsdr") {
         habits.rates = {Range(225001, 300e3), Range(900001, 3.2e6)};
+        habits.stages = {{"TUNER", Range(0, 49.6)}};
         habits.clock_speed = 2;
     } else if (driver == "plutosdr") {
         habits.reports_overflows = false;

@@ -1,6 +1,12 @@
-"""The flowgraphs for real radios are compiled and never run."""
+"""The flowgraphs for real radios. Those that use gr-soapy also run, on file_radio.cc's drivers."""
 
+import runpy
 import subprocess
+import time
+
+import numpy as np
+import pytest
+from radios import add_noise
 
 from gr_ura.cli import companion
 
@@ -15,13 +21,46 @@ RADIO_BLOCKS = {
 }
 
 
-def test_grcc_compiles_them(tmp_path):
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("hardware")
     files = [str(companion.example(name)) for name in RADIO_BLOCKS]
-    grcc = companion.command("grcc", ["-o", str(tmp_path), *files])
-    subprocess.run(grcc, env=companion.environment() | {"HOME": str(tmp_path)}, check=True)
+    grcc = companion.command("grcc", ["-o", str(directory), *files])
+    subprocess.run(grcc, env=companion.environment() | {"HOME": str(directory)}, check=True)
+    return {name: directory / f"{name}.py" for name in RADIO_BLOCKS}
+
+
+def test_grcc_compiles_them(scripts):
     for name, block in RADIO_BLOCKS.items():
-        script = (tmp_path / f"{name}.py").read_text()
+        script = scripts[name].read_text()
         compile(script, name, "exec")
         assert block in script
         assert ("live=True" if name.endswith("receive") else "ura.underflow_meter(") in script
-    assert "padding=(20 * 131072)" in (tmp_path / "ura_hackrf_transmit.py").read_text()
+
+
+def test_a_hackrfs_last_packet_reaches_an_rtl_sdr_that_overflows(
+    scripts, drivers, tmp_path, monkeypatch
+):
+    def make(name, arguments):
+        monkeypatch.setenv("FILE_RADIO", f"path={tmp_path / name}.cf32{arguments}")
+        return runpy.run_path(str(scripts[name]))[name]()
+
+    sender = scripts["ura_hackrf_transmit"]
+    sender.write_text(sender.read_text().replace("count=0", "count=1"))
+    graph = make("ura_hackrf_transmit", "")
+    graph.run()
+    sent = np.fromfile(tmp_path / "ura_hackrf_transmit.cf32", np.complex64)
+    busy = np.flatnonzero(sent)
+    samples = np.pad(sent[busy[0] : busy[-1]], (600_000, 20_000))
+    samples *= np.exp(2j * np.pi * np.arange(len(samples)) / 8)  # the receiver's tuning
+    add_noise(samples, 0.05).tofile(tmp_path / "ura_rtlsdr_receive.cf32")
+
+    graph = make("ura_rtlsdr_receive", ",overflow_at=400000,overflow_lost=150000")
+    graph.start()
+    while graph.radio.nitems_written(0) < len(samples) + 200_000:
+        time.sleep(0.05)
+    graph.stop()
+    graph.wait()
+    assert graph.meter.statistics()["received"] == 1
+    totals = graph.receiver.statistics()
+    assert totals["lost_samples"] - totals["dropped"] == 150_000

@@ -151,6 +151,8 @@ def test_a_stream_that_does_not_start(start):
         (f"receive --device file {TUNED} --setting list_sise=8", "did you mean"),
         (f"receive --device file {TUNED} --status -1", "--status must be"),
         (f"receive --device file {TUNED} --record air.cf32", "extension .sigmf-meta"),
+        (f"receive --device file {TUNED} --record -", "two SigMF files"),
+        (f"receive --device file {TUNED} --record .", "is a directory"),
         (f"receive --device file {TUNED} --record old", "old.sigmf-data exists"),
         (f"receive --device file {TUNED} --record absent/air", "no directory"),
         (f"receive --device file {TUNED} --record air --format wav", "is a sample type"),

@@ -3,8 +3,11 @@
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import gr_ura
 
 # A command whose step is one call into C that no signal ends, like a long call of a kernel.
 PROGRAM = """
@@ -57,3 +60,16 @@ def test_one_signal_is_enough(step, output, errors):
             assert (*process.communicate(timeout=60), process.returncode) == (output, errors, 130)
         finally:
             process.kill()
+
+
+def test_a_decode_whose_ending_is_cut_short_saves_what_it_delivered(ura, monkeypatch):
+    def slow_flush(receiver):
+        for _ in range(2):  # the user's signal, and the watchdog's
+            signal.raise_signal(signal.SIGINT)
+
+    ura("encode -o x.cf32", b"c0ffee\n" + b"01\n" * 7)
+    monkeypatch.setattr(gr_ura.Receiver, "flush", slow_flush)
+    outcome = ura("decode x.cf32 --annotate")
+    assert outcome.status == 130
+    assert "interrupted: x.cf32" in outcome.errors
+    assert "c0ffee" in Path("x.sigmf-meta").read_text()

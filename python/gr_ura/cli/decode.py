@@ -72,7 +72,10 @@ def run(args: argparse.Namespace) -> int:
                 if interrupt.requested:
                     break
         with interrupt.deferred():
-            decoding.finish()
+            try:
+                decoding.finish()
+            except KeyboardInterrupt:  # what has been delivered is still summed up and saved
+                recording.is_finished = False
             options.say(
                 f"{'interrupted: ' if not recording.is_finished else ''}{recording.name} "
                 f"({recording.sample_type}), profile {profile}, {settings.algorithm} receiver\n"

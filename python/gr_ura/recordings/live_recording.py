@@ -25,7 +25,7 @@ from gr_ura.recordings.annotations import (
     describe_origin,
     new_metadata,
 )
-from gr_ura.recordings.formats import META, choose_format, pair_of
+from gr_ura.recordings.formats import META, STANDARD_STREAM, choose_format, pair_of
 from gr_ura.recordings.outputs import Input, check_output, replacing
 from gr_ura.recordings.sample_types import CF32
 from gr_ura.recordings.sigmf_metadata import MAX_METADATA_BYTES, Table
@@ -51,10 +51,14 @@ class RecordingPlace:
     """Where a recording will go. Making one checks that it can, and creates nothing."""
 
     def __init__(self, name: str, format_option: str | None, inputs: Iterable[Input]) -> None:
-        if not Path(name).suffix and Path(name).name not in ("", "-", ".."):
+        if name.endswith("/") or Path(name).is_dir():
+            raise UraError(f"{name or '.'} is a directory; name the recording")
+        if not Path(name).suffix and name != STANDARD_STREAM:
             name += META
         if choose_format(name, "cf32").container != "sigmf":
-            raise UraError(f"a live recording is a SigMF pair; give {name} the extension {META}")
+            raise UraError(
+                f"a live recording is two SigMF files; use the extension {META}, or none"
+            )
         sample_type = choose_format(name, format_option).sample_type
         if format_option and not sample_type:
             raise UraError("a live recording's --format is a sample type, such as cf32 or cs16")

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from gr_ura.blocks.support.log import Log
-from gr_ura.blocks.support.wall_clock import RESOLUTION_S, ArrivalClock
+from gr_ura.blocks.support.wall_clock import RESOLUTION_S, ArrivalClock, steady_time
 
 Time = tuple[float, float]  # whole and fractional seconds
 SAME_RATE = 1e-6  # radios report their rate with rounding
@@ -15,7 +15,7 @@ _SHORTEST_JUDGED_S = 5 * RESOLUTION_S  # over less, a clock's speed cannot be to
 class LiveClock:
     """Fed by the thread that takes the samples, before any backlog. Positions count them all."""
 
-    def __init__(self, log: Log, now: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, log: Log, now: Callable[[], float] = steady_time) -> None:
         self.on_missing: Callable[[int, int], object] | None = None  # about where, and how many
         self._log, self._now = log, now
         self._arrivals = ArrivalClock()

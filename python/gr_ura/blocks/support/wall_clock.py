@@ -2,12 +2,13 @@
 
 Both classes follow a stream's lateness: the time at which a sample passes, less its number over the
 sample rate. Queues make it vary, a loss or an underflow raises it for good, and the difference
-between the two crystals moves it slowly. Times are those of `time.monotonic`.
+between the two crystals moves it slowly. Times are those of `steady_time`.
 """
 
 import bisect
 import math
 import threading
+import time
 from typing import NamedTuple
 
 MAX_DRIFT = 200e-6  # between the clocks: an RTL-SDR errs by up to 85 ppm, and so may a computer
@@ -18,6 +19,11 @@ _LONGEST_FLOW_STEP_S = 0.25  # a longer pause is a stall, in which no queue empt
 _RETRACTABLE_S = 30.0
 _HISTORY_S = 300.0  # well beyond the longest backlog
 _DRIFT_WINDOW_S = 60.0
+
+
+def steady_time() -> float:
+    """Seconds by the computer's crystal. NTP slews `time.monotonic` by more than `MAX_DRIFT`."""
+    return time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
 
 
 class _Arrival(NamedTuple):

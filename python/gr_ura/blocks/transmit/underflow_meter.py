@@ -1,12 +1,10 @@
 """Telling when a transmitter's samples come too late, which most drivers do not."""
 
-import time
-
 import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.blocks.support.block import Block
-from gr_ura.blocks.support.wall_clock import PlayoutClock
+from gr_ura.blocks.support.wall_clock import PlayoutClock, steady_time
 from gr_ura.errors import require_number
 
 
@@ -24,13 +22,13 @@ class underflow_meter(Block):
 
     def played(self) -> float:
         """The most samples that the radio can have sent since the flowgraph started."""
-        return self._clock.played(time.monotonic())
+        return self._clock.played(steady_time())
 
     def begin(self) -> None:
         self._clock, self._position = PlayoutClock(self._samp_rate), 0
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if seconds := self._clock.add(self._position, time.monotonic()):
+        if seconds := self._clock.add(self._position, steady_time()):
             self.log.counts["underflow_samples"] += round(seconds * self._samp_rate)
             self.log.count(
                 "underflows",
