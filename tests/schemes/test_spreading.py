@@ -42,6 +42,21 @@ def payloads_in(samples, how=DEFAULT, profile=PROFILE):
     return sorted(packet.payload for packet in receive(samples, how, profile))
 
 
+@pytest.mark.parametrize("load", [150, 175, 200, 225, 250])
+def test_power_division_gives_the_papers_table(load):
+    published = load_profile(f"spreading@{load}").power_levels
+    designed = PROFILE.with_power_division(load, len(published)).power_levels
+    assert abs(10 * np.log10(np.divide(designed, published))).max() < 0.03
+
+
+def test_power_division_at_its_limits():
+    assert PROFILE.with_power_division(100, groups=1).power_levels == (1,)
+    assert np.diff(PROFILE.with_power_division(400, groups=5).power_levels).min() > 0
+    for load, groups in (1000, 3), (3000, 16):
+        with pytest.raises(UraError, match=f"no power levels let {load} users decode"):
+            PROFILE.with_power_division(load, groups)
+
+
 def sharing_pairs(count):
     payloads, holders, pairs = counting(400, b"header"), {}, []
     for index, payload in zip(message.split(PROFILE, payloads)[0], payloads, strict=True):

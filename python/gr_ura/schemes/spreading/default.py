@@ -15,22 +15,9 @@ from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
 from gr_ura.schemes.spreading import detect, pairs, words
 from gr_ura.schemes.spreading.estimate import Outputs
-from gr_ura.schemes.spreading.frame import QUIETEST, Frame
+from gr_ura.schemes.spreading.frame import Frame
 from gr_ura.schemes.spreading.profile import SpreadingCodebook
-
-_MOST_ROUNDS = 100
-_PATIENCE = 3  # rounds without progress
-_PROGRESS = 0.995
-_DECODER_ITERATIONS = 20
-# These three are natural logarithms. A wrong word cancelled early holds everyone else back.
-_MARGIN_TO_CANCEL = 6.0
-_MARGIN_WHEN_STALLED = 1.0
-_ODDS_TO_DELIVER = 2.0
-_SEARCH_TRIES = 8
-_SEARCHES_PER_STALL = 96
-_PAIRS_PER_ROUND = 8
-_PAIR_SNR = 2.6  # times the least SNR of one word
-_BETTER_FOR_PAIR, _BETTER_FOR_SEARCH = 1.15, 1.05  # the rise in SNR that is worth another try
+from gr_ura.schemes.spreading.tuning import TUNING
 
 
 class DefaultAlgorithm:
@@ -49,88 +36,89 @@ class DefaultAlgorithm:
 class _Decoding:
     def __init__(self, frame: Frame, search: words.WordSearch, effort: float) -> None:
         self._frame, self._code, self._search, self._effort = frame, frame.book.code, search, effort
-        self._estimator = detect.survey(frame)
+        self._estimator = detect.fit_covariance(frame)
         # The SNR of each signature's last failure.
         self._paired_at, self._searched_at = np.zeros((2, frame.book.profile.index_count))
         # Below this SNR not even the best code of this rate would work.
-        self._least_snr = 2 ** (2 * self._code.data_bits / frame.symbols) - 1
+        self._min_snr = 2 ** (2 * self._code.data_bits / frame.symbols) - 1
 
     def run(self) -> FrameResult:
         frame, estimator = self._frame, self._estimator
         lowest, stalled = np.inf, 0
-        for number in range(_MOST_ROUNDS):
-            if number % 3 == 0 or stalled == 1:
+        for number in range(TUNING.max_rounds):
+            if number % TUNING.rounds_between_scans == 0 or stalled == 1:
                 detect.scan(estimator)
             outputs = detect.prune(estimator)
-            solved = self._decode(outputs, _MARGIN_WHEN_STALLED if stalled else _MARGIN_TO_CANCEL)
+            margin = TUNING.margin_when_stalled if stalled else TUNING.margin_to_cancel
+            solved = self._decode(outputs, margin)
             solved |= self._decode_pairs(outputs, ~solved, number, stalled > 0)
             if stalled:
                 solved |= self._search_near(outputs, ~solved)
             estimator.keep(~solved)
             self._refit()
-            progress = solved.any() or estimator.unexplained < _PROGRESS * lowest
+            progress = solved.any() or estimator.unexplained < TUNING.progress_ratio * lowest
             lowest, stalled = min(lowest, estimator.unexplained), 0 if progress else stalled + 1
-            if stalled == _PATIENCE:
+            if stalled == TUNING.max_stalled_rounds:
                 break
-        undecoded = detect.count_clear(frame, estimator.outputs())
-        undecoded += self._review(undecoded)
+        undecoded = detect.count_undecoded(frame, estimator.outputs())
+        undecoded += self._acceptance_test(undecoded)
         return frame.result(estimator.noise, undecoded)
 
     def _decode(self, outputs: Outputs, margin: float) -> Array:
-        """Update every track's belief, and say which tracks gave a word."""
+        """Update every track's posterior, and say which tracks gave a word."""
         frame, code, index = self._frame, self._code, outputs.index
-        census = detect.take_census(frame, outputs)
-        llrs = self._llrs(outputs, census.power)
-        beliefs = code.decode(llrs, _DECODER_ITERATIONS)
+        posterior = detect.classify_powers(frame, outputs)
+        llrs = self._llrs(outputs, posterior.power)
+        beliefs = code.decode(llrs, TUNING.ldpc_iterations)
         frame.attempts += len(index)
         soft = frame.to_symbol_order(index, np.tanh(beliefs.llrs / 2))
-        mean = (census.active * np.sqrt(census.power))[:, None] * soft
-        self._estimator.believe(outputs, mean, census.active * census.power)
+        mean = (posterior.active * np.sqrt(posterior.power))[:, None] * soft
+        self._estimator.update_prior(outputs, mean, posterior.active * posterior.power)
         bits = 1 - 2.0 * code.all_variables(beliefs.data)
         return self._accept(outputs, bits, words.margins(code, llrs, bits) > margin)
 
     def _decode_pairs(self, outputs: Outputs, unsolved: Array, number: int, stalled: bool) -> Array:
         frame, solved = self._frame, np.zeros_like(unsolved)
         snr = outputs.power / outputs.variance
-        due = unsolved & (snr > _PAIR_SNR * self._least_snr)
-        due &= stalled | (snr > _BETTER_FOR_PAIR * self._paired_at[outputs.index])
-        for row in _strongest(snr, due, _PAIRS_PER_ROUND):
+        due = unsolved & (snr > TUNING.pair_snr_ratio * self._min_snr)
+        due &= stalled | (snr > TUNING.pair_retry_snr_ratio * self._paired_at[outputs.index])
+        for row in _strongest(snr, due, TUNING.pairs_per_round):
             index, values, variance = (column[row] for column in outputs)
             self._paired_at[index] = snr[row]
-            variance = max(variance, outputs.power[row] / pairs.HIGHEST_SNR)
+            variance = max(variance, outputs.power[row] / TUNING.pair_max_snr)
             amplitudes = pairs.fit_amplitudes(values, variance)
             values = frame.to_code_order(index[None], values)[0]
             bits, margin = pairs.decode_pair(self._code, values, variance, amplitudes, number)
             frame.attempts += 2
-            if margin > _MARGIN_WHEN_STALLED:
+            if margin > TUNING.margin_when_stalled:
                 solved[row] = frame.cancel(np.full(2, index), bits, amplitudes).any()
         return solved
 
     def _search_near(self, outputs: Outputs, unsolved: Array) -> Array:
         snr, solved = outputs.power / outputs.variance, np.zeros_like(unsolved)
-        due = unsolved & (snr > self._least_snr)
-        due &= snr > _BETTER_FOR_SEARCH * self._searched_at[outputs.index]
-        budget = round(_SEARCHES_PER_STALL * self._effort)
+        due = unsolved & (snr > self._min_snr)
+        due &= snr > TUNING.osd_retry_snr_ratio * self._searched_at[outputs.index]
+        budget = round(TUNING.osd_tries_per_stall * self._effort)
         rows = _strongest(snr, due, budget // 2)
         if not len(rows):
             return solved
         self._searched_at[outputs.index[rows]] = snr[rows]
         outputs = outputs.take(rows)
         llrs = self._llrs(outputs, outputs.power)
-        found = self._search.candidates(llrs, min(_SEARCH_TRIES, budget // len(rows)))
+        found = self._search.candidates(llrs, min(TUNING.osd_tries, budget // len(rows)))
         self._frame.attempts += len(rows)
         margins = words.margins(self._code, llrs[:, None], found)
         bits = found[np.arange(len(rows)), margins.argmax(axis=1)]
-        solved[rows] = self._accept(outputs, bits, margins.max(axis=1) > _MARGIN_WHEN_STALLED)
+        solved[rows] = self._accept(outputs, bits, margins.max(axis=1) > TUNING.margin_when_stalled)
         return solved
 
     def _refit(self) -> None:
         frame, estimator = self._frame, self._estimator
         estimator.refit()
-        frame.refit_amplitudes(estimator.leftover(frame.index)[0])
+        frame.refit_amplitudes(estimator.innovation(frame.index)[0])
         estimator.update_error()
 
-    def _review(self, undecoded: int) -> int:
+    def _acceptance_test(self, undecoded: int) -> int:
         """Correct or drop the cancelled words. Returns how many were dropped."""
         frame, estimator = self._frame, self._estimator
         if not len(frame.index):
@@ -138,20 +126,23 @@ class _Decoding:
         # A track on a word's own signature may be no more than that word's errors.
         estimator.mean[np.isin(estimator.index, frame.index)] = 0
         estimator.update_error()
-        leftover = estimator.leftover(frame.index)[0]
+        innovation = estimator.innovation(frame.index)[0]
         index, bits, amplitude = frame.withdraw()
-        values = leftover + amplitude[:, None] * frame.to_symbol_order(index, bits)
-        outputs = Outputs(index, values, (leftover**2).mean(axis=1) + QUIETEST)
+        values = innovation + amplitude[:, None] * frame.to_symbol_order(index, bits)
+        outputs = Outputs(index, values, (innovation**2).mean(axis=1) + TUNING.min_noise)
         llrs = self._llrs(outputs, np.maximum(amplitude, 0) ** 2)
         # Many failures beside few words suggest a signal that is not ours.
-        suspicion = (1 + undecoded / len(index)) ** 2
+        unseen_weight = (1 + undecoded / len(index)) ** 2
         odds = np.empty(len(index))
         for row, rivals in enumerate(self._search.candidates(llrs, 1)):
             candidates = np.vstack([bits[row], rivals])
-            bits[row], odds[row] = words.choose(self._code, llrs[row], candidates, suspicion)
-        return len(index) - self._accept(outputs, bits, odds > _ODDS_TO_DELIVER).sum().item()
+            bits[row], odds[row] = words.choose(self._code, llrs[row], candidates, unseen_weight)
+        return (
+            len(index) - self._accept(outputs, bits, odds > TUNING.log_odds_to_deliver).sum().item()
+        )
 
     def _llrs(self, outputs: Outputs, power: Array) -> Array:
+        """2 a r / v for r = a x + noise of variance v, descrambled: (tracks, code_length)."""
         weights = 2 * np.sqrt(power) / outputs.variance
         return self._frame.to_code_order(outputs.index, weights[:, None] * outputs.values)
 

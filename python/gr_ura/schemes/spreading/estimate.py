@@ -5,12 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.schemes.spreading.frame import QUIETEST, Frame
-
-_DYNAMIC_RANGE = 1e4  # of the filter; weaker users appear once the stronger are cancelled
-_DAMPING, _POWER_DAMPING = 0.8, 0.7  # the part of each update that is taken
-_MOST_SELF_FEEDBACK = 0.9
-_MISFIT = 1.5
+from gr_ura.schemes.spreading.frame import Frame
+from gr_ura.schemes.spreading.tuning import TUNING
 
 
 class Outputs(NamedTuple):
@@ -30,11 +26,14 @@ class Outputs(NamedTuple):
 
 
 class Estimator:
-    """A track is a signature with undecoded power. What is believed of it is a Gaussian.
+    """The LMMSE estimate of X in Y = A X + N, under a Gaussian prior for each row of X.
 
-    mean      (tracks, symbols)
-    variance  (tracks,)
-    noise     per chip, with any users that have no track
+    A track is a signature with undecoded power, and A (chips, tracks) holds the tracks'.
+
+    mean      (tracks, symbols): the prior's
+    variance  (tracks,): the prior's
+    noise     the variance of N, with any users that have no track
+    inverse   (chips, chips): F = (A diag(variance) A' + noise I)^-1
     """
 
     def __init__(self, frame: Frame) -> None:
@@ -55,7 +54,9 @@ class Estimator:
         signatures, identity = self.frame.signatures(self.index), np.eye(self.frame.chips)
         self.update_error()
         interference = (signatures.T * self.variance) @ signatures
-        floor = max(QUIETEST, np.trace(interference) / self.frame.chips / _DYNAMIC_RANGE)
+        floor = max(
+            TUNING.min_noise, np.trace(interference) / self.frame.chips / TUNING.dynamic_range
+        )
         self.noise = max(self.noise, floor)
         inverse = np.linalg.inv(interference + self.noise * identity)
         step = np.vdot(inverse @ self.covariance, inverse) / np.trace(inverse)
@@ -67,17 +68,21 @@ class Estimator:
         self._error: Array = self.frame.residual - self.frame.signatures(self.index).T @ self.mean
         self.covariance: Array = np.dot(self._error, self._error.T) / self.frame.symbols
 
-    def leftover(self, index: Array) -> tuple[Array, Array]:
-        """What no belief explains on these signatures, and the variance that it should have."""
+    def innovation(self, index: Array) -> tuple[Array, Array]:
+        """The innovation a' F (Y - A mean) / (a' F a) of each signature a, and its variance.
+
+        They are (signatures, symbols) and (signatures,).
+        """
         signatures = self.frame.signatures(index)
         filters = signatures @ self.inverse
         variance = 1 / np.einsum("ij,ij->i", filters, signatures)
         return variance[:, None] * (filters @ self._error), variance
 
     def outputs(self) -> Outputs:
-        leftover, variance = self.leftover(self.index)
+        """The extrinsic estimates, in which a track's own prior plays no part."""
+        innovation, variance = self.innovation(self.index)
         variance = np.maximum(variance - self.variance, self.noise)
-        return Outputs(self.index, self.mean + leftover, variance)
+        return Outputs(self.index, self.mean + innovation, variance)
 
     def open(self, index: Array) -> None:
         self.index = np.append(self.index, index)
@@ -88,17 +93,22 @@ class Estimator:
         self.index, self.mean = self.index[rows], self.mean[rows]
         self.variance = self.variance[rows]
 
-    def believe(self, outputs: Outputs, mean: Array, power: Array) -> None:
-        """Take each track's posterior mean, less the part that only repeats its own output."""
-        variance = np.maximum(power - (mean**2).mean(axis=1), 0)
-        feedback = np.minimum(variance / outputs.variance, _MOST_SELF_FEEDBACK)
-        # An output far from its posterior is not one user's symbols: keep only its power.
-        misfit = ((outputs.values - mean) ** 2).mean(axis=1) > _MISFIT * outputs.variance
-        mean = (mean - feedback[:, None] * outputs.values) / (1 - feedback[:, None])
-        mean[misfit], variance = 0, np.where(misfit, power, variance / (1 - feedback))
-        self.mean += _DAMPING * (mean - self.mean)
-        self.variance += _DAMPING * (variance - self.variance)
+    def update_prior(self, outputs: Outputs, mean: Array, power: Array) -> None:
+        """Make the next prior of each track its decoder's posterior, divided by its own output.
 
-    def believe_power(self, power: Array) -> None:
+        `mean` (tracks, symbols) and `power` (tracks,) are the posterior's first two moments.
+        """
+        variance = np.maximum(power - (mean**2).mean(axis=1), 0)
+        feedback = np.minimum(variance / outputs.variance, TUNING.max_variance_ratio)
+        # An output far from its posterior is not one user's symbols: keep only its power.
+        mismatched = ((outputs.values - mean) ** 2).mean(
+            axis=1
+        ) > TUNING.max_mismatch * outputs.variance
+        mean = (mean - feedback[:, None] * outputs.values) / (1 - feedback[:, None])
+        mean[mismatched], variance = 0, np.where(mismatched, power, variance / (1 - feedback))
+        self.mean += TUNING.damping * (mean - self.mean)
+        self.variance += TUNING.damping * (variance - self.variance)
+
+    def update_power(self, power: Array) -> None:
         """Before any decoding, a track is only a variance."""
-        self.variance += _POWER_DAMPING * (power - self.variance)
+        self.variance += TUNING.power_damping * (power - self.variance)

@@ -6,8 +6,6 @@ from gr_ura.arrays import Array
 from gr_ura.receive.frames import FrameResult
 from gr_ura.schemes.spreading.profile import SpreadingCodebook
 
-QUIETEST = 1e-9  # of the frame's power: what is left below this is rounding
-
 
 class Frame:
     """The in-phase rail, scaled to a mean power of 1. Blank symbols are left out.
@@ -63,14 +61,14 @@ class Frame:
         self.residual -= self._waveform(index[new], bits[new], amplitude[new])
         return new
 
-    def refit_amplitudes(self, leftover: Array | None = None) -> None:
+    def refit_amplitudes(self, innovation: Array | None = None) -> None:
         """Fit the words' amplitudes and the constant offset again.
 
-        `leftover` is the residual on each word's signature, if there is a better filter for it.
+        `innovation` is the residual on each word's signature, if there is a better filter for it.
         """
-        if leftover is None:
-            leftover = self.signatures(self.index) @ self.residual
-        change = (leftover * self.to_symbol_order(self.index, self.bits)).mean(axis=1)
+        if innovation is None:
+            innovation = self.signatures(self.index) @ self.residual
+        change = (innovation * self.to_symbol_order(self.index, self.bits)).mean(axis=1)
         self.amplitude = self.amplitude + change
         self.residual -= self._waveform(self.index, self.bits, change)
         self.residual -= self.residual.mean()

@@ -8,21 +8,23 @@ import numpy as np
 
 from gr_ura.arrays import Array, kernel
 from gr_ura.codes.ldpc import MAX_CHECK_DEGREE, LdpcCode
+from gr_ura.schemes.spreading.tuning import TUNING
 
-HIGHEST_SNR = 30  # the fitted amplitudes are too coarse for more
 _STATES = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-_ITERATIONS = 30
-_LEAST_LOG_LIKELIHOOD = -20
-_ANGLES = np.radians([45, 38, 31, 24])
+_ANGLES = np.radians(TUNING.pair_angles_deg)
 
 
 def fit_amplitudes(values: Array, variance: float) -> Array:
-    """The two amplitudes that share the signal's power and best explain the values' spread."""
+    """The MAP amplitudes (a, b) in r = a x + b y + noise, for unknown signs x and y.
+
+    `values` is r (symbols,). It gives a^2 + b^2, and the ratio is chosen among a few.
+    """
     total = np.sqrt(np.mean(values**2) - variance)
     choices = total * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
     fits = [_total(_log_likelihoods(values, variance, choice)) for choice in choices]
-    # At a low SNR all choices fit alike, and equal amplitudes are the likeliest.
-    return choices[np.argmax(np.array(fits) + 3 * (_ANGLES[0] == _ANGLES))]
+    return choices[
+        np.argmax(np.array(fits) + TUNING.pair_equal_log_prior * (_ANGLES[0] == _ANGLES))
+    ]
 
 
 def decode_pair(
@@ -30,16 +32,18 @@ def decode_pair(
 ) -> tuple[Array, float]:
     """Descrambled values (code_length,) -> two words as +1 and -1, and their `words.margins`."""
     fits = _log_likelihoods(values, variance, amplitudes) * (values != 0)[:, None]
-    fits = np.maximum(fits - fits.max(axis=1, keepdims=True), _LEAST_LOG_LIKELIHOOD)
+    fits = np.maximum(fits - fits.max(axis=1, keepdims=True), TUNING.pair_min_log_likelihood)
     belief = np.vstack([np.zeros((code.punctured, 4)), fits])
-    # The two words are interchangeable, and the decoder would stay halfway between without a push.
-    push = np.random.default_rng(attempt).normal(0, 0.1, len(belief))
-    push[attempt % code.punctured] = 10
-    belief[:, 1:3] += push[:, None] * [1, -1]
+    # The two words are interchangeable, and the decoder would stay halfway between without a bias.
+    bias = np.random.default_rng(attempt).normal(0, TUNING.pair_dither, len(belief))
+    bias[attempt % code.punctured] = TUNING.pair_pinned_llr
+    belief[:, 1:3] += bias[:, None] * [1, -1]
     belief = np.exp(belief).astype(np.float32)
     messages = np.ones((len(code.edges), 4), np.float32)
     work = np.ones((2, MAX_CHECK_DEGREE, 3), np.float32)
-    _propagate(belief, messages, work[0], work[1], code.edges, code.check_starts, _ITERATIONS)
+    _propagate(
+        belief, messages, work[0], work[1], code.edges, code.check_starts, TUNING.pair_iterations
+    )
     bits = code.all_variables((belief[: code.data_bits] @ _STATES).T < 0)
     fit = fits[np.arange(code.length), (2 * bits[0] + bits[1])[code.punctured :]].sum()
     return 1 - 2.0 * bits, fit - _total(fits) + 2 * (code.length - code.data_bits) * np.log(2)
@@ -64,7 +68,8 @@ def _propagate(
     iterations: int,
 ) -> None:
     """A check multiplies three means: of the first bit, of the second, and of their product."""
-    one, least, surest = np.float32(1), np.float32(1e-20), np.float32(1 - 1e-5)
+    # The two limits keep every product and quotient within single precision.
+    one, min_probability, max_mean = np.float32(1), np.float32(1e-20), np.float32(1 - 1e-5)
     for _ in range(iterations):
         for check in range(len(check_starts) - 1):
             start, degree = check_starts[check], check_starts[check + 1] - check_starts[check]
@@ -76,13 +81,13 @@ def _propagate(
                     total += belief[variable, state]
                 a, b = belief[variable, 0] / total, belief[variable, 1] / total
                 c, d = belief[variable, 2] / total, belief[variable, 3] / total
-                belief[variable, 0], belief[variable, 1] = a + least, b + least
-                belief[variable, 2], belief[variable, 3] = c + least, d + least
+                belief[variable, 0], belief[variable, 1] = a + min_probability, b + min_probability
+                belief[variable, 2], belief[variable, 3] = c + min_probability, d + min_probability
                 before[slot, 0], before[slot, 1], before[slot, 2] = first, second, both
                 x, y, z = a + b - c - d, a - b + c - d, a - b - c + d
                 means[slot, 0], means[slot, 1], means[slot, 2] = x, y, z
                 first, second, both = first * x, second * y, both * z
-            first = second = both = surest
+            first = second = both = max_mean
             for slot in range(degree - 1, -1, -1):
                 edge = start + slot
                 x, y, z = first * before[slot, 0], second * before[slot, 1], both * before[slot, 2]

@@ -19,12 +19,7 @@ from gr_ura.receive.frames import FrameResult
 from gr_ura.schemes.spreading import detect
 from gr_ura.schemes.spreading.frame import Frame
 from gr_ura.schemes.spreading.profile import SpreadingCodebook
-
-_DECODER_ITERATIONS = 20
-_LAST_DECODER_ITERATIONS = 100
-_MOST_ROUNDS = 50
-_MOST_SIGNATURES_PER_CHIP = 8
-_LEAST_NOISE = 1e-3  # of a user's power; the filter needs some
+from gr_ura.schemes.spreading.tuning import TUNING
 
 
 class Model(NamedTuple):
@@ -41,9 +36,16 @@ def iterate(
     amplitude: Array,
     noise: float,
     iterations: int,
-    decoder_iterations: int = _DECODER_ITERATIONS,
+    decoder_iterations: int = TUNING.ldpc_iterations,
 ) -> Iterator[Beliefs]:
-    """The decoder's output after each iteration. The first is that of the plain MMSE estimate."""
+    """The decoder's output after each iteration. The first is that of the plain MMSE estimate.
+
+    The model is Y = A_d X + N, equation (1), with X of +1 and -1.
+
+    index      (users,): the detected signatures
+    amplitude  (users,): p_i
+    noise      sigma_n^2
+    """
     code, columns = frame.book.code, frame.signatures(index).T * amplitude  # A_d
     filters = columns.T @ np.linalg.inv(noise * np.eye(frame.chips) + columns @ columns.T)
     outputs, coupling = filters @ frame.residual, filters @ columns  # (6)
@@ -72,7 +74,7 @@ class PaperAlgorithm:
         if not frame.is_decodable:
             return frame.result(noise=1.0)
         model = self._model(frame)
-        for _ in range(_MOST_ROUNDS if self._settings.cancel else 1):
+        for _ in range(TUNING.paper_max_rounds if self._settings.cancel else 1):
             if model.users <= 0 or not self._decode_round(frame, model):
                 break
             model = self._model(frame)
@@ -81,9 +83,11 @@ class PaperAlgorithm:
     def _decode_round(self, frame: Frame, model: Model) -> bool:
         """Says whether any word was new."""
         settings, powers = self._settings, model.gain * self._book.powers
-        noise = max(model.noise, _LEAST_NOISE * model.gain)
-        count = min(model.users + (settings.margin or 0), _MOST_SIGNATURES_PER_CHIP * frame.chips)
-        index = detect.pursue(frame, powers, noise, count)
+        noise = max(model.noise, TUNING.paper_min_noise * model.gain)
+        count = min(
+            model.users + (settings.margin or 0), TUNING.paper_max_signatures_per_chip * frame.chips
+        )
+        index = detect.somp(frame, powers, noise, count)
         amplitude = np.sqrt(powers[index])
 
         def attempt(iterations: int, decoder_iterations: int) -> bool:
@@ -92,9 +96,9 @@ class PaperAlgorithm:
             bits = 1 - 2.0 * self._book.code.all_variables(data[valid])
             return bool(frame.cancel(index[valid], bits, amplitude[valid]).any())
 
-        if settings.cancel and attempt(settings.soft_iterations, _DECODER_ITERATIONS):
+        if settings.cancel and attempt(settings.soft_iterations, TUNING.ldpc_iterations):
             return True
-        return attempt(1, _LAST_DECODER_ITERATIONS)
+        return attempt(1, TUNING.paper_last_ldpc_iterations)
 
     def _model(self, frame: Frame) -> Model:
         """Told the noise level, the receiver takes the gain as 1. The rest it estimates."""
@@ -111,8 +115,8 @@ class PaperAlgorithm:
 
 
 def _estimate_model(frame: Frame) -> Model:
-    estimator = detect.survey(frame, rounds=5)
+    estimator = detect.fit_covariance(frame, rounds=TUNING.paper_covariance_fit_rounds)
     outputs = detect.prune(estimator)
-    census = detect.take_census(frame, outputs)
-    users = round(census.active.sum()) if detect.count_clear(frame, outputs) else 0
-    return Model(census.gain, estimator.noise, users)
+    posterior = detect.classify_powers(frame, outputs)
+    users = round(posterior.active.sum()) if detect.count_undecoded(frame, outputs) else 0
+    return Model(posterior.gain, estimator.noise, users)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.codes.ldpc_sizes import length_range
-from gr_ura.errors import UraError, require_number
+from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import generator
 from gr_ura.profile.codebook import Codebook
 from gr_ura.profile.generator import Purpose
@@ -22,6 +22,9 @@ _BODY_BITS = (32, 256)  # there is no CRC, and shorter words cannot be told from
 _POWER = (0.01, 100)
 _MAX_POWER_LEVELS = 16
 _MAX_CODEBOOK_ENTRIES = 2**21
+# The SINR that a user is designed for, over that at which its code's rate is the capacity. It is
+# fitted to the paper's Table I, and is below 1 because the MMSE filter removes some interference.
+_SINR_FACTOR = 0.62
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +53,27 @@ class SpreadingProfile(Profile):
     def chips(self) -> int:
         """The length of a signature, n_p."""
         return self.packet_length // self.code_length
+
+    def with_power_division(self, load: float, groups: int = 3) -> "SpreadingProfile":
+        """This profile with the paper's power levels for any number of users.
+
+        The groups are decoded from the strongest down. Each holds K = load / groups users, and
+        each user needs the SINR a against its own group, the weaker ones and the noise:
+        P_j = a ((K - 1) P_j + K (P_1 + ... + P_j-1) + noise). So the levels rise by the factor
+        (1 + a) / (1 - (K - 1) a).
+        """
+        load = require_number("load", load, 1, 1e6)
+        groups = require_integer("groups", groups, 1, _MAX_POWER_LEVELS)
+        # Spreading multiplies the SINR of a chip by the number of chips.
+        capacity_limit = 2 ** (2 * self.body_bits / self.code_length) - 1
+        sinr = _SINR_FACTOR * capacity_limit / self.chips
+        headroom = 1 - (load / groups - 1) * sinr
+        ratio = (1 + sinr) / max(headroom, 1e-9)
+        levels = ratio ** np.arange(groups)
+        levels /= levels.mean()
+        if headroom <= 0 or levels[0] < _POWER[0]:
+            raise UraError(f"no power levels let {load:g} users decode in {groups} groups")
+        return self.replace(power_levels=levels.round(4))
 
     def make_codebook(self) -> "SpreadingCodebook":
         return SpreadingCodebook(self)

@@ -5,10 +5,7 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.codes.ldpc import LdpcCode
 from gr_ura.codes.ordered_statistics import OrderedStatistics
-
-_GUIDING_ITERATIONS = 6  # more make the decoder sure of its errors
-_DITHER = 0.5
-_KEPT = 6
+from gr_ura.schemes.spreading.tuning import TUNING
 
 
 def margins(code: LdpcCode, llrs: Array, bits: Array) -> Array:
@@ -17,9 +14,9 @@ def margins(code: LdpcCode, llrs: Array, bits: Array) -> Array:
     Whatever the LLRs are, a margin above m occurs by chance with a probability below exp(-m).
     """
     sizes = abs(llrs)
-    doubt = np.log1p(np.exp(-sizes)).sum(axis=-1)
+    normaliser = np.log1p(np.exp(-sizes)).sum(axis=-1)
     disagreement = (sizes * (bits[..., code.punctured :] * llrs < 0)).sum(axis=-1)
-    return (code.length - code.data_bits) * np.log(2) - doubt - disagreement
+    return (code.length - code.data_bits) * np.log(2) - normaliser - disagreement
 
 
 class WordSearch:
@@ -34,24 +31,26 @@ class WordSearch:
         Each try but the first dithers the guide, and so searches somewhere else.
         """
         code = self._code
-        dither = np.random.default_rng(0).normal(0, _DITHER, (tries, code.length))
+        dither = np.random.default_rng(0).normal(0, TUNING.osd_dither, (tries, code.length))
         dither[0] = 0
-        guides = code.decode((llrs[:, None] + dither).reshape(-1, code.length), _GUIDING_ITERATIONS)
+        guides = code.decode(
+            (llrs[:, None] + dither).reshape(-1, code.length), TUNING.osd_guide_iterations
+        )
         padded = np.pad(llrs, ((0, 0), (code.punctured, 0)))
-        found = np.empty((len(guides.llrs), _KEPT, code.variables), np.float32)
+        found = np.empty((len(guides.llrs), TUNING.osd_candidates, code.variables), np.float32)
         for row, guide in enumerate(guides.llrs):
-            found[row] = self._search.search(guide, padded[row // tries], _KEPT)
-        return found.reshape(len(llrs), tries * _KEPT, code.variables)
+            found[row] = self._search.search(guide, padded[row // tries], TUNING.osd_candidates)
+        return found.reshape(len(llrs), tries * TUNING.osd_candidates, code.variables)
 
 
 def choose(
-    code: LdpcCode, llrs: Array, candidates: Array, suspicion: float = 1.0
+    code: LdpcCode, llrs: Array, candidates: Array, unseen_weight: float = 1.0
 ) -> tuple[Array, float]:
     """One word's likeliest candidate, and the log of its odds against all other words.
 
-    `suspicion` multiplies the weight of the words that were not found.
+    `unseen_weight` multiplies the weight of the words that were not found.
     """
     scores = margins(code, llrs, candidates)
     best = scores.argmax()
     rivals = np.unique(scores[(candidates != candidates[best]).any(axis=1)])
-    return candidates[best], scores[best] - np.logaddexp.reduce([np.log(suspicion), *rivals])
+    return candidates[best], scores[best] - np.logaddexp.reduce([np.log(unseen_weight), *rivals])
