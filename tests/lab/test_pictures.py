@@ -64,6 +64,7 @@ def read(tmp_path, text, axes=plot.Axes(), encoding="utf-8"):  # noqa: B008
         "My runs of 2025\n\nUsers;Eb/N0 (dB)\n25;10,5\n;\n100;-1,25\n",
         'note,Y,X,\n"a, b",10.5,25,\n,"-1,25",1e2,\n',
         "# mine\nebn0_db\tload\tsent\n10.5\t25\t9\n-1.25\t100\t9\n",
+        "Eb/N0 [dB],remark,Users\n10.5,,25\n-1.25,b,100\n",
         ",x,y\n0,25,10.5\n1,100,-1.25\n",
     ],
 )
@@ -83,7 +84,8 @@ def test_an_overlay_has_curves_intervals_and_points_out_of_reach(tmp_path):
         ("", "no line with two numbers"),
         ("x,y\n1,2\n3,four\n", "line 3: 'four' is not a number"),
         ("x,y\none,two\n1,2\n", "line 2: 'one' is not a number"),
-        ("x;y\n1,400;2\n", "write 1400 or 1.400"),
+        ("x;y\n1,400;2\n", "write 1400 or 1,4000"),
+        ("x;y\n1.400;2,5\n", "write 1400 or 1.4000"),
         ("x,y\n25,10,5\n", "line 2: 3 cells for 2 columns"),
         ("a,b,c\n1,2,3\n", "name two of them x and y"),
         ("x,y,low\n1,2,1\n", "give both low and high"),

@@ -4,6 +4,7 @@ import csv
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -20,8 +21,11 @@ _Y_COLUMNS = {
     plot.REQUIRED_EBN0: ("ebn0_db", "ebn0_low_db", "ebn0_high_db"),
     plot.PUPE: ("pupe", "pupe_low", "pupe_high"),
 }
+# Other names for those columns, in letters and digits only.
+_SYNONYMS = dict.fromkeys(("users", "activeusers", "ka"), "load")
+_SYNONYMS |= dict.fromkeys(("ebn0", "ebno", "ebn0db", "ebnodb"), "ebn0_db")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 Line = tuple[int, list[str]]  # its number, and its cells
 
@@ -36,20 +40,25 @@ def _read(path: Path, axes: plot.Axes) -> list[plot.Series]:
     columns = _columns(path, header, axes)
     if _Y_COLUMNS[plot.PUPE][0] in header and "format" in header and axes.y_label != plot.PUPE:
         raise UraError(f"{path} holds error rates, which this picture does not show")
+    has_decimal_commas = any(
+        "," in cell and _NUMBER.fullmatch(_ascii(cell)) for _, cells in lines for cell in cells
+    )
     curves: dict[str, list[plot.Point]] = {}
     for number, cells in lines:
         place = f"{path}, line {number}"
         if any(cells[len(header) :]):
             raise UraError(f"{place}: {len(cells)} cells for {len(header)} columns")
         row = dict(zip(header, cells, strict=False))
-        x, y, low, high = (_number(row.get(name, ""), place) for name in columns)
+        x, y, low, high = (
+            _number(row.get(name, ""), place, has_decimal_commas) for name in columns
+        )
         if x is None:
             raise UraError(f"{place}: {columns[0]} is empty")
         if axes.y_log and y is not None and y < 0:
             raise UraError(f"{place}: {y:g} has no place on a logarithmic axis")
         if (low is None) != (high is None):
             raise UraError(f"{place}: give both {columns[2]} and {columns[3]}, or neither")
-        name = row.get("curve", "")
+        name = unicodedata.normalize("NFC", row.get("curve", ""))
         label = path.stem if name in ("", "scheme") else name
         if "format" in header and x in (point.x for point in curves.get(label, ())):
             raise UraError(f"{place}: a second point at {x:g}; a sweep must vary {columns[0]} only")
@@ -87,8 +96,12 @@ def _table(path: Path) -> tuple[list[str], list[Line]]:
     ]
     first = named[0] + 1 if named else first
     if first and sum(map(bool, lines[first - 1][1])) > 1:
-        return [cell.lower() for cell in lines[first - 1][1]], lines[first:]
+        return [_column_name(cell) for cell in lines[first - 1][1]], lines[first:]
     return list(_COORDINATES[: 4 if numeric[first] == 4 else 2]), lines[first:]
+
+
+def _column_name(cell: str) -> str:
+    return _SYNONYMS.get(re.sub(r"[\W_]", "", cell.lower()), cell.lower())
 
 
 def _columns(path: Path, header: list[str], axes: plot.Axes) -> Sequence[str]:
@@ -110,12 +123,12 @@ def _ascii(cell: str) -> str:
     return cell.replace("\N{MINUS SIGN}", "-").removeprefix("'")
 
 
-def _number(cell: str, place: str) -> float | None:
+def _number(cell: str, place: str, has_decimal_commas: bool) -> float | None:
     if not (text := _ascii(cell)):
         return None
-    if _THOUSANDS.fullmatch(text):
-        plain, decimal = text.replace(",", ""), text.replace(",", ".")
-        raise UraError(f"{place}: {cell!r} is ambiguous; write {plain} or {decimal}")
+    if has_decimal_commas and _THOUSANDS.fullmatch(text):
+        whole = re.sub("[.,]", "", text)
+        raise UraError(f"{place}: {cell!r} is ambiguous; write {whole} or {text}0")
     if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
         raise UraError(f"{place}: {cell[:40]!r} is not a number")
     return value
