@@ -303,12 +303,10 @@ def test_the_paper_receiver_does_about_as_well_untold():
 
 
 def test_reestimated_gains_are_better_at_low_load():
-    def error(**settings):
-        scenario = Scenario(profile=MIMO, load=20, ebn0_db=0, settings=PAPER.replace(**settings))
-        return np.mean(first_iteration_errors(scenario.told(), 2, seed=1))
-
-    assert error(reestimate=False) == pytest.approx(1 / 26, rel=0.25)  # the pilot's energy is 25 N0
-    assert error() < error(reestimate=False) / 2
+    scenario = Scenario(profile=MIMO, load=20, ebn0_db=0, settings=PAPER)
+    initial, reestimated = np.hstack(first_iteration_errors(scenario, 2, seed=1)).mean(axis=1)
+    assert initial == pytest.approx(1 / 26, rel=0.25)  # the pilot's energy is 25 N0
+    assert reestimated < initial / 2
 
 
 @pytest.mark.parametrize(

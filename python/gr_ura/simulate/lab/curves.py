@@ -110,7 +110,8 @@ class Computed(Curve):
     """Rows from any function, which runs in a worker: a module's function, or a partial of one.
 
     `function(x, seed, full)` yields rows with `y`, and `x`, `low`, `high` or more if it has them.
-    It is called once for each of `xs` or, if there are none, once with None.
+    It is called once for each of `xs` or, if there are none, once with None. Curves may share a
+    function, and so its work, if it names each row's `curve`.
     """
 
     function: Callable[[Any, int, bool], Iterable[Row]]
@@ -122,7 +123,8 @@ class Computed(Curve):
         def plan() -> Plan[list[Row]]:
             (rows,) = yield [Job(_listed, (self.function, x, quality.seed, quality.full))]
             blank = {"x": x, "y": None, "low": None, "high": None}
-            return [blank | row | {"seed": quality.seed} for row in rows]
+            own = (row for row in rows if row.get("curve", self.name) == self.name)
+            return [blank | row | {"seed": quality.seed} for row in own]
 
         return Task(plan())
 

@@ -26,6 +26,7 @@ _CLIFF = 4  # a PUPE that falls by more than this factor in one step may do so a
 # The least and the most that the share of stalls is taken to fall by in a step. Intervals then
 # cover in tests/lab/test_stalls.py, where frames' thresholds spread by up to about a step.
 _STALL_FALLS = (2.5, 4)
+_NO_STALLS = 2  # times the target: a PUPE below this leaves no room for a share of stalled streams
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,11 +139,14 @@ def _crossing(target: float, bracket: tuple[float, float], below: Row, above: Ro
         return start + width * first / (first - second)
 
     ebn0_db, low, high = map(meeting, ("pupe", "pupe_low", "pupe_high"))
-    if "stall_loss" in above and (unseen := excess("pupe_high")[1]) > 0:
-        # This end is mostly the allowance for stalls, which thin out at a rate of their own.
+    if "stall_loss" in above and excess("pupe_high")[1] > 0:
+        # This end is mostly the allowance for stalls, which thin out at a rate of their own. If
+        # the bracket's lower end met none either, they thin out from there.
         slope = min(max(fall, math.log(_STALL_FALLS[0])), math.log(_STALL_FALLS[1]))
+        end = 0 if below["pupe"] < _NO_STALLS * target else 1
+        steps = end + excess("pupe_high")[end] / slope
         binomial = wilson_interval(above["pupe"] * above["sent"], above["sent"])[1]
-        high = bracket[1] + width * max(unseen / slope, math.log(binomial / target) / fall)
+        high = start + width * max(steps, 1, 1 + math.log(binomial / target) / fall)
     if fall > math.log(_CLIFF):
         low, high = min(low, bracket[0]), max(high, bracket[1])
     values = {"ebn0_db": ebn0_db, "ebn0_low_db": low, "ebn0_high_db": high}

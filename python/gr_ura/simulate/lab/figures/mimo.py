@@ -3,6 +3,7 @@
 Fig. 6 has two axes. Its required Eb/N0 for each kind of cancellation is drawn with Fig. 4.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from gr_ura.arrays import Array
 from gr_ura.profile import load_profile
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.settings import ReceiverSettings
@@ -22,6 +24,7 @@ from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.montecarlo import Scenario, generate_stream
 from gr_ura.transmit import message
+from gr_ura.transmit.packet import modulate
 
 _RECEIVERS = {
     "default": ("Default receiver", ReceiverSettings()),
@@ -52,10 +55,10 @@ DESIGNS = {
             _LOADS_50, (0.3, 0.3, 0.3, 0.3, 0.35, 0.35), (-12.8, -12.3, -11.5, -10.3, -8.9, -6.7)
         ),
         "paper": _designs(
-            _LOADS_50, (0.3, 0.3, 0.35, 0.42, 0.42, 0.25), (-12.4, -11.7, -10.3, -9.0, -6.9, 3.0)
+            _LOADS_50, (0.3, 0.3, 0.35, 0.42, 0.42, 0.25), (-12.4, -11.7, -10.3, -9.0, -6.9, 0.0)
         ),
         "paper-initial": _designs(
-            _LOADS_50, (0.3, 0.35, 0.5, 0.42, 0.42, 0.2), (-12.3, -11.3, -9.8, -8.4, -6.7, 3.0)
+            _LOADS_50, (0.3, 0.35, 0.5, 0.42, 0.42, 0.2), (-12.3, -11.3, -9.8, -8.4, -6.7, 0.0)
         ),
     },
     "mimo8": {
@@ -87,7 +90,7 @@ def _required(family: str, target: float) -> list[RequiredEbn0]:
             scenario=partial(_scenario, family, name, DESIGNS[family][name]),
             target=target,
             count_false=True,
-            highest_db=3.0,
+            highest_db=0.0,  # above this the `paper` receivers only get worse at 1,400 users
             quick=Effort(packets=800),
             full=Effort(packets=5000),
         )
@@ -95,45 +98,51 @@ def _required(family: str, target: float) -> list[RequiredEbn0]:
     ]
 
 
-def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[list[float]]:
-    """By frame, the square error per antenna of each gain that the first iteration cancels with."""
-    from gr_ura.schemes.sync.paper import MultiAntennaPaper  # listing figures must stay quick
+def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[Array]:
+    """By frame, the square errors per antenna of the gains that the first iteration cancels with.
 
-    profile, settings = scenario.profile, scenario.settings.replace(inner_iterations=1)
+    Each is (2, packets): of the initial gains, equation (9), and of those of equation (12).
+    """
+    # Listing the figures must stay quick.
+    from gr_ura.schemes.sync.linear import lmmse
+    from gr_ura.schemes.sync.paper import MultiAntennaPaper
+
+    profile = scenario.profile
+    settings = scenario.told().settings.replace(inner_iterations=1, reestimate=False)
     decode_frame = MultiAntennaPaper(Setup(profile, settings, profile.sample_rate()))
     errors = []
-    for samples, sent in generate_stream(scenario, frames, seed):
-        if sent:
-            truth, result = {each.payload: each.link.gain for each in sent}, decode_frame(samples)
-            decoded = zip(
-                message.join(profile, result.index, result.body), result.gain, strict=True
-            )
-            errors.append(
-                [float(np.mean(abs(g - truth[p]) ** 2)) for p, g in decoded if p in truth]
-            )
+    for samples, sent in itertools.islice(generate_stream(scenario, frames, seed), frames):
+        truth, result = {each.payload: each.link.gain for each in sent}, decode_frame(samples)
+        payloads = message.join(profile, result.index, result.body)
+        right = [k for k, payload in enumerate(payloads) if payload in truth]
+        if right:
+            waveforms = np.array([modulate(profile, payload or b"") for payload in payloads])
+            gains = np.array([result.gain, lmmse(waveforms, samples.T, settings.noise_power or 0)])
+            true_gains = np.array([truth[payloads[k] or b""] for k in right])
+            errors.append(np.mean(abs(gains[:, right] - true_gains) ** 2, axis=2))
     return errors
 
 
-def _gain_error(receiver: str, load: int, seed: int, full: bool) -> Iterator[Row]:
+def _gain_errors(load: int, seed: int, full: bool) -> Iterator[Row]:
     """Both methods get the same frames, at the operating point of the initial gains."""
     designs = DESIGNS["mimo50"]["paper-initial"]
-    scenario = _scenario("mimo50", receiver, designs, load)
+    scenario = _scenario("mimo50", "paper-initial", designs, load)
     frames = max(_MIN_FRAMES, math.ceil((5000 if full else 400) / load))
     errors = first_iteration_errors(scenario, frames, seed)
-    sums, counts = np.array([sum(each) for each in errors]), np.array([*map(len, errors)])
-    row: Row = {
-        "ebn0_db": scenario.ebn0_db,
-        "pilot_share": designs[nearest_load(designs, load)].pilot_share,
-    }
-    row |= {"frames": frames, "decoded": int(counts.sum())}
-    if np.count_nonzero(counts) < 2:
-        yield row | {"note": "too few packets decode in the first iteration"}
-        return
-    # A frame's errors go together, so the interval comes from the spread between frames.
-    mean = float(sums.sum() / counts.sum())
-    deviation = float(np.std(sums - mean * counts, ddof=1) * frames**0.5 / counts.sum())
-    reach = float(special.stdtrit(frames - 1, 0.975)) * deviation
-    yield row | {"y": mean, "low": mean - reach, "high": mean + reach}
+    counts = np.array([each.shape[1] for each in errors])
+    for number, curve in enumerate(("paper-initial", "paper")):
+        row: Row = {"curve": curve, "ebn0_db": scenario.ebn0_db, "frames": frames}
+        row |= {"pilot_share": designs[nearest_load(designs, load)].pilot_share}
+        row |= {"decoded": int(counts.sum())}
+        if len(errors) < 2:
+            yield row | {"note": "too few packets decode in the first iteration"}
+            continue
+        # A frame's errors go together, so the interval comes from the spread between frames.
+        sums = np.array([each[number].sum() for each in errors], float)
+        mean = float(sums.sum() / counts.sum())
+        deviation = float(np.std(sums - mean * counts, ddof=1) * len(sums) ** 0.5 / counts.sum())
+        reach = float(special.stdtrit(len(sums) - 1, 0.975)) * deviation
+        yield row | {"y": mean, "low": mean - reach, "high": mean + reach}
 
 
 FIGURES = [
@@ -155,7 +164,7 @@ FIGURES = [
     Figure(
         name="mimo-6",
         summary="multi-antenna paper, Fig. 6: error of the gains that are cancelled",
-        title="50 antennas, first iteration, at the $E_b/N_0$ that initial gains need",
+        title="50 antennas, first iteration, near the $E_b/N_0$ that initial gains need",
         x_label=plot.USERS,
         y_label="Mean square error per antenna",
         curves=[
@@ -165,7 +174,7 @@ FIGURES = [
                 receiver="paper",
                 group="paper",
                 xs=_LOADS_50,
-                function=partial(_gain_error, name),
+                function=_gain_errors,
             )
             for name in ("paper", "paper-initial")
         ],
