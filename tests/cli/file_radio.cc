@@ -146,7 +146,8 @@ public:
     int writeStream(Stream*, const void* const* buffers, size_t count, int&, long long,
                     long) override {
         if (has_stopped()) return SOAPY_SDR_TIMEOUT;
-        if (!air_->began) air_->began = Clock::now();
+        if (!first_) air_->began = Clock::now();
+        first_ = 0;
         const auto* samples = static_cast<const Sample*>(buffers[0]);
         if (!habits_.queued_buffers)
             return advance(std::fwrite(samples, sizeof(Sample), count, file_));

@@ -120,10 +120,24 @@ def test_a_driver_that_never_stops_ends_the_run_with_its_packets(start):
 
 def test_a_transmitter_that_stops_is_no_success(ura, monkeypatch):
     monkeypatch.setattr("gr_ura.blocks.soapy_flowgraph._STALL_S", 0.6)
-    device = f"file,path={Path('air.cf32').resolve()},stop_at=30000"
+    device = f"file,path={Path('air.cf32').resolve()},stop_at=150000"
     outcome = ura(f"transmit --device {device} {TUNED}", b"c0ffee")
     assert outcome.status == 1
-    assert "has stopped taking samples" in outcome.errors
+    assert "the device stopped 1 time" in outcome.errors
+    assert "opening it again" not in outcome.errors
+
+
+def test_a_transmitter_that_has_more_to_send_is_opened_again(ura, monkeypatch):
+    monkeypatch.setattr("gr_ura.blocks.soapy_flowgraph._STALL_S", 0.6)
+    device = f"file,path={Path('air.cf32').resolve()},stop_at=10000"
+    outcome = ura(
+        f"transmit --device {device} {TUNED} --interval 0.5", "\n".join(PAYLOADS[:3]).encode()
+    )
+    assert (outcome.status, outcome.errors.count("sending profile")) == (1, 2)
+    samples = np.fromfile("air.cf32", np.complex64)  # of the second opening
+    add_noise(samples[: np.flatnonzero(samples)[-1] + 1000], 0.05).tofile("air.cf32")
+    packets = ura("decode air.cf32 --profile radio --samp-rate 250k --ppm 2").payloads
+    assert packets[-2:] == PAYLOADS[1:3]
 
 
 class Usrp:

@@ -8,7 +8,6 @@ from gnuradio import gr
 
 from gr_ura.errors import UraError
 
-POLL_S = 0.05
 _STALL_S = 3.0  # six times the longest wait for a driver's buffer: an RTL-SDR's at 250 kS/s
 _LONGEST_START_S = 10.0
 _LONGEST_POLL_S = 0.25  # after a longer one it is we who stood still, and not the device
@@ -42,7 +41,7 @@ class RadioFlowgraph:
         return self._ended.wait(max(0.0, within_s))
 
     def has_stalled(self) -> bool:
-        """Whether the device has moved no samples for `_STALL_S`. To be asked every `POLL_S`."""
+        """Whether the device has moved no samples for `_STALL_S`. To be asked often."""
         now, progress = time.monotonic(), self.samples_moved()
         self.still_s += min(now - self._polled_at, _LONGEST_POLL_S)
         if progress != self._progress:

@@ -12,6 +12,8 @@ from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 
 _USUAL_RATE = 2e6  # the one that RTL-SDR, HackRF, Pluto and USRP all take
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
+LONGEST_STOP_S = 10.0  # after this a driver is taken to hang
 
 
 def add_arguments(parser: argparse.ArgumentParser, gain_default: str, offset_default: str) -> None:
@@ -46,6 +48,18 @@ def flowgraphs(name: str) -> Any:
         raise UraError(f"{sys.executable} cannot import GNU Radio with gr-soapy: {error}") from None
 
 
+def close(stream: Any, radio: Any) -> None:
+    """Release the device of a flowgraph that has ended."""
+    with signals.inside_driver():
+        stream.release()
+        radio.close()
+
+
+def give_up(cause: str) -> None:
+    console.say(f"gr-ura: the device cannot be opened again by this process: {cause}")
+    signals.skip_teardown()
+
+
 class DevicePlan:
     """The options, checked as far as they can be without the device.
 
@@ -68,7 +82,7 @@ class DevicePlan:
         self.tuning = self._tuning(self._device.driver.rates)
 
     def open(self) -> Any:
-        """A tuned `Radio`. It may be asked for again, once the last has been closed."""
+        """A tuned `Radio`."""
         with signals.inside_driver():
             radio = self._soapy.Radio(self._device)
             try:
@@ -82,6 +96,19 @@ class DevicePlan:
             console.warn(*radio.cautions, *self._cautions())
         self._has_opened = True
         return radio
+
+    def reopen(self, pause: Callable[[float], bool]) -> Any:
+        """Once the last has been closed, try for a `Radio` until `pause` returns False."""
+        seconds, cause = _FIRST_RETRY_S, ""
+        while pause(seconds):
+            seconds = min(2 * seconds, _LONGEST_RETRY_S)
+            try:
+                return self.open()
+            except UraError as error:
+                if str(error) != cause:
+                    console.warn(f"{error}; trying until it works")
+                cause = str(error)
+        return None
 
     def _cautions(self) -> Iterator[str]:
         tuning = self.tuning

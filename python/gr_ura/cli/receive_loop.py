@@ -4,15 +4,13 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from gr_ura.cli import console, options, signals
+from gr_ura.cli import console, device_options, options, signals
 from gr_ura.cli.device_options import DevicePlan
 from gr_ura.cli.status import Status
 from gr_ura.errors import UraError
 
 _POLL_S = 0.05
 _LAST_DECODING_S = 1.1  # after a signal; the rest of its 2 s is for the recording and the summary
-_LONGEST_STOP_S = 10.0
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
 
 
 class ReceiveLoop:
@@ -48,12 +46,10 @@ class ReceiveLoop:
     def close_device(self) -> bool:
         """False if its driver does not stop."""
         if self._stream:
-            if not self._wait(self._stream.has_ended, _LONGEST_STOP_S):
+            if not self._wait(self._stream.has_ended, device_options.LONGEST_STOP_S):
                 signals.skip_teardown()
                 return False
-            with signals.inside_driver():
-                self._stream.release()
-                self._radio.close()
+            device_options.close(self._stream, self._radio)
             self._stream = None
         return True
 
@@ -81,32 +77,21 @@ class ReceiveLoop:
             return False
         if not self.close_device():
             return self._give_up("its driver does not stop")
-        pause, cause = _FIRST_RETRY_S, ""
-        while self._pause(pause):
-            pause = min(2 * pause, _LONGEST_RETRY_S)
-            try:
-                radio = self._plan.open()
-            except UraError as error:
-                if str(error) != cause:
-                    console.warn(f"{error}; trying until it works")
-                cause = str(error)
-                continue
-            try:
-                self._start(radio)
-            except UraError as error:
-                self._stream = None
-                return self._give_up(str(error))
-            self._reception.log.counts["reopened"] += 1
-            console.say(f"receiving again on {radio}")
-            return True
-        return False
+        if not (radio := self._plan.reopen(self._pause)):
+            return False
+        try:
+            self._start(radio)
+        except UraError as error:
+            return self._give_up(str(error))
+        self._reception.log.counts["reopened"] += 1
+        console.say(f"receiving again on {radio}")
+        return True
 
     def _give_up(self, cause: str) -> bool:
         if not self._must_end():
-            console.say(f"gr-ura: the device cannot be opened again by this process: {cause}")
+            device_options.give_up(cause)
             self.has_failed = True
         self._stream = None
-        signals.skip_teardown()
         return False
 
     def _must_end(self) -> bool:

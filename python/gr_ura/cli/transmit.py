@@ -4,11 +4,12 @@ import argparse
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import IO, Any
 
 from gr_ura.cli import console, device_options, options, signals
 from gr_ura.cli.payload_list import open_list, read_all_payloads, read_payloads
+from gr_ura.cli.transmit_loop import TransmitLoop
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.recordings.formats import STANDARD_STREAM
@@ -18,8 +19,6 @@ from gr_ura.simulate.traffic import MAX_LOAD
 
 _PEAK = 0.7
 _LONGEST_INTERVAL = 1000  # packet durations, as in the Transmitter
-_STOPPING_S = 1.0
-_STALLED = "stalled"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,25 +65,28 @@ def run(args: argparse.Namespace) -> int:
         radio = plan.open()
         if radio.samp_rate != transmission.samp_rate:
             transmission = _prepare(args, profile, radio.samp_rate, payloads)
-        transmission.connect(radio)
-        outcome = _send(transmission, radio)
-        if outcome:
-            # The input may still be being read, and closing it would wait for that.
-            signals.skip_teardown()
-            stack.pop_all()
+        loop = TransmitLoop(transmission, _flowgraphs().DeviceStream, plan)
+        try:
+            loop.run(radio)
+        finally:
+            if not loop.is_complete:
+                # The input may still be being read, and closing it would wait for that.
+                signals.skip_teardown()
+                stack.pop_all()
 
-    if outcome == _STALLED:
-        options.say(f"gr-ura: {args.device} has stopped taking samples; is it still connected?")
-        return 1
     if rejected:
         raise UraError(f"some lines were not sent; the first was {rejected[0]}")
-    return 1 if transmission.source.error else 0
+    return 1 if transmission.source.error or loop.stalls else 0
+
+
+def _flowgraphs() -> Any:
+    return device_options.flowgraphs("soapy_transmit")
 
 
 def _prepare(
     args: argparse.Namespace, profile: Profile, rate: float, payloads: Iterable[bytes] | None
 ) -> Any:
-    flowgraphs = device_options.flowgraphs("soapy_transmit")
+    flowgraphs = _flowgraphs()
     if payloads is None:
         kind, plan = flowgraphs.CrowdTransmission, _plan_crowd(args, profile, rate)
     else:
@@ -93,40 +95,6 @@ def _prepare(
     if args.peak is not None:
         plan["peak"] = require_number("--peak", args.peak, 1e-4, 1)
     return kind(profile, rate, **plan)
-
-
-def _send(transmission: Any, radio: Any) -> str:
-    """Runs it, says what was sent, and closes the device. Returns what cut it short, or ""."""
-    outcome, profile = "interrupted", transmission.profile
-    with console.Interrupt(), suppress(KeyboardInterrupt):
-        transmission.start()
-        options.say(f"sending profile {profile} at a peak of {transmission.peak:.3g} on {radio}")
-        outcome = "" if transmission.wait_until_sent() else _STALLED
-    unsent_s = transmission.unsent_s()
-    transmission.stop()
-    has_ended = transmission.has_ended(_STOPPING_S)
-
-    totals = transmission.statistics()
-    lines = [
-        f"{outcome and outcome + ': '}{console.count(totals['packets'], 'packet')} of profile "
-        f"{profile} in {totals['samples'] / radio.samp_rate:,.1f} s, "
-        f"{console.count(totals['clipped'], 'sample')} clipped"
-    ]
-    if outcome and totals["packets"]:
-        lines.append(f"the last {unsent_s:,.1f} s or more were still queued, and were not sent")
-    if totals["underflows"]:
-        lines.append(
-            f"{console.count(totals['underflows'], 'underflow')}: the device had nothing to send "
-            f"for about {totals['underflow_samples'] / radio.samp_rate:,.2f} s"
-        )
-    options.say("\n".join(lines))
-    if has_ended:
-        with signals.inside_driver():
-            transmission.release()
-            radio.close()
-    else:
-        signals.skip_teardown()
-    return outcome
 
 
 def _plan_payloads(args: argparse.Namespace, profile: Profile, rate: float) -> dict[str, Any]:
