@@ -12,6 +12,7 @@ dependencies:
   - numba>=0.56
   - matplotlib-base>=3.6
   - threadpoolctl>=3
+  - cloudpickle>=3
   - tqdm>=4.60
   - tomli>=2
   # The build

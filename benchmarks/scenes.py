@@ -49,7 +49,7 @@ def neighbours_alone(profile: gr_ura.Profile, args: argparse.Namespace) -> tuple
     seconds, streams = ALONE_S * args.packets / 5000, []
     for number, kind in enumerate(kinds):
         scenario, seed = scene("plain", profile, **kind | dict(args.set)), 10 * args.seed + number
-        channel = scenario.channel.make_channel(scenario.profile, scenario.samp_rate, seed)
+        channel = scenario.channel.make_channel(scenario.profile, seed, scenario.samp_rate)
         silence = np.zeros((scenario.profile.antennas, round(channel.samp_rate / 10)), np.complex64)
         blocks = (channel.receive(silence, 1.0) for _ in range(round(10 * seconds)))
         streams.append(few_devices.receive(scenario, blocks, set())[0])
@@ -76,7 +76,7 @@ class CapturedBand(gr_ura.ChannelModel):
 
     path: str = ""
 
-    def make_channel(self, profile: gr_ura.Profile, samp_rate: float | None, seed: int) -> Channel:
+    def make_channel(self, profile: gr_ura.Profile, seed: int, samp_rate: float | None) -> Channel:
         return CapturedChannel(profile, self, seed, samp_rate)
 
 

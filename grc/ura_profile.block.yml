@@ -17,6 +17,7 @@ parameters:
 
 asserts:
 - ${ isinstance(changes, dict) }
+- ${ ura._offer_plugins() }
 
 templates:
   imports: from gnuradio import ura

@@ -1,8 +1,14 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 from hypothesis import settings
 
 import gr_ura
 from gr_ura import _kernels
+from gr_ura.profile.schemes import plugins
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -19,3 +25,32 @@ def instruction_set(request):
     _kernels.select_instruction_set(request.param)
     yield
     _kernels.select_instruction_set(fastest)
+
+
+@pytest.fixture(scope="session")
+def example_plugin_site(tmp_path_factory):
+    """A directory into which pip has installed examples/plugin."""
+    root = tmp_path_factory.mktemp("plugin")
+    source = shutil.copytree(Path(__file__).parents[1] / "examples/plugin", root / "source")
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
+    command = [sys.executable, "-m", "pip", "install", "-q", *offline, "--target", root / "site"]
+    subprocess.run([*command, source], check=True)
+    return root / "site"
+
+
+@pytest.fixture
+def install_plugins(monkeypatch):
+    """Puts a directory of plug-ins on the path for one test."""
+
+    def install(site):
+        monkeypatch.syspath_prepend(site)
+        plugins.cache_clear()
+        return site
+
+    yield install
+    plugins.cache_clear()
+
+
+@pytest.fixture
+def example_plugin(install_plugins, example_plugin_site):
+    return install_plugins(example_plugin_site)

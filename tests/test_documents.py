@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", "docs/tutorial.md", "docs/python.md", "docs/channels.md"]
+PAGES = ["README.md", "docs/tutorial.md", "docs/python.md", "docs/channels.md", "docs/extending.md"]
 BLOCK = re.compile(r"^(<!-- not run: [^\n]+ -->\n)?```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 SKIPPED_LINE = re.compile(
     r"\s*(#|$)|git clone |cd |(\./run|gr-ura) (test|grc)\b(?! --list)|.*#.*\(not run\)"

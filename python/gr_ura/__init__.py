@@ -5,11 +5,31 @@
     receiver = gr_ura.Receiver(profile)
     packets = receiver.push(samples) + receiver.flush()
 
-The GNU Radio blocks are in `gr_ura.blocks`, also known as `gnuradio.ura`.
+The GNU Radio blocks are in `gr_ura.blocks`, also known as `gnuradio.ura`. What a plug-in builds
+on is in `gr_ura.extend`.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gr_ura.errors import UraError as UraError
+    from gr_ura.profile import Profile as Profile
+    from gr_ura.profile import load_profile as load_profile
+    from gr_ura.profile import preset_names as preset_names
+    from gr_ura.receive.receiver import Receiver as Receiver
+    from gr_ura.receive.results import Detection as Detection
+    from gr_ura.receive.results import Packet as Packet
+    from gr_ura.receive.settings import ReceiverSettings as ReceiverSettings
+    from gr_ura.simulate.channel_model import ChannelModel as ChannelModel
+    from gr_ura.simulate.lab.figure import make_figure as make_figure
+    from gr_ura.simulate.lab.sweep import sweep as sweep
+    from gr_ura.simulate.montecarlo import Scenario as Scenario
+    from gr_ura.simulate.montecarlo import measure as measure
+    from gr_ura.simulate.scenes import scene as scene
+    from gr_ura.transmit.packet import modulate as modulate
+
+    _kernels: Any  # compiled
 
 __version__ = "0.1.0"
 

@@ -150,6 +150,18 @@ def test_companion_refuses_what_the_receiver_would(platform, preset, values, key
         ura.receiver(ura.profile(preset), 250e3, **values, **{key: bad})
 
 
+def test_an_installed_scheme_is_offered_and_runs(platform, example_plugin, graph):
+    block, errors = place(platform, "profile", "example")
+    assert not errors and "example" in block.params["preset"].options
+    assert not any(place(platform, name, "example")[1] for name in ("transmitter", "receiver"))
+    profile = ura.profile("example")
+    crowd, receiver = ura.crowd_source(profile, 1, durations=3), ura.receiver(profile)
+    graph.connect(crowd, ura.noise(profile, 40), receiver)
+    sent, packets = graph.messages(crowd, "sent"), graph.messages(receiver, "pdus")
+    graph.run()
+    assert len(sent) == 3 and packets.payloads == sent.payloads
+
+
 @pytest.mark.parametrize("name", ["crowd_source", "multi_user_channel"])
 @pytest.mark.parametrize(("typed", "spread_hz"), [("1750", 17_360), ("900", 900)])
 def test_a_scene_holds_where_no_parameter_is_changed(platform, name, typed, spread_hz):

@@ -1,6 +1,7 @@
 """Worker processes and a real Dask cluster on loopback give the same numbers, kills and all."""
 
 import contextlib
+import itertools
 import json
 import os
 import socket
@@ -9,9 +10,10 @@ import sys
 
 import pytest
 import threadpoolctl
-from lab_tools import GR_URA, SMALL_OPTIONS, journal_jobs, table, untimed, wait_for
+from lab_tools import GR_URA, SMALL_OPTIONS, journal_jobs, small_scenario, table, untimed, wait_for
 
 import gr_ura
+import gr_ura.extend
 from gr_ura.cli.main import main
 from gr_ura.simulate.lab import executors
 
@@ -64,14 +66,28 @@ def test_a_killed_sweep_resumes_on_other_workers_with_nothing_lost_or_doubled(re
     assert outcome(tmp_path) == reference
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(reference, tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A client, and the process of one of two workers. The scheduler cannot import gr-ura."""
     import distributed
 
-    dask, card = (sys.executable, "-m", "dask"), tmp_path / "scheduler.json"
+    dask, card = (sys.executable, "-m", "dask"), tmp_path_factory.mktemp("dask") / "scheduler.json"
+    bare = (
+        "import runpy, sys; sys.modules['gr_ura'] = None; runpy.run_module('dask', {}, '__main__')"
+    )
     local = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
     with contextlib.ExitStack() as stack:
         stack.enter_context(
-            started(*dask, "scheduler", *local, "--port=0", "--scheduler-file", card)
+            started(
+                sys.executable,
+                "-c",
+                bare,
+                "scheduler",
+                *local,
+                "--port=0",
+                "--scheduler-file",
+                card,
+            )
         )
         wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
         address = json.loads(card.read_text())["address"]
@@ -79,18 +95,50 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(reference, tmp_pat
         victim, _ = (stack.enter_context(started(*worker, f"--name={n}")) for n in ("victim", "b"))
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
-        workers = client.scheduler_info()["workers"]
-        (at,) = (key for key, each in workers.items() if each["name"] == "victim")
+        yield client, victim
 
-        process = stack.enter_context(
-            started(*GR_URA, *SWEEP, "--scheduler", address, "-o", tmp_path)
-        )
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(cluster, reference, tmp_path):
+    client, victim = cluster
+    workers = client.scheduler_info()["workers"]
+    (at,) = (key for key, each in workers.items() if each["name"] == "victim")
+    with started(
+        *GR_URA, *SWEEP, "--scheduler", client.scheduler.address, "-o", tmp_path
+    ) as process:
         wait_for(lambda: len(journal_jobs(tmp_path)) >= 3 and client.processing()[at])
         victim.kill()
         assert len(journal_jobs(tmp_path)) < len(reference[1])
         assert process.wait(timeout=120) == 0
         assert at not in client.nthreads()
     assert outcome(tmp_path) == reference
+
+
+def test_a_cluster_runs_a_plugin_and_a_worker_says_what_it_lacks(cluster, example_plugin, capsys):
+    client, _ = cluster
+    line = ["sweep", "--profile=example", "--load=2", "--ebn0=20", "--packets=16", "--quiet"]
+
+    def sweep_after(statement):
+        client.run(exec, f"import sys; {statement}")
+        return main([*line, "--scheduler", client.scheduler.address]), *capsys.readouterr()
+
+    module = "sys.modules['gr_ura.simulate.lab.worker']"
+    status, _, error = sweep_after(f"{module} = None")
+    assert status == 2 and error.count("\n") == 1 and "lacks this gr-ura" in error
+    status, _, error = sweep_after(f"del {module}")
+    assert status == 2 and error.count("\n") == 1 and "No module named 'ura_example'" in error
+    forget = "import gr_ura.profile.schemes as s; s.plugins.cache_clear()"
+    status, table, _ = sweep_after(f"sys.path.append({str(example_plugin)!r}); {forget}")
+    assert status == 0 == main([*line, "--workers=1"]) and capsys.readouterr().out == table
+
+
+def test_a_cluster_runs_a_class_that_no_worker_can_import(cluster):
+    class Silence(gr_ura.extend.TrafficModel):
+        def starts(self, traffic):
+            return itertools.repeat([])
+
+    scenario = small_scenario().replace(traffic=Silence())
+    (row,) = gr_ura.sweep(scenario, packets=8, scheduler=cluster[0].scheduler.address)
+    assert row["sent"] == 0 and "Silence" in row["plugins"]
 
 
 def test_an_unreachable_scheduler_is_named(monkeypatch, capsys, tmp_path):

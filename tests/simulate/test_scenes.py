@@ -35,7 +35,7 @@ def test_traffic_is_in_packets_a_second():
 
 def test_near_far_is_uniform_from_14_to_54_db():
     scenario = scene("near-far", RADIO)
-    channel = scenario.channel.make_channel(RADIO, None, 1)
+    channel = scenario.channel.make_channel(RADIO, 1, None)
     levels = [scenario.ebn0_db + 10 * np.log10(channel.draw().mean_power) for _ in range(500)]
     assert stats.kstest(levels, stats.uniform(14, 40).cdf).pvalue > 0.01
 

@@ -7,6 +7,7 @@ from typing import Any
 from gr_ura.blocks.support.callers import caller_with
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, load_profile
+from gr_ura.profile.schemes import plugins
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.channel_model import RECEIVER_FAULTS, ChannelModel
 from gr_ura.simulate.scenes import scene_channel
@@ -88,6 +89,14 @@ def _check(parameters: Mapping[str, Any]) -> bool:
         if block is None:
             return False
         _explain(block, str(error))
+    return True
+
+
+def _offer_plugins() -> bool:
+    """An `asserts` line of the Profile block, whose definition cannot know what is installed."""
+    if (block := caller_with("_run_asserts")) is not None:
+        names = (name for each in plugins() if each.scheme for name in each.scheme.preset_files())
+        block.params["preset"].options.update({name: name for name in names if "@" not in name})
     return True
 
 

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     faults = 0
-    checks = [_library, _speed, _gnu_radio, _block_definitions, _plain_companion]
+    checks = [_library, _plugins, _speed, _gnu_radio, _block_definitions, _plain_companion]
     for check in checks + [_loopback] * (not args.no_loopback):
         for level, subject, text, remedy in check():
             print(f"{level:7}{subject:15}{text}", flush=True)
@@ -80,6 +80,13 @@ def _library() -> Iterator[Finding]:
     if problem := examine("gr_ura._kernels").problem:
         remedy = f"Build gr-ura for this Python ({platform.python_version()}): ./run, pip or CMake."
         yield Finding(FAULT, "kernels", f"the compiled module {problem}", remedy)
+
+
+def _plugins() -> Iterator[Finding]:
+    from gr_ura.profile.schemes import plugins
+
+    for each in plugins():
+        yield Finding(NOTE if each.problem else OK, "plug-in", str(each))
 
 
 def _home(package: str) -> Path | None:

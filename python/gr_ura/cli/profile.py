@@ -4,6 +4,7 @@ import argparse
 
 from gr_ura.cli import options
 from gr_ura.profile import load_profile, preset_names, profile_to_toml
+from gr_ura.profile.schemes import plugins
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,11 +14,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if args.profile is None:
-        for profile in map(load_profile, preset_names()):
-            print(
-                f"{profile.name:24}{profile.fingerprint}  {profile.message_bits} bits in "
-                f"{profile.packet_length:,} symbols"
-            )
+        _list_presets()
     else:
         profile = options.profile_from(args)
         print(f"# fingerprint {profile.fingerprint}\n{profile_to_toml(profile)}", end="")
+
+
+def _list_presets() -> None:
+    owners = {
+        name: each for each in plugins() if each.scheme for name in each.scheme.preset_files()
+    }
+    for name in preset_names():
+        try:
+            profile = load_profile(name)
+        except Exception as error:
+            if name not in owners:
+                raise
+            options.say(str(owners[name]._replace(problem=str(error))))
+            continue
+        origin = f", from {owners[name].package}" if name in owners else ""
+        print(
+            f"{profile.name:24}{profile.fingerprint}  {profile.message_bits} bits in "
+            f"{profile.packet_length:,} symbols{origin}"
+        )
+    for each in plugins():
+        if each.problem:
+            options.say(str(each))

@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError, require_integer
 from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
 from gr_ura.recordings.formats import STANDARD_STREAM
+from gr_ura.recordings.outputs import check_output, replacing
 from gr_ura.recordings.writer import RecordingWriter
 from gr_ura.simulate.crowd import Sent
+from gr_ura.simulate.lab.jobs import foreign_types
+from gr_ura.simulate.lab.table import csv_bytes
 from gr_ura.simulate.montecarlo import (
     EDGE_DURATIONS,
     Measurement,
@@ -23,6 +27,8 @@ from gr_ura.simulate.montecarlo import (
     run_stream,
     stream_seed,
 )
+from gr_ura.simulate.origins import origin
+from gr_ura.simulate.packet_rows import COLUMNS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--told", action="store_true", help="tell the paper receiver the load and the noise level"
     )
     options.add_output(parser, "simulate one stream, and keep it; SigMF also holds what was sent")
+    parser.add_argument(
+        "--per-packet", metavar="FILE", help="write a CSV of each packet's truth and outcome"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -46,12 +55,7 @@ def run(args: argparse.Namespace) -> None:
         raise UraError("--told needs --receiver paper")
     scenario = lab_options.scenario_from(args, options.profile_from(args), args.load, args.ebn0)
     scenario = scenario.told() if args.told else scenario
-    if args.output is not None:
-        result = _record_and_measure(scenario, args).to_dict()
-    elif args.format is not None:
-        raise UraError("--format needs -o FILE")
-    else:
-        result = measure(scenario, args.packets, args.seed).to_dict()
+    result = _measure(scenario, args).to_dict()
     if args.json:
         point = {
             "profile": scenario.profile.name,
@@ -62,6 +66,8 @@ def run(args: argparse.Namespace) -> None:
             "ebn0_db": scenario.ebn0_db,
             "seed": args.seed,
         }
+        if plugins := "; ".join(map(origin, foreign_types(scenario))):
+            point["plugins"] = plugins
         print(json.dumps(point | result))
         return
     place = f"scene {args.scene}, " * bool(args.scene) + f"load {scenario.load:g}"
@@ -70,6 +76,24 @@ def run(args: argparse.Namespace) -> None:
     print("PUPE {pupe:.4f}, 95% interval {pupe_low:.4f} to {pupe_high:.4f}".format(**result))
     speed = result["samples"] / max(result["cpu_s"], 1e-9)
     print(f"receiver CPU {result['cpu_s']:.2f} s, {speed:,.0f} samples/s")
+
+
+def _measure(scenario: Scenario, args: argparse.Namespace) -> Measurement:
+    if args.output is None and args.format is not None:
+        raise UraError("--format needs -o FILE")
+    per_packet = args.per_packet is not None
+    if per_packet:
+        check_output(table := Path(args.per_packet), [args.profile])
+        if args.output is not None and table.resolve() == Path(args.output).resolve():
+            raise UraError(f"-o and --per-packet both name {table}")
+    if args.output is None:
+        measured = measure(scenario, args.packets, args.seed, per_packet=per_packet)
+    else:
+        measured = _record_and_measure(scenario, args)
+    if per_packet:
+        with replacing(table) as file:
+            file.write(csv_bytes(COLUMNS, measured.packets, digits=9))
+    return measured
 
 
 def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measurement:
@@ -107,7 +131,7 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
     options.say(f"wrote {args.output}: {writer}")
     if not profile.synchronous:
         options.say(f"the score leaves out the packets of {EDGE_DURATIONS} durations at each end")
-    return Measurement([run_stream(scenario, durations, seed)])
+    return Measurement([run_stream(scenario, durations, seed, per_packet=bool(args.per_packet))])
 
 
 def _describe(packet: Sent, scenario: Scenario) -> dict[str, float | str]:

@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from gr_ura.errors import UraError, unknown_name
+from gr_ura.errors import UraError
 from gr_ura.profile.profile import Profile
-from gr_ura.profile.schemes import DEFAULT_SCHEME, schemes
+from gr_ura.profile.schemes import DEFAULT_SCHEME, find_preset, find_scheme, schemes, unknown
 from gr_ura.text import decode_text, parse_quantity
 
 if sys.version_info >= (3, 11):
@@ -24,12 +24,8 @@ _MAX_FILE_BYTES = 65_536
 _LONG_DOTTED_KEY = re.compile(r"^(?:[^.=#\n]*\.){50}", re.MULTILINE)
 
 
-def _preset_files() -> dict[str, Path]:
-    return {path.stem: path for each in schemes().values() for path in each.presets.glob("*.toml")}
-
-
 def preset_names() -> list[str]:
-    names = (name.partition("@") for name in _preset_files())
+    names = (name.partition("@") for each in schemes().values() for name in each.preset_files())
     return ["".join(name) for name in sorted(names, key=lambda name: (name[0], int(name[2] or 0)))]
 
 
@@ -44,10 +40,10 @@ def load_profile(source: str | os.PathLike[str] | Profile = "fading", **changes:
     if not isinstance(source, str | os.PathLike):
         raise UraError(f"a profile is a preset name or a TOML file, not {source!r}")
     path = Path(source)
-    if source in preset_names():
-        path = _preset_files()[str(source)]
+    if not (path.suffix or len(path.parts) > 1) and (preset := find_preset(source)):
+        path = preset
     elif not (path.suffix or len(path.parts) > 1 or path.is_file()):
-        raise unknown_name("preset", str(source), preset_names())
+        raise unknown("preset", str(source), preset_names())
     return _read(path).replace(**changes)
 
 
@@ -88,12 +84,11 @@ def _from_table(table: dict[str, Any], name: str) -> Profile:
 
 
 def _starting_point(base: Any, scheme: Any) -> Profile:
-    if scheme is not None and scheme not in list(schemes()):
-        raise unknown_name("scheme", scheme, schemes())
+    chosen = find_scheme(DEFAULT_SCHEME if scheme is None else scheme)
     if base is None:
-        return schemes()[scheme or DEFAULT_SCHEME].profile_type()
-    if base not in preset_names():
-        raise unknown_name("base preset", base, preset_names())
+        return chosen.profile_type()
+    if not find_preset(base):
+        raise unknown("base preset", base, preset_names())
     profile = load_profile(base)
     if scheme not in (None, profile.scheme):
         raise UraError(f"scheme {scheme!r} is not that of the base preset {base!r}")
@@ -110,6 +105,10 @@ def _line_of_key_in(message: str, text: str) -> str:
 
 def profile_to_toml(profile: Profile) -> str:
     """A complete profile file."""
+    if profile.subclass_name:
+        raise UraError(
+            f"a file cannot hold a {profile.subclass_name}; install it as a scheme of its own"
+        )
     table = {"format": FORMAT_VERSION, "scheme": profile.scheme, **dataclasses.asdict(profile)}
     # JSON's strings, numbers and booleans are TOML's too, but for one control character.
     lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())

@@ -82,6 +82,13 @@ class Profile(Checked):
         return self.has_pulse if capability == "carrier" else capability in self.capabilities
 
     @property
+    def subclass_name(self) -> str:
+        """The name of a user's subclass that keeps its base's scheme, as for another code."""
+        kind = type(self)
+        is_registered = kind.__module__.startswith("gr_ura.") or "scheme" in vars(kind)
+        return "" if is_registered else kind.__name__
+
+    @property
     def fingerprint(self) -> str:
         """Eight hex digits, equal at two ends exactly when their waveforms are."""
         changed = sorted(
@@ -89,7 +96,9 @@ class Profile(Checked):
             for entry in dataclasses.fields(self)
             if entry.name not in _NOT_ON_THE_AIR and getattr(self, entry.name) != entry.default
         )
-        return hashlib.sha256(";".join([self.scheme, *changed]).encode()).hexdigest()[:8]
+        return hashlib.sha256(
+            ";".join([self.scheme + self.subclass_name, *changed]).encode()
+        ).hexdigest()[:8]
 
     def __str__(self) -> str:
         return f"{self.name} ({self.fingerprint})"

@@ -34,7 +34,7 @@ class Setup:
 class Driver(ABC):
     """Counts positions in the samples that it is given. A sample that is NaN is absent."""
 
-    residual_lag: int  # in input samples
+    residual_lag: int = 0  # in input samples
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -56,7 +56,7 @@ class Driver(ABC):
     def undecoded(self) -> list[Detection]:
         return []
 
-    def _packets(
+    def make_packets(
         self, index: Array, body: Array, start: Array, gain: Array, noise: Array | float
     ) -> list[Packet | None]:
         """One for each decoded word; None for bits that no payload gives.

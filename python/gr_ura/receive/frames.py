@@ -88,7 +88,9 @@ class FrameDriver(Driver):
         statistics.undecoded += result.undecoded
         self._emit_residual(result.residual)
         starts = np.full(len(result.index), self._position - self._length)
-        packets = self._packets(result.index, result.body, starts, result.gain, result.noise_power)
+        packets = self.make_packets(
+            result.index, result.body, starts, result.gain, result.noise_power
+        )
         return list(filter(None, packets))
 
     def _pass_over(self, samples: Array) -> None:

@@ -9,8 +9,7 @@ from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
-from gr_ura.profile.schemes import scheme_of
-from gr_ura.receive.driver import Driver, Probe, Setup
+from gr_ura.receive.driver import Probe, Setup
 from gr_ura.receive.hops import as_samples, count_unusable
 from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.settings import ReceiverSettings
@@ -55,7 +54,7 @@ class Receiver:
         self._setup.probe = probe
         self._timeline = Timeline(self.samp_rate)
         self._has_time = profile.supports("carrier") or samp_rate is not None
-        self._driver = _make_driver(self._setup)
+        self._driver = self.settings.make_driver(self._setup)
         self.statistics = self._setup.statistics
         self.residual_lag = self._driver.residual_lag
 
@@ -66,7 +65,7 @@ class Receiver:
         samples = as_samples(samples, self._antennas)
         if len(samples) != self._setup.antennas:
             setup = dataclasses.replace(self._setup, antennas=len(samples))
-            self._driver, self._setup = _make_driver(setup), setup
+            self._driver, self._setup = self.settings.make_driver(setup), setup
         self._antennas = len(samples)
         self.statistics.samples += samples.shape[1]
         self.statistics.blanked += count_unusable(samples)
@@ -150,7 +149,3 @@ class Receiver:
     def _emit_residual(self, residual: Array) -> None:
         if self._on_residual and residual.size:
             self._on_residual(residual if len(residual) > 1 else residual[0])
-
-
-def _make_driver(setup: Setup) -> Driver:
-    return scheme_of(setup.profile).receiver(setup.settings.algorithm).make_driver(setup)

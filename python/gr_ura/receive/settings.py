@@ -1,11 +1,15 @@
 """Receiver tuning. None of it needs the transmitter's agreement."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from gr_ura.checked import Checked
 from gr_ura.codes.polar import MAX_LIST_SIZE
 from gr_ura.errors import UraError
+from gr_ura.profile.schemes import scheme_of
+
+if TYPE_CHECKING:
+    from gr_ura.receive.driver import Driver, Setup
 
 ALGORITHMS = ("default", "paper")
 # The fields that each kind of receiver reads. The last are read for any profile with a carrier.
@@ -83,3 +87,7 @@ class ReceiverSettings(Checked):
         for key in _PAPER_ONLY:
             if self.algorithm != "paper" and getattr(self, key) != getattr(type(self), key):
                 raise UraError(f"{key} is a setting of the paper receiver only")
+
+    def make_driver(self, setup: "Setup") -> "Driver":
+        """The scheme's receiver. A subclass overrides this to bring its own."""
+        return scheme_of(setup.profile).receiver(self.algorithm).make_driver(setup)

@@ -141,7 +141,7 @@ class ChannelModel(Checked):
                 f" paths, not {len(self.path_delays_us)} and {len(self.path_powers_db)}"
             )
 
-    def make_channel(self, profile: Profile, samp_rate: float | None, seed: int) -> "Channel":
+    def make_channel(self, profile: Profile, seed: int, samp_rate: float | None) -> "Channel":
         """One stream's channel. Override this to return a subclass of `Channel`."""
         from gr_ura.simulate.channel import Channel
 
@@ -179,10 +179,16 @@ class ChannelModel(Checked):
         return MULTIPATH[self.multipath]
 
     @property
+    def has_classic_gains(self) -> bool:
+        """Whether `Link.gain` is known to be Rayleigh or unfaded, times `power_spread_db` alone."""
+        is_plain = self.fading == "rayleigh" or (self.fading == "none" and not max(self.paths[0]))
+        spreads = self.near_far_db, self.path_loss_exponent, self.shadowing_db
+        return type(self) is ChannelModel and is_plain and not any(spreads)
+
+    @property
     def has_rayleigh_gains(self) -> bool:
         """Whether `Link.gain` is known to be a complex Gaussian of unit variance."""
-        spreads = self.power_spread_db, self.near_far_db, self.path_loss_exponent, self.shadowing_db
-        return type(self) is ChannelModel and self.fading == "rayleigh" and not any(spreads)
+        return self.has_classic_gains and self.fading == "rayleigh" and not self.power_spread_db
 
 
 def _listed(value: Any) -> list[Any]:

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gr_ura.arrays import Array
+from gr_ura.errors import UraError
 from gr_ura.simulate.channel import Channel, Link
 from gr_ura.simulate.traffic import Traffic
 from gr_ura.transmit.message import as_delivered
@@ -30,11 +33,25 @@ class Crowd:
         indices, code_bits = encode(profile, [arrival.payload for arrival in arrivals])
         for (payload, start), index, bits in zip(arrivals, indices, code_bits, strict=True):
             link = self.channel.draw()
-            self._mixer.add(start, self.channel.apply(packet_symbols(profile, index, bits), link))
+            samples = self.channel.apply(packet_symbols(profile, index, bits), link)
+            self._mixer.add(start, self._checked(samples, "apply"))
             centre = self.channel.first_symbol_centre(start, link)
             sent.append(Sent(as_delivered(profile, payload), centre, link))
         return self._mixer.take(self.traffic.duration), sent
 
+    def receive(self, samples: Array, noise_power: float) -> Array:
+        """Add the neighbours and the noise."""
+        return self._checked(self.channel.receive(samples, noise_power), "receive")
+
     def tail(self) -> Array:
         """The rest of the packets that have started. This ends the stream."""
         return self._mixer.take(max(0, self._mixer.end - self._mixer.position))
+
+    def _checked(self, samples: Array, method: str) -> Array:
+        antennas = self.traffic.profile.antennas
+        if np.ndim(samples) != 2 or len(samples) != antennas:
+            raise UraError(
+                f"{type(self.channel).__name__}.{method} must return samples of the shape "
+                f"({antennas}, samples), not {np.shape(samples)}"
+            )
+        return np.asarray(samples, np.complex64)

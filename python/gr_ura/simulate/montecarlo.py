@@ -2,22 +2,33 @@
 
 import dataclasses
 import math
+import numbers
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from gr_ura.arrays import Array
-from gr_ura.errors import require_integer, require_number
+from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.receive.receiver import Receiver
+from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.warm_up import warm_up
 from gr_ura.simulate.channel import noise_power
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.crowd import Crowd, Sent
+from gr_ura.simulate.packet_rows import PacketRows
 from gr_ura.simulate.scoring import Score, Scoreboard, stream_interval
-from gr_ura.simulate.traffic import MAX_LOAD, PayloadMaker, Purpose, Traffic, seeded
+from gr_ura.simulate.traffic import (
+    MAX_LOAD,
+    POISSON,
+    PayloadMaker,
+    Purpose,
+    Traffic,
+    TrafficModel,
+    seeded,
+)
 
 EDGE_DURATIONS = 2  # a stream that starts or ends empty is easier there, so these are not scored
 SHORTEST_STREAM = 40  # in durations
@@ -26,6 +37,14 @@ _STREAMS = 8
 STREAMS_FOR_STALLS = 20
 # Interference over noise power from which frames can stall. The mimo presets begin to at about 2.
 _STALLING_INTERFERENCE = 2.0
+# Once so many packets are unpaired, those that are this many durations old are given up.
+_MOST_WAITING, _LONGEST_WAIT = 100_000, 45
+_RECORDS = {
+    "profile": Profile,
+    "settings": ReceiverSettings,
+    "channel": ChannelModel,
+    "traffic": TrafficModel,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +57,13 @@ class Scenario:
     settings: ReceiverSettings = field(default_factory=ReceiverSettings)
     channel: ChannelModel = field(default_factory=ChannelModel)
     samp_rate: float | None = None
+    traffic: TrafficModel = POISSON
 
     def __post_init__(self) -> None:
+        if self.channel is None:
+            object.__setattr__(self, "channel", ChannelModel())
+        for name, kind in _RECORDS.items():
+            _require_record(name, getattr(self, name), kind)
         require_number("load", self.load, 1 if self.profile.synchronous else 0.01, MAX_LOAD)
         noise_power(self.profile, self.ebn0_db, self.samp_rate)
         self.channel.check(self.profile, self.samp_rate)
@@ -60,6 +84,24 @@ class Scenario:
         return changed.told() if self.is_told and changed.settings.algorithm == "paper" else changed
 
 
+def _require_record(name: str, record: Any, kind: Any) -> None:
+    if not isinstance(record, kind):
+        raise UraError(f"{name} must be a {kind.__name__}, not {record!r}")
+    for key in (each.name for each in dataclasses.fields(record)):
+        if not _is_plain(value := getattr(record, key)):
+            raise UraError(
+                f"{type(record).__name__}.{key} must be a number, text, None or a tuple of them, "
+                f"not a {type(value).__name__}"
+            )
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether a value can be compared, hashed and written into results."""
+    if isinstance(value, tuple):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, numbers.Number | str)
+
+
 @dataclass(frozen=True)
 class StreamResult:
     score: Score
@@ -67,6 +109,7 @@ class StreamResult:
     samples: int
     cpu_s: float  # in the receiver
     faded: int = 0  # scored packets whose power gain was below `fade_level`
+    packets: Sequence[dict[str, Any]] = ()  # with `per_packet`, a row for each
 
 
 @dataclass(frozen=True)
@@ -79,6 +122,11 @@ class Measurement:
     @property
     def score(self) -> Score:
         return sum((stream.score for stream in self.streams), Score())
+
+    @property
+    def packets(self) -> list[dict[str, Any]]:
+        """A row for each scored or false packet, if it was measured with `per_packet`."""
+        return [row | {"stream": k} for k, each in enumerate(self.streams) for row in each.packets]
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -117,16 +165,16 @@ def generate_stream(
 
 def _make_crowd(scenario: Scenario, seed: int, payloads: PayloadMaker | None) -> Crowd:
     profile, rate = scenario.profile, scenario.samp_rate
-    traffic = Traffic(profile, scenario.load, seed, rate, payloads)
-    return Crowd(traffic, scenario.channel.make_channel(profile, rate, seed))
+    traffic = Traffic(profile, scenario.load, seed, rate, payloads, scenario.traffic)
+    return Crowd(traffic, scenario.channel.make_channel(profile, seed, rate))
 
 
 def _stream(scenario: Scenario, crowd: Crowd, durations: int) -> Iterator[tuple[Array, list[Sent]]]:
     noise = noise_power(scenario.profile, scenario.ebn0_db, scenario.samp_rate)
     for _ in range(durations):
         samples, sent = crowd.next_duration()
-        yield crowd.channel.receive(samples, noise), sent
-    yield crowd.channel.receive(crowd.tail(), noise), []
+        yield crowd.receive(samples, noise), sent
+    yield crowd.receive(crowd.tail(), noise), []
 
 
 def run_stream(
@@ -135,13 +183,19 @@ def run_stream(
     seed: int,
     payloads: PayloadMaker | None = None,
     fade_level: float = 0.0,
+    *,
+    per_packet: bool = False,
+    genie: Callable[[Scenario, list[Sent]], list[Detection]] | None = None,
 ) -> StreamResult:
+    """A `genie` turns the packets that were sent into detections to offer the receiver."""
     profile, rate = scenario.profile, scenario.samp_rate
     warm_up(profile, scenario.settings.replace(load=None, noise_power=None), rate)
     receiver = Receiver(profile, scenario.settings, samp_rate=rate)
     crowd = _make_crowd(scenario, seed, payloads)
+    rows = PacketRows(profile, scenario.ebn0_db, rate)
     # A receiver may report any of a packet's paths, but only one: a repeat is a false packet.
-    board = Scoreboard(0.75 * profile.samples_per_symbol(rate) + crowd.channel.longest_delay)
+    tolerance = 0.75 * profile.samples_per_symbol(rate) + crowd.channel.longest_delay
+    board = Scoreboard(tolerance, rows.add if per_packet else None)
     duration, cpu_s, faded = profile.duration_samples(rate), 0.0, 0
     edge = edge_durations(profile)
 
@@ -149,19 +203,21 @@ def run_stream(
         return edge <= start / duration < durations - edge
 
     for number, (samples, sent) in enumerate(_stream(scenario, crowd, durations)):
-        for payload, start, link in sent:
-            board.add_sent(payload, start, is_scored(start))
-            faded += bool(is_scored(start) and abs(link.gain[0]) ** 2 < fade_level)
+        for each in sent:
+            board.add_sent(each.payload, each.start, is_scored(each.start), per_packet and each)
+            faded += bool(is_scored(each.start) and abs(each.link.gain[0]) ** 2 < fade_level)
+        for detection in genie(scenario, sent) if genie else ():
+            receiver.suggest(detection)
         began = time.process_time()
         packets = receiver.push(samples) + (receiver.flush() if number == durations else [])
         cpu_s += time.process_time() - began
         for packet in packets:
-            board.add_delivered(packet.payload, packet.start, is_scored(packet.start))
-        if number % 50 == 49:
-            board.settle(before=(number - 45) * duration)
-    return StreamResult(
-        board.settle(), receiver.statistics.packets, receiver.statistics.samples, cpu_s, faded
-    )
+            delivery = packet, receiver.statistics.samples
+            board.add_delivered(packet.payload, packet.start, is_scored(packet.start), delivery)
+        if number % _LONGEST_WAIT == 0 and board.waiting > _MOST_WAITING:
+            board.settle(before=(number - _LONGEST_WAIT) * duration)
+    score, totals = board.settle(), receiver.statistics
+    return StreamResult(score, totals.packets, totals.samples, cpu_s, faded, tuple(rows.finished()))
 
 
 def edge_durations(profile: Profile) -> int:
@@ -189,10 +245,15 @@ def plan_streams(scenario: Scenario, packets: int) -> tuple[int, int]:
     return streams, math.ceil(scored / streams) + edges
 
 
-def measure(scenario: Scenario, packets: int = 2000, seed: int = 0) -> Measurement:
+def measure(
+    scenario: Scenario, packets: int = 2000, seed: int = 0, *, per_packet: bool = False
+) -> Measurement:
     """Simulate about this many scored packets, over independent streams."""
     streams, durations = plan_streams(scenario, packets)
     return Measurement(
-        [run_stream(scenario, durations, stream_seed(seed, k)) for k in range(streams)],
+        [
+            run_stream(scenario, durations, stream_seed(seed, k), per_packet=per_packet)
+            for k in range(streams)
+        ],
         unseen_stall_loss(scenario, streams, durations),
     )

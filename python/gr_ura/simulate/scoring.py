@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -31,59 +32,92 @@ class Score:
         return self.missed / self.sent if self.sent else 0.0
 
 
+class _Entry(NamedTuple):
+    start: float
+    scored: bool
+    detail: Any
+
+
 class Scoreboard:
     """Pairs each delivery with one sent packet of its payload, whichever is reported first.
 
     Starts must agree within `tolerance` samples; the nearest wins. A packet with `scored=False`
     can be paired but is not counted, which leaves out the easier edges of a stream.
+
+    `on_verdict` is called for all that is counted, with the `detail` of the packet that was sent
+    and that of its delivery. One of them is None for a missed or a false packet.
     """
 
-    def __init__(self, tolerance: float = math.inf) -> None:
-        self.tolerance = tolerance
+    def __init__(
+        self, tolerance: float = math.inf, on_verdict: Callable[[Any, Any], object] | None = None
+    ) -> None:
+        self.tolerance, self._on_verdict = tolerance, on_verdict
         self.sent = self.decoded = self.missed = self.false = 0
-        self._sent: defaultdict[bytes, list[tuple[float, bool]]] = defaultdict(list)
-        self._delivered: defaultdict[bytes, list[tuple[float, bool]]] = defaultdict(list)
+        self._sent: defaultdict[bytes, list[_Entry]] = defaultdict(list)
+        self._delivered: defaultdict[bytes, list[_Entry]] = defaultdict(list)
 
-    def add_sent(self, payload: bytes, start: float, scored: bool = True) -> None:
+    @property
+    def waiting(self) -> int:
+        """How many payloads are held because they are unpaired."""
+        return len(self._sent) + len(self._delivered)
+
+    def add_sent(
+        self, payload: bytes, start: float, scored: bool = True, detail: Any = None
+    ) -> None:
         self.sent += scored
-        if self._take_nearest(self._delivered, payload, start):
-            self.decoded += scored
+        entry = _Entry(start, scored, detail)
+        if delivery := self._take_nearest(self._delivered, payload, start):
+            self._count(entry, delivery)
         else:
-            self._sent[payload].append((start, scored))
+            self._sent[payload].append(entry)
 
-    def add_delivered(self, payload: bytes, start: float, scored: bool = True) -> None:
-        if match := self._take_nearest(self._sent, payload, start):
-            self.decoded += match[1]
+    def add_delivered(
+        self, payload: bytes, start: float, scored: bool = True, detail: Any = None
+    ) -> None:
+        entry = _Entry(start, scored, detail)
+        if sent := self._take_nearest(self._sent, payload, start):
+            self._count(sent, entry)
         else:
-            self._delivered[payload].append((start, scored))
+            self._delivered[payload].append(entry)
 
     def settle(self, before: float = math.inf) -> Score:
         """Count what is unpaired and starts before a sample as missed or false, and forget it."""
-        self.missed += self._forget(self._sent, before)
-        self.false += self._forget(self._delivered, before)
+        for entry in self._forget(self._sent, before):
+            self._count(entry, None)
+        for entry in self._forget(self._delivered, before):
+            self._count(None, entry)
         return Score(self.decoded + self.missed, self.missed, self.false)
 
+    def _count(self, sent: _Entry | None, delivery: _Entry | None) -> None:
+        if not ((deciding := sent or delivery) and deciding.scored):
+            return
+        self.decoded += bool(sent and delivery)
+        self.missed += not delivery
+        self.false += not sent
+        if self._on_verdict:
+            self._on_verdict(sent and sent.detail, delivery and delivery.detail)
+
     def _take_nearest(
-        self, waiting: dict[bytes, list[tuple[float, bool]]], payload: bytes, start: float
-    ) -> tuple[float, bool] | None:
+        self, waiting: dict[bytes, list[_Entry]], payload: bytes, start: float
+    ) -> _Entry | None:
         entries = waiting.get(payload, [])
-        nearest = min(entries, key=lambda entry: abs(entry[0] - start), default=None)
-        if nearest is None or abs(nearest[0] - start) > self.tolerance:
+        distances = [abs(entry.start - start) for entry in entries]
+        if not entries or min(distances) > self.tolerance:
             return None
-        entries.remove(nearest)
+        nearest = entries.pop(distances.index(min(distances)))
         if not entries:
             del waiting[payload]
         return nearest
 
     @staticmethod
-    def _forget(waiting: dict[bytes, list[tuple[float, bool]]], before: float) -> int:
-        count = 0
+    def _forget(waiting: dict[bytes, list[_Entry]], before: float) -> list[_Entry]:
+        forgotten = []
         for payload, entries in list(waiting.items()):
-            count += sum(scored for start, scored in entries if start < before)
-            waiting[payload] = [entry for entry in entries if entry[0] >= before]
+            forgotten += [entry for entry in entries if entry.start < before]
+            waiting[payload] = [entry for entry in entries if entry.start >= before]
             if not waiting[payload]:
                 del waiting[payload]
-        return count
+        return forgotten
 
 
 def wilson_interval(errors: float, trials: float, quantile: float = 1.96) -> tuple[float, float]:

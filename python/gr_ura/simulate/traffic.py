@@ -1,12 +1,16 @@
 """Who sends what, and when."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.errors import require_integer, require_number
+from gr_ura.arrays import Array
+from gr_ura.checked import Checked
+from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 
 MAX_LOAD = 5000
@@ -38,11 +42,36 @@ def seeded(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(map(int, purpose))))
 
 
-class Traffic:
-    """Poisson arrivals, one packet duration at a time. `load` may change between durations.
+@dataclass(frozen=True, kw_only=True)
+class TrafficModel(Checked):
+    """Poisson arrivals with random payloads. A subclass adds fields and overrides either method.
 
     A synchronous profile has exactly `load` packets in each frame, all at its first sample.
     """
+
+    _kind = "traffic key"
+
+    def starts(self, traffic: "Traffic") -> Iterator[Array | list[int]]:
+        """Endless. For each packet duration, the samples within it at which packets start."""
+        random = traffic.random
+        while True:
+            if traffic.profile.synchronous:
+                yield np.zeros(round(traffic.load), int)
+            else:
+                yield random.integers(traffic.duration, size=random.poisson(traffic.load))
+
+    def payload(self, traffic: "Traffic", serial: int) -> bytes:
+        """That of a stream's packet number `serial`."""
+        payload = bytearray(traffic.random.bytes(traffic.profile.payload_bytes))
+        payload[-1] &= 0xFF << -traffic.profile.message_bits % 8
+        return bytes(payload)
+
+
+POISSON = TrafficModel()
+
+
+class Traffic:
+    """One stream's arrivals, a packet duration at a time. `load` may change between durations."""
 
     def __init__(
         self,
@@ -51,13 +80,15 @@ class Traffic:
         seed: int = 0,
         samp_rate: float | None = None,
         payloads: PayloadMaker | None = None,
+        model: TrafficModel = POISSON,
     ) -> None:
         self.profile, self.load = profile, load
         self.duration = profile.duration_samples(samp_rate)
         self.position = 0  # where the next duration begins
         self.count = 0
-        self._random = seeded(seed, Purpose.TRAFFIC)
-        self._make_payload = payloads or self._random_payload
+        self.random = seeded(seed, Purpose.TRAFFIC)
+        self._model, self._starts = model, iter(model.starts(self))
+        self._make_payload = payloads or partial(model.payload, self)
 
     @property
     def load(self) -> float:
@@ -69,19 +100,19 @@ class Traffic:
 
     def next_duration(self) -> list[Arrival]:
         """The next duration's arrivals, in order of their starts."""
-        if self.profile.synchronous:
-            offsets = np.zeros(round(self.load), int)
-        else:
-            offsets = self._random.integers(self.duration, size=self._random.poisson(self.load))
         arrivals = [
             Arrival(self._make_payload(serial), self.position + offset)
-            for serial, offset in enumerate(sorted(offsets.tolist()), self.count)
+            for serial, offset in enumerate(self._next_offsets(), self.count)
         ]
         self.position += self.duration
         self.count += len(arrivals)
         return arrivals
 
-    def _random_payload(self, _serial: int) -> bytes:
-        payload = bytearray(self._random.bytes(self.profile.payload_bytes))
-        payload[-1] &= 0xFF << -self.profile.message_bits % 8
-        return bytes(payload)
+    def _next_offsets(self) -> list[int]:
+        source = f"{type(self._model).__name__}.starts"
+        if (offsets := next(self._starts, None)) is None:
+            raise UraError(f"{source} must never end; yield [] for an empty duration")
+        offsets, last = np.asarray(offsets), 0 if self.profile.synchronous else self.duration - 1
+        if offsets.ndim != 1 or not ((offsets >= 0) & (offsets < last + 1)).all():
+            raise UraError(f"{source} must yield lists of samples from 0 to {last:,}")
+        return sorted(offsets.astype(np.int64).tolist())

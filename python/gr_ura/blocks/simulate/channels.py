@@ -46,7 +46,7 @@ class multi_user_channel(PduStream):
         require_choice("mode", mode, ("scheduled", "live"))
         streams = Antennas(profile, antennas, layout)
         model = channel_model(scene, changes, **channel)
-        self._channel = model.make_channel(streams.profile, samp_rate, seed)
+        self._channel = model.make_channel(streams.profile, seed, samp_rate)
         self._noise_power = noise_power(profile, noise_ebn0_db, samp_rate)
         super().__init__(streams, "packets", samp_rate, mode, padding=padding)
 

@@ -50,11 +50,11 @@ class crowd_source(PacketSource):
         model = channel_model(scene, changes, **channel)
         self._noise_power = noise_power(profile, noise_ebn0_db, samp_rate)
         # Compile now, before a radio waits for samples.
-        trial = model.make_channel(streams.profile, samp_rate, seed)
+        trial = model.make_channel(streams.profile, seed, samp_rate)
         trial.apply(np.ones(profile.packet_length, np.complex64), trial.draw())
         self._crowd = Crowd(
             make_traffic(streams.profile, load, seed, samp_rate, payloads),
-            model.make_channel(streams.profile, samp_rate, seed),
+            model.make_channel(streams.profile, seed, samp_rate),
         )
         durations = require_integer("durations", durations, 0, MAX_DURATIONS)
         super().__init__(streams, samp_rate, peak)

@@ -93,7 +93,7 @@ class SlidingDriver(Driver):
 
     def _describe(self, rows: Array, noise: Array | float) -> list[Packet]:
         index, start, _, gain, offset_hz, clock_ppm = self.model.estimates(rows)
-        packets = self._packets(index, self._tracks.bodies(rows), start, gain, noise)
+        packets = self.make_packets(index, self._tracks.bodies(rows), start, gain, noise)
         if offset_hz is not None and clock_ppm is not None:
             packets = [
                 packet and amended(packet, offset_hz=offset, clock_ppm=clock)

@@ -1,27 +1,31 @@
 """Limits that need no simulation of the scheme. All give the receiver the channel for free."""
 
 import time
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from gr_ura.arrays import Array
 from gr_ura.codes.ldpc import LdpcCode
-from gr_ura.codes.polar import PolarCode
-from gr_ura.profile import codebook
-from gr_ura.simulate.channel import Channel
+from gr_ura.profile import Profile, codebook
+from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.montecarlo import Scenario, StreamResult, edge_durations
 from gr_ura.simulate.scoring import Score
-from gr_ura.simulate.traffic import seeded
+from gr_ura.simulate.traffic import Purpose, seeded
 
 _LIST_SIZE = 128
 _LDPC_ITERATIONS = 100
 _BATCH = 500
+_DRAWN_GAINS = 20_000
 
 
 def _power_gains(scenario: Scenario) -> Array:
     """Equally likely values of a packet's power gain, summed over the antennas."""
     profile, model = scenario.profile, scenario.channel
+    if not model.has_classic_gains:
+        return _drawn_gains(profile, model, scenario.samp_rate)
     gains = np.full(1, float(profile.antennas))
     if model.fading == "rayleigh" and not profile.real_valued:
         count = 1000 if model.power_spread_db else 10_000
@@ -30,6 +34,14 @@ def _power_gains(scenario: Scenario) -> Array:
         spread = 10 ** (model.power_spread_db / 10 * (np.arange(32) + 0.5) / 32)
         gains = np.outer(gains, spread / spread.mean()).ravel()
     return gains
+
+
+@lru_cache(maxsize=16)
+def _drawn_gains(profile: Profile, model: ChannelModel, samp_rate: float | None) -> Array:
+    """The medians of equal shares of many draws."""
+    channel = model.make_channel(profile, 0, samp_rate)
+    gains = np.array([channel.draw().gain for _ in range(_DRAWN_GAINS)])
+    return np.sort(np.sum(abs(gains) ** 2, axis=1, dtype=float))[2::5]
 
 
 def _energy(scenario: Scenario) -> float:
@@ -73,7 +85,8 @@ def run_code_alone(
 ) -> StreamResult:
     """A stream's packets one by one, with known gains and all of their energy in the codeword."""
     profile, began = scenario.profile, time.process_time()
-    channel, random = Channel(profile, scenario.channel, seed), seeded(seed, 4)
+    channel = scenario.channel.make_channel(profile, seed, scenario.samp_rate)
+    random = seeded(seed, Purpose.CODE_ALONE)
     code, score, faded = codebook(profile).code, Score(), 0
     total = round(scenario.load * (durations - 2 * edge_durations(profile)))
     for first in range(0, total, _BATCH):
@@ -90,11 +103,8 @@ def run_code_alone(
     return StreamResult(score, score.sent - score.missed, 0, time.process_time() - began, faded)
 
 
-def _decode(code: object, llrs: Array, list_size: int) -> tuple[Array, Array]:
+def _decode(code: Any, llrs: Array, list_size: int) -> tuple[Array, Array]:
     if isinstance(code, LdpcCode):
         return code.decode(llrs, _LDPC_ITERATIONS)[:2]
-    assert isinstance(code, PolarCode)
-    valid, data, _ = code.decode(llrs, min(4, list_size))
-    failed = np.flatnonzero(~valid)
-    valid[failed], data[failed], _ = code.decode(llrs[failed], list_size)
-    return valid, data
+    sizes = sorted({min(4, list_size), list_size})
+    return code.decode(llrs.astype(np.float32), sizes)[:2]

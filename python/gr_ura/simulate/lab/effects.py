@@ -11,8 +11,10 @@ from gr_ura.simulate.lab import parameters
 from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.lab.parameters import Place
 from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.simulate.origins import is_foreign
 
 _CALLER_OF_SWEEP = 3
+_FLAT_LIMITS = ("single-user", "converse", "aloha", "perfect-gain")
 
 
 class NoEffectWarning(UserWarning):
@@ -22,9 +24,11 @@ class NoEffectWarning(UserWarning):
 def unused_places(scenario: Scenario) -> set[Place]:
     """The receiver settings and channel fields that this scenario never reads."""
     profile, settings = scenario.profile, scenario.settings
-    read = {"algorithm", *scheme_of(profile).receiver(settings.algorithm).settings}
-    read |= CARRIER_SETTINGS if profile.supports("carrier") else set()
-    unread = {field.name for field in dataclasses.fields(settings)} - read
+    unread: set[str] = set()
+    if not is_foreign(type(settings)):  # a user's own receiver may read any
+        read = {"algorithm", *scheme_of(profile).receiver(settings.algorithm).settings}
+        read |= CARRIER_SETTINGS if profile.supports("carrier") else set()
+        unread = {field.name for field in dataclasses.fields(settings)} - read
     return {Place("settings", name) for name in unread} | {
         Place("channel", name) for name in scenario.channel.unused_fields(profile)
     }
@@ -50,6 +54,18 @@ def warn_of_unused(swept: Sequence[str], scenarios: Sequence[Scenario]) -> set[s
         subject = f"{', '.join(sorted(names))} {'has' if len(names) == 1 else 'have'}"
         warnings.warn(f"{subject} no effect on {whom}", NoEffectWarning, _CALLER_OF_SWEEP)
     return set().union(*unused.values())
+
+
+def warn_of_flat_limits(compare: Sequence[str], scenarios: Sequence[Scenario]) -> None:
+    """Some comparisons take one gain for a packet. Where it varies, a receiver may pass them."""
+    limits = [name for name in compare if name in _FLAT_LIMITS]
+    channels = {each.channel for each in scenarios if not each.profile.real_valued}
+    if limits and any(each.doppler_hz or max(each.paths[0]) for each in channels):
+        message = (
+            f"{', '.join(limits)}: each packet is taken to have one gain, which Doppler and "
+            "multipath deny, so a receiver may do better"
+        )
+        warnings.warn(message, NoEffectWarning, _CALLER_OF_SWEEP)
 
 
 def warn_of_identical(names: Sequence[str], grid: Sequence[Row], rows: Sequence[Row]) -> None:

@@ -12,9 +12,10 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
 
-import threadpoolctl
-
 from gr_ura.errors import UraError, require_integer
+from gr_ura.simulate.lab import worker
+from gr_ura.simulate.lab.jobs import foreign_types
+from gr_ura.simulate.origins import is_importable
 
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -44,6 +45,21 @@ def open_executor(
     return DaskExecutor(scheduler, say)
 
 
+def _pickled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+    """No worker imports the user's script or notebook, so its classes are sent whole."""
+    dumps: Callable[[Any], bytes] = pickle.dumps
+    kinds = list(foreign_types(arguments))
+    if not all(map(is_importable, kinds)):
+        import cloudpickle
+
+        dumps = cloudpickle.dumps
+    try:
+        return dumps((function, arguments))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        names = ", ".join(each.__name__ for each in kinds) or "a job"
+        raise UraError(f"{names} cannot be sent to a worker: {error}") from None
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -61,7 +77,7 @@ class LocalExecutor:
         self._lock, self._closed = threading.Lock(), False
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._threads.submit(self._call, pickle.dumps((function, arguments)))
+        return self._threads.submit(self._call, _pickled(function, arguments))
 
     def result(self, future: Any) -> Any:
         return future.result()
@@ -81,15 +97,13 @@ class LocalExecutor:
         try:
             pickle.dump(call, process.stdin)
             process.stdin.flush()
-            result, error, trace = pickle.load(process.stdout)
+            answer = pickle.load(process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             raise UraError(
                 f"a worker ended with status {process.wait()}, perhaps for want of memory; "
                 f"{_RESUME}, with fewer workers"
             ) from None
-        if error is not None:
-            raise error from RuntimeError(f"in a worker:\n{trace}")
-        return result
+        return worker.read_answer(answer)
 
     def _own_process(self) -> Any:
         thread = threading.get_ident()
@@ -135,21 +149,32 @@ class DaskExecutor:
             say(f"the scheduler at {address} has no workers yet; waiting for `dask worker`")
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        # Dask looks inside tuples and dataclasses for tasks, and leaves bytes alone.
-        call = pickle.dumps((function, arguments))
+        # Dask sends a nested function whole, and leaves bytes alone. So the scheduler imports
+        # nothing of ours, and a worker that cannot is able to say so.
+        def answer_if_able(call: bytes) -> bytes | str:
+            try:
+                from gr_ura.simulate.lab.worker import answer
+            except ImportError as error:
+                import socket
+
+                return f"the worker on {socket.gethostname()} lacks this gr-ura: {error}"
+            return answer(call)
+
+        call = _pickled(function, arguments)
         if self._client.status != "running":
             raise self._lost()
-        return self._client.submit(_call_pickled, call, pure=False)
+        return self._client.submit(answer_if_able, call, pure=False)
 
     def result(self, future: Any) -> Any:
         try:
-            return future.result()
+            answer = future.result()
         except self._gave_up:
             raise UraError("one job ended several workers, perhaps for want of memory") from None
-        except ImportError as error:
-            raise UraError(f"a worker lacks part of gr-ura: {error}") from None
         except (CancelledError, OSError):
             raise self._lost() from None
+        if isinstance(answer, str):
+            raise UraError(answer)
+        return worker.read_answer(answer)
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
@@ -162,9 +187,3 @@ class DaskExecutor:
 
 def _has_no_traceback(record: logging.LogRecord) -> bool:
     return not record.exc_info
-
-
-def _call_pickled(call: bytes) -> Any:
-    function, arguments = pickle.loads(call)
-    threadpoolctl.threadpool_limits(1)
-    return function(*arguments)

@@ -8,13 +8,15 @@ run resumes by replaying it against the stored results.
 import dataclasses
 import functools
 import json
-from collections.abc import Callable, Generator, Iterable
+import numbers
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import gr_ura
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.simulate.lab.stored_fields import stored_fields
+from gr_ura.simulate.origins import is_foreign, is_importable, origin
 
 Row = dict[str, Any]
 Outcome = TypeVar("Outcome")
@@ -52,6 +54,8 @@ def describe(value: Any) -> Any:
     """Everything about a job or its arguments, in JSON's types."""
     if dataclasses.is_dataclass(value):
         fields = {name: describe(getattr(value, name)) for name in stored_fields(value)}
+        if is_foreign(type(value)):  # so that other code never resumes this one's work
+            fields["plugin"] = origin(type(value))
         return {"scheme": value.scheme, **fields} if isinstance(value, Profile) else fields
     if isinstance(value, functools.partial):
         return describe([value.func, value.args, value.keywords])
@@ -61,13 +65,31 @@ def describe(value: Any) -> Any:
         return [describe(each) for each in value]
     if callable(value):
         return f"{value.__module__}.{value.__qualname__}"
+    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
+        return str(complex(value))
     return value.item() if hasattr(value, "item") else value
 
 
-def perform(job: Job, version: str) -> Any:
+def foreign_types(value: Any) -> Iterator[type]:
+    """The user's own classes in a job or a scenario."""
+    if dataclasses.is_dataclass(value):
+        if is_foreign(type(value)):
+            yield type(value)
+        value = tuple(vars(value).values())
+    for each in value if isinstance(value, tuple) else ():
+        yield from foreign_types(each)
+
+
+def software(job: Job) -> str:
+    """What must be the same wherever a job runs. Other classes travel with the job."""
+    imported = [origin(each) for each in foreign_types(job) if is_importable(each)]
+    return " with ".join([gr_ura.__version__, *imported])
+
+
+def perform(job: Job, wanted: str) -> Any:
     """What a worker runs."""
-    if version != gr_ura.__version__:
-        raise UraError(f"a worker has gr-ura {gr_ura.__version__}, but this is {version}")
+    if (present := software(job)) != wanted:
+        raise UraError(f"a worker has gr-ura {present}, but this is {wanted}")
     return describe(job.function(*job.arguments))
 
 

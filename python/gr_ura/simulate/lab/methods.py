@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from scipy import optimize
 
 from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.simulate import genie
 from gr_ura.simulate.lab import bounds
 from gr_ura.simulate.lab.jobs import Plan, Row
 from gr_ura.simulate.lab.points import Effort, Simulator, measure_point
 from gr_ura.simulate.lab.search import LOWEST_DB, Search, required_ebn0
 from gr_ura.simulate.lab.table import provenance
 from gr_ura.simulate.montecarlo import Scenario, run_stream
+from gr_ura.simulate.traffic import POISSON
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,15 @@ class Formula:
 
 
 def _without_cancellation(scenario: Scenario) -> Scenario:
-    settings = scenario.settings.replace(algorithm="paper", cancel=False)
+    ours = {key: getattr(scenario.settings, key) for key in vars(ReceiverSettings())}
+    settings = ReceiverSettings(**ours).replace(algorithm="paper", cancel=False)
     return scenario.replace(settings=settings).told()
 
 
 def _alone(scenario: Scenario) -> Scenario:
     """Load does not matter here. Fixing it lets all loads share their jobs."""
     settings = ReceiverSettings(list_size=scenario.settings.list_size)
-    return scenario.replace(load=100, settings=settings)
+    return scenario.replace(load=100, settings=settings, traffic=POISSON)
 
 
 SCHEME = Simulated("")
@@ -78,6 +81,12 @@ BASELINES: dict[str, Simulated | Formula] = {
     "converse": Formula("Converse bound", bounds.converse_error),
     "aloha": Formula("ALOHA", bounds.aloha_error),
     "no-cancellation": Simulated("No cancellation", _without_cancellation),
+    "perfect-detection": Simulated(
+        "Perfect detection", genie.with_perfect_detection, genie.run_told
+    ),
+    "perfect-gain": Simulated(
+        "Perfect detection and gain", genie.with_perfect_gain, genie.run_told
+    ),
 }
 
 

@@ -12,8 +12,13 @@ from gr_ura.simulate.montecarlo import Scenario
 
 FOR_EACH_LOAD = "@LOAD"  # `gaussian@LOAD` is `gaussian@50` at loads near 50
 PACKET_RATE = "packets_per_s"  # sets the load, whatever the length of a packet
-_OWN = ("load", "ebn0_db", "samp_rate", "profile")
-_RECORDS = {"profile": "profile", "receiver": "settings", "channel": "channel"}
+_OWN = ("load", "ebn0_db", "samp_rate", "profile", "channel", "traffic")
+_RECORDS = {
+    "profile": "profile",
+    "receiver": "settings",
+    "channel": "channel",
+    "traffic": "traffic",
+}
 
 
 class Place(NamedTuple):
@@ -59,9 +64,18 @@ def load_of(profile: Profile, packets_per_s: float) -> float:
     return rate * profile.packet_length / profile.symbol_rate
 
 
+def _is_whole_record(name: str, values: Mapping[str, Any]) -> bool:
+    """Rather than the name of a preset or an algorithm."""
+    return name in ("channel", "traffic", "receiver") and (
+        name in values and not (name == "receiver" and isinstance(values[name], str))
+    )
+
+
 def vary(scenario: Scenario, values: Mapping[str, Any], told: bool = False) -> Scenario:
     """The scenario with these values. With `told`, a `paper` receiver knows the load and noise."""
     told, values = told or scenario.is_told, dict(values)
+    whole = {r: values.pop(n) for n, r in _RECORDS.items() if _is_whole_record(n, values)}
+    scenario = dataclasses.replace(scenario, **whole)
     if scenario.is_told:
         settings = scenario.settings.replace(load=None, noise_power=None)
         scenario = dataclasses.replace(scenario, settings=settings)

@@ -12,9 +12,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-import gr_ura
 from gr_ura.simulate.lab.executors import Executor, open_executor
-from gr_ura.simulate.lab.jobs import Job, Plan, perform
+from gr_ura.simulate.lab.jobs import Job, Plan, perform, software
 from gr_ura.simulate.lab.journal import Journal
 
 _BAR = "{percentage:3.0f}% |{bar}| {n} of about {total} jobs, {elapsed} gone, {remaining} left"
@@ -147,5 +146,5 @@ class _Run:
     def _start(self, key: str, job: Job) -> None:
         if key not in self._waiting:
             self._waiting[key] = []
-            self._futures[key] = future = self._executor.submit(perform, job, gr_ura.__version__)
+            self._futures[key] = future = self._executor.submit(perform, job, software(job))
             future.add_done_callback(lambda _: self._finished.put(key))

@@ -9,6 +9,7 @@ from typing import Any
 
 _FIRST_FIELDS = {
     "Scenario": "profile load ebn0_db settings channel samp_rate",
+    "StreamResult": "score delivered samples cpu_s faded",
     "ChannelModel": """fading power_spread_db offset_spread_hz common_offset_hz drift_hz_s
         carrier_hz""",
     "ReceiverSettings": """algorithm list_size threads redetect max_delay frame_tags

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from gr_ura.checked import Checked
 from gr_ura.errors import UraError, unknown_name
 from gr_ura.profile import Profile, profile_to_toml
 from gr_ura.recordings.outputs import replacing
@@ -21,7 +22,7 @@ from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.lab.published import comparable
 from gr_ura.simulate.lab.runner import Runner, Task
 from gr_ura.simulate.lab.search import Search
-from gr_ura.simulate.lab.table import write_table
+from gr_ura.simulate.lab.table import label, write_table
 from gr_ura.simulate.montecarlo import Scenario
 
 MAX_POINTS = 10_000
@@ -90,6 +91,8 @@ def sweep(
         raise UraError(f"{min(both)} cannot be both swept and optimised")
     for each in scenarios:
         tuning.check_ranges(each, ranges)
+        if ranges and folder:
+            profile_to_toml(each.profile)  # refuse now a result that no file can hold
     for name in compare:
         if name not in COMPARISONS:
             raise unknown_name("comparison", name, COMPARISONS)
@@ -108,6 +111,7 @@ def sweep(
     if journal and first:
         growth.require_growth(first, settings, scenario, journal)
         settings, effort = first, growth.continued_effort(first, effort)
+    effects.warn_of_flat_limits(compare, scenarios)
     idle = effects.warn_of_unused([*axes, *ranges], scenarios)
 
     tasks = []
@@ -197,11 +201,12 @@ def _task(
             name: parameters.value_at(scenario, parameters.locate(scenario, name))
             for name in ranges
         }
-        chosen = {name: str(v) if isinstance(v, Profile) else v for name, v in values.items()}
+        chosen = {name: _shown(value) for name, value in values.items()}
         outcome = yield from method.plan(scenario, effort, search)
         row |= chosen | outcome
-        if "profile" in varied:  # curves are told apart by the names as given
-            row["profile"] = chosen["profile"]
+        for name in {"profile", "receiver"} & set(varied):
+            if name == "profile" or not isinstance(values[name], str):
+                row[name] = chosen[name]  # curves are told apart by the names as given
         if ranges:
             row["saved_as"] = f"{tuned_name}.toml"
         return row, scenario.profile if ranges else None
@@ -211,6 +216,12 @@ def _task(
         tries = tuning.CANDIDATES * len(ranges) * method.jobs(scenario, effort)
         jobs += tuning.ROUNDS * (tries + jobs * bool(search))
     return Task(plan(scenario), jobs, functools.partial(_report, varied or ["load"]))
+
+
+def _shown(value: Any) -> Any:
+    if isinstance(value, Profile):
+        return str(value)
+    return label(value) if isinstance(value, Checked) else value
 
 
 def _report(names: Sequence[str], outcome: tuple[Row, Any]) -> str:

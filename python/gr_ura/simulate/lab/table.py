@@ -12,9 +12,10 @@ from typing import Any
 import gr_ura
 from gr_ura.errors import UraError
 from gr_ura.recordings.outputs import replacing
-from gr_ura.simulate.lab.jobs import Row
+from gr_ura.simulate.lab.jobs import Row, describe, foreign_types
 from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.simulate.origins import is_foreign, origin
 from gr_ura.text import decode_text
 
 FORMAT_VERSION = 1
@@ -28,42 +29,64 @@ def provenance(scenario: Scenario, effort: Effort) -> Row:
     profile, settings = scenario.profile, scenario.settings
     # What a receiver is told follows from the load and the Eb/N0, which a search moves.
     told = ("load", "noise_power") if scenario.is_told else ()
+    own_receiver = is_foreign(type(settings))
+    optional = {
+        "traffic_fields": _changes(scenario.traffic),
+        "plugins": "; ".join(map(origin, foreign_types(scenario))),
+    }
     return {
         "errors": "missed+false" if effort.count_false else "missed",
         "profile": profile.name,
         "fingerprint": profile.fingerprint,
         "profile_fields": f"scheme={profile.scheme} {_changes(profile, 'name')}".strip(),
-        "receiver": settings.algorithm + " told" * bool(told),
-        "receiver_fields": _changes(settings, "algorithm", *told),
+        "receiver": (type(settings).__name__ if own_receiver else settings.algorithm)
+        + " told" * bool(told),
+        "receiver_fields": _changes(settings, *["algorithm"] * (not own_receiver), *told),
         "channel_fields": _changes(scenario.channel),
         **({} if scenario.samp_rate is None else {"samp_rate": scenario.samp_rate}),
+        **{key: text for key, text in optional.items() if text},
         "seed": effort.seed,
     }
 
 
+def label(record: Any) -> str:
+    """A channel model, a traffic model or a receiver's settings, as a curve's name."""
+    kind = type(record)
+    name = kind.__name__ if is_foreign(kind) else getattr(record, "algorithm", "built-in")
+    return f"{name} {_changes(record, *['algorithm'] * (not is_foreign(kind)))}".strip()
+
+
 def _changes(record: Any, *hidden: str) -> str:
     return " ".join(
-        f"{field.name}={value if isinstance(value, str) else json.dumps(value).replace(' ', '')}"
+        f"{field.name}={value if isinstance(value, str) else _compact(value)}"
         for field in dataclasses.fields(record)
         if field.name not in hidden and (value := getattr(record, field.name)) != field.default
     )
 
 
+def _compact(value: Any) -> str:
+    return json.dumps(describe(value), separators=(",", ":"))
+
+
 def write_table(path: Path, rows: Sequence[Row]) -> None:
     rows = [{"version": gr_ura.__version__, **row, "format": FORMAT_VERSION} for row in rows]
     keys = dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row)
-    text = io.StringIO()
     columns = [key for key in keys if key not in _LAST] + [key for key in _LAST if key in keys]
+    with replacing(path) as file:
+        file.write(csv_bytes(columns, rows))
+
+
+def csv_bytes(columns: Sequence[str], rows: Sequence[Row], digits: int = 6) -> bytes:
+    text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
-    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    with replacing(path) as file:
-        file.write(text.getvalue().encode())
+    writer.writerows({key: _cell(value, digits) for key, value in row.items()} for row in rows)
+    return text.getvalue().encode()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, digits: int) -> Any:
     if isinstance(value, float):
-        return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.15g}"
+        return f"{value:.{digits}g}" if abs(value) < 1e5 else f"{value:.15g}"
     if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
         if _NEGATIVE_NUMBER.fullmatch(value):  # as read back from a table
             return value

@@ -1,11 +1,49 @@
-"""A local worker process: pickled calls come in on standard input and their results go out."""
+"""A worker's side: pickled calls come in, and pickled answers go out."""
 
 import os
 import pickle
 import queue
+import socket
 import sys
 import threading
 import traceback
+from typing import Any
+
+import threadpoolctl
+
+from gr_ura.errors import UraError
+
+
+def answer(call: bytes) -> bytes:
+    """A call's result or its exception, for `read_answer`."""
+    try:
+        function, arguments = _unpickle(call)
+        threadpoolctl.threadpool_limits(1)
+        return pickle.dumps((function(*arguments), None, ""))
+    except Exception as error:
+        trace = traceback.format_exc()
+        try:
+            pickle.loads(answered := pickle.dumps((None, error, trace)))
+        except Exception:  # a plug-in's own exception need not survive pickling
+            answered = pickle.dumps((None, RuntimeError(f"{type(error).__name__}: {error}"), trace))
+        return answered
+
+
+def read_answer(answered: bytes) -> Any:
+    result, error, trace = pickle.loads(answered)
+    if error is not None:
+        raise error from RuntimeError(f"in a worker:\n{trace}")
+    return result
+
+
+def _unpickle(call: bytes) -> Any:
+    try:
+        return pickle.loads(call)
+    except (ImportError, AttributeError) as error:
+        raise UraError(
+            f"the worker on {socket.gethostname()} lacks a plug-in or a package that it needs "
+            f"({error}); install it there"
+        ) from None
 
 
 def _listen(calls: "queue.SimpleQueue[bytes]") -> None:
@@ -17,16 +55,11 @@ def _listen(calls: "queue.SimpleQueue[bytes]") -> None:
 
 
 def serve() -> None:
+    """Be a local worker, on standard input and output."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a stray print must not corrupt the answers
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(calls,), daemon=True).start()
     while True:
-        call = calls.get()
-        try:
-            function, arguments = pickle.loads(call)
-            answer: tuple = (function(*arguments), None, "")
-        except Exception as error:
-            answer = (None, error, traceback.format_exc())
-        pickle.dump(answer, answers)
+        pickle.dump(answer(calls.get()), answers)
         answers.flush()

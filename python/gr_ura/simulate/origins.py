@@ -1,0 +1,85 @@
+"""Where a user's classes come from, so that results can say which code made them."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+_SCRIPT = "__main__"
+
+
+def is_foreign(kind: type) -> bool:
+    return not kind.__module__.startswith("gr_ura.")
+
+
+def is_importable(kind: type) -> bool:
+    """Not so for a class of a script, a notebook or a function, which is sent to workers whole."""
+    module = None if kind.__module__ == _SCRIPT else sys.modules.get(kind.__module__)
+    return getattr(module, kind.__name__, None) is kind
+
+
+def origin(kind: type) -> str:
+    """A class with its distribution, if it is installed, and a hash of its source."""
+    package = kind.__module__.partition(".")[0]
+    if package == _SCRIPT:
+        return f"{kind.__qualname__} (script, source {_digest(sorted(set(_sources(kind, set()))))})"
+    return f"{kind.__module__}.{kind.__qualname__} ({package_origin(package)})"
+
+
+@cache
+def package_origin(package: str) -> str:
+    """The hash covers all of a package's modules, since a version stays while they are edited."""
+    module = sys.modules[package]
+    files = [
+        path for folder in getattr(module, "__path__", []) for path in Path(folder).rglob("*.py")
+    ]
+    texts = [path.read_text("utf-8", "replace") for path in files] or _source_of(module)
+    names = metadata.packages_distributions().get(package, [])
+    installed = [f"{name} {metadata.version(name)}" for name in sorted(set(names))]
+    return ", ".join([*installed, f"source {_digest(sorted(texts))}"])
+
+
+def _digest(texts: list[str]) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:8] if texts else "unknown"
+
+
+@cache
+def _source_of(value: Any) -> list[str]:
+    """As it was when first asked for: the file may be edited while a sweep runs."""
+    with suppress(OSError, TypeError):  # typed at a prompt, or compiled
+        return [inspect.getsource(value)]
+    return []
+
+
+def _sources(value: Any, seen: set[int]) -> Iterator[str]:
+    """A script's class or function, and the script's classes, functions and constants that it uses.
+
+    The rest of the script is left out, so that its sweep may gain points.
+    """
+    value = getattr(value, "fget", None) or getattr(value, "__func__", value)
+    if id(value) in seen or getattr(value, "__module__", None) != _SCRIPT:
+        return
+    seen.add(id(value))
+    if inspect.isclass(value):
+        for member in (*value.__bases__, *vars(value).values()):
+            yield from _sources(member, seen)
+    elif inspect.isfunction(value):
+        yield from _source_of(value)
+        for name in _names(value.__code__):
+            used = value.__globals__.get(name)
+            if isinstance(used, int | float | complex | str):
+                yield f"{name}={used!r}"
+            yield from _sources(used, seen)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
