@@ -87,11 +87,15 @@ def test_one_radio_stands_in_for_a_crowd(ura):
 
 
 def test_ctrl_c_ends_a_transmitter_that_waits_for_input(start):
-    process = start("transmit --device file,path=air.cf32 --carrier 868M --profile fading")
+    process = start(
+        "transmit /dev/stdin --device file,path=air.cf32 --carrier 868M --profile fading"
+    )
     wait_for(process, "profile fading is for simulation")
     wait_for(process, "sending profile fading")
+    print("oops", file=process.stdin, flush=True)
+    wait_for(process, "line 1")
     process.send_signal(signal.SIGINT)
-    assert process.wait(60) == 0
+    assert process.wait(60) == 2  # for the bad line
     assert "interrupted: 0 packets" in process.stderr.read()
 
 

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from typing import IO, Any
+from typing import Any
 
 from gr_ura.cli import console, device_options, options, signals
 from gr_ura.cli.payload_list import open_list, read_all_payloads, read_payloads
@@ -59,8 +59,8 @@ def run(args: argparse.Namespace) -> int:
     profile, offset = options.profile_from(args), args.tuning_offset_hz or 0.0
     plan = device_options.DevicePlan(args, profile, lambda rate: offset, transmits=True)
     rejected: list[UraError] = []
-    with console.output_for_results_only(), console.warnings_of_blocks(), ExitStack() as stack:
-        payloads = _payloads(args, profile, stack, rejected) if args.crowd is None else None
+    with console.output_for_results_only(), console.warnings_of_blocks():
+        payloads = _payloads(args, profile, rejected) if args.crowd is None else None
         transmission = _prepare(args, profile, plan.tuning.samp_rate, payloads)
         radio = plan.open()
         if radio.samp_rate != transmission.samp_rate:
@@ -70,9 +70,7 @@ def run(args: argparse.Namespace) -> int:
             loop.run(radio)
         finally:
             if not loop.is_complete:
-                # The input may still be being read, and closing it would wait for that.
-                signals.skip_teardown()
-                stack.pop_all()
+                signals.skip_teardown()  # a thread may still wait for input
 
     if rejected:
         raise UraError(f"some lines were not sent; the first was {rejected[0]}")
@@ -127,23 +125,27 @@ def _plan_crowd(args: argparse.Namespace, profile: Profile, rate: float) -> dict
 
 
 def _payloads(
-    args: argparse.Namespace, profile: Profile, stack: ExitStack, rejected: list[UraError]
+    args: argparse.Namespace, profile: Profile, rejected: list[UraError]
 ) -> Iterable[bytes]:
     if args.numbered is not None:
         count = require_integer("--numbered", args.numbered, 0, MAX_SERIAL)
         return map(NumberedPayloads(profile), range(count) if count else itertools.count())
-    file, name = stack.enter_context(open_list(args.payloads or STANDARD_STREAM))
-    if file.seekable() and not file.isatty():
-        return read_all_payloads(file, name, profile)  # a faulty file never reaches the air
-    return _as_they_come(file, name, profile, rejected)
+    with ExitStack() as stack:
+        file, name = stack.enter_context(open_list(args.payloads or STANDARD_STREAM))
+        if file.seekable() and not file.isatty():
+            return read_all_payloads(file, name, profile)  # a faulty file never reaches the air
+        return _as_they_come(read_payloads(file, name, profile), stack.pop_all(), rejected)
 
 
 def _as_they_come(
-    file: IO[bytes], name: str, profile: Profile, rejected: list[UraError]
+    lines: Iterator[bytes | UraError], opened: ExitStack, rejected: list[UraError]
 ) -> Iterator[bytes]:
-    """Skips bad lines, and keeps the first fault in `rejected`."""
+    """Skips bad lines, and keeps the first fault in `rejected`.
+
+    It closes the file itself, since any other thread would have to wait for the next line.
+    """
     try:
-        for payload in read_payloads(file, name, profile):
+        for payload in lines:
             if isinstance(payload, UraError):
                 console.warn(str(payload))
                 rejected[:] = rejected or [payload]
@@ -151,3 +153,5 @@ def _as_they_come(
                 yield payload
     except UraError as error:  # the input is unusable from here on; what is queued still goes
         rejected.append(error)
+    finally:
+        opened.close()
