@@ -59,12 +59,15 @@ def index_and_code_bits(p, payload):
     return index, [b ^ w >> 63 for b, w in zip(x, words(p, 3, index, len(x)), strict=True)]
 
 
-def pattern(p, index):
+def places_of(p, index):
+    """Of the code bits, and of the known symbols."""
+    count, known = p.code_length + p.known_symbols, p.known_symbols
     places = list(range(p.pilot_length, p.packet_length))
-    for j, word in enumerate(words(p, 2, index, p.code_length)):
+    for j, word in enumerate(words(p, 2, index, count)):
         other = j + ((word >> 32) * (len(places) - j) >> 32)
         places[j], places[other] = places[other], places[j]
-    return places[: p.code_length]
+    anchors = [sorted(places[:count])[(2 * i + 1) * count // (2 * known)] for i in range(known)]
+    return [place for place in places[:count] if place not in anchors], anchors
 
 
 def symbols(p, payload):
@@ -74,19 +77,30 @@ def symbols(p, payload):
             math.sqrt(-math.log(((w >> 32) + 0.5) / 2**32)), 2 * math.pi * (w % 2**32) / 2**32
         ),
         "qpsk": lambda w: cmath.rect(1, math.pi / 2 * ((w >> 62) + 0.5)),
+        "pi/2-bpsk": lambda w: 1 - 2 * (w >> 63) + 0j,
     }[p.pilot]
     pilot = np.array([draw(word) for word in words(p, 1, index, p.pilot_length)])
+    pilot[1::2] *= 1j if p.pilot == "pi/2-bpsk" else 1
     packet = np.zeros(p.packet_length, complex)
     packet[: len(pilot)] = pilot * (p.pilot_share * len(packet)) ** 0.5 / np.linalg.norm(pilot)
+    bits += [w >> 63 for w in words(p, 3, index, len(bits) + p.known_symbols)[len(bits) :]]
     amplitude = ((1 - p.pilot_share) * len(packet) / len(bits)) ** 0.5
-    packet[pattern(p, index)] = [amplitude * (1 - 2 * bit) for bit in bits]
+    data, known = places_of(p, index)
+    for place, bit in zip(data + known, bits, strict=True):
+        is_rotated = p.modulation == "pi/2-bpsk" and place % 2
+        packet[place] = amplitude * (1 - 2 * bit) * (1j if is_rotated else 1)
     powers = [p.power_ratio ** (k / (2**p.index_bits - 1)) for k in range(2**p.index_bits)]
     return packet * (powers[index] / np.mean(powers)) ** 0.5
 
 
 @pytest.mark.parametrize(
     ("name", "changes"),
-    [("fading", {}), ("fading-plus@400", {}), ("radio", {"length_byte": True, "seed": 2**32 - 1})],
+    [
+        ("fading", {}),
+        ("fading-plus@400", {}),
+        ("radio-short", {}),
+        ("radio", {"length_byte": True, "seed": 2**32 - 1}),
+    ],
 )
 @given(payload=st.binary(max_size=12))
 def test_the_specified_transmitter_is_ours(name, changes, payload):
@@ -101,13 +115,31 @@ def test_the_documented_vectors():
         DOCUMENT.read_text(encoding="utf-8"),
         re.M,
     )
-    assert len(rows) == 4
+    assert len(rows) == 6
     for name, payload, index, first_bits, first_places, first_symbol in rows:
         profile, payload = gr_ura.load_profile(name), bytes.fromhex(payload)
         ours, bits = index_and_code_bits(profile, payload)
         assert (ours, as_number(bits[:64])) == (int(index), int(first_bits, 16))
-        assert str(pattern(profile, ours)[:3]) == f"[{first_places}]"
+        assert str(places_of(profile, ours)[0][:3]) == f"[{first_places}]"
         assert symbols(profile, payload)[0] == pytest.approx(complex(first_symbol), abs=1e-4)
+
+
+def test_the_documented_known_symbols():
+    profile, text = gr_ura.load_profile("radio-short"), DOCUMENT.read_text(encoding="utf-8")
+    for payload in (b"\0", b"hello"):
+        index, packet = index_and_code_bits(profile, payload)[0], symbols(profile, payload)
+        places = places_of(profile, index)[1][:4]
+        units = [{1: "1", -1: "-1", 1j: "i", -1j: "-i"}[packet[k] / abs(packet[k])] for k in places]
+        assert f"| {index} | {str(places)[1:-1]} | {', '.join(units)} |" in text
+
+
+def test_the_short_packet_peaks_no_higher_than_the_long_one_at_the_same_energy():
+    def peaks(name):
+        packets = (gr_ura.modulate(gr_ura.load_profile(name), bytes([k]), 1e6) for k in range(12))
+        return [abs(each).max() / np.linalg.norm(each) for each in packets]
+
+    assert max(peaks("radio-short")) < np.median(peaks("radio"))
+    assert gr_ura.load_profile("radio-short").waveform_samples(1e6) <= 20_000
 
 
 def test_the_pulse_has_unit_power_and_its_band():

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "ura/kernels.h"
+#include "ura/thread_pool.h"
 
 namespace ura {
 
@@ -13,6 +14,18 @@ struct WeightedSamples {
     ptrdiff_t stride;
     const Complex* samples;
     const float* weights;
+};
+
+// The tables of a transform whose size is a power of two.
+class Transform {
+public:
+    explicit Transform(int size);
+    Fourier fourier() const { return {size_, twiddles_.data(), cross_twiddles_.data()}; }
+
+private:
+    int size_;
+    std::vector<Complex> twiddles_;
+    std::vector<Sixteen> cross_twiddles_;
 };
 
 class Correlator {
@@ -28,13 +41,20 @@ public:
     void search(const WeightedSamples& block, int starts, float threshold, float* metrics,
                 int32_t* choices) const;
 
-private:
-    Fourier fourier() const { return {size_, twiddles_.data(), cross_twiddles_.data()}; }
+    // The plain correlations a^H y of up to a transform's size of samples, as (templates, starts).
+    // The rows lie `stride` apart, which is `starts` rounded up to a multiple of 16.
+    void correlate(const Complex* samples, int starts, ptrdiff_t stride, Complex* out,
+                   ThreadPool* pool) const;
 
+    int templates() const { return templates_; }
+
+private:
+    Fourier fourier() const { return transform_.fourier(); }
+
+    Transform transform_;
     int templates_, span_, size_;
     float power_ = 0;
-    std::vector<Complex> twiddles_;
-    std::vector<Sixteen> cross_twiddles_, bank_;
+    std::vector<Sixteen> bank_;
 };
 
 }  // namespace ura

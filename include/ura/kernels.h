@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ura/polar_decoder.h"
+#include "ura/pulses.h"
 #include "ura/views.h"
 
 namespace ura {
@@ -38,6 +39,23 @@ struct CorrelationJob {
     }
 };
 
+// One pilot at one start, among samples at two a symbol. Arrays are (antennas, samples).
+struct PilotJob {
+    Fourier fourier;  // at least twice the pilot's length
+    const Complex* pilot;
+    int length, antennas;
+    ptrdiff_t stride;
+    const Complex* samples;  // these two from the start on; one sample before it is read too
+    const float* weights;
+    float lowest, highest;  // frequencies, in cycles a sample
+    float threshold;
+    Sixteen* scratch;  // room for four transforms
+};
+
+struct PilotPeak {
+    float metric, frequency;  // zero if below the threshold
+};
+
 // One block of one antenna.
 struct WeighJob {
     int length;
@@ -45,14 +63,6 @@ struct WeighJob {
     const float *variance, *present;
     float lowest, *floor;  // the floor comes in as the first guess
     float* precision;
-};
-
-// Polyphase tables for two samples a symbol, as gr_ura.schemes.fading.radio.tables makes them.
-struct PulseTables {
-    static constexpr int kPhases = 128, kPulseTaps = 24, kShortTaps = 8, kOffsets = 26;
-    static constexpr double kOffsetStep = 0.01, kMaxClockError = 5e-4;
-    const float *pulses, *powers, *values, *slopes;
-    double curvature;
 };
 
 // One crystal drives a device's carrier and clock, so the clock error is about
@@ -75,13 +85,15 @@ struct Demodulation {
 
 // How tracks lie on the samples.
 struct ModelKernels {
-    static constexpr int kScratchFloats = 2 * kMaxCodeLength;  // for each antenna
-    int hypothesis_size;
-    void (*estimate)(const Context&, Track&);
-    double (*refit)(const Context&, Track&, double ridge);  // returns its step, in variances
-    void (*hold)(const Context&, Track&, const Complex* gains);
+    // Scratch space has this much for each antenna, and then three floats for each symbol.
+    static constexpr int kScratchFloats = 6 * kMaxScattered;
+    int hypothesis_size, hypothesis_size_per_antenna;
+    void (*estimate)(const Context&, Track&, float* scratch);
+    double (*refit)(const Context&, Track&, double ridge, float* scratch);  // returns its step
+    void (*hold)(const Context&, Track&, const Complex* gains, float* scratch);
     void (*demodulate)(const Context&, const Track&, const Guess&, const Demodulation&);
-    void (*reconstruct)(const Context&, Track&, const int8_t* signs, const double* hypothesis);
+    void (*reconstruct)(const Context&, Track&, const int8_t* signs, const double* hypothesis,
+                        float* scratch);
 };
 
 using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, uint8_t* info,
@@ -89,6 +101,9 @@ using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, ui
 using InformationDensity = double(const float* llrs, const uint8_t* bits, int length);
 using Correlate = void(const CorrelationJob&);
 using InverseTransform = void(const Fourier&, const Sixteen* in, Sixteen* scratch, Sixteen* out);
+using Filter = void(const Fourier&, const Sixteen* spectrum, const Sixteen* bank, Sixteen* scratch,
+                    int count, Complex* out);
+using FindPilot = PilotPeak(const PilotJob&);
 using AddBlock = void(int length, const Complex* samples, const bool* is_present, Complex* residual,
                       float* present, float* power, float* count);
 using WeighBlock = float(const WeighJob&);  // returns the sum of the precisions
@@ -98,6 +113,8 @@ struct Kernels {
     InformationDensity* information_density;
     Correlate* correlate;
     InverseTransform* inverse_transform;
+    Filter* filter;
+    FindPilot* find_pilot;
     AddBlock* add_block;
     WeighBlock* weigh_block;
     ModelKernels models[3];  // in the order of ModelKind

@@ -20,6 +20,7 @@ struct Codebook {
     std::vector<Complex> pilots;
     std::vector<int32_t> patterns;
     std::vector<int8_t> scramblers;
+    std::shared_ptr<const PulseLayouts> layouts;  // for pulses
 };
 
 struct Rows {
@@ -40,7 +41,10 @@ public:
 
     const Codebook& codebook() const { return codebook_; }
     int antennas() const { return window_.layout().antennas; }
-    int hypothesis_size() const { return model_kernels().hypothesis_size; }
+    int hypothesis_size() const {
+        return model_kernels().hypothesis_size +
+               antennas() * model_kernels().hypothesis_size_per_antenna;
+    }
     const Track& track(int64_t row) const;
     int64_t index(int64_t row) const;
     void expect_clocks(const ClockPrior& prior) { context_.clock = prior; }
@@ -60,6 +64,7 @@ private:
     struct Stored;
 
     const ModelKernels& model_kernels() const { return kernels().models[int(kind_)]; }
+    float* scratch() const;  // the calling thread's
     void sort_by_start(Rows rows);
     void read_each(Rows rows, const Use& use);
     void sweep(Rows rows, bool is_weighted, const Use& use);

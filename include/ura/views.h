@@ -36,18 +36,26 @@ struct Synchronisation {
     double start, frequency, clock, drift;
 };
 
+struct PulseLayout;
+struct PulseChannel;
+
 // The window holds a track at `gain`: its known symbols are subtracted from the residual, and its
 // unknown ones count in the variance.
 struct Track {
     Shape shape;
     Synchronisation sync;
-    int8_t* signs;  // the data symbols, zero while they are unknown
+    int8_t* signs;  // the data symbols, zero while they are unknown; signs[-1] is 1
     // An entry for each antenna. `fisher` is the Fisher information on the estimate.
     Complex *gain, *estimate;
     double* fisher;
     bool is_fixed;  // the first antenna's data are demodulated with `supplied`
     Complex supplied;
+    const PulseLayout* layout;  // these two for pulses, whose channels take the place of `gain`
+    PulseChannel* channels;
 };
+
+// Whether a gain may change within a packet, and whether its phase is tracked from the start.
+enum class Motion { kNone, kIfSeen, kTracked };
 
 // One way to demodulate a track.
 struct Guess {
@@ -55,6 +63,8 @@ struct Guess {
     float phase;         // added to the gain's, in radians
     int frequency_rank;  // 0 is the likeliest
     float clock_factor;  // times the expected clock error
+    Motion motion;
+    float tracking_energy;  // over the interference: a weaker packet is not worth tracking
 };
 
 // A track's data symbols y. Q is the inverse covariance of a symbol's interference and noise, as a

@@ -9,13 +9,6 @@ namespace {
 constexpr float kLlrLimit = 16;
 constexpr double kLog2 = 0.6931471805599453;
 
-// exp(x) for x >= 0, so that its inverse is right within 1e-4.
-inline float rough_exp(float x) {
-    x = min(x, 40.f) / 4;
-    const float root = 1 + x * (1 + x * (1 / 2.f + x * (1 / 6.f + x * (1 / 20.f))));
-    return (root * root) * (root * root);
-}
-
 // log((1 + ratio) / (1 - ratio)) for ratios up to a third, within 2e-4.
 inline float log_of_ratio(float ratio) {
     const float square = ratio * ratio;
@@ -43,8 +36,7 @@ void project(const DemapJob& job, const Complex* gains) {
 void refine(const DemapJob& job, Complex* gains) {
     float soft[kMaxCodeLength], power = 0, weighted_power = 0, llr_sum = 1e-30f;
     for (int j = 0; j < job.length; ++j) {
-        const float size = 1 - 2 / (1 + rough_exp(__builtin_fabsf(job.llrs[j])));
-        soft[j] = __builtin_copysignf(size, job.llrs[j]);
+        const float size = soft[j] = soft_decision(job.llrs[j]);
         const float llr = __builtin_fabsf(job.llrs[j]);
         power += size * size, weighted_power += size * size * llr, llr_sum += llr;
     }
@@ -71,6 +63,19 @@ void refine(const DemapJob& job, Complex* gains) {
 
 }  // namespace
 
+LlrSummary summarise(float* __restrict llrs, int length) {
+    float entropy = 0, log_cosh = 0;
+    for (int j = 0; j < length; ++j) {
+        const float size = __builtin_fabsf(llrs[j]), odds = rough_exp(size);
+        const float both = 1 / ((1 + odds) * (1 + 2 * odds));
+        const float tail = log_of_ratio(both * (1 + odds));  // log(1 + 1 / odds)
+        entropy += tail + min(size, 40.f) * both * (1 + 2 * odds);
+        log_cosh += tail + size / 2;
+        llrs[j] = clamp(llrs[j], kLlrLimit);
+    }
+    return {length - entropy / kLog2, log_cosh - length * kLog2};
+}
+
 void demap(const Shape& shape, int antennas, const Symbols& symbols, const Complex* given,
            const double* fisher, int refinements, const Demodulation& out) {
     DemapJob job;
@@ -81,21 +86,11 @@ void demap(const Shape& shape, int antennas, const Symbols& symbols, const Compl
         gains[a] = job.gains[a] = given[a] * shape.amplitude;
         job.fisher[a] = fisher[a] / (shape.amplitude * shape.amplitude);
     }
-    project(job, gains);
+    project(job, job.gains);
     for (int step = 0; step < refinements; ++step) refine(job, gains), project(job, gains);
 
-    float entropy = 0, log_cosh = 0, *__restrict llrs = job.llrs;
-    for (int j = 0; j < job.length; ++j) {
-        const float size = __builtin_fabsf(llrs[j]), odds = rough_exp(size);
-        const float both = 1 / ((1 + odds) * (1 + 2 * odds));
-        const float tail = log_of_ratio(both * (1 + odds));  // log(1 + 1 / odds)
-        entropy += tail + min(size, 40.f) * both * (1 + 2 * odds);
-        log_cosh += tail + size / 2;
-        llrs[j] = clamp(llrs[j], kLlrLimit);
-    }
-    *out.information = job.length - entropy / kLog2;
-
-    double detection_llr = log_cosh - job.length * kLog2;
+    auto [information, detection_llr] = summarise(job.llrs, job.length);
+    *out.information = information;
     for (int a = 0; a < job.antennas; ++a) {
         const Complex gain = gains[a], square = gain * gain;
         detection_llr += job.fisher[a] * (norm(job.gains[a]) - norm(gain - job.gains[a]));

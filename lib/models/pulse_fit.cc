@@ -1,214 +1,389 @@
-// Subtracting a track with its pulses, and fitting its gain and path to its known symbols.
-#include "pulse_path.h"
-#include "vector/kernels.h"
+// Fitting a track's synchronisation parameters and channel to its known symbols.
+//
+// The objective is sum(w |r|^2) over the window, where r is the residual. Each step correlates r
+// with the symbols segment by segment, and projects that on the channel's taps. The first tap's
+// phase gives a Gauss-Newton step on frequency and drift, and the second tap one on start and
+// clock. What remains of each tap is smoothed in time.
+#include "smoothing.h"
 
 namespace ura::URA_ISA {
 namespace {
 
-constexpr int kPulseTaps = PulseTables::kPulseTaps;
-constexpr double kDriftPrior = 2;  // radians over a packet: about 100 Hz/s for `radio`
-constexpr int kMaxSteps = 4;
-constexpr double kNegligible = 0.3, kConverged = 10;  // steps, in units of the estimate's variance
+constexpr int kAnalysisTaps = PulseTables::kAnalysisTaps;
+constexpr double kDriftPrior = 4;  // radians over a packet: about 200 Hz/s for `radio`
+constexpr int kMaxSteps = 4, kSynchronisingSteps = 2;
+// Steps, as log-likelihood ratios in nats. The first is not made, and the second is the last.
+constexpr double kNegligible = 0.5, kConverged = 150;
+constexpr float kSignificantTap = 8;  // nats: noise opens one of seven taps in one fit of 400
+constexpr float kLongPulseSnr = 300;  // of a symbol: the short pulse then leaves 3% of the noise
+constexpr float kDeepest = 1e-4f, kShallowest = 0.1f;  // the share of a packet that may be left
 
-void subtract(const WindowView& window, const Track& track, const PulseTables& tables,
-              const Path path, Complex gain, float weight) {
-    if (norm(gain) == 0) return;
-    const double offset = min(__builtin_fabs(path.frequency) / PulseTables::kOffsetStep + 0.5,
-                              PulseTables::kOffsets - 1.0);
-    const float* pulses = tables.pulses + static_cast<int>(offset) * (kPhases + 1) * 2 * kPulseTaps;
-    // After the matched filter, a pulse turns at half its carrier's offset.
-    alignas(64) float along[2 * kPulseTaps], across[2 * kPulseTaps];
-    for (int k = 0; k < kPulseTaps; ++k) {
-        const Complex ramp = phasor(path.frequency / 2 * (k - kPulseTaps / 2 + 1)) * gain * weight;
-        along[2 * k] = across[2 * k + 1] = ramp.re;
-        along[2 * k + 1] = ramp.im, across[2 * k] = -ramp.im;
+// One antenna's taps, as each segment alone gives them.
+struct Measured {
+    Complex taps[kChannelTaps][kSegments];
+    float weights[kSegments], total;
+};
+static_assert(sizeof(Measured) + sizeof(PulseChannel) <=
+              ModelKernels::kScratchFloats * sizeof(float));
+
+void measure(const Context& context, const Track& track, int antenna, int taps, float* scratch,
+             Measured& out) {
+    constexpr int kVectors = 2 * kAnalysisTaps / kWidth;
+    const PulseLayout& layout = *track.layout;
+    const PulseChannel& held = track.channels[antenna];
+    const Timing timing(context.window, layout, track.sync);
+    const int count = layout.first[kSegments];
+    float* __restrict re = scratch, * __restrict im = re + count, * __restrict weights = im + count;
+    const int segments = known_symbols(track, re, im);
+    weigh(context, track, timing, antenna, 0, segments, 0, weights);
+
+    const float frequency = track.sync.frequency;
+    alignas(64) float cosines[2 * kAnalysisTaps], sines[2 * kAnalysisTaps];
+    for (int i = 0; i < kAnalysisTaps; ++i) {
+        const Complex ramp = phasor(-frequency / 2 * (i - kAnalysisTaps / 2 + 1));
+        cosines[2 * i] = cosines[2 * i + 1] = ramp.re;
+        sines[2 * i] = -ramp.im, sines[2 * i + 1] = ramp.im;
     }
-    for_known_symbols(path, track, [&](Run& run) {
-        for (int j = 0; j < run.count; ++j) {
-            run.turned[j] = run.turned[j] * phasor(-path.frequency / (2 * kPhases) * run.phase[j]);
+    Floats signs;
+    for (int i = 0; i < kWidth; ++i) signs[i] = i % 2 ? -1 : 1;
+    out = {};
+    for (int k = 0; k < segments; ++k) {
+        const Complex* residual = context.window.residual + antenna * context.window.stride +
+                                  timing.whole[k] - kAnalysisTaps / 2 + 1;
+        Floats along[kVectors] = {}, across[kVectors] = {};
+        float energy = 0;
+        for (int m = layout.first[k]; m < layout.first[k + 1]; ++m) {
+            const LooseFloats* near = (const LooseFloats*)(residual + 2 * layout.position[m]);
+            const float x = re[m] * weights[m], y = im[m] * weights[m];
+            energy += x * re[m] + y * im[m];
+#pragma GCC unroll 8
+            for (int i = 0; i < kVectors; ++i) along[i] += x * near[i], across[i] += y * near[i];
         }
-        // Neighbours overlap, and a store that is read again at once stalls; so take every 13th.
-        for (int first = 0; first < 13; ++first) {
-            for (int j = first; j < run.count; j += 13) {
-                float* __restrict near = &window.residual[run.whole[j] - kPulseTaps / 2 + 1].re;
-                const float* __restrict pulse = pulses + 2 * kPulseTaps * run.phase[j];
-                const Complex value = run.turned[j];
-#pragma GCC ivdep
-                for (int k = 0; k < 2 * kPulseTaps; ++k) {
-                    near[k] -= (value.re * along[k] + value.im * across[k]) * pulse[k];
+        for (int i = 0; i < kVectors; ++i) {
+            const Floats sum = along[i] + signs * pick<swapped>(across[i], across[i]);
+            along[i] = sum * ((Floats*)cosines)[i] + pick<swapped>(sum, sum) * ((Floats*)sines)[i];
+        }
+        const Complex scale =
+            phasor(frequency / (2 * kPhases) * timing.phase[k]) * (1 / max(energy, 1e-36f));
+        const LooseFloats* filters =
+            (const LooseFloats*)context.tables.analysis + timing.phase[k] * kChannelTaps * kVectors;
+        for (int l = 0; l < taps; ++l) {
+            Floats sum{};
+            for (int i = 0; i < kVectors; ++i) sum += along[i] * filters[l * kVectors + i];
+            out.taps[l][k] = sum_of_pairs(sum) * scale;
+            if (held.is_held) out.taps[l][k] = out.taps[l][k] + held.taps[l][k];
+        }
+        out.weights[k] = energy, out.total += energy;
+    }
+}
+
+// A new set of parameters for a track, in its scratch space.
+struct Fit {
+    const Context& context;
+    const Track& track;
+    const int antennas, segments;
+    const bool is_plain;  // one constant gain for each antenna
+    Measured* const measured;
+    PulseChannel* const channels;
+    float* const scratch;
+    Synchronisation sync;
+    bool is_moving = false, has_new_sync = false;
+    double change = 0;
+
+    Fit(const Context& context, const Track& track, bool is_plain, float* space)
+        : context(context),
+          track(track),
+          antennas(context.window.antennas),
+          segments(track.signs[0] ? kSegments : kPilotSegments),
+          is_plain(is_plain || !track.signs[0]),
+          measured((Measured*)space),
+          channels((PulseChannel*)(measured + antennas)),
+          scratch(space + antennas * ModelKernels::kScratchFloats),
+          sync(track.sync) {
+        for (int a = 0; a < antennas; ++a) {
+            measure(context, track, a, this->is_plain ? 2 : kChannelTaps, scratch, measured[a]);
+            channels[a] = {};
+        }
+        fit_gains();
+    }
+
+    void fit_gains() {
+        is_moving = false;
+        for (int a = 0; a < antennas; ++a) {
+            const Measured& z = measured[a];
+            if (is_plain) {
+                const Complex mean = weighted_mean(z.taps[0], z.weights, z.total + 1e-37f);
+                for (Complex& gain : channels[a].taps[0]) gain = mean;
+            } else {
+                is_moving |=
+                    smooth(*track.layout, z.taps[0], z.weights, channels[a].taps[0]).advantage > 0;
+            }
+        }
+    }
+
+    void synchronise() {
+        float times[kSegments], weights[kSegments] = {}, phases[kSegments] = {},
+                                delays[kSegments] = {};
+        segment_times(track, times);
+        const float slope = context.tables.slope;
+        float unwrapped = 0;
+        const bool has_echoes = track.channels->has_echoes;
+        Trajectory rotations = {};
+        for (int a = 0; a < antennas; ++a) {
+            const Measured& z = measured[a];
+            const Complex* gains = channels[a].taps[0];
+            for (int k = 0; k < kSegments; ++k) {
+                const Complex back = conj(gains[k]) * z.weights[k] * 2;
+                weights[k] += (back * gains[k]).re, phases[k] += (back * z.taps[0][k]).im;
+                delays[k] += (back * z.taps[1][k]).re / slope;
+            }
+            for (int k = 1; k < kSegments; ++k) {
+                rotations[k] = rotations[k] + gains[k] * (conj(gains[k - 1]) * z.total);
+            }
+        }
+        for (int k = 1; k < kSegments && is_moving; ++k) {
+            unwrapped += __builtin_atan2f(rotations[k].im, rotations[k].re);
+            phases[k] += weights[k] * unwrapped;
+        }
+        // The pilot alone is too short to show a drift or a clock error.
+        const bool is_whole = segments == kSegments;
+        const double duration = 2.0 * track.shape.packet_length;
+        const double curvature = sync.drift * 2 * kPi * duration * duration;
+        const double slip = context.clock.deviation * duration * slope;
+        const double late = (sync.clock - expected_clock(context.clock, sync)) * duration;
+        Polynomial phase(2 + is_whole, segments, times, weights, phases,
+                         is_whole / (kDriftPrior * kDriftPrior), -curvature, 1);
+        Polynomial delay(1 + is_whole, segments, times, weights, delays, is_whole / (slip * slip),
+                         late, 0);
+        delay.significance *= slope * slope;
+
+        // Small steps are left to the taps where those move or spread anyway.
+        const auto size = [](const Polynomial& p) {
+            return __builtin_fabs(p.x[1]) + __builtin_fabs(p.x[2]);
+        };
+        if (is_moving && size(phase) < 1) phase.x[1] = phase.x[2] = phase.significance = 0;
+        if (has_echoes && __builtin_fabs(delay.x[0]) + size(delay) < 0.1) {
+            delay.x[0] = delay.x[1] = delay.significance = 0;
+        }
+        if (!(phase.significance + delay.significance > 3 * kNegligible)) return;
+        has_new_sync = true, change += phase.significance + delay.significance;
+
+        // A false or faint track must not leap, nor leave the window.
+        const double steepest = is_whole ? 20 : duration / track.shape.pilot_length;
+        phase.x[0] = 0, phase.x[1] = clamp(phase.x[1], steepest),
+        phase.x[2] = clamp(phase.x[2], 20.0);
+        const double earliest = context.window.origin + PulseTables::kEchoTaps / 2 + 1;
+        const double latest = context.window.origin + context.window.length -
+                              PulseTables::kEchoTaps -
+                              duration * (1 + 2 * PulseTables::kMaxClockError);
+        sync.start = min(max(sync.start + clamp(delay.x[0], 0.7), earliest), latest);
+        delay.x[0] = sync.start - track.sync.start, delay.x[1] = clamp(delay.x[1], 1.0);
+        sync.clock = clamp(sync.clock - delay.x[1] / duration, PulseTables::kMaxClockError);
+        // The carrier's phase at a symbol moves with the symbol, at half its rate within a pulse.
+        const double shift = kPi * sync.frequency;
+        add_to_carrier(track.shape, phase.x[1], phase.x[2], sync);
+        rebase(times, phase, delay, shift);
+        fit_gains();
+    }
+
+    // What would have been measured under the new parameters, to first order.
+    void rebase(const float* times, const Polynomial& phase, const Polynomial& delay,
+                double shift) {
+        const float slope = context.tables.slope;
+        for (int k = 0; k < segments; ++k) {
+            const float delayed = delay(times[k]);
+            const Complex back = phasor(float((shift * delayed - phase(times[k])) / (2 * kPi)));
+            for (int a = 0; a < antennas; ++a) {
+                Complex(&taps)[kChannelTaps][kSegments] = measured[a].taps;
+                const Complex gain = channels[a].taps[0][k];
+                taps[0][k] = taps[0][k] + taps[1][k] * (0.5f * slope * delayed);
+                taps[1][k] = taps[1][k] - gain * (slope * delayed);
+                for (int l = 0; l < (is_plain ? 1 : kChannelTaps); ++l)
+                    taps[l][k] = taps[l][k] * back;
+            }
+        }
+    }
+
+    // Keeps the taps that stand above the noise, and adds up how far all have moved.
+    void finish(double ridge) {
+        for (int a = 0; a < antennas; ++a) {
+            const Measured& z = measured[a];
+            const PulseChannel& held = track.channels[a];
+            PulseChannel& channel = channels[a];
+            float metric = 0;
+            for (int k = 0; k < kSegments; ++k) {
+                Complex& gain = channel.taps[0][k];
+                gain = gain * float(z.total / (z.total + ridge + 1e-300));
+                metric += z.weights[k] * norm(gain);
+            }
+            for (int l = 1; l < kChannelTaps && !is_plain; ++l) {
+                float energy = 0;
+                for (int k = 0; k < kSegments; ++k) energy += z.weights[k] * norm(z.taps[l][k]);
+                const float steady =
+                    z.total * norm(weighted_mean(z.taps[l], z.weights, z.total + 1e-37f));
+                if (steady > kSignificantTap || energy > 2 * kSegments) {
+                    smooth(*track.layout, z.taps[l], z.weights, channel.taps[l]);
+                    channel.has_echoes = true;
+                }
+            }
+            channel.has_echoes |= metric > kLongPulseSnr * track.layout->first[segments];
+            channel.is_held = true;
+            channel.variance = track.signs[0] ? held.variance : norm(channel.taps[0][0]);
+            for (int l = 0; l < kChannelTaps && (!l || channel.has_echoes || held.has_echoes);
+                 ++l) {
+                for (int k = 0; k < segments; ++k) {
+                    const Complex before = held.is_held ? held.taps[l][k] : Complex{};
+                    change += z.weights[k] * norm(channel.taps[l][k] - before);
                 }
             }
         }
-    });
-    if (track.signs[0]) return;
-    typedef float Four __attribute__((vector_size(16), may_alias, aligned(4)));
-    const float power = weight * norm(gain * track.shape.amplitude);
-    const Run run(path, track.shape);
-    for (int j = 0; j < run.count; ++j) {
-        Four* near = reinterpret_cast<Four*>(window.variance + run.whole[j] - kShortTaps / 2 + 1);
-        const Four* shape =
-            reinterpret_cast<const Four*>(tables.powers + kShortTaps * run.phase[j]);
-        near[0] += power * shape[0], near[1] += power * shape[1];
+    }
+
+    // The gain that is reported has the phase of the pilot and the mean power of the packet.
+    void report(Track& to) const {
+        for (int a = 0; a < antennas; ++a) {
+            const Complex* gains = channels[a].taps[0];
+            const Complex pilot =
+                (gains[kPilotSegments / 2 - 1] + gains[kPilotSegments / 2]) * 0.5f;
+            double power = 0;
+            for (int k = kPilotSegments; k < kSegments; ++k) power += norm(gains[k]);
+            power /= (kSegments - kPilotSegments) * (double{norm(pilot)} + 1e-300);
+            to.estimate[a] = is_moving ? pilot * float(__builtin_sqrt(min(power, 1e12))) : pilot;
+            to.fisher[a] = measured[a].total;
+        }
+    }
+};
+
+void release(const Context& context, Track& track, float* scratch) {
+    for (int a = 0; a < context.window.antennas; ++a) {
+        apply_channel(context, track, a, track.channels[a], -1, scratch);
+        track.channels[a].is_held = false, track.channels[a].variance = 0;
     }
 }
 
-// Weighted sums over the known symbols, times powers of the time in packet durations.
-struct Moments {
-    float energy[5] = {};
-    Complex value[3] = {}, slope[2] = {};
-};
-
-Moments measure(const WindowView& window, const Track& track, const PulseTables& tables,
-                const Path path) {
-    Moments sums;
-    const Complex held = *track.gain;
-    const float per_duration = 0.5f / track.shape.packet_length;
-    for_known_symbols(path, track, [&](const Run& run) {
-        float weights[kMaxCodeLength];
-        Complex values[kMaxCodeLength], slopes[kMaxCodeLength];
-        weigh(window, tables, run, 0, weights);
-        for (int j = 0; j < run.count; ++j) {
-            values[j] = interpolate(window.residual, tables.values, run.whole[j], run.phase[j]);
-            slopes[j] = interpolate(window.residual, tables.slopes, run.whole[j], run.phase[j]);
+// Makes the window hold a fit. Where only the taps have changed, their difference does.
+void adopt(const Context& context, Track& track, const Fit& fit) {
+    for (int a = 0; a < fit.antennas; ++a) {
+        PulseChannel& held = track.channels[a];
+        const PulseChannel& channel = fit.channels[a];
+        if (fit.has_new_sync || !held.is_held || held.has_echoes != channel.has_echoes) {
+            apply_channel(context, track, a, held, -1, fit.scratch);
+            held = channel;
+            continue;
         }
-        Moments m = sums;
-        for (int j = 0; j < run.count; ++j) {
-            const Complex known{run.turned[j].re, run.turned[j].im},
-                back = conj(known) * weights[j];
-            const float time = run.elapsed[j] * per_duration;
-            float energy = weights[j] * norm(known);
-            Complex value = back * Complex{values[j].re, values[j].im} + held * energy;
-            Complex slope = back * Complex{slopes[j].re, slopes[j].im};
-            for (float& sum : m.energy) sum += energy, energy *= time;
-            for (Complex& sum : m.value) sum = sum + value, value = value * time;
-            for (Complex& sum : m.slope) sum = sum + slope, slope = slope * time;
+        for (int l = 0; l < kChannelTaps; ++l) {
+            for (int k = 0; k < kSegments; ++k)
+                held.taps[l][k] = channel.taps[l][k] - held.taps[l][k];
         }
-        sums = m;
-    });
-    return sums;
+        held.variance = channel.variance - held.variance;
+    }
+    track.sync = fit.sync;
+    for (int a = 0; a < fit.antennas; ++a) {
+        apply_channel(context, track, a, track.channels[a], 1, fit.scratch);
+        track.channels[a] = fit.channels[a];
+    }
 }
 
-// Least squares for a polynomial of degree below three, from its moments and right-hand side.
-struct Polynomial {
-    double x[3] = {}, size = 0;
-
-    Polynomial(int terms, const double* moments, const double* prior_precision, const double* b) {
-        double rows[3][4];
-        for (int i = 0; i < terms; ++i) {
-            for (int k = 0; k < terms; ++k) rows[i][k] = moments[i + k];
-            rows[i][i] += prior_precision[i] + 1e-9 * moments[0], rows[i][3] = b[i];
-        }
-        for (int i = 0; i < terms; ++i) {
-            for (int other = 0; other < terms; ++other) {
-                const double factor = other == i ? 0 : rows[other][i] / rows[i][i];
-                for (int k = 0; k < terms; ++k) rows[other][k] -= factor * rows[i][k];
-                rows[other][3] -= factor * rows[i][3];
+// What cancellation has left, from the power on the packet's symbols against that beside them. The
+// weights may be stale by now, and the comparison does not depend on them.
+void estimate_remainder(const Context& context, Track& track, int antenna, float* scratch) {
+    constexpr int kBeside = -17;  // samples: clear of the pulse, and within the window's margin
+    const PulseLayout& layout = *track.layout;
+    PulseChannel& channel = track.channels[antenna];
+    const float power = norm(track.estimate[antenna]),
+                square = track.shape.amplitude * track.shape.amplitude;
+    const float unit = track.fisher[antenna] / track.shape.packet_length;  // the mean precision
+    float variance = 0;
+    if (power * square * unit > 10) {
+        const Timing timing(context.window, layout, track.sync);
+        float excess = 0, total = 1e-9f, scatter = 0;
+        for (int k = kPilotSegments; k < kSegments; ++k) {
+            const ptrdiff_t first =
+                antenna * context.window.stride + timing.whole[k] + (timing.phase[k] > kPhases / 2);
+            const Complex* residual = context.window.residual + first;
+            const float* precision = context.window.precision + first;
+            for (int m = layout.first[k]; m < layout.first[k + 1]; ++m) {
+                const int at = 2 * layout.position[m];
+                const float w = min(precision[at], precision[at + kBeside]), weight = w / unit;
+                const float term = weight * w * (norm(residual[at]) - norm(residual[at + kBeside]));
+                excess += term, scatter += term * term, total += weight * weight;
             }
         }
-        for (int i = 0; i < terms; ++i) x[i] = rows[i][3] / rows[i][i], size += x[i] * b[i] / 2;
+        const float density = float(track.shape.code_length) / track.shape.packet_length;
+        if (excess > 2 * __builtin_sqrtf(scatter)) {
+            variance = excess / (total * unit * square * max(1 - density, 0.3f));
+        }
+        variance = min(max(variance, kDeepest * power), kShallowest * power);
+        if (variance * square * unit < 0.05f) variance = 0;
     }
-};
-
-struct Fit {
-    Path path;
-    Complex gain;
-    double fisher, change;
-};
-
-// One Gauss-Newton step. The pilot alone is too short to show a drift or a clock error.
-Fit fit(const WindowView& window, const Track& track, const PulseTables& tables, ClockPrior prior,
-        double ridge) {
-    Path path(window, track);
-    const Moments sums = measure(window, track, tables, path);
-    const double fisher = sums.energy[0];
-    if (!(fisher > 1e-36)) return {path, *track.gain, 0, 0};
-    const Complex gain = sums.value[0] * float(1 / (fisher + ridge)), back = conj(gain) * 2;
-    if (!(fisher * norm(gain) > 1e-9)) return {path, gain, fisher, 1};
-
-    const bool decoded = track.signs[0];
-    const double duration = 2.0 * track.shape.packet_length, bend = 2 * kPi * duration * duration;
-    double moments[5];
-    for (int i = 0; i < 5; ++i) moments[i] = 2.0 * norm(gain) * sums.energy[i];
-    const double phase_prior_precision[] = {0, 0, 1 / (kDriftPrior * kDriftPrior)};
-    const double phase_pull[] = {
-        0, (back * sums.value[1]).im,
-        (back * sums.value[2]).im - phase_prior_precision[2] * path.drift * bend};
-    const Polynomial phase(decoded ? 3 : 2, moments, phase_prior_precision, phase_pull);
-
-    for (double& moment : moments) moment *= tables.curvature;
-    const double slip = prior.deviation * duration,
-                 delay_prior_precision[] = {0, 1 / (slip * slip)};
-    const double delay_pull[] = {
-        (back * sums.slope[0]).re,
-        (back * sums.slope[1]).re +
-            delay_prior_precision[1] * (path.clock - expected_clock(prior, track)) * duration};
-    const Polynomial delay(decoded ? 2 : 1, moments, delay_prior_precision, delay_pull);
-
-    // A false or faint track must not leap, nor leave the window.
-    const double most_slant = decoded ? 2 : duration / track.shape.pilot_length;
-    const double latest = window.length - duration * (1 + 2 * PulseTables::kMaxClockError);
-    path.start =
-        min(max(path.start + clamp(delay.x[0], 0.7), kPulseTaps / 2.0), latest - kPulseTaps);
-    path.frequency += clamp(phase.x[1], most_slant) / (2 * kPi * duration);
-    path.clock = clamp(path.clock - delay.x[1] / duration, PulseTables::kMaxClockError);
-    path.drift += clamp(phase.x[2], 2.0) / bend;
-    const double change = fisher * norm(gain - *track.gain) + phase.size + delay.size;
-    return {path, gain * phasor(clamp(phase.x[0], 2.0) / (2 * kPi)), fisher, change};
+    PulseChannel step;
+    step.is_held = false, step.variance = variance - channel.variance;
+    apply_channel(context, track, antenna, step, 1, scratch);
+    channel.variance = variance;
 }
 
-void adopt(const WindowView& window, Track& track, const Path path) {
-    track.sync = {path.start + window.origin, path.frequency, path.clock, path.drift};
-}
-
-void apply(const Context& context, const Track& track, float weight) {
-    const WindowView& window = context.window;
-    subtract(window, track, context.tables, Path(window, track), *track.gain, weight);
-}
-
-void hold(const Context& context, Track& track, const Complex* gains) {
-    apply(context, track, -1);
-    *track.gain = *gains;
-    apply(context, track, 1);
-}
-
-void estimate(const Context& context, Track& track) {
-    for (int step = 0; step < 2; ++step) {
-        const Fit fitted = fit(context.window, track, context.tables, {0, 0, 1}, 0);
-        adopt(context.window, track, fitted.path);
-        *track.estimate = fitted.gain, *track.fisher = fitted.fisher;
+void estimate(const Context& context, Track& track, float* scratch) {
+    track.sync.clock = expected_clock(context.clock, track.sync);
+    for (int step = 0; step < kSynchronisingSteps; ++step) {
+        Fit fit(context, track, true, scratch);
+        fit.synchronise(), fit.report(track);
+        track.sync = fit.sync;
+        if (fit.change < 5) break;
     }
 }
 
-double refit(const Context& context, Track& track, double ridge) {
-    const bool is_new = norm(*track.gain) == 0;
-    if (is_new && !track.signs[0]) {
-        track.sync.clock = expected_clock(context.clock, track), track.sync.drift = 0;
-    }
+double refit(const Context& context, Track& track, double ridge, float* scratch) {
     double largest = 0;
     for (int step = 0; step < kMaxSteps; ++step) {
-        const Fit fitted = fit(context.window, track, context.tables, context.clock, ridge);
-        *track.fisher = fitted.fisher;
-        if (fitted.change < (ridge ? 1e-3 : kNegligible)) break;
-        apply(context, track, -1);
-        adopt(context.window, track, fitted.path), *track.gain = fitted.gain;
-        apply(context, track, 1);
-        largest = max(largest, fitted.change);
-        if (fitted.change < kConverged || is_new) break;
+        Fit fit(context, track, ridge > 0, scratch);
+        const bool is_new = !track.channels->is_held;
+        if (step < kSynchronisingSteps) fit.synchronise();
+        fit.finish(ridge), fit.report(track);
+        if (is_new || fit.change > (ridge > 0 ? 0.01 : kNegligible)) {
+            adopt(context, track, fit);
+            largest = max(largest, fit.change);
+        }
+        if (is_new || ridge > 0 || fit.change < kConverged) break;
     }
-    *track.estimate = *track.gain;
+    for (int a = 0; a < context.window.antennas && track.signs[0] && ridge == 0; ++a) {
+        estimate_remainder(context, track, a, scratch);
+    }
     return largest;
 }
 
+void hold(const Context& context, Track& track, const Complex* gains, float* scratch) {
+    release(context, track, scratch);
+    for (int a = 0; a < context.window.antennas; ++a) {
+        if (norm(gains[a]) == 0) continue;
+        PulseChannel& channel = track.channels[a] = {};
+        for (Complex& gain : channel.taps[0]) gain = gains[a];
+        channel.is_held = true, channel.variance = track.signs[0] ? 0 : norm(gains[a]);
+        apply_channel(context, track, a, channel, 1, scratch);
+    }
+}
+
 void reconstruct(const Context& context, Track& track, const int8_t* signs,
-                 const double* hypothesis) {
-    apply(context, track, -1);
+                 const double* hypothesis, float* scratch) {
+    const bool is_held = track.channels->is_held;
+    release(context, track, scratch);
     __builtin_memcpy(track.signs, signs, track.shape.code_length);
-    track.sync.frequency = clamp(hypothesis[0], 0.5), track.sync.clock = hypothesis[1];
-    apply(context, track, 1);
+    track.sync.frequency = clamp(*hypothesis++, 0.49);
+    track.sync.clock = clamp(*hypothesis++, PulseTables::kMaxClockError);
+    track.sync.drift = *hypothesis++;
+    add_to_carrier(track.shape, 0, 0, track.sync);
+    for (int a = 0; a < context.window.antennas; ++a) {
+        PulseChannel& channel = track.channels[a] = {};
+        for (Complex& gain : channel.taps[0])
+            gain = {float(hypothesis[0]), float(hypothesis[1])}, hypothesis += 2;
+        channel.is_held = is_held;
+        apply_channel(context, track, a, channel, 1, scratch);
+    }
 }
 
 }  // namespace
 
-ModelKernels pulse_kernels() { return {2, estimate, refit, hold, demodulate_pulses, reconstruct}; }
+ModelKernels pulse_kernels() {
+    return {3, 2 * kSegments, estimate, refit, hold, demodulate_pulses, reconstruct};
+}
 
 }  // namespace ura::URA_ISA

@@ -13,14 +13,18 @@ constexpr int64_t kMaxTracks = 1 << 24;
 }  // namespace
 
 struct SignalModel::Stored {
-    Stored(int antennas, int code_length)
-        : signs(code_length), gains(2 * antennas), fisher(antennas) {}
+    Stored(int antennas, int code_length, bool has_pulses)
+        : signs(1 + code_length, 1),
+          gains(2 * antennas),
+          fisher(antennas),
+          channels(has_pulses * antennas) {}
 
     Track track;
     int64_t index;
     std::vector<int8_t> signs;
     std::vector<Complex> gains;
     std::vector<double> fisher;
+    std::vector<PulseChannel> channels;
 };
 
 SignalModel::SignalModel(Window& window, ModelKind kind, Codebook codebook,
@@ -39,8 +43,8 @@ SignalModel::SignalModel(Window& window, ModelKind kind, Codebook codebook,
     }
     before_ = 0, after_ = book.packet_length;
     if (kind == ModelKind::kPulses) {
-        before_ = PulseTables::kPulseTaps / 2;
-        after_ = 2 * after_ * (1 + 2 * PulseTables::kMaxClockError) + before_ + 1;
+        before_ = PulseTables::kEchoTaps / 2 + 1;
+        after_ = 2 * after_ * (1 + 2 * PulseTables::kMaxClockError) + before_ - 2;
     }
     context_.tables = tables, context_.clock = {0, 0, 1};
 }
@@ -61,9 +65,10 @@ void SignalModel::open(int64_t row, int64_t index, double start, double frequenc
         throw std::invalid_argument("a row, its index or its frequency is out of range");
     }
     if (row >= int64_t(tracks_.size())) tracks_.resize(row + 1);
-    if (!tracks_[row]) tracks_[row] = std::make_shared<Stored>(antennas(), book.code_length);
+    if (!tracks_[row])
+        tracks_[row] = std::make_shared<Stored>(antennas(), book.code_length, bool(book.layouts));
     Stored& stored = *tracks_[row];
-    std::fill(stored.signs.begin(), stored.signs.end(), 0);
+    std::fill(stored.signs.begin() + 1, stored.signs.end(), 0);
     std::fill(stored.gains.begin(), stored.gains.end(), Complex{});
     std::fill(stored.fisher.begin(), stored.fisher.end(), 0);
     stored.index = index;
@@ -76,45 +81,54 @@ void SignalModel::open(int64_t row, int64_t index, double start, double frequenc
                    book.patterns.data() + index * book.code_length,
                    book.scramblers.data() + index * book.code_length};
     track.sync = {start, frequency, 0, 0};
-    track.signs = stored.signs.data(), track.fisher = stored.fisher.data();
+    track.signs = stored.signs.data() + 1, track.fisher = stored.fisher.data();
+    if (book.layouts)
+        track.layout = (*book.layouts)[index], track.channels = stored.channels.data();
+    for (PulseChannel& channel : stored.channels) {
+        channel.variance = 0, channel.is_held = channel.has_echoes = false;
+    }
     track.gain = stored.gains.data(), track.estimate = track.gain + antennas();
 }
 
 void SignalModel::supply(int64_t row, Complex gain, bool is_fixed) {
     Track& given = (track(row), tracks_[row]->track);
-    given.supplied = given.estimate[0] = gain, given.is_fixed = is_fixed;
+    given.supplied = gain, given.is_fixed = is_fixed;
+    // A pulse track's carrier is found from its own estimate, which a wrong gain must not steer.
+    if (!(is_fixed && given.layout)) given.estimate[0] = gain;
 }
 
 void SignalModel::estimate(Rows rows) {
-    read_each(rows, [&](Track& track, int) { model_kernels().estimate(context_, track); });
+    read_each(rows,
+              [&](Track& track, int) { model_kernels().estimate(context_, track, scratch()); });
 }
 
 double SignalModel::refit(Rows rows, double ridge) {
     std::vector<double> steps(rows.count + 1);
-    sweep(rows, true,
-          [&](Track& track, int k) { steps[k] = model_kernels().refit(context_, track, ridge); });
+    sweep(rows, true, [&](Track& track, int k) {
+        steps[k] = model_kernels().refit(context_, track, ridge, scratch());
+    });
     return *std::max_element(steps.begin(), steps.end());
 }
 
 void SignalModel::subtract(Rows rows) {
-    sweep(rows, false,
-          [&](Track& track, int) { model_kernels().hold(context_, track, track.estimate); });
+    sweep(rows, false, [&](Track& track, int) {
+        model_kernels().hold(context_, track, track.estimate, scratch());
+    });
 }
 
 void SignalModel::restore(Rows rows) {
     const Complex nothing[kMaxAntennas] = {};
-    sweep(rows, false, [&](Track& track, int) { model_kernels().hold(context_, track, nothing); });
+    sweep(rows, false,
+          [&](Track& track, int) { model_kernels().hold(context_, track, nothing, scratch()); });
 }
 
 void SignalModel::demodulate(Rows rows, const Guess& guess, const Demodulated& out) {
     const int length = codebook_.code_length, size = hypothesis_size();
     read_each(rows, [&](Track& track, ptrdiff_t k) {
-        thread_local std::vector<float> scratch;
-        scratch.resize(ModelKernels::kScratchFloats * antennas());
         float* __restrict llrs = out.llrs + k * length;
         model_kernels().demodulate(context_, track, guess,
-                                   {scratch.data(), llrs, out.information + k,
-                                    out.detection_llr + k, out.hypotheses + k * size});
+                                   {scratch(), llrs, out.information + k, out.detection_llr + k,
+                                    out.hypotheses + k * size});
         const int8_t* __restrict scrambler = track.shape.scrambler;
         for (int j = 0; j < length; ++j) llrs[j] *= scrambler[j];
     });
@@ -131,14 +145,25 @@ void SignalModel::reconstruct(Rows rows, const uint8_t* codewords, const double*
         int8_t signs[kMaxCodeLength];
         const uint8_t* bits = codewords + k * length;
         for (int j = 0; j < length; ++j) signs[j] = track.shape.scrambler[j] * (bits[j] ? -1 : 1);
-        model_kernels().reconstruct(context_, track, signs, hypotheses + k * size);
+        model_kernels().reconstruct(context_, track, signs, hypotheses + k * size, scratch());
     });
 }
 
 void SignalModel::forget_data(Rows rows) {
     restore(rows);
-    for (const Visit& visit : order_) std::fill_n(visit.track->signs, codebook_.code_length, 0);
+    for (const Visit& visit : order_) {
+        std::fill_n(visit.track->signs, codebook_.code_length, 0);
+        visit.track->sync.drift = 0;
+    }
     refit(rows, 0);
+}
+
+float* SignalModel::scratch() const {
+    thread_local std::vector<float> space;
+    const size_t needed = size_t{ModelKernels::kScratchFloats} * antennas() +
+                          3 * (codebook_.pilot_length + kMaxScattered);
+    space.resize(std::max(space.size(), needed));
+    return space.data();
 }
 
 // Neighbours then follow each other, and each thread keeps to its own end of the window.

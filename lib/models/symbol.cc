@@ -151,7 +151,7 @@ void fit_real_gain(const WindowView& window, Track& track, double) {
     *track.estimate = {float(max(fitted, 0.0)), 0}, *track.fisher = fisher;
 }
 
-void hold(const Context& context, Track& track, const Complex* gains) {
+void hold(const Context& context, Track& track, const Complex* gains, float*) {
     for (int antenna = 0; antenna < context.window.antennas; ++antenna) {
         const Span span(context.window, track, antenna);
         const Complex held = track.gain[antenna], step = gains[antenna] - held;
@@ -164,22 +164,22 @@ void hold(const Context& context, Track& track, const Complex* gains) {
 }
 
 template <auto Fit>
-void estimate(const Context& context, Track& track) {
+void estimate(const Context& context, Track& track, float*) {
     Fit(context.window, track, 0);
 }
 
 template <auto Fit>
-double refit(const Context& context, Track& track, double ridge) {
+double refit(const Context& context, Track& track, double ridge, float*) {
     Fit(context.window, track, ridge);
     double step = 0;
     for (int a = 0; a < context.window.antennas; ++a) {
         step = max(step, norm(track.estimate[a] - track.gain[a]) * track.fisher[a]);
     }
-    hold(context, track, track.estimate);
+    hold(context, track, track.estimate, nullptr);
     return step;
 }
 
-void reconstruct(const Context& context, Track& track, const int8_t* signs, const double*) {
+void reconstruct(const Context& context, Track& track, const int8_t* signs, const double*, float*) {
     __builtin_memcpy(track.signs, signs, track.shape.code_length);
     for (int antenna = 0; antenna < context.window.antennas; ++antenna) {
         const Span span(context.window, track, antenna);
@@ -253,12 +253,13 @@ void demodulate(const Context& context, const Track& track, const Guess& guess,
 }  // namespace
 
 ModelKernels symbol_kernels() {
-    return {0, estimate<fit_gains>, refit<fit_gains>, hold, demodulate<gather>, reconstruct};
+    return {0, 0, estimate<fit_gains>, refit<fit_gains>, hold, demodulate<gather>, reconstruct};
 }
 
 ModelKernels real_symbol_kernels() {
-    return {0,    estimate<fit_real_gain>, refit<fit_real_gain>,
-            hold, demodulate<gather_real>, reconstruct};
+    return {
+        0,          0, estimate<fit_real_gain>, refit<fit_real_gain>, hold, demodulate<gather_real>,
+        reconstruct};
 }
 
 }  // namespace ura::URA_ISA

@@ -21,13 +21,14 @@ PulseTables tables_of(py::handle given) {
     return {table("pulses", {T::kOffsets, T::kPhases + 1, 2 * T::kPulseTaps}),
             table("powers", {T::kPhases + 1, T::kShortTaps}),
             table("values", {T::kPhases + 1, 2 * T::kShortTaps}),
-            table("slopes", {T::kPhases + 1, 2 * T::kShortTaps}),
-            given.attr("curvature").cast<double>()};
+            table("analysis", {T::kPhases + 1, kChannelTaps, 2 * T::kAnalysisTaps}),
+            table("synthesis", {kChannelTaps, T::kDelays}),
+            given.attr("slope").cast<double>()};
 }
 
 SignalModel* make_model(Window& window, ModelKind kind, py::handle given_pilots,
                         py::handle given_patterns, py::handle given_scramblers, float amplitude,
-                        int packet_length, py::handle tables, ThreadPool* pool) {
+                        int packet_length, py::handle pulses, ThreadPool* pool) {
     const auto pilots = checked<ComplexFloat>(given_pilots, "pilots", {kAny, kAny});
     const auto patterns = checked<int32_t>(given_patterns, "patterns", {pilots.shape(0), kAny});
     const auto scramblers =
@@ -39,9 +40,17 @@ SignalModel* make_model(Window& window, ModelKind kind, py::handle given_pilots,
                   amplitude,
                   {complexes(pilots), complexes(pilots) + pilots.size()},
                   {patterns.data(), patterns.data() + patterns.size()},
-                  {scramblers.data(), scramblers.data() + scramblers.size()}};
-    return new SignalModel(window, kind, std::move(book),
-                           kind == ModelKind::kPulses ? tables_of(tables) : PulseTables{}, pool);
+                  {scramblers.data(), scramblers.data() + scramblers.size()},
+                  nullptr};
+    if (kind != ModelKind::kPulses) return new SignalModel(window, kind, std::move(book), {}, pool);
+    const auto places = checked<int32_t>(pulses.attr("places"), "places", {book.indices, kAny});
+    const auto symbols =
+        checked<ComplexFloat>(pulses.attr("symbols"), "symbols", {book.indices, places.shape(1)});
+    const Shape shape{book.pilot_length, book.code_length, packet_length, amplitude, {}, {}, {}};
+    book.layouts =
+        std::make_shared<PulseLayouts>(book.indices, shape, book.pilots.data(), places.shape(1),
+                                       places.data(), complexes(symbols));
+    return new SignalModel(window, kind, std::move(book), tables_of(pulses.attr("tables")), pool);
 }
 
 // Binds a method that takes rows alone.
@@ -136,16 +145,18 @@ double refit(SignalModel& model, py::handle given, double ridge) {
 }
 
 py::tuple demodulate(SignalModel& model, py::handle given, int refinements, float phase,
-                     int frequency_rank, float clock_factor) {
+                     int frequency_rank, float clock_factor, int motion, float tracking_energy) {
     const Rows rows = rows_of(given);
     Array<float> llrs({rows.count, model.codebook().code_length});
     Array<double> information(rows.count), detection_llr(rows.count);
     Array<double> hypotheses({rows.count, model.hypothesis_size()});
     {
         const WithoutGil released;
-        model.demodulate(rows, {refinements, phase, frequency_rank, clock_factor},
-                         {llrs.mutable_data(), information.mutable_data(),
-                          detection_llr.mutable_data(), hypotheses.mutable_data()});
+        model.demodulate(
+            rows,
+            {refinements, phase, frequency_rank, clock_factor, Motion(motion), tracking_energy},
+            {llrs.mutable_data(), information.mutable_data(), detection_llr.mutable_data(),
+             hypotheses.mutable_data()});
     }
     return py::make_tuple(llrs, information, detection_llr, hypotheses);
 }

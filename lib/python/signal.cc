@@ -39,6 +39,55 @@ py::tuple search(const Correlator& correlator, py::handle given_samples, py::han
     return py::make_tuple(metrics, choices);
 }
 
+Array<ComplexFloat> correlate(const Correlator& correlator, py::handle given, ThreadPool* pool) {
+    const auto samples = checked<ComplexFloat>(given, "samples", {kAny});
+    const py::ssize_t starts = samples.size() - correlator.span() + 1,
+                      stride = (starts + 15) / 16 * 16;
+    if (starts < 1 || starts > correlator.max_starts()) {
+        throw py::value_error("samples must cover a template, and fit the transform");
+    }
+    Array<ComplexFloat> sums({py::ssize_t{correlator.templates()}, stride});
+    {
+        const WithoutGil released;
+        correlator.correlate(complexes(samples), starts, stride, (Complex*)sums.mutable_data(),
+                             pool);
+    }
+    return sums;
+}
+
+py::tuple find_pilots(const Transform& transform, Window& window, py::handle given_pilots,
+                      py::handle given_indices, py::handle given_starts, float lowest,
+                      float highest, float threshold, ThreadPool* pool) {
+    const auto pilots = checked<ComplexFloat>(given_pilots, "pilots", {kAny, kAny});
+    const auto indices = checked<int64_t>(given_indices, "indices", {kAny});
+    const auto starts = checked<int64_t>(given_starts, "starts", {indices.size()});
+    const WindowView view = window.weighted();
+    const Fourier fourier = transform.fourier();
+    const int count = indices.size(), length = pilots.shape(1);
+    for (int k = 0; k < count; ++k) {
+        const double offset = starts.data()[k] - view.origin;
+        if (indices.data()[k] < 0 || indices.data()[k] >= pilots.shape(0) || offset < 1 ||
+            offset + 2 * length > view.length || length > fourier.size) {
+            throw py::value_error("a pilot lies outside the window, or exceeds the transform");
+        }
+    }
+    Array<double> metrics(count), frequencies(count);
+    {
+        const WithoutGil released;
+        share(pool, count, [&](int k) {
+            thread_local std::vector<Sixteen> scratch;
+            scratch.resize(std::max<size_t>(scratch.size(), fourier.size / 4));
+            const ptrdiff_t at = starts.data()[k] - int64_t(view.origin);
+            const PilotPeak peak = kernels().find_pilot(
+                {fourier, complexes(pilots) + indices.data()[k] * length, length, view.antennas,
+                 view.stride, view.residual + at, view.precision + at, lowest, highest, threshold,
+                 scratch.data()});
+            metrics.mutable_data()[k] = peak.metric, frequencies.mutable_data()[k] = peak.frequency;
+        });
+    }
+    return py::make_tuple(metrics, frequencies);
+}
+
 void advance(Window& window, py::handle given_samples, py::handle given_present) {
     const py::ssize_t antennas = window.layout().antennas, hop = window.layout().hop;
     const auto samples = checked<ComplexFloat>(given_samples, "samples", {antennas, hop});
@@ -93,9 +142,13 @@ Array<float> blocks(Window& window) {
 void bind_signal(py::module_& module) {
     py::class_<Correlator>(module, "Correlator")
         .def(py::init(&make_correlator), py::arg("templates"), py::arg("size"))
+        .def("correlate", correlate, "samples -> (templates, starts rounded up to 16)")
         .def("search", search, py::arg("samples"), py::arg("weights"), py::arg("threshold"),
              py::arg("pool"),
              "(streams, antennas, samples) -> metrics, templates (streams, starts)");
+    py::class_<Transform>(module, "Transform")
+        .def(py::init<int>(), py::arg("size"))
+        .def("find_pilots", find_pilots, "-> the metric and the frequency at each start");
     py::class_<Window>(module, "Window")
         .def(py::init([](int antennas, int behind, int ahead, int hop, int block, float depth,
                          bool has_pseudo, int64_t head, ThreadPool* pool) {

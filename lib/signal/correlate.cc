@@ -95,6 +95,20 @@ void inverse_transform(const Fourier& fourier, const Sixteen* in, Sixteen* scrat
         [=](int k, Point value) { store(out, k, value); });
 }
 
+void filter(const Fourier& fourier, const Sixteen* spectrum, const Sixteen* bank, Sixteen* scratch,
+            int count, Complex* out) {
+    const auto product = [=](unsigned k) {
+        const Point swapped = load(spectrum, k);
+        return load(bank, k) * Point{swapped.im, swapped.re};
+    };
+    transform(fourier, product, scratch, [=](int k, Point sum) {
+        if (k * kWidth >= count) return;
+        LooseFloats* pairs = (LooseFloats*)(out + k * kWidth);
+        pairs[0] = pick<zipped<kWidth, 0>>(sum.re, sum.im),
+        pairs[1] = pick<zipped<kWidth, 1>>(sum.re, sum.im);
+    });
+}
+
 void correlate(const CorrelationJob& job) {
     const Work work(job);
     for (int t = 0; t < job.fourier.size; ++t) work.best[t] = work.choices[t] = 0;

@@ -19,13 +19,9 @@ void put(Sixteen* values, size_t i, Complex value) {
 
 }  // namespace
 
-Correlator::Correlator(const Complex* templates, int count, int span, int size)
-    : templates_(count), span_(span), size_(size) {
+Transform::Transform(int size) : size_(size) {
     if (size < kLanes * kLanes || size > 1 << 22 || (size & (size - 1))) {
         throw std::invalid_argument("the transform's size must be a power of two from 2^8 to 2^22");
-    }
-    if (count < 1 || span < 1 || span > size) {
-        throw std::invalid_argument("there must be templates, and they must fit the transform");
     }
     const int longest = size / 4;  // of the transforms within a lane
     twiddles_.resize(2 * longest);
@@ -39,7 +35,13 @@ Correlator::Correlator(const Complex* templates, int count, int span, int size)
                 phasor(double(n) * lane / size));
         }
     }
+}
 
+Correlator::Correlator(const Complex* templates, int count, int span, int size)
+    : transform_(size), templates_(count), span_(span), size_(size) {
+    if (count < 1 || span < 1 || span > size) {
+        throw std::invalid_argument("there must be templates, and they must fit the transform");
+    }
     // The conjugate of a spectrum is the inverse transform of the conjugate.
     const size_t points = size / kLanes;
     std::vector<Sixteen> padded(points), scratch(points);
@@ -64,6 +66,26 @@ void Correlator::search(const WeightedSamples& block, int starts, float threshol
     kernels().correlate({fourier(), bank_.data(), templates_, span_, power_, block.antennas,
                          block.stride, block.samples, block.weights, starts, threshold,
                          scratch.data(), metrics, choices});
+}
+
+void Correlator::correlate(const Complex* samples, int starts, ptrdiff_t stride, Complex* out,
+                           ThreadPool* pool) const {
+    const size_t points = size_ / kLanes;
+    const auto space = [&](size_t first) {
+        thread_local std::vector<Sixteen> scratch;
+        scratch.resize(std::max(scratch.size(), 2 * points));
+        return &scratch[first];
+    };
+    // Swapping real and imaginary parts before and after makes an inverse transform a forward one.
+    Sixteen* spectrum = space(points);
+    const int length = starts + span_ - 1;
+    for (int i = 0; i < length; ++i) put(spectrum, i, {samples[i].im, samples[i].re});
+    for (int i = length; i < size_; ++i) put(spectrum, i, {});
+    kernels().inverse_transform(fourier(), spectrum, space(0), spectrum);
+    share(pool, templates_, [&](int t) {
+        kernels().filter(fourier(), spectrum, &bank_[t * points], space(0), starts,
+                         out + t * stride);
+    });
 }
 
 }  // namespace ura

@@ -31,14 +31,37 @@ inline Complex operator*(Complex a, Complex b) {
 inline Complex conj(Complex a) { return {a.re, -a.im}; }
 inline float norm(Complex a) { return a.re * a.re + a.im * a.im; }
 
-// exp(2 pi j cycles) within 1e-5, for fewer than 2^20 cycles.
-inline Complex phasor(double cycles) {
-    const int nearest = static_cast<int>(cycles + (0x1p20 + 0.5)) - (1 << 20);
-    const float x = static_cast<float>(cycles - nearest) * static_cast<float>(kPi), s = x * x;
+// exp(2 pi j cycles) within 1e-5, for fewer than 2^30 cycles.
+inline Complex phasor(float cycles) {
+    const int nearest = static_cast<int>(cycles + __builtin_copysignf(0.5f, cycles));
+    const float x = (cycles - nearest) * static_cast<float>(kPi), s = x * x;
     const Complex half{
         1 + s * (-1 / 2.f + s * (1 / 24.f + s * (-1 / 720.f + s * (1 / 41400.f)))),
         x * (1 + s * (-1 / 6.f + s * (1 / 120.f + s * (-1 / 5040.f + s * (1 / 371000.f)))))};
     return half * half;
+}
+
+// exp(x) for x >= 0, so that its inverse is right within 1e-4.
+inline float rough_exp(float x) {
+    x = min(x, 40.f) / 4;
+    const float root = 1 + x * (1 + x * (1 / 2.f + x * (1 / 6.f + x * (1 / 20.f))));
+    return (root * root) * (root * root);
+}
+
+// E[x | L] = tanh(L / 2) for a BPSK symbol x.
+inline float soft_decision(float llr) {
+    return __builtin_copysignf(1 - 2 / (1 + rough_exp(__builtin_fabsf(llr))), llr);
+}
+
+// The sum of the complex numbers in a vector of floats.
+template <class Vector>
+inline Complex sum_of_pairs(const Vector& values) {
+    typedef float Four __attribute__((vector_size(16)));
+    Four sum{};
+    for (unsigned i = 0; i < sizeof(Vector) / sizeof(float); i += 4) {
+        sum += Four{values[i], values[i + 1], values[i + 2], values[i + 3]};
+    }
+    return {sum[0] + sum[2], sum[1] + sum[3]};
 }
 
 }  // namespace ura::URA_ISA

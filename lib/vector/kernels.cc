@@ -7,6 +7,8 @@ const Kernels kKernels{list_decode,
                        information_density,
                        correlate,
                        inverse_transform,
+                       filter,
+                       find_pilot,
                        add_block,
                        weigh_block,
                        {symbol_kernels(), real_symbol_kernels(), pulse_kernels()}};

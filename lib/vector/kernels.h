@@ -12,9 +12,18 @@ ListDecode list_decode;
 InformationDensity information_density;
 Correlate correlate;
 InverseTransform inverse_transform;
+Filter filter;
+FindPilot find_pilot;
 AddBlock add_block;
 WeighBlock weigh_block;
 ModelKernels symbol_kernels(), real_symbol_kernels(), pulse_kernels();
+
+struct LlrSummary {
+    double information;  // in bits
+    double log_cosh;     // the sum of log cosh(L / 2)
+};
+// Also limits the LLRs.
+LlrSummary summarise(float* llrs, int length);
 
 // BPSK LLRs from gathered symbols, given each antenna's gain and its Fisher information.
 void demap(const Shape& shape, int antennas, const Symbols& symbols, const Complex* gains,

@@ -151,7 +151,7 @@ def test_noise_alone_brings_no_advice():
     [
         ({"samp_rate": 200e3}, "sample rate must be from 250,000"),
         ({"settings": gr_ura.ReceiverSettings(tuning_offset_hz=1e5)}, "outside the 250,000"),
-        ({"antennas": 2}, "one antenna"),
+        ({"settings": gr_ura.ReceiverSettings(spread_ppm=25, carrier_hz=5e9)}, "matched filter"),
     ],
 )
 def test_impossible_set_ups_are_refused(arguments, words):

@@ -7,6 +7,7 @@ from typing import Any
 from gr_ura.blocks.support.callers import caller_with
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, load_profile
+from gr_ura.profile.profile import MAX_OFFSET
 from gr_ura.profile.schemes import plugins
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.channel_model import RECEIVER_FAULTS, ChannelModel
@@ -137,13 +138,13 @@ def _check_shared(parameters: Mapping[str, Any]) -> None:
 
 def _check_receiver(chosen: Profile, settings: ReceiverSettings, rate: float) -> None:
     """What a receiver would refuse when it is made, which takes too long for every edit."""
-    if chosen.antennas > 1 and (chosen.supports("carrier") or chosen.real_valued):
+    if chosen.antennas > 1 and not chosen.supports("antennas"):
         raise UraError(f"antennas must be 1 for profile {chosen.name}, not {chosen.antennas}")
     if not chosen.supports("carrier"):
         return
     room = (rate - chosen.bandwidth_hz(rate)) / 2
     if abs(settings.tuning_offset_hz) > room:
         raise UraError(f"tuning_offset_hz must be within {room:,.0f} Hz at {rate:,.0f} S/s")
-    widest = 1e6 * chosen.symbol_rate / 4 / settings.carrier_hz
-    if (settings.spread_ppm or 0) > widest:
+    widest = 1e6 * MAX_OFFSET * chosen.symbol_rate / settings.carrier_hz
+    if settings.spread_ppm > widest:
         raise UraError(f"spread_ppm must be at most {widest:.3g} at this carrier and symbol rate")

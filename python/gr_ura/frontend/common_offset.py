@@ -1,48 +1,60 @@
-"""What the decoded packets say of the receiver's own oscillator."""
+"""What the decoded packets say of the carrier and clock offset that all devices have in common."""
 
 from collections import deque
 
-from gr_ura.arrays import Scalar
-
-_REMEMBERED = 100  # packets
+_REMEMBERED = 64  # packets: their median is within an eighth of the spread, RMS
 _MARGIN = 0.1  # of the spread: room for the common offset to wander
-_FIRST_CLOCK_DEVIATION, _LEAST_CLOCK_DEVIATION = 40e-6, 3e-6
+# The clock's error about what the carrier predicts: a cheap crystal's at first, and at last what
+# temperature and a synthesiser's rounding leave.
+_FIRST_CLOCK_DEVIATION, _MIN_CLOCK_DEVIATION = 40e-6, 3e-6
+_CLOCK_MEMORY = 20  # packets
 
 
 class CommonOffset:
-    """Follows the offset and the clock error common to all devices. Offsets are in hertz."""
+    """Offsets are in hertz. Order statistics keep a stray device from moving the estimates."""
 
-    def __init__(self, carrier_hz: float, spread_ppm: float, guess_hz: float = 0.0) -> None:
-        self.spread_hz = spread_ppm * 1e-6 * carrier_hz
+    def __init__(self, carrier_hz: float, guess_hz: float = 0.0) -> None:
         self.packets = 0
-        self._carrier_hz = carrier_hz
-        self._offsets = deque([guess_hz], _REMEMBERED)
-        self._clock_bias = 0.0
+        self._carrier_hz, self._clock_bias = carrier_hz, 0.0
+        self._offsets, self._sorted = deque([guess_hz], _REMEMBERED), [guess_hz]
 
-    def observe(self, offset_hz: float, clock: float) -> None:
+    def observe(self, offsets_hz: list[float], clocks: list[float]) -> None:
         if not self.packets:
             self._offsets.clear()
-        self.packets += 1
+        for offset_hz, clock in zip(offsets_hz, clocks, strict=True):
+            self.packets += 1
+            error = clock - self.expected_clock(offset_hz)
+            self._clock_bias += error / min(self.packets, _CLOCK_MEMORY)
+        self._offsets.extend(offsets_hz)
+        self._sorted = sorted(self._offsets)
+
+    def expect(self, offset_hz: float) -> None:
+        """A pilot was seen here, but nothing decoded."""
         self._offsets.append(offset_hz)
-        while max(self._offsets) - min(self._offsets) > 4 * self.spread_hz:
-            self._offsets.popleft()
-        self._clock_bias += (clock - self.expected_clock(offset_hz)) / min(self.packets, 20)
+        self._sorted = sorted(self._offsets)
 
     @property
     def offset_hz(self) -> float:
-        return (min(self._offsets) + max(self._offsets)) / 2
+        """The median."""
+        return (
+            self._sorted[len(self._sorted) // 2] + self._sorted[(len(self._sorted) - 1) // 2]
+        ) / 2
 
     @property
-    def band(self) -> tuple[float, float]:
-        """Where a device can be, if it and all the recent ones are within the spread."""
-        seen = max(self._offsets) - min(self._offsets)
-        reach = max(2 * self.spread_hz - seen / 2, seen / 2) + _MARGIN * self.spread_hz
-        return self.offset_hz - reach, self.offset_hz + reach
+    def quartiles(self) -> tuple[float, float]:
+        rank = len(self._sorted) // 4
+        return self._sorted[rank], self._sorted[-1 - rank]
 
-    def expected_clock(self, offset_hz: Scalar) -> Scalar:
+    def band(self, spread_hz: float) -> tuple[float, float]:
+        """Where a device can be, if it and all the recent ones are within a spread."""
+        low, high = self._sorted[0], self._sorted[-1]
+        margin = max(2 * spread_hz - (high - low), 0) + _MARGIN * spread_hz
+        return low - margin, high + margin
+
+    def expected_clock(self, offset_hz: float) -> float:
         """One crystal drives carrier and clock. The bias covers a mistuned or wrong carrier."""
         return offset_hz / self._carrier_hz + self._clock_bias
 
     @property
     def clock_deviation(self) -> float:
-        return max(_LEAST_CLOCK_DEVIATION, _FIRST_CLOCK_DEVIATION / (1 + self.packets) ** 0.5)
+        return max(_MIN_CLOCK_DEVIATION, _FIRST_CLOCK_DEVIATION / (1 + self.packets) ** 0.5)

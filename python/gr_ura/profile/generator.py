@@ -41,3 +41,13 @@ def complex_gaussian(words: Array) -> Array:
 def qpsk(words: Array) -> Array:
     """One unit-modulus value for each word, from its two highest bits."""
     return np.exp(0.5j * np.pi * ((words >> np.uint64(62)) + 0.5))
+
+
+def bpsk(words: Array) -> Array:
+    """+1 or -1 for each word, from its highest bit."""
+    return 1.0 - 2.0 * (words >> np.uint64(63))
+
+
+def rotated_bpsk(words: Array) -> Array:
+    """The same, with every second one in quadrature: pi/2-BPSK."""
+    return bpsk(words) * np.where(np.arange(words.shape[-1]) % 2, 1j, 1)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 MAX_ANTENNAS = 64
 MAX_SAMPLES_PER_SYMBOL = 1000
 PULSE_HALF_SPAN = 8  # symbols on each side of a pulse's centre
+MAX_OFFSET = 0.4  # of the symbol rate: a matched filter that is this far off loses 3.6 dB
 _NOT_ON_THE_AIR = ("name", "antennas")
 
 Capability = Literal[

@@ -11,6 +11,7 @@ from gr_ura.profile.schemes import scheme_of
 if TYPE_CHECKING:
     from gr_ura.receive.driver import Driver, Setup
 
+MAX_SPREAD_PPM = 25  # an ordinary crystal, over temperature
 ALGORITHMS = ("default", "paper")
 # The fields that each kind of receiver reads. The last are read for any profile with a carrier.
 CANCELLATION_SETTINGS = frozenset({"list_size", "threads", "redetect", "max_delay"})
@@ -38,7 +39,7 @@ class ReceiverSettings(Checked):
     tuning_offset_hz: float = 0.0  # where the signal is meant to lie in the input
     carrier_hz: float = 868e6
     ppm: float | None = None  # the most that our own crystal errs; None searches 100 kHz each way
-    spread_ppm: float = 2.0  # the most that the devices' crystals err
+    spread_ppm: float = 2.0  # of the devices' crystals, for searches that cannot find it
 
     # The `paper` algorithms. Each scheme uses those that its paper has.
     outer_window: int = 5  # N_s
@@ -60,7 +61,7 @@ class ReceiverSettings(Checked):
         "tuning_offset_hz": (-1e9, 1e9),
         "carrier_hz": (1e5, 1e11),
         "ppm": (0, 1000),
-        "spread_ppm": (0, 25),
+        "spread_ppm": (0, MAX_SPREAD_PPM),
         "load": (0, 5000),
         "noise_power": (0, 1e30),
     }

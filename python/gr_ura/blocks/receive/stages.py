@@ -95,7 +95,7 @@ class pilot_correlator(_PilotStage):
         false_alarms: float = 1.0,
         tuning_offset_hz: float = ReceiverSettings.tuning_offset_hz,
         carrier_hz: float = ReceiverSettings.carrier_hz,
-        spread_ppm: float | None = ReceiverSettings.spread_ppm,
+        spread_ppm: float = ReceiverSettings.spread_ppm,
         settings: Settings = None,
     ) -> None:
         settings = receiver_settings(
@@ -128,7 +128,7 @@ class lmmse_estimator(_PilotStage):
         *,
         tuning_offset_hz: float = ReceiverSettings.tuning_offset_hz,
         carrier_hz: float = ReceiverSettings.carrier_hz,
-        spread_ppm: float | None = ReceiverSettings.spread_ppm,
+        spread_ppm: float = ReceiverSettings.spread_ppm,
         settings: Settings = None,
     ) -> None:
         settings = receiver_settings(

@@ -72,5 +72,5 @@ class Tunable:
     def set_carrier_hz(self, carrier_hz: float) -> None:
         self._changes.ask(carrier_hz=carrier_hz)
 
-    def set_spread_ppm(self, spread_ppm: float | None) -> None:
+    def set_spread_ppm(self, spread_ppm: float) -> None:
         self._changes.ask(spread_ppm=spread_ppm)

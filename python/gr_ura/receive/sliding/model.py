@@ -7,6 +7,7 @@ symbols are subtracted, and unknown ones count as variance.
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -53,6 +54,14 @@ class Candidates(NamedTuple):
         return select(self, (-self.metric).argsort(kind="stable")[:count])
 
 
+class Motion(IntEnum):
+    """Whether a gain may change within a packet."""
+
+    NONE = 0
+    IF_SEEN = 1  # it is smoothed, and its phase is tracked if it proves unsteady
+    TRACKED = 2
+
+
 class Guess(NamedTuple):
     """One way to demodulate a track."""
 
@@ -60,6 +69,8 @@ class Guess(NamedTuple):
     phase: float = 0.0  # added to the gain's, in radians
     frequency_rank: int = 0  # 0 is the likeliest
     clock_factor: float = 1.0  # times the expected clock error
+    motion: Motion = Motion.NONE
+    tracking_energy: float = 0.0  # over the interference: less is not worth tracking
 
 
 class Demodulated(NamedTuple):
@@ -89,6 +100,7 @@ class SignalModel(ABC):
     scale = 1.0  # input samples to one of the window's
     noise_scale = 1.0  # the input's noise power over the window's
     resolution = (0.0, 0.0)  # tracks of one index this close in start and frequency are one
+    echo_span = 0.0  # and so are those with one word whose starts are this close
     stretches_per_search = 1  # how many hops of starts cost as much to search as one
 
     first_guess = Guess()
@@ -101,7 +113,7 @@ class SignalModel(ABC):
         extent: Extent,
         waveform: tuple[Array, Array, float],
         detection_span: int,
-        tables: object = None,
+        pulses: object = None,
     ) -> None:
         """`waveform` is the pilots, the patterns and the data's amplitude, at a mean power of 1.
 
@@ -124,7 +136,7 @@ class SignalModel(ABC):
         pilots, patterns, amplitude = waveform
         self._tracks = _kernels.SignalModel(
             *(self.window, self.kind, pilots, patterns, self._book.scrambler_signs, amplitude),
-            *(self.profile.packet_length, tables, self._pool),
+            *(self.profile.packet_length, pulses, self._pool),
         )
         self.starts, self.indices = self._tracks.starts, self._tracks.indices
         self.metrics = self._tracks.metrics  # the detector's, from the latest estimate
@@ -164,7 +176,8 @@ class SignalModel(ABC):
         llrs = self.metrics(rows)
         faint = (llrs < clear).nonzero()[0]
         if len(faint):
-            llrs[faint] = self.demodulate(rows[faint], self.first_guess).detection_llr
+            guess = self.first_guess._replace(motion=Motion.NONE)
+            llrs[faint] = self.demodulate(rows[faint], guess).detection_llr
         return llrs
 
     def subtract(self, rows: Array) -> None:
@@ -195,7 +208,7 @@ class SignalModel(ABC):
     def demodulate(self, rows: Array, guess: Guess) -> Demodulated:
         """Weigh each data symbol by the interference that it meets. Nothing changes."""
         if not self.settings.refine_gains:
-            guess = guess._replace(refinements=0, phase=0.0)
+            guess = guess._replace(refinements=0, phase=0.0, motion=Motion.NONE)
         return Demodulated(*self._tracks.demodulate(rows, *guess))
 
     def reconstruct(self, rows: Array, codewords: Array, hypotheses: Array) -> None:
@@ -209,6 +222,10 @@ class SignalModel(ABC):
     def coinciding(self, rows: Array, others: Array) -> Array:
         """The pairs (position in `rows`, other row) that cannot be told apart, as (pairs, 2)."""
         return self._tracks.coinciding(rows, others, *self.resolution)
+
+    def echoing(self, rows: Array, others: Array) -> Array:
+        """The same for tracks that are one packet if they have one word."""
+        return self._tracks.coinciding(rows, others, self.echo_span, self.resolution[1])
 
     def learn(self, rows: Array) -> None:  # noqa: B027
         """These tracks have been delivered."""

@@ -91,19 +91,23 @@ class Tracks:
     def cancel(self, rows: Array, words: Decoded, hypotheses: Array) -> tuple[Array, Array]:
         """Hold the words of open tracks, and subtract them. Returns the new rows and the repeated.
 
-        A word that an earlier track has in the same place is what its cancellation left behind.
-        The new track is closed, and the earlier one is returned as repeated, to be fitted again.
+        A word that an earlier or stronger track has in the same place is its echo, or what its
+        cancellation left. Its track is closed, and the other is returned, to be fitted again.
         """
-        pairs = self.model.coinciding(rows, self.rows(HELD, DELIVERED))
-        if len(pairs):
-            pairs = pairs[(words.data[pairs[:, 0]] == self._bodies[pairs[:, 1]]).all(axis=1)]
-            self.close(rows[np.unique(pairs[:, 0])])
-            kept = self._status[rows].nonzero()[0]
-            rows, words, hypotheses = rows[kept], select(words, kept), hypotheses[kept]
+        model, is_earlier = self.model, self._status[: self._used] > OPEN
         self._status[rows], self._bodies[rows] = HELD, words.data
+        pairs = model.echoing(rows, self.rows(HELD, DELIVERED))
+        repeated = rows[:0]
+        if len(pairs) > len(rows):  # each is paired with itself
+            ours, theirs = rows[pairs[:, 0]], pairs[:, 1].copy()
+            is_weaker = is_earlier[theirs] | (model.metrics(ours) < model.metrics(theirs))
+            is_echo = is_weaker & (self._bodies[ours] == self._bodies[theirs]).all(axis=1)
+            self.close(np.unique(ours[is_echo]))
+            repeated, kept = theirs[is_echo], self._status[rows].nonzero()[0]
+            rows, words, hypotheses = rows[kept], select(words, kept), hypotheses[kept]
         self._codewords[rows] = words.codewords
         self.model.reconstruct(rows, self.codewords(rows), hypotheses)
-        return rows, pairs[:, 1]
+        return rows, repeated
 
     def reopen(self, rows: Array) -> None:
         """Take back held words."""

@@ -14,7 +14,12 @@ from gr_ura.profile.generator import Purpose
 from gr_ura.profile.polar_coded import PolarCodedProfile
 
 _MAX_CODEBOOK_ENTRIES = 2**22
-_PILOT_SYMBOLS = {"gaussian": generator.complex_gaussian, "qpsk": generator.qpsk}
+_MAX_KNOWN_SYMBOLS = 256  # as include/ura/pulses.h has room for
+_PILOT_SYMBOLS = {
+    "pi/2-bpsk": generator.rotated_bpsk,
+    "gaussian": generator.complex_gaussian,
+    "qpsk": generator.qpsk,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,23 +32,36 @@ class FadingProfile(PolarCodedProfile):
     power_ratio: float = 1.0  # of the last index to the first, in geometric steps
     pulse: str = "none"  # "none" is one sample per symbol
     rolloff: float = 0.25
+    known_symbols: int = 0  # scattered among the data, to anchor a moving phase
+    modulation: str = "bpsk"  # "pi/2-bpsk" puts neighbours in quadrature, which lowers the peaks
 
     scheme = "fading"
     capabilities = frozenset({"antennas", "polar_code", "odma_pattern", "pilot_detection"})
-    _integers: ClassVar = {"index_bits": (0, 8), "pilot_length": (16, 100_000)}
+    _integers: ClassVar = {
+        "index_bits": (0, 8),
+        "pilot_length": (16, 100_000),
+        "known_symbols": (0, _MAX_KNOWN_SYMBOLS),
+    }
     _numbers: ClassVar = {
         "pilot_share": (0.01, 0.99),
         "power_ratio": (1, 1000),
         "rolloff": (0.1, 0.5),
     }
-    _choices: ClassVar = {"pilot": tuple(_PILOT_SYMBOLS), "pulse": ("none", "rrc")}
+    _choices: ClassVar = {
+        "pilot": tuple(_PILOT_SYMBOLS),
+        "pulse": ("none", "rrc"),
+        "modulation": ("bpsk", "pi/2-bpsk"),
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.pilot_length + self.code_length > self.packet_length:
+        if self.pulse == "none" and (self.known_symbols or self.modulation != "bpsk"):
+            raise UraError('known_symbols and modulation are for a profile with pulse = "rrc"')
+        if self.pilot_length + self.code_length + self.known_symbols > self.packet_length:
+            known = f", known_symbols = {self.known_symbols}" if self.known_symbols else ""
             raise UraError(
-                f"pilot_length = {self.pilot_length} and code_length = {self.code_length} do not "
-                f"fit packet_length = {self.packet_length}"
+                f"pilot_length = {self.pilot_length}{known} and code_length = {self.code_length} "
+                f"do not fit packet_length = {self.packet_length}"
             )
         if self.index_count * self.packet_length > _MAX_CODEBOOK_ENTRIES:
             raise UraError(
@@ -65,6 +83,8 @@ class FadingCodebook(Codebook):
     pilots          complex64 (indices, pilot_length): the columns of A
     patterns        int32 (indices, code_length): where in the packet each code bit goes
     data_amplitude  the square root of P_d
+    places          int32 (indices, code_length + known_symbols): the pattern, then the known ones
+    symbols         complex64, the same shape: what is sent there for a bit of 0, or as known
     """
 
     code: PolarCode
@@ -77,13 +97,20 @@ class FadingCodebook(Codebook):
             self.draw(Purpose.PILOT, indices, profile.pilot_length)
         )
         pilots *= np.sqrt(pilot_energy) / np.linalg.norm(pilots, axis=1, keepdims=True)
-        patterns = self.choose_positions(
-            Purpose.PATTERN, indices, profile.code_length, length - profile.pilot_length
+        bits, count = profile.code_length, profile.code_length + profile.known_symbols
+        places = profile.pilot_length + self.choose_positions(
+            Purpose.PATTERN, indices, count, length - profile.pilot_length
         )
         self.code = profile.make_code()
         self.pilots: Array = pilots.astype(np.complex64)
-        self.patterns: Array = (patterns + profile.pilot_length).astype(np.int32)
-        self.data_amplitude: float = ((length - pilot_energy) / profile.code_length) ** 0.5
+        self.places: Array = _known_last(places, profile.known_symbols).astype(np.int32)
+        self.patterns: Array = np.ascontiguousarray(self.places[:, :bits])
+        self.data_amplitude: float = ((length - pilot_energy) / count) ** 0.5
+        symbols = np.full(places.shape, self.data_amplitude, np.complex64)
+        symbols[:, bits:] *= generator.bpsk(self.draw(Purpose.SCRAMBLER, indices, count)[:, bits:])
+        if profile.modulation == "pi/2-bpsk":
+            symbols[self.places % 2 == 1] *= 1j
+        self.symbols: Array = symbols
         powers = np.geomspace(1, profile.power_ratio, len(indices))
         self._powers = powers / powers.mean()
 
@@ -92,10 +119,19 @@ class FadingCodebook(Codebook):
 
     def place_data(self, index: int, code_bits: Array) -> Array:
         symbols = np.zeros(self.profile.packet_length, np.complex64)
-        amplitude = self.data_amplitude * self._powers[index] ** 0.5
-        symbols[self.patterns[index]] = np.where(code_bits, -amplitude, amplitude)
+        symbols[self.places[index]] = self.symbols[index] * np.float32(self._powers[index] ** 0.5)
+        symbols[self.patterns[index][code_bits != 0]] *= -1
         return symbols
 
     def add_pilot(self, index: int, symbols: Array) -> Array:
         pilot = self.pilots[index] * np.float32(self._powers[index] ** 0.5)
         return np.concatenate([pilot, symbols[len(pilot) :]])
+
+
+def _known_last(places: Array, known: int) -> Array:
+    """Move some places, evenly spread by their rank in time, to the end of each row."""
+    if not known:
+        return places
+    chosen = np.sort(places)[:, (2 * np.arange(known) + 1) * places.shape[1] // (2 * known)]
+    rest = [row[~np.isin(row, last)] for row, last in zip(places, chosen, strict=True)]
+    return np.hstack([rest, chosen])

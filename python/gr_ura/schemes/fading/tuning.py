@@ -2,11 +2,13 @@
 
 import dataclasses
 import math
+from typing import cast
 
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.sliding.model import metric_threshold
 from gr_ura.receive.sliding.tuning import Pace, Tuning
 from gr_ura.schemes.fading.profile import FadingProfile
+from gr_ura.schemes.fading.radio.pattern_search import has_clear_pattern
 
 # In light traffic nothing waits for a hard packet, so it can be left until it is easy.
 _RELAXED = Pace(2.4, 1.5, 1.06, 3, (8, 32), newest_metric=3.5)
@@ -67,13 +69,17 @@ def pulse_tuning(setup: Setup) -> Tuning:
     """A peak over many frequencies is larger by chance, so the thresholds are higher."""
     tuning = symbol_tuning(setup, 6e-5)
     relaxed = ((_BUSY, _RELAXED),) if setup.settings.max_delay > 2 else ()
+    if has_clear_pattern(cast(FadingProfile, setup.profile)):
+        # The pattern weeds out false peaks, so every search can take faint pilots.
+        faint = min(tuning.peak_metric, tuning.last_peak_metric)
+        tuning = dataclasses.replace(tuning, peak_metric=faint, last_peak_metric=faint)
     return dataclasses.replace(
         tuning,
         opening_llr=22,
         last_opening_llr=22,
         hopeless_llr=22,
         closing_llr=15,
-        clear_metric=44,
+        clear_metric=28,
         paces=relaxed + tuning.paces[1:],
         min_margin=tuning.min_margin + 1,
     )

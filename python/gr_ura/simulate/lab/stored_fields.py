@@ -17,8 +17,9 @@ _FIRST_FIELDS = {
         outer_iterations margin omp_iterations soft_iterations reestimate cancel load
         noise_power""",
     "Profile": """name message_bits length_byte packet_length index_bits code_length symbol_rate
-        seed antennas crc_bits modulation pilot pilot_length pilot_share pilot_span power_groups
+        seed antennas crc_bits pilot pilot_length pilot_share pilot_span power_groups
         power_levels power_ratio preamble_length preamble_share pulse rolloff""",
+    "SyncProfile": "modulation",
 }
 
 

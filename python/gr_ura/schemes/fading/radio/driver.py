@@ -7,7 +7,6 @@ packets in flight are not lost.
 from typing import cast
 
 from gr_ura.arrays import Array
-from gr_ura.frontend.common_offset import CommonOffset
 from gr_ura.frontend.front_end import LEAD_SYMBOLS, REPLAYED_HOPS
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.hops import HopBuffer
@@ -29,7 +28,7 @@ class RadioDriver(Driver):
         self._tuner, self._front_end, self._recipe = tuner, tuner.front_end, recipe
         self._adviser = Adviser(setup, tuner.front_end, tuner.scanner)
         self._echoes = EchoFilter(profile, setup.samp_rate, settings.max_delay + REPLAYED_HOPS)
-        hop = profile.duration_samples(setup.samp_rate)
+        self._hop = hop = profile.duration_samples(setup.samp_rate)
         self._hops, self._position = HopBuffer(setup.antennas, hop), 0
         self._open_window(0)
         self._scale = self._window.model.scale
@@ -48,7 +47,6 @@ class RadioDriver(Driver):
             self._adviser.advise()
         self._adviser.reset()
         self._front_end.begin(self._position)
-        self._tuner.tune(self._tuner.common)
         self._open_window(end)
         return packets
 
@@ -61,19 +59,22 @@ class RadioDriver(Driver):
     def _step(self, samples: Array, present: Array) -> list[Packet]:
         packets = self._window.push(self._front_end.push(samples, present))
         is_idle = not (packets or any(list(self._echoes.recent)[-_IDLE_HOPS:]))
-        if common := self.setup.settings.redetect and self._tuner.better_offset(is_idle):
-            packets += self._retune(common)
+        offset_hz = self._tuner.better_offset(is_idle) if self.setup.settings.redetect else None
+        if offset_hz is not None:
+            packets += self._retune(offset_hz)
         if packets:
             self._adviser.reset()
         elif present.mean() > _MOSTLY_ABSENT:
             self._adviser.watch(samples[0, present[0]], self._front_end.history[-1][0])
         return self._report(packets)
 
-    def _retune(self, common: CommonOffset) -> list[Packet]:
+    def _retune(self, offset_hz: float) -> list[Packet]:
         old, stop = self._window, self._window.residual_stop
         old.residual_stop = min(stop, self._front_end.first_kept)
-        packets = old.flush()
-        self._tuner.tune(common)
+        # Those that are still arriving are better decoded from the replay.
+        latest = self._front_end.position * self._scale - self._hop
+        packets = [each for each in old.flush() if each.start <= latest]
+        self._front_end.tune(offset_hz)
         self._open_window(old.residual_position)
         self._window.residual_stop = stop
         return packets + self._window.push(self._front_end.replay())

@@ -1,7 +1,9 @@
 """Telling a new packet from an echo of one, or from one that was delivered before a replay."""
 
-from collections import defaultdict, deque
+from bisect import bisect
+from collections import deque
 from itertools import chain
+from operator import attrgetter
 
 from gr_ura.receive.results import Packet
 from gr_ura.schemes.fading.profile import FadingProfile
@@ -9,6 +11,7 @@ from gr_ura.schemes.fading.profile import FadingProfile
 _FAINT_ECHO = 0.03  # in amplitude, so 30 dB down: filters ring, and long paths are weak
 _BARELY_DECODED_DB = 3.0  # of Eb/N0: 2 dB above the code's limit
 _LONGEST_ECHO = 12  # symbols: 96 microseconds at 125 kBd, or 29 km
+_START = attrgetter("start")
 
 
 class EchoFilter:
@@ -20,26 +23,26 @@ class EchoFilter:
 
     def keep_new(self, packets: list[Packet]) -> list[Packet]:
         """One hop's packets, in order of their starts."""
-        known, fresh = defaultdict(list), []
-        for packet in chain(*self.recent) if packets else ():
-            known[packet.payload].append(packet)
+        known = sorted(chain(*self.recent) if packets else (), key=_START)
+        starts, fresh = list(map(_START, known)), []
         for packet in sorted(packets, key=lambda each: -abs(each.gain)):
-            # A barely decoded word in another's place is mostly its echo, wrongly decoded.
-            is_weak = packet.ebn0_db < _BARELY_DECODED_DB
-            others = chain(*known.values()) if is_weak else known[packet.payload]
-            if not any(self._is_echo(packet, other) for other in others):
-                known[packet.payload].append(packet)
+            first, stop = (bisect(starts, packet.start + gap) for gap in (-self._far, self._far))
+            if not any(self._is_echo(packet, other) for other in known[first:stop]):
+                place = bisect(starts, packet.start)
+                starts.insert(place, packet.start)
+                known.insert(place, packet)
                 fresh.append(packet)
-        fresh.sort(key=lambda each: each.start)
+        fresh.sort(key=_START)
         self.recent.append(fresh)
         return fresh
 
     def _is_echo(self, packet: Packet, original: Packet) -> bool:
-        gap = abs(packet.start - original.start)
-        if gap > self._far or packet.index != original.index:
+        if packet.payload == original.payload:
+            if abs(packet.gain) < _FAINT_ECHO * abs(original.gain):
+                return True
+        # A barely decoded word in another's place is mostly its echo, wrongly decoded.
+        elif packet.ebn0_db >= _BARELY_DECODED_DB or packet.index != original.index:
             return False
-        is_faint = abs(packet.gain) < _FAINT_ECHO * abs(original.gain)
-        if is_faint and packet.payload == original.payload:
-            return True
+        gap = abs(packet.start - original.start)
         apart_hz = abs((packet.offset_hz or 0) - (original.offset_hz or 0))
         return gap <= self._near and apart_hz < self._resolution_hz

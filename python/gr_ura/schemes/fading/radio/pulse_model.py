@@ -1,70 +1,97 @@
-"""The signal model for packets that each have their own delay, frequency and clock."""
+"""The signal model for real radios: each packet has its own delay, carrier, clock and channel."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from gr_ura import _kernels
 from gr_ura.arrays import Array
 from gr_ura.errors import require_number
-from gr_ura.frontend.common_offset import CommonOffset
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
-from gr_ura.receive.sliding.model import Candidates, Estimates, Guess, SignalModel
+from gr_ura.receive.sliding.model import Candidates, Estimates, Guess, Motion, SignalModel
 from gr_ura.receive.sliding.window import Extent
-from gr_ura.schemes.fading.profile import FadingCodebook
+from gr_ura.schemes.fading.profile import FadingCodebook, FadingProfile
+from gr_ura.schemes.fading.radio.pattern_search import MAX_SLIP, PatternSearch
 from gr_ura.schemes.fading.radio.search import PilotSearch
-from gr_ura.schemes.fading.radio.tables import MAX_FREQUENCY, PULSE_TAPS, make_tables
+from gr_ura.schemes.fading.radio.tables import (
+    ECHO_TAPS,
+    LONGEST_DELAY,
+    MAX_FREQUENCY,
+    Tables,
+    make_tables,
+)
+from gr_ura.schemes.fading.radio.tuner import Tuner
 from gr_ura.schemes.fading.symbol_model import PHASE_GUESSES
 
-_BEST = Guess(refinements=2)
-# Near the code's limit, the highest line of the squared symbols is often the wrong one.
-_OTHER_FREQUENCIES = tuple(_BEST._replace(frequency_rank=rank) for rank in (1, 2))
+_TRACKING_EBN0 = 0.9  # of the data: below this nothing decodes, even with a known phase
 # Until a packet has decoded, the offset may be a mistuning, which leaves the clock alone.
-_OTHER_CLOCKS = tuple(_BEST._replace(clock_factor=factor) for factor in (0.0, 2.0, -1.0))
+_CLOCK_FACTORS = (0.0, 2.0, -1.0)
 _RESOLVED_SAMPLES, _RESOLVED_LOBES = 1.5, 0.7  # within these, two pilots' correlation is over half
 
 
+class _Pulses(NamedTuple):
+    tables: Tables
+    places: Array
+    symbols: Array
+
+
 class PulseModel(SignalModel):
-    """Two samples a symbol, after a matched filter that is tuned to `tuned_hz`."""
+    """Two samples a symbol, after the tuner's matched filter as it is tuned now."""
 
     kind = _kernels.ModelKind.PULSES
-    depth = 5e-4  # what filters and interpolation leave
-    reach = PULSE_TAPS
-    first_guess, last_guesses = _BEST, PHASE_GUESSES
+    depth = 2e-5  # what filters and interpolation leave
+    reach = ECHO_TAPS // 2 + 8  # and room for a start to move
+    echo_span = LONGEST_DELAY - 0.5
 
-    def __init__(self, setup: Setup, extent: Extent, common: CommonOffset, tuned_hz: float) -> None:
+    def __init__(self, tuner: Tuner, setup: Setup, extent: Extent) -> None:
         profile, book = setup.profile, codebook(setup.profile)
-        assert isinstance(book, FadingCodebook)
-        self._tables, self._pilot_span = (
-            make_tables(profile.pulse_rolloff),
-            2 * book.pilots.shape[1],
-        )
+        assert isinstance(profile, FadingProfile) and isinstance(book, FadingCodebook)
+        self._tables = make_tables(profile.rolloff)
         waveform = book.pilots, book.patterns, book.data_amplitude
-        super().__init__(setup, extent, waveform, self._pilot_span, self._tables)
-        self._common, self._tuned_hz, self._rate = common, tuned_hz, profile.sample_rate()
+        pulses = _Pulses(self._tables, book.places, book.symbols)
+        super().__init__(setup, extent, waveform, 2 * profile.pilot_length, pulses)
+        self._tuner, self._common = tuner, tuner.common
+        self._tuned_hz, self._rate = tuner.front_end.tuned_hz, profile.sample_rate()
         self.scale = setup.samp_rate / self._rate
         self.noise_scale = 2 * self.scale  # the matched filter averages over a symbol
-        self.resolution = _RESOLVED_SAMPLES, _RESOLVED_LOBES / self._pilot_span
-        self.hypotheses *= max(1.0, np.ptp(common.band) / self._rate * self._pilot_span)
-        self._search = PilotSearch(book.pilots, self._pool)
+        self.resolution = _RESOLVED_SAMPLES, _RESOLVED_LOBES / self.pilot_span
+        low, high = self._in_cycles(tuner.expected_band)
+        self.hypotheses *= max(1.0, (high - low) * self.pilot_span)
+        self._pilots, self._patterns = PilotSearch(book.pilots, self._pool), None
+        if tuner.searches_patterns:
+            self._patterns = PatternSearch(profile, book.pilots, self._pool)
+            self.stretches_per_search = 2
+
+        energy = _TRACKING_EBN0 * profile.message_bits
+        self.first_guess = Guess(refinements=2, motion=Motion.IF_SEEN, tracking_energy=energy)
+        self._tracked = self.first_guess._replace(motion=Motion.TRACKED)
+        self.last_guesses = (self._tracked, *PHASE_GUESSES[:3])
         self._expect_clocks()
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
+        clock = self._common.expected_clock(self._tuned_hz)
+        # Until a packet has shown the common clock, a pattern's length may be too uncertain.
+        is_blurred = not self._common.packets and abs(clock) * self.duration > MAX_SLIP
+        if self._patterns is None or is_blurred:
+            return self.correlate(first, count, threshold)
+        band = self._in_cycles(self._tuner.whole_band)
+        return self._patterns.find(self.window, first, count, band, threshold, clock)
+
+    def correlate(self, first: int, count: int, threshold: float) -> Candidates:
         """The peaks over start and frequency, in the band where devices are expected."""
-        span = first, count + self._pilot_span - 1
-        edges = (np.array(self._common.band) - self._tuned_hz) / self._rate
-        low, high = edges.clip(-MAX_FREQUENCY, MAX_FREQUENCY)
-        arrays = self.window.residual(*span)[0], self.window.precision(*span)[0]
-        found = self._search.find(*arrays, (low, high), threshold)
+        span = first, count + self.pilot_span - 1
+        arrays = self.window.residual(*span), self.window.precision(*span)
+        found = self._pilots.find(*arrays, self._in_cycles(self._tuner.expected_band), threshold)
         return found._replace(start=first + found.start)
 
     def learn(self, rows: Array) -> None:
         if len(rows):
-            offsets, clocks = self._offsets_hz(rows).tolist(), self._tracks.clocks(rows).tolist()
-            for offset_hz, clock in zip(offsets, clocks, strict=True):
-                self._common.observe(offset_hz, clock)
+            self._common.observe(
+                self._offsets_hz(rows).tolist(), self._tracks.clocks(rows).tolist()
+            )
             self._expect_clocks()
 
     def estimates(self, rows: Array) -> Estimates:
@@ -88,16 +115,26 @@ class PulseModel(SignalModel):
 
     def _to_first_symbol(self, starts: Array, frequencies: Array) -> Array:
         """From a gain in the pilot's middle to that at the first symbol, before the filter."""
-        cycles = starts * self._tuned_hz / self._rate - frequencies * (self._pilot_span / 2 - 1)
+        cycles = starts * self._tuned_hz / self._rate - frequencies * (self.pilot_span / 2 - 1)
         return np.exp(2j * np.pi * cycles) / self._tables.height(frequencies)
 
     def _offsets_hz(self, rows: Array) -> Array:
         """In the middle of the packet, where the frequency is best known."""
         frequencies = self._tracks.frequencies(rows) + self._tracks.drifts(rows) * self.duration
-        return self._tuned_hz + frequencies * self._rate
+        return self._tuned_hz + frequencies * (1 + self._tracks.clocks(rows)) * self._rate
+
+    def _in_cycles(self, band_hz: tuple[float, float]) -> tuple[float, float]:
+        return (band_hz[0] - self._tuned_hz) / self._rate, (
+            band_hz[1] - self._tuned_hz
+        ) / self._rate
 
     def _expect_clocks(self) -> None:
         common = self._common
         bias, slope = common.expected_clock(self._tuned_hz), self._rate / self.settings.carrier_hz
         self._tracks.expect_clocks(bias, slope, common.clock_deviation)
-        self.second_guesses = (() if common.packets else _OTHER_CLOCKS) + _OTHER_FREQUENCIES
+        first = self.first_guess
+        clocks = [
+            first._replace(clock_factor=each) for each in _CLOCK_FACTORS if not common.packets
+        ]
+        # Near the code's limit, the highest line of the squared symbols is often the wrong one.
+        self.second_guesses = (*clocks, Guess(refinements=2, frequency_rank=1))

@@ -1,4 +1,4 @@
-"""The search for pilots over start and frequency."""
+"""The plain search for pilots: every start at every frequency of a band."""
 
 import math
 
@@ -27,12 +27,16 @@ class PilotSearch:
     ) -> Candidates:
         """The peaks among all starts whose pilot lies in these samples. Starts count from zero."""
         self._cover(*band)
-        count = len(residual) - self._span + 1
+        count = residual.shape[1] - self._span + 1
         pairs = (count + 1) // 2 + self._span // 2 - 1
-        samples, weights = (each[: 2 * pairs].reshape(-1, 2).T for each in (residual, precision))
-        found = self._bank.search(samples[:, None], weights[:, None], threshold, self._pool)
+        shape = len(residual), pairs, 2
+        phases = (
+            a[:, : 2 * pairs].reshape(shape).transpose(2, 0, 1) for a in (residual, precision)
+        )
+        found = self._bank.search(next(phases), next(phases), threshold, self._pool)
         metrics, choices = (np.stack(list(column), 1).ravel()[:count] for column in found)
-        starts = _peaks(metrics, threshold, self._span)
+        starts = (metrics > threshold).nonzero()[0]
+        starts = starts[clear_of_sidelobes(starts, metrics[starts], threshold, self._span)]
         bins, indices = np.divmod(choices[starts], len(self._pilots))
         return Candidates(indices, starts, metrics[starts], self._frequencies[bins])
 
@@ -49,17 +53,15 @@ class PilotSearch:
 
 
 @kernel
-def _peaks(metric: Array, threshold: float, span: int) -> Array:
-    """The local maxima that are more than a stronger one's sidelobe."""
-    starts = np.flatnonzero(metric > threshold)
+def clear_of_sidelobes(starts: Array, metrics: Array, threshold: float, span: int) -> Array:
+    """The positions of the peaks, in order of their starts, that no stronger one explains."""
     keep = np.ones(len(starts), np.bool_)
     for k, start in enumerate(starts):
         for direction in (-1, 1):
             other = k + direction
             while keep[k] and 0 <= other < len(starts) and abs(starts[other] - start) < span:
-                rival = metric[starts[other]]
-                if rival > metric[start]:
+                if metrics[other] > metrics[k]:
                     is_beside = abs(starts[other] - start) == 1
-                    keep[k] = not is_beside and metric[start] > threshold + _SIDELOBE * rival
+                    keep[k] = not is_beside and metrics[k] > threshold + _SIDELOBE * metrics[other]
                 other += direction
-    return starts[keep]
+    return np.flatnonzero(keep)

@@ -8,10 +8,16 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.frontend import filters
 
-# These agree with PulseTables in include/ura/kernels.h; the binding checks the shapes.
-PULSE_TAPS, _SHORT_TAPS = 24, 8
+# These agree with include/ura/pulses.h; the binding checks the shapes.
+ECHO_TAPS, _PULSE_TAPS, _ANALYSIS_TAPS, _SHORT_TAPS = 40, 24, 16, 8
+_CHANNEL_TAPS, LONGEST_DELAY = 8, 6  # in samples, either way
 _OFFSETS, _OFFSET_STEP = 26, 0.01  # in cycles per sample
 MAX_FREQUENCY = (_OFFSETS - 1) * _OFFSET_STEP
+
+# The power expected at each delay from the strongest path: a town's echoes lie within a sample,
+# and those of hills four samples later, or earlier when they are the stronger.
+_DELAY_PROFILE = (0, 0.003, 0.02, 0.003, 0.03, 1, 1, 1, 0.1, 0.03, 0.2, 0.05, 0.001)
+_WHITE_SHARE = 1e-3  # of the samples' power, assumed so that no filter amplifies outside the band
 
 
 class Tables(NamedTuple):
@@ -20,9 +26,10 @@ class Tables(NamedTuple):
     pulses: Array  # (offsets, phases, taps), of height 1
     powers: Array  # (phases, taps): the pulse squared
     values: Array  # (phases, taps): interpolation
-    slopes: Array
+    synthesis: Array  # (channel taps, delays): each as a sum of delayed pulses
+    analysis: Array  # (phases, channel taps, taps): the projection of samples on each
+    slope: float  # the second tap's response to a delay of one sample
     heights: Array  # (offsets,): what the matched filter leaves of a pulse
-    curvature: float  # of the pulse at its peak, negated
 
     def height(self, frequencies: Array) -> Array:
         return np.interp(abs(frequencies) / _OFFSET_STEP, np.arange(_OFFSETS), self.heights)
@@ -33,16 +40,39 @@ def make_tables(rolloff: float) -> Tables:
     def doubled(table: Array) -> Array:
         return np.ascontiguousarray(np.repeat(table, 2, axis=-1), np.float32)
 
+    def pulse(samples: Array) -> Array:
+        return filters.filtered_pulses(samples / 2, rolloff, np.zeros(1))[..., 0]
+
     offsets = 2 * _OFFSET_STEP * np.arange(_OFFSETS)
-    pulses = filters.filtered_pulses(filters.tap_times(PULSE_TAPS) / 2, rolloff, offsets)
-    heights = pulses[0, PULSE_TAPS // 2 - 1]
-    margin = (PULSE_TAPS - _SHORT_TAPS) // 2
-    values, slopes = filters.interpolation_tables(_SHORT_TAPS, (1 + rolloff) / 4)
+    pulses = filters.filtered_pulses(filters.tap_times(_PULSE_TAPS) / 2, rolloff, offsets)
+    heights = pulses[0, _PULSE_TAPS // 2 - 1]
+    margin = (_PULSE_TAPS - _SHORT_TAPS) // 2
+    delays = np.arange(-LONGEST_DELAY, LONGEST_DELAY + 1.0)
+    synthesis = _channel_basis(pulse(delays - delays[:, None]))
+
+    # Least squares for the projections, from the samples' covariance, which is the pulse.
+    times = filters.tap_times(_ANALYSIS_TAPS)
+    covariance = pulse(times[0] - times[0, :, None]) + _WHITE_SHARE * np.eye(_ANALYSIS_TAPS)
+    responses = pulse(times[..., None] - delays) @ synthesis.T
+    analysis = np.linalg.solve(covariance, responses).transpose(0, 2, 1)
     return Tables(
         pulses=doubled((pulses / heights).transpose(2, 0, 1)),
         powers=np.ascontiguousarray(pulses[:, margin:-margin, 0] ** 2, np.float32),
-        values=doubled(values),
-        slopes=doubled(slopes),
+        values=doubled(filters.interpolation_tables(_SHORT_TAPS, (1 + rolloff) / 4)[0]),
+        synthesis=np.ascontiguousarray(synthesis, np.float32),
+        analysis=doubled(analysis),
+        slope=float(synthesis[1] @ pulse(delays - 1e-3) / 1e-3),
         heights=heights,
-        curvature=np.pi**2 / 12 * (1 + 3 * rolloff**2 * (1 - 8 / np.pi**2)),
     )
+
+
+def _channel_basis(gram: Array) -> Array:
+    """Orthonormal sums of delayed pulses: the pulse, its slope, and then the principal components
+    of what those two leave of the delay profile."""
+    unit = np.eye(len(gram))
+    slope = unit[LONGEST_DELAY + 1] - unit[LONGEST_DELAY - 1]
+    first = np.array([unit[LONGEST_DELAY], slope / (slope @ gram @ slope) ** 0.5])
+    rest = np.sqrt(_DELAY_PROFILE)[:, None] * (unit - gram @ first.T @ first)
+    powers, directions = np.linalg.eigh(rest @ gram @ rest.T)
+    strongest = slice(None, 1 - _CHANNEL_TAPS, -1)
+    return np.vstack([first, (directions[:, strongest] / powers[strongest] ** 0.5).T @ rest])

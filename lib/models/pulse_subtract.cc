@@ -1,0 +1,143 @@
+// Subtracting a track's known symbols with their pulses, and counting the rest as variance.
+#include "pulse_track.h"
+
+namespace ura::URA_ISA {
+namespace {
+
+constexpr int kPulseTaps = PulseTables::kPulseTaps, kEchoTaps = PulseTables::kEchoTaps;
+constexpr int kMainTaps = 16;  // what lies beyond them is 40 dB down
+
+// After the matched filter, a pulse rotates at half its carrier's offset.
+template <int Taps>
+struct Ramp {
+    alignas(64) float along[2 * Taps], across[2 * Taps];  // the ramp, and j times it
+
+    explicit Ramp(float frequency) {
+        for (int i = 0; i < Taps; ++i) {
+            const Complex value = phasor(frequency / 2 * (i - Taps / 2 + 1));
+            along[2 * i] = across[2 * i + 1] = value.re;
+            along[2 * i + 1] = value.im, across[2 * i] = -value.im;
+        }
+    }
+};
+
+// Subtracts value(m) times a pulse at each symbol of a segment.
+template <int Taps, class Value>
+URA_INLINE void subtract_pulses(Complex* residual, const PulseLayout& layout, int k,
+                                const float* along, const float* across, Value value) {
+    constexpr int kVectors = 2 * Taps / kWidth;
+    Floats real[kVectors], imaginary[kVectors];
+    for (int i = 0; i < kVectors; ++i) {
+        real[i] = ((const Floats*)along)[i], imaginary[i] = ((const Floats*)across)[i];
+    }
+    const int32_t* position = layout.position;
+    for (int m = layout.first[k], stop = layout.first[k + 1]; m < stop; ++m) {
+        LooseFloats* near = (LooseFloats*)(residual + 2 * position[m] - Taps / 2 + 1);
+        const Complex size = value(m);
+#pragma GCC unroll 20
+        for (int i = 0; i < kVectors; ++i) near[i] -= size.re * real[i] + size.im * imaginary[i];
+    }
+}
+
+// The pulse of a channel whose taps have these values, and j times it.
+void shape_echoes(const PulseTables& tables, const float* pulse, const Ramp<kEchoTaps>& ramp,
+                  const Complex* taps, float* __restrict along, float* __restrict across) {
+    constexpr int kDelays = PulseTables::kDelays, kMargin = (kEchoTaps - kPulseTaps) / 2;
+    float padded[2 * (kEchoTaps + kDelays)] = {};
+    __builtin_memcpy(padded + 2 * (kMargin + kDelays / 2), pulse, 2 * kPulseTaps * sizeof(float));
+    alignas(64) float re[2 * kEchoTaps] = {}, im[2 * kEchoTaps] = {};
+    for (int d = 0; d < kDelays; ++d) {
+        Complex size{};
+        for (int l = 0; l < kChannelTaps; ++l)
+            size = size + taps[l] * tables.synthesis[l * kDelays + d];
+        const float* delayed = padded + 2 * (kDelays - 1 - d);
+        for (int i = 0; i < 2 * kEchoTaps; ++i) {
+            re[i] += size.re * delayed[i], im[i] += size.im * delayed[i];
+        }
+    }
+    for (int i = 0; i < 2 * kEchoTaps; ++i) {
+        along[i] = re[i] * ramp.along[i] + im[i] * ramp.across[i];
+        across[i] = re[i] * ramp.across[i] - im[i] * ramp.along[i];
+    }
+}
+
+void subtract(const Context& context, const Track& track, const Timing& timing, Complex* residual,
+              const PulseChannel& channel, float weight, float* scratch) {
+    const PulseLayout& layout = *track.layout;
+    const PulseTables& tables = context.tables;
+    float* __restrict re = scratch, * __restrict im = re + layout.first[kSegments];
+    const int segments = known_symbols(track, re, im);
+    const float frequency = track.sync.frequency;
+    const int offset = min(__builtin_fabs(frequency) / PulseTables::kOffsetStep + 0.5,
+                           PulseTables::kOffsets - 1.0);
+    const auto pulse_of = [&](int k) {
+        return tables.pulses + (offset * (kPhases + 1) + timing.phase[k]) * 2 * kPulseTaps;
+    };
+    const auto scale_of = [&](int k) {
+        return phasor(-frequency / (2 * kPhases) * timing.phase[k]) * weight;
+    };
+    const auto symbol = [=](int m) { return Complex{re[m], im[m]}; };
+    const float* __restrict from_centre = layout.from_centre;
+    alignas(64) float along[2 * kEchoTaps], across[2 * kEchoTaps];
+
+    if (!channel.has_echoes) {
+        const Ramp<kMainTaps> ramp(frequency);
+        for (int k = 0; k < segments; ++k) {
+            const float* pulse = pulse_of(k) + kPulseTaps - kMainTaps;
+            for (int i = 0; i < 2 * kMainTaps; ++i) {
+                along[i] = pulse[i] * ramp.along[i], across[i] = pulse[i] * ramp.across[i];
+            }
+            const Complex scale = scale_of(k), gain = channel.taps[0][k] * scale;
+            const Complex slope = slope_at(layout, channel.taps[0], k) * scale;
+            subtract_pulses<kMainTaps>(
+                residual + timing.whole[k], layout, k, along, across,
+                [=](int m) { return symbol(m) * (gain + slope * from_centre[m]); });
+        }
+        return;
+    }
+    const Ramp<kEchoTaps> ramp(frequency);
+    for (int k = 0; k < segments; ++k) {
+        Complex taps[kChannelTaps], slopes[kChannelTaps];
+        const Complex scale = scale_of(k);
+        float motion = 0;
+        for (int l = 0; l < kChannelTaps; ++l) {
+            taps[l] = channel.taps[l][k] * scale;
+            slopes[l] = slope_at(layout, channel.taps[l], k) * scale, motion += norm(slopes[l]);
+        }
+        shape_echoes(tables, pulse_of(k), ramp, taps, along, across);
+        subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, along, across, symbol);
+        if (motion == 0) continue;
+        shape_echoes(tables, pulse_of(k), ramp, slopes, along, across);
+        subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, along, across,
+                                   [=](int m) { return symbol(m) * from_centre[m]; });
+    }
+}
+
+}  // namespace
+
+void apply_channel(const Context& context, const Track& track, int antenna,
+                   const PulseChannel& channel, float weight, float* scratch) {
+    const WindowView& window = context.window;
+    const PulseLayout& layout = *track.layout;
+    const Timing timing(window, layout, track.sync);
+    if (channel.is_held) {
+        subtract(context, track, timing, window.residual + antenna * window.stride, channel, weight,
+                 scratch);
+    }
+    if (channel.variance == 0) return;
+    typedef float Four __attribute__((vector_size(16), may_alias, aligned(4)));
+    const float power = weight * channel.variance * track.shape.amplitude * track.shape.amplitude;
+    const int32_t* position = layout.position;
+    for (int k = kPilotSegments; k < kSegments; ++k) {
+        const Four* shape = (const Four*)(context.tables.powers + kShortTaps * timing.phase[k]);
+        const Four early = power * shape[0], late = power * shape[1];
+        float* variance =
+            window.variance + antenna * window.stride + timing.whole[k] - kShortTaps / 2 + 1;
+        for (int m = layout.first[k], stop = layout.first[k + 1]; m < stop; ++m) {
+            Four* near = (Four*)(variance + 2 * position[m]);
+            near[0] += early, near[1] += late;
+        }
+    }
+}
+
+}  // namespace ura::URA_ISA

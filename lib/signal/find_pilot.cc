@@ -1,0 +1,74 @@
+// The frequency at which one pilot correlates best with the samples at one start.
+#include "fourier.h"
+#include "vector/arithmetic.h"
+#include "vector/kernels.h"
+
+namespace ura::URA_ISA {
+namespace {
+
+// Samples a symbol apart cannot tell a frequency from one that is a symbol rate away. Those on
+// either side of them can: the pulse rotates at half the true offset.
+bool is_alias(const PilotJob& job, float frequency) {
+    Complex rotation{};
+    for (int a = 0; a < job.antennas; ++a) {
+        const Complex* samples = job.samples + a * job.stride;
+        const float* weights = job.weights + a * job.stride;
+        Complex before{}, after{};
+        float total = 1e-37f;
+        for (int i = 0; i < job.length; ++i) {
+            const Complex back = conj(job.pilot[i] * phasor(2 * frequency * i)) * weights[2 * i];
+            before = before + samples[2 * i - 1] * back, after = after + samples[2 * i + 1] * back;
+            total += weights[2 * i];
+        }
+        rotation = rotation + after * (conj(before) * (1 / total));
+    }
+    return (rotation * phasor(-frequency)).re < 0;
+}
+
+}  // namespace
+
+// The metric is |a^H (w y)|^2 / a^H w a, summed over antennas. It is divided by the mean of
+// w |y|^2 where that exceeds 1, or a strong packet's sidelobes would pass for pilots.
+PilotPeak find_pilot(const PilotJob& job) {
+    // No offset in the search has an alias below this, nor is a weaker one's test reliable.
+    constexpr float kAliasFrequency = 0.1f, kAliasMetric = 60;
+    const int size = job.fourier.size, points = size / Sixteen::kLanes;
+    float* __restrict re = job.scratch[points].re, * __restrict im = re + size;
+    float* __restrict metrics = im + size;
+    for (int a = 0; a < job.antennas; ++a) {
+        const Complex* __restrict samples = job.samples + a * job.stride, * __restrict pilot =
+                                                                              job.pilot;
+        const float* __restrict weights = job.weights + a * job.stride;
+        float energy = 1e-37f, power = 0;
+        for (int i = 0; i < job.length; ++i) {
+            const Complex sample{samples[2 * i].re, samples[2 * i].im},
+                known{pilot[i].re, pilot[i].im};
+            const Complex value = conj(sample) * known * weights[2 * i];
+            re[i] = value.re, im[i] = value.im;
+            energy += weights[2 * i] * norm(known), power += weights[2 * i] * norm(sample);
+        }
+        for (int i = job.length; i < size; ++i) re[i] = im[i] = 0;
+        const float scale = 1 / __builtin_sqrtf(energy * max(power / job.length, 1.f));
+        Floats* sums = (Floats*)metrics;
+        transform(
+            job.fourier, [=](int k) { return Point{((Floats*)re)[k], ((Floats*)im)[k]}; },
+            job.scratch,
+            [=](int k, Point sum) {
+                const Floats x = sum.re * scale, y = sum.im * scale;
+                sums[k] = a ? sums[k] + x * x + y * y : x * x + y * y;
+            });
+    }
+    const auto bin = [&](float frequency) { return int(clamp(frequency, 0.249f) * 2 * size); };
+    const int lowest = bin(job.lowest), highest = bin(job.highest);
+    float best = 0;
+    for (int k = lowest; k <= min(highest, -1); ++k) best = max(best, metrics[size + k]);
+    for (int k = max(lowest, 0); k <= highest; ++k) best = max(best, metrics[k]);
+    if (!(best > job.threshold)) return {};
+    int k = lowest;
+    while (k < highest && metrics[k & (size - 1)] != best) ++k;
+    const float frequency = 0.5f * k / size;
+    const bool may_be_alias = __builtin_fabsf(frequency) > kAliasFrequency || best > kAliasMetric;
+    return may_be_alias && is_alias(job, frequency) ? PilotPeak{} : PilotPeak{best, frequency};
+}
+
+}  // namespace ura::URA_ISA
