@@ -129,7 +129,10 @@ def test_the_documented_known_symbols():
     for payload in (b"\0", b"hello"):
         index, packet = index_and_code_bits(profile, payload)[0], symbols(profile, payload)
         places = places_of(profile, index)[1][:4]
-        units = [{1: "1", -1: "-1", 1j: "i", -1j: "-i"}[packet[k] / abs(packet[k])] for k in places]
+        units = [
+            {1: "1", -1: "-1", 1j: "i", -1j: "-i"}[np.round(packet[k] / abs(packet[k]))]
+            for k in places
+        ]
         assert f"| {index} | {str(places)[1:-1]} | {', '.join(units)} |" in text
 
 
