@@ -15,6 +15,11 @@ def summarise(totals: dict[str, Any], samp_rate: float | None, elapsed_s: float 
         lines.append(f"{totals['undecoded']:,} more detected but not decoded")
     if totals.get("common_offset_hz") is not None:
         lines.append(f"common carrier offset {round(totals['common_offset_hz']):+,} Hz")
+    if share := totals.get("neighbour_time_share"):
+        band = totals["neighbour_band_share"]
+        lines.append(f"neighbours took {band:.0%} of the band for {share:.1%} of the time")
+    if totals.get("impulses"):
+        lines.append(f"{count(totals['impulses'], 'impulse')} blanked")
     if totals["gaps"]:
         lost = count(totals["lost_samples"], "sample")
         lines.append(f"{count(totals['gaps'], 'gap')}: {lost} lost before the receiver")

@@ -1,25 +1,30 @@
 """The receiver's filters. Pulses come from their spectra, not from the transmitter's formula.
 
 A polyphase table has a row for each fraction of a sample, from 0 to 1 inclusive. Row r weighs the
-samples around a point that lies r / PHASES beyond the last sample of the table's first half.
+samples around a point that lies r / phases beyond the last sample of the table's first half.
 """
 
 import numpy as np
 
 from gr_ura.arrays import Array
 
-PHASES = 128
-_STOP_BAND_DB = 65
+PHASES = 128  # the nearest row then errs by -57 dB on a pulse at two samples a symbol
+_STOP_BAND_DB = 65  # a neighbour 60 dB above the noise, outside the band, aliases in under it
+_PHASE_ERROR_DB = 56  # from taking the nearest row, at the edge of a low-pass filter's pass band
+_SLOPE_STEP = 1e-3  # of a central difference, in samples: it errs by under -110 dB
+# The midpoint rule over the widest spectrum, in cycles per symbol. Pulses repeat after 256 symbols.
+_FREQUENCY_STEP = 1 / 256
+_FREQUENCIES = np.arange(0.5, 1 / _FREQUENCY_STEP) * _FREQUENCY_STEP
 
 
-def tap_times(taps: int) -> Array:
+def tap_times(taps: int, phases: int = PHASES) -> Array:
     """Where each tap of a polyphase table lies, in samples after the point."""
-    return np.arange(taps) - (taps // 2 - 1) - np.arange(PHASES + 1)[:, None] / PHASES
+    return np.arange(taps) - (taps // 2 - 1) - np.arange(phases + 1)[:, None] / phases
 
 
 def root_pulse(times: Array, rolloff: float) -> Array:
     """The unit-energy root-raised-cosine pulse, at times in symbols."""
-    return _inverse_transform(times, _root_spectrum(_FREQUENCIES, rolloff))
+    return _inverse_transform(times, root_spectrum(_FREQUENCIES, rolloff))
 
 
 def filtered_pulses(times: Array, rolloff: float, offsets: Array) -> Array:
@@ -29,17 +34,28 @@ def filtered_pulses(times: Array, rolloff: float, offsets: Array) -> Array:
     turns it by exp(j pi v t), which is left out here.
     """
     frequencies = _FREQUENCIES[:, None]
-    halves = (_root_spectrum(frequencies + sign * offsets / 2, rolloff) for sign in (1, -1))
+    halves = (root_spectrum(frequencies + sign * offsets / 2, rolloff) for sign in (1, -1))
     return _inverse_transform(times, np.multiply(*halves))
 
 
 def low_pass_table(pass_edge: float, stop_edge: float) -> Array:
-    """A Kaiser-windowed sinc with these edges, in cycles per sample."""
+    """A Kaiser-windowed sinc with these edges, in cycles per sample.
+
+    The length and the window's beta are Kaiser's formulas (Oppenheim and Schafer, 7.6). A time that
+    is rounded to 1 / phases has an RMS error of 1 / (phases sqrt(12)).
+    """
+    phases = int(np.ceil(2 * np.pi * pass_edge / 12**0.5 * 10 ** (_PHASE_ERROR_DB / 20)))
     taps = 2 * int(np.ceil((_STOP_BAND_DB - 8) / (28.7 * (stop_edge - pass_edge))))
-    times = tap_times(taps)
+    times = tap_times(taps, phases)
     window = np.i0(0.1102 * (_STOP_BAND_DB - 8.7) * np.sqrt(1 - (2 * times / taps) ** 2))
     table = window * np.sinc((pass_edge + stop_edge) * times)
     return table / table.sum(axis=1, keepdims=True)
+
+
+def power_response(table: Array, frequencies: Array) -> Array:
+    """Of a low-pass table, at frequencies in cycles per input sample. It leaves no images."""
+    phasors = np.exp(2j * np.pi * frequencies[:, None] * np.arange(table.shape[1]))
+    return abs(phasors @ table[0]) ** 2 * (abs(frequencies) < 0.5)
 
 
 def interpolation_tables(taps: int, band_edge: float) -> tuple[Array, Array]:
@@ -50,16 +66,14 @@ def interpolation_tables(taps: int, band_edge: float) -> tuple[Array, Array]:
     def table(shift: float) -> Array:
         return np.sinc(2 * band_edge * (times - shift)) @ inverse
 
-    return table(0), (table(1e-3) - table(-1e-3)) / 2e-3
+    return table(0), (table(_SLOPE_STEP) - table(-_SLOPE_STEP)) / (2 * _SLOPE_STEP)
 
 
-_FREQUENCIES = (np.arange(192) + 0.5) / 256  # in cycles per symbol
-
-
-def _root_spectrum(frequencies: Array, rolloff: float) -> Array:
+def root_spectrum(frequencies: Array, rolloff: float) -> Array:
+    """The matched filter's response, at frequencies in cycles per symbol."""
     into_slope = (abs(frequencies) - (1 - rolloff) / 2) / rolloff
     return np.cos(np.pi / 2 * np.clip(into_slope, 0, 1))
 
 
 def _inverse_transform(times: Array, spectrum: Array) -> Array:
-    return np.cos(2 * np.pi * times[..., None] * _FREQUENCIES) @ spectrum / 128
+    return np.cos(2 * np.pi * times[..., None] * _FREQUENCIES) @ spectrum * (2 * _FREQUENCY_STEP)

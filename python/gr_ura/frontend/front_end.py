@@ -13,8 +13,10 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
 from gr_ura.frontend import filters
+from gr_ura.frontend.excision import Excisor, Occupancy, Residual
+from gr_ura.frontend.impulses import ImpulseBlanker
 from gr_ura.frontend.resample import Resampler
-from gr_ura.frontend.tones import remove_tones
+from gr_ura.frontend.spectra import NeighbourEstimator
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import PULSE_HALF_SPAN
 
@@ -45,7 +47,10 @@ class PassThrough:
 
 
 class RadioFrontEnd:
-    """Removes DC and tones, downconverts, resamples and filters. A symbol keeps its amplitude."""
+    """Blanks impulses, removes DC, downconverts, resamples, filters and excises neighbours.
+
+    A symbol keeps its amplitude. docs/front-end.md describes each step.
+    """
 
     def __init__(
         self,
@@ -73,13 +78,22 @@ class RadioFrontEnd:
         self._low_pass = filters.low_pass_table(pass_edge / samp_rate, stop_edge / samp_rate)
         times = filters.tap_times(2 * PULSE_HALF_SPAN * self.oversampling)[:1] / self.oversampling
         self._pulse = filters.root_pulse(times, profile.pulse_rolloff) / self.oversampling
-        self._antennas = antennas
+        self._antennas, self._duration = antennas, profile.duration_samples()
+        self._samples_per_symbol = samp_rate / profile.symbol_rate
+        rolloff, step = profile.pulse_rolloff, samp_rate / self.wide_rate
+        self._estimator = NeighbourEstimator(
+            lambda cycles: filters.root_spectrum(2 * cycles, rolloff) ** 2, 2, self._duration // 4
+        )
+        self.wide_estimator = NeighbourEstimator(
+            lambda cycles: filters.power_response(self._low_pass, cycles / step), self.oversampling
+        )
+        self.occupancy = Occupancy()
         self._step, self._shift = samp_rate / self.wide_rate, tuning_offset_hz / samp_rate
         self.begin(0)
 
     @property
     def position(self) -> int:
-        return self._matched[0].position
+        return self._excisor.position
 
     @property
     def first_kept(self) -> int:
@@ -93,12 +107,14 @@ class RadioFrontEnd:
             Resampler(self._low_pass, self._step, self._shift, first_input, first)
             for _ in range(self._antennas)
         ]
+        self._blankers = [ImpulseBlanker(self._samples_per_symbol) for _ in range(self._antennas)]
         self.history.clear()
         self.tune(self.tuned_hz)
 
     def push(self, samples: Array, present: Array) -> Array:
-        rows = zip(self._wide, samples, present, strict=True)
-        self.history.append(np.array([self._downconvert(*row) for row in rows]))
+        """Impulses are blanked in `samples` itself."""
+        rows = zip(self._blankers, self._wide, samples, present, strict=True)
+        self.history.append(_stacked([self._downconvert(*row) for row in rows]))
         return self._filter(self.history[-1])
 
     def tune(self, offset_hz: float) -> None:
@@ -109,6 +125,12 @@ class RadioFrontEnd:
             Resampler(self._pulse, step, shift, self._first_wide, first)
             for _ in range(self._antennas)
         ]
+        hop = self._antennas, self._duration
+        self._excisor = Excisor(self._estimator, self.occupancy, hop, first)
+
+    def refine(self, window: Residual) -> list[tuple[int, int]]:
+        """Estimate the neighbours again, in the window that holds our output. See `Excisor`."""
+        return self._excisor.refine(window)
 
     def replay(self) -> Array:
         """After `tune`: the history, through the matched filter."""
@@ -119,12 +141,19 @@ class RadioFrontEnd:
         return self._wide[0].position - sum(each.shape[1] for each in self.history)
 
     def _filter(self, wide: Array) -> Array:
-        return np.array([each.push(row) for each, row in zip(self._matched, wide, strict=True)])
+        rows = zip(self._matched, wide, strict=True)
+        return self._excisor.push(_stacked([each.push(row) for each, row in rows]))
 
-    @staticmethod
-    def _downconvert(resampler: Resampler, samples: Array, present: Array) -> Array:
+    def _downconvert(
+        self, blanker: ImpulseBlanker, resampler: Resampler, samples: Array, present: Array
+    ) -> Array:
         count = np.count_nonzero(present)
-        samples = samples - np.complex64(samples.sum() / max(count, 1))
+        self.occupancy.impulses += blanker.blank(samples, count)
         if count < len(samples):
-            samples[~present] = np.nan
-        return remove_tones(resampler.push(samples))
+            samples = np.where(present, samples, np.complex64(np.nan))
+        return resampler.push(samples, blanker.dc)
+
+
+def _stacked(rows: list[Array]) -> Array:
+    """One row needs no copy."""
+    return rows[0][None] if len(rows) == 1 else np.array(rows)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Setup:
     statistics: Statistics = field(default_factory=Statistics)
     notices: dict[str, str] = field(default_factory=dict)  # the latest of each kind
     effort: float = 1.0
+    # Corrects a window's residual for interference, and returns the (first, stop) that changed.
+    refine_interference: Callable[[Any], list[tuple[int, int]]] | None = None
 
 
 class Driver(ABC):

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, kernel
 from gr_ura.errors import UraError
 from gr_ura.profile.profile import MAX_ANTENNAS
 
 _LARGEST_SAMPLE = 1e15  # squares and sums of anything larger overflow float32
+_LARGEST_BITS = int(np.float32(_LARGEST_SAMPLE).view(np.int32))
+_WITHOUT_SIGN = np.int32(0x7FFFFFFF)
 
 
 def as_samples(chunk: object, antennas: int | None) -> Array:
@@ -35,11 +37,18 @@ def usable(samples: Array) -> Array:
 
 
 def count_unusable(samples: Array) -> int:
-    floats = samples.view(np.float32)
-    with np.errstate(invalid="ignore"):
-        if not floats.size or -_LARGEST_SAMPLE < floats.min() <= floats.max() < _LARGEST_SAMPLE:
-            return 0
+    if _highest_bits(np.ascontiguousarray(samples).view(np.int32).ravel()) < _LARGEST_BITS:
+        return 0
     return int(samples.size - np.count_nonzero(usable(samples)))
+
+
+@kernel
+def _highest_bits(bits: Array) -> int:
+    """Without their signs, floats are ordered as their bits are, and NaN comes last."""
+    highest = np.int32(0)
+    for k in range(len(bits)):
+        highest = max(highest, np.int32(bits[k] & _WITHOUT_SIGN))
+    return int(highest)
 
 
 class HopBuffer:
@@ -62,8 +71,8 @@ class HopBuffer:
     def pad(self) -> tuple[Array, Array]:
         """The hop as it stands, completed with absent samples."""
         if self.held == self._samples.shape[1] and not count_unusable(self._samples):
-            self.held = 0
-            return self._samples.copy(), np.ones(self._samples.shape, bool)
+            samples, self._samples, self.held = self._samples, np.empty_like(self._samples), 0
+            return samples, np.ones(samples.shape, bool)
         present = usable(self._samples)
         present[:, self.held :] = False
         self.held = 0

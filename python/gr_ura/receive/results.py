@@ -74,6 +74,10 @@ class Statistics:
     lost_samples: int = 0
     shed: int = 0  # hops of the window worked with less than full effort
     common_offset_hz: float | None = None  # with a pulse: the receiver's own error, once found
+    # With a pulse: what other users of the band took.
+    neighbour_time_share: float = 0.0
+    neighbour_band_share: float = 0.0  # of our own band, while they were there
+    impulses: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)

@@ -49,10 +49,12 @@ class CancellationLoop(Algorithm):
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         self._begin_hop(suggested)
+        has_refined = False
         for _ in range(2 + round(self.setup.effort**2 * _MAX_PASSES)):
             has_searched = self._detect(self._plan.due(self._pace.search_growth), ending)
             has_cancelled = self._cancel_in_rounds()
-            if not (has_searched or has_cancelled or self._try_harder(ending)):
+            has_refined = (has_cancelled or has_refined) and self._refine_interference()
+            if not (has_searched or has_cancelled or has_refined or self._try_harder(ending)):
                 break
         else:
             self._refit()
@@ -66,6 +68,18 @@ class CancellationLoop(Algorithm):
             rows, demodulated = self._demodulate()
             if not (self._decode_and_cancel(rows, demodulated) or has_refuted):
                 return rounds > 0
+        return True
+
+    def _refine_interference(self) -> bool:
+        """Let the front end estimate the neighbours again, now that fewer packets hide them."""
+        refine, model = self.setup.refine_interference, self.model
+        if not (refine and (spans := refine(self.window))):
+            return False
+        rows = self.tracks.rows(OPEN, DELIVERED)
+        starts = model.starts(rows)
+        rows = rows[(starts + model.duration > spans[0][0]) & (starts < spans[-1][1])]
+        self._schedule.refit_soon(rows)
+        self._refit()
         return True
 
     def _try_harder(self, ending: bool) -> bool:

@@ -1,5 +1,6 @@
 """The stretch of the stream under work, and what is known of its noise and interference."""
 
+import ctypes
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,12 @@ class Window(_kernels.Window):
     def arrived_residual(self, first: int, count: int) -> Array:
         """A copy of the residual, zero where no sample arrived."""
         return self.residual(first, count) * self.present(first, count)
+
+    def add(self, first: int, samples: Array) -> None:
+        """Correct the input. Precisions follow when a track over these samples is next fitted."""
+        for row, correction in zip(self.residual(first, samples.shape[1]), samples, strict=True):
+            memory = (ctypes.c_byte * row.nbytes).from_address(row.ctypes.data)
+            np.frombuffer(memory, np.complex64)[:] += correction
 
     def residual_power(self, first: int, count: int) -> float:
         floats = self.arrived_residual(first, count).view(np.float32)

@@ -26,6 +26,7 @@ class RadioDriver(Driver):
         super().__init__(setup)
         profile, settings = cast(FadingProfile, setup.profile), setup.settings
         self._tuner, self._front_end, self._recipe = tuner, tuner.front_end, recipe
+        setup.refine_interference = self._front_end.refine
         self._adviser = Adviser(setup, tuner.front_end, tuner.scanner)
         self._echoes = EchoFilter(profile, setup.samp_rate, settings.max_delay + REPLAYED_HOPS)
         self._hop = hop = profile.duration_samples(setup.samp_rate)
@@ -84,6 +85,10 @@ class RadioDriver(Driver):
         self._window.residual_position = residual_position
 
     def _report(self, packets: list[Packet]) -> list[Packet]:
+        statistics, occupancy = self.setup.statistics, self._front_end.occupancy
+        statistics.neighbour_time_share = occupancy.time_share
+        statistics.neighbour_band_share = occupancy.band_share
+        statistics.impulses = occupancy.impulses
         if fresh := self._echoes.keep_new(packets):
-            self.setup.statistics.common_offset_hz = self._tuner.common.offset_hz
+            statistics.common_offset_hz = self._tuner.common.offset_hz
         return fresh

@@ -1,0 +1,151 @@
+"""Taking neighbours out of the stream, and doing it better once packets have been cancelled.
+
+The first estimate is made with the packets still in the samples. They hide weak neighbours, and
+lose a part of themselves to the estimate, which no cancellation would remove. The residual has
+neither fault, so the estimate is kept, and made again from the residual.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.frontend.spectra import Estimate, NeighbourEstimator
+
+_GROWTH = 1.2  # of the inverse interference-plus-noise power, after which a hop is estimated again
+_LONGEST_WINDOW = 23  # durations: the largest `max_delay`, the packet itself, and what is ahead
+
+
+@dataclass
+class Occupancy:
+    """Running totals of what neighbours took."""
+
+    samples: int = 0
+    duration: int = 0
+    area: float = 0.0
+    impulses: int = 0
+
+    @property
+    def time_share(self) -> float:
+        return min(1.0, self.duration / max(self.samples, 1))
+
+    @property
+    def band_share(self) -> float:
+        """While there was a neighbour."""
+        return self.area / self.duration if self.duration else 0.0
+
+
+class Residual(Protocol):
+    """What is needed of the receiver's window."""
+
+    @property
+    def origin(self) -> int: ...
+
+    @property
+    def head(self) -> int: ...
+
+    def arrived_residual(self, first: int, count: int) -> Array: ...
+
+    def inverse_interference(self, starts: Array, length: int) -> Array: ...
+
+    def add(self, first: int, samples: Array) -> None: ...
+
+
+@dataclass
+class _Span:
+    first: int
+    stop: int
+    removed: Estimate
+    level: float = 0.0  # the inverse interference-plus-noise power at the last estimate
+
+
+class Excisor:
+    """Its input begins at `position`. Its output lags, so it begins earlier, and absent."""
+
+    def __init__(
+        self,
+        estimator: NeighbourEstimator,
+        occupancy: Occupancy,
+        shape: tuple[int, int],
+        position: int,
+    ) -> None:
+        """`shape` is (antennas, samples in a packet duration)."""
+        self._estimator, self._occupancy = estimator, occupancy
+        self._remembered = _LONGEST_WINDOW * shape[1]
+        self._context, self._lag = estimator.context, min(estimator.edge, shape[1] // 3)
+        self.position = position - self._lag  # of the next output
+        self._held = np.full((shape[0], self._context + self._lag), np.nan, np.complex64)
+        self._spans: deque[_Span] = deque()
+
+    def push(self, samples: Array) -> Array:
+        """As many samples come out as go in. NaN is absent."""
+        first, count = self._context, samples.shape[1]
+        samples = np.hstack([self._held, samples])
+        self._held, output = samples[:, count:], samples[:, first : first + count]
+        absent = np.isnan(samples.real)
+        if absent.any():
+            samples = np.where(absent, np.complex64(0), samples)
+        removed = self._estimator.estimate(samples, first, first + count)
+        absent = absent[:, first : first + count]
+        if removed.samples is not None:
+            removed.samples[absent] = 0
+            output = output - removed.samples
+        self._occupancy.samples += count - np.count_nonzero(absent[0])
+        self._spans.append(_Span(self.position, self.position + count, Estimate()))
+        self._replace(self._spans[-1], removed)
+        self.position += count
+        while self._spans[0].stop < self.position - self._remembered:
+            self._spans.popleft()
+        return output
+
+    def refine(self, window: Residual) -> list[tuple[int, int]]:
+        """Estimate again where the residual has fallen. Returns the (first, stop) that changed."""
+        changed, origin, head = [], window.origin + self._lag, window.head - self._lag
+        for span in self._spans:
+            first, stop = max(span.first, origin), min(span.stop, head)
+            if first >= stop:
+                continue
+            level = window.inverse_interference(np.array([first], float), stop - first)[0]
+            level /= stop - first
+            if level <= _GROWTH * span.level:
+                span.level = min(span.level, level)
+                continue
+            span.level = level
+            if self._estimate_again(window, span, first, stop):
+                changed.append((first, stop))
+        return changed
+
+    def _estimate_again(self, window: Residual, span: _Span, first: int, stop: int) -> bool:
+        low = max(first - self._context, window.origin)
+        high = min(stop + self._context, window.head)
+        samples = window.arrived_residual(low, high - low)
+        for other in self._spans:
+            begin, end = max(other.first, low), min(other.stop, high)
+            if other.removed.samples is not None and begin < end:
+                part = other.removed.samples[:, begin - other.first : end - other.first]
+                samples[:, begin - low : end - low] += part
+        new, old = self._estimator.estimate(samples, first - low, stop - low), span.removed
+        if new.samples is None and old.samples is None:
+            return False
+        removed = old.samples
+        if removed is None:
+            removed = np.zeros((len(samples), span.stop - span.first), np.complex64)
+        part = removed[:, first - span.first : stop - span.first]
+        fresh = (
+            0 if new.samples is None else new.samples * (samples[:, first - low : stop - low] != 0)
+        )
+        window.add(first, part - fresh)
+        part[:] = fresh
+        # A span at the window's edge is seen in part, and the rest is taken to be like it.
+        scale = (span.stop - span.first) / (stop - first)
+        is_whole = 2 * (stop - first) > span.stop - span.first
+        counts = (round(scale * new.duration), scale * new.area) if is_whole else old[1:]
+        self._replace(span, Estimate(removed if removed.any() else None, *counts))
+        return True
+
+    def _replace(self, span: _Span, removed: Estimate) -> None:
+        self._occupancy.duration += removed.duration - span.removed.duration
+        self._occupancy.area += removed.area - span.removed.area
+        span.removed = removed
