@@ -27,7 +27,7 @@ parameters:
 - id: spread_ppm
   label: Devices' Crystals (ppm)
   category: Radio
-  dtype: raw
+  dtype: real
   default: '2'
   hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: settings

@@ -8,7 +8,7 @@ parameters:
   label: Preset or File
   dtype: string
   default: fading
-  options: [fading, fading-plus, radio, gaussian, gaussian-preamble, fading-sync, mimo8, mimo50, spreading]
+  options: [fading, fading-plus, radio, radio-short, gaussian, gaussian-preamble, fading-sync, mimo8, mimo50, spreading]
 - id: changes
   label: Changes
   dtype: raw
@@ -36,8 +36,8 @@ documentation: |-
       None. The block is a variable.
 
   Parameters:
-      Preset or File: a preset's name or the path of a TOML file. Only radio can pass between \
-  real radios. 'gr-ura profile' lists all presets.
+      Preset or File: a preset's name or the path of a TOML file. Only radio and radio-short \
+  can pass between real radios. 'gr-ura profile' lists all presets.
       Changes: a dictionary of fields to change, such as {'message_bits': 256, 'length_byte': \
   True}. 'gr-ura profile NAME' prints all fields.
 

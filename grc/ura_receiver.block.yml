@@ -65,7 +65,7 @@ parameters:
 - id: spread_ppm
   label: Devices' Crystals (ppm)
   category: Radio
-  dtype: raw
+  dtype: real
   default: '2'
   hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: algorithm
@@ -185,8 +185,8 @@ documentation: |-
       Carrier (Hz): turns ppm into hertz.
       Own Crystal (ppm): the most that this radio's crystal errs. None searches 100 kHz each \
   way.
-      Devices' Crystals (ppm): the most that the devices' crystals err, up to 25. More costs CPU \
-  time.
+      Devices' Crystals (ppm): the most that the devices' crystals err, up to 25. The default \
+  receiver finds the spread by itself on the radio presets.
       Algorithm: the default receiver, or the one as published.
       Threads: how many the receiver may use.
       Backlog (s): how far a live receiver may fall behind.

@@ -137,10 +137,9 @@ def test_a_wrong_parameter_is_a_readable_error(platform, name, preset, values, c
 @pytest.mark.parametrize(
     ("preset", "values", "key", "good", "bad"),
     [
-        ("radio", {}, "antennas", 1, 2),
         ("gaussian", {}, "antennas", 1, 2),
         ("radio", {}, "tuning_offset_hz", -46_000, -47_000),
-        ("radio", {"carrier_hz": 5.8e9}, "spread_ppm", 5.3, 5.5),
+        ("radio", {"carrier_hz": 5.8e9}, "spread_ppm", 8.5, 8.7),
     ],
 )
 def test_companion_refuses_what_the_receiver_would(platform, preset, values, key, good, bad):
@@ -204,6 +203,7 @@ def test_only_an_endless_simulation_is_told_to_add_a_throttle(
 
 
 def test_ports_follow_the_antennas(platform):
+    assert not place(platform, "receiver", "radio", antennas="2")[1]
     ports, _ = place(platform, "receiver", "mimo8")
     vector, _ = place(platform, "receiver", "mimo8", layout="vector", antennas="64")
     assert [port.vlen for port in ports.active_sinks] == [1] * 8

@@ -59,6 +59,12 @@ def test_when_nothing_decodes_the_advice_works(ura, samples, options, advice):
     assert ura(f"decode x.cs16 {advice}").payloads == [PAYLOAD]
 
 
+def test_channels_reach_a_radio_receiver_as_antennas(ura, tmp_path):
+    samples = np.vstack([noise(len(packet()[0]), seed=1), packet()])
+    sigmf_pair(tmp_path, stored(samples, "<f4"), num_channels=2, sample_rate=250e3)
+    assert ura("decode x.sigmf-meta --profile radio").payloads == [PAYLOAD]
+
+
 def test_noise_gets_no_advice(ura):
     Path("x.cs16").write_bytes(stored(noise(25_000), "<i2"))
     assert "warning" not in ura("decode x.cs16").errors

@@ -62,7 +62,7 @@ class receiver(HierarchicalBlock, Tunable):
         tuning_offset_hz: float = ReceiverSettings.tuning_offset_hz,
         carrier_hz: float = ReceiverSettings.carrier_hz,
         ppm: float | None = ReceiverSettings.ppm,
-        spread_ppm: float | None = ReceiverSettings.spread_ppm,
+        spread_ppm: float = ReceiverSettings.spread_ppm,
         algorithm: str = ReceiverSettings.algorithm,
         threads: int = ReceiverSettings.threads,
         backlog_s: float = 2.0,
