@@ -56,12 +56,21 @@ def test_clean_traffic_passes_untouched(profile, name, changes):
     assert (occupancy.duration, occupancy.impulses) == (0, 0)
 
 
+@pytest.mark.parametrize(("name", "rate"), [("radio", 250e3), ("radio-short", 300e3)])
+def test_what_cancellation_leaves_is_no_neighbour(name, rate):
+    profile = gr_ura.load_profile(name)
+    receiver = gr_ura.Receiver(profile, samp_rate=rate)
+    samples = np.concatenate([gr_ura.modulate(profile, bytes([k]), rate) for k in range(3)])
+    assert len(receiver.push(samples) + receiver.flush()) == 3
+    assert receiver.statistics.neighbour_time_share == 0
+
+
 @pytest.mark.parametrize("antennas", [1, 2])
 @pytest.mark.parametrize(
     ("fields", "depth_db", "band"),
     [
         ({"steady_db": 25}, 24, (0.12, 0.3)),
-        ({"steady_db": 50, "steady_kind": "tone"}, 49, (0.02, 0.1)),
+        ({"steady_db": 50, "steady_kind": "tone"}, 49, (0.02, 0.12)),
         ({"burst_share": 0.999, "burst_kind": "chirp"}, 15, (0.15, 0.45)),
         ({"burst_share": 0.999, "burst_kind": "fsk"}, 8, (0.15, 0.5)),
     ],

@@ -15,6 +15,8 @@ from gr_ura.arrays import Array
 from gr_ura.frontend.spectra import Estimate, NeighbourEstimator
 
 _GROWTH = 1.2  # of the inverse interference-plus-noise power, after which a hop is estimated again
+# Of a hop's mean power. What cancellation leaves of a pilot is under this, and can be narrowband.
+_LEFTOVER = 1e-2
 _LONGEST_WINDOW = 23  # durations: the largest `max_delay`, the packet itself, and what is ahead
 
 
@@ -57,6 +59,7 @@ class Residual(Protocol):
 class _Span:
     first: int
     stop: int
+    power: float  # of the input less the neighbours, on all antennas together
     removed: Estimate
     level: float = 0.0  # the inverse interference-plus-noise power at the last estimate
 
@@ -93,7 +96,8 @@ class Excisor:
             removed.samples[absent] = 0
             output = output - removed.samples
         self._occupancy.samples += count - np.count_nonzero(absent[0])
-        self._spans.append(_Span(self.position, self.position + count, Estimate()))
+        power = _power(samples if removed.samples is None else np.nan_to_num(output))
+        self._spans.append(_Span(self.position, self.position + count, power, Estimate()))
         self._replace(self._spans[-1], removed)
         self.position += count
         while self._spans[0].stop < self.position - self._remembered:
@@ -120,13 +124,17 @@ class Excisor:
     def _estimate_again(self, window: Residual, span: _Span, first: int, stop: int) -> bool:
         low = max(first - self._context, window.origin)
         high = min(stop + self._context, window.head)
-        samples = window.arrived_residual(low, high - low)
+        samples, floor = window.arrived_residual(low, high - low), 0.0
         for other in self._spans:
             begin, end = max(other.first, low), min(other.stop, high)
-            if other.removed.samples is not None and begin < end:
+            if begin >= end:
+                continue
+            floor = max(floor, _LEFTOVER * other.power)
+            if other.removed.samples is not None:
                 part = other.removed.samples[:, begin - other.first : end - other.first]
                 samples[:, begin - low : end - low] += part
-        new, old = self._estimator.estimate(samples, first - low, stop - low), span.removed
+        old = span.removed
+        new = self._estimator.estimate(samples, first - low, stop - low, floor)
         if new.samples is None and old.samples is None:
             return False
         removed = old.samples
@@ -149,3 +157,8 @@ class Excisor:
         self._occupancy.duration += removed.duration - span.removed.duration
         self._occupancy.area += removed.area - span.removed.area
         span.removed = removed
+
+
+def _power(samples: Array) -> float:
+    floats = samples.view(np.float32)
+    return float(np.einsum("as,as->", floats, floats)) / max(1, samples.shape[1])

@@ -24,6 +24,8 @@ _SHORT_PERSISTENCE, _LONG_PERSISTENCE = 6, 2
 # The peaks' share of the power in that time. Noise and our own traffic reached 0.14 in 16 s, and a
 # neighbour as strong as all the rest gives 0.3.
 _PEAK_SHARE = 0.22
+# Long frames are for tones alone. FSK can have half its power in lines, and is better left whole.
+_TONE_SHARE = 0.6
 _DYNAMIC_RANGE = 1e-5  # what lies this far under the mean power is rounding, in a noiseless file
 
 _CEILING = np.float32(4)  # times a frame's harmonic mean power: cells above are scaled down
@@ -53,25 +55,28 @@ class NeighbourEstimator:
     ) -> None:
         short = _SHORT_SYMBOLS * samples_per_symbol
         long = min(_LONG_SYMBOLS * samples_per_symbol, longest // short * short)
-        self._short = _Resolution(noise_shape(fft.fftfreq(short)), _SHORT_PERSISTENCE)
+        self._short = _Resolution(noise_shape(fft.fftfreq(short)), _SHORT_PERSISTENCE, _PEAK_SHARE)
         self._long = None
         if long > short:
-            self._long = _Resolution(noise_shape(fft.fftfreq(long)), _LONG_PERSISTENCE)
+            self._long = _Resolution(noise_shape(fft.fftfreq(long)), _LONG_PERSISTENCE, _TONE_SHARE)
         # An estimate is exact this far from the samples' ends, and a decision has all its evidence.
         self.edge = max(short, long) + short
         self.context = max((_SHORT_PERSISTENCE + 1) * short, (_LONG_PERSISTENCE + 1) * long)
 
-    def estimate(self, samples: Array, first: int, stop: int) -> Estimate:
-        """The neighbours in `samples[:, first:stop]`. The rest is context, and absent is zero."""
-        is_active = self._short.detect(samples)
+    def estimate(self, samples: Array, first: int, stop: int, floor: float = 0.0) -> Estimate:
+        """The neighbours in `samples[:, first:stop]`. The rest is context, and absent is zero.
+
+        What is well under the power `floor`, summed over the antennas, is no neighbour.
+        """
+        is_active = self._short.detect(samples, floor)
         if not is_active.any():
             return Estimate()
         tones, taken = None, np.zeros(stop - first, np.float32)
         if self._long:
-            tones = self._long.estimate(samples, self._long.detect(samples), first, taken)
+            tones = self._long.estimate(samples, self._long.detect(samples, floor), first, taken)
         if tones is not None:
             samples = samples - tones
-            is_active = self._short.detect(samples)
+            is_active = self._short.detect(samples, floor)
         rest = self._short.estimate(samples, is_active, first, taken)
         parts = [each[:, first:stop] for each in (tones, rest) if each is not None]
         if not (duration := np.count_nonzero(taken)):
@@ -82,10 +87,11 @@ class NeighbourEstimator:
 class _Resolution:
     """Detection and estimation with one length of frame."""
 
-    def __init__(self, noise_shape: Array, persistence: int) -> None:
-        self.frame, self._persistence = len(noise_shape), persistence
+    def __init__(self, noise_shape: Array, persistence: int, share: float) -> None:
+        self.frame, self._persistence, self._share = len(noise_shape), persistence, share
         self._window = (np.sin(np.pi * (np.arange(self.frame) + 0.5) / self.frame) ** 2).astype("f")
         self._synthesis = self._window * np.float32(self.frame / _OVERLAP / sum(self._window**2))
+        self._power_gain = self.frame * float(sum(self._window**2))  # Parseval's theorem
         self._whitening = (1 / np.maximum(noise_shape, _LOWEST_SHAPE)).astype(np.float32)
         in_band = noise_shape > _IN_BAND_SHAPE
         self._band = (in_band / in_band.sum()).astype(np.float32)
@@ -108,10 +114,11 @@ class _Resolution:
         pieces = fft.ifft(spectra, overwrite_x=True)
         return _overlap_add(pieces, self._synthesis, starts, samples.shape[1])
 
-    def detect(self, samples: Array) -> Array:
+    def detect(self, samples: Array, floor: float) -> Array:
         """For frames that lie end to end: whether there is a neighbour."""
         spectra = self._spectra(samples, np.arange(0, samples.shape[1], self.frame))
-        return _persisting(*_peak_powers(_powers(spectra, self._whitening)), self._persistence)
+        peaks, totals = _peak_powers(_powers(spectra, self._whitening))
+        return _persisting(peaks, totals, floor * self._power_gain, self._persistence, self._share)
 
     def _spectra(self, samples: Array, starts: Array) -> Array:
         return fft.fft(_frames(samples, starts, self._window), overwrite_x=True)
@@ -170,13 +177,13 @@ def _peak_powers(powers: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _persisting(peaks: Array, totals: Array, reach: int) -> Array:
+def _persisting(peaks: Array, totals: Array, lowest: float, reach: int, needed: float) -> Array:
     """Whether peaks hold enough of the power around each frame.
 
     A frame counts for no more than its share of the time, so a few pulses are never enough. It
     counts for less when it is weaker than the rest, so nothing is cut out under a strong packet.
     """
-    count, lowest = len(peaks), _DYNAMIC_RANGE * totals.mean() + 1e-37
+    count, lowest = len(peaks), max(lowest, _DYNAMIC_RANGE * totals.mean(), 1e-37)
     is_active = np.empty(count, np.bool_)
     for k in range(count):
         first, stop = max(0, k - reach), min(count, k + reach + 1)
@@ -185,29 +192,32 @@ def _persisting(peaks: Array, totals: Array, reach: int) -> Array:
             mean += totals[other] / (stop - first)
         for other in range(first, stop):
             share += peaks[other] / max(totals[other], mean, lowest)
-        is_active[k] = share > _PEAK_SHARE * (2 * reach + 1)
+        is_active[k] = share > needed * (2 * reach + 1)
     return is_active
 
 
 @kernel
 def _keep_excess(spectra: Array, powers: Array, band: Array) -> Array:
-    """Scale each cell by 1 - min(1, ceiling / power). Returns the share of each band taken.
+    """Scale each cell by 1 - min(1, ceiling / power)^2. Returns the share of each band taken.
 
-    A cell's power is its mean over three frames. The floor is a frame's harmonic mean, which strong
-    cells hardly raise.
+    A cell's power is smoothed over three bins, and not over time, in which a chirp moves. The floor
+    is a frame's harmonic mean, which strong cells hardly raise.
     """
     count, bins = powers.shape
     taken, smooth = np.empty(count), np.empty(bins, np.float32)
+    wrapped = np.empty(bins + 2, np.float32)
     for k in range(count):
-        before, after = powers[max(k - 1, 0)], powers[min(k + 1, count - 1)]
+        for n in range(bins):
+            wrapped[n + 1] = powers[k, n] + np.float32(1e-30)
+        wrapped[0], wrapped[bins + 1] = wrapped[bins], wrapped[1]
         inverse = share = np.float32(0)
         for n in range(bins):
-            smooth[n] = before[n] + powers[k, n] + after[n] + np.float32(1e-37)
+            smooth[n] = wrapped[n] + np.float32(2) * wrapped[n + 1] + wrapped[n + 2]
             inverse += band[n] / smooth[n]
         for n in range(bins):
-            gain = min(_CEILING / (inverse * smooth[n]), np.float32(1))
-            share += band[n] * np.float32(gain < _TAKEN_GAIN)
-            smooth[n] = np.float32(1) - gain
+            ratio = min(_CEILING / (inverse * smooth[n]), np.float32(1))
+            share += band[n] * np.float32(ratio * ratio < _TAKEN_GAIN)
+            smooth[n] = np.float32(1) - ratio * ratio
         for antenna in range(len(spectra)):
             for n in range(bins):
                 cell = spectra[antenna, k, n]
