@@ -7,6 +7,7 @@ receiver's CPU seconds for a second of signal.
 """
 
 import argparse
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -21,7 +22,7 @@ from gr_ura.arrays import Array
 from gr_ura.cli import options
 from gr_ura.recordings.reader import open_recording
 from gr_ura.simulate.channel import Channel
-from gr_ura.simulate.montecarlo import Measurement, run_stream, stream_seed
+from gr_ura.simulate.montecarlo import Measurement, generate_stream, run_stream, stream_seed
 from gr_ura.simulate.scenes import SCENES, scene
 
 Row = Callable[[gr_ura.Profile, argparse.Namespace], tuple[Measurement, str]]
@@ -145,6 +146,14 @@ def report(profile: gr_ura.Profile, name: str, args: argparse.Namespace) -> None
     )
 
 
+def time_simulator(profile: gr_ura.Profile, name: str, args: argparse.Namespace) -> None:
+    scenario = scene(name, profile, **dict(args.set))
+    list(generate_stream(scenario, 1, 0))  # compiles
+    began, durations = time.process_time(), max(1, round(args.packets / scenario.load))
+    count = sum(len(sent) for _, sent in generate_stream(scenario, durations, args.seed))
+    print(f"{profile.name:12} {name:17} {1e3 * (time.process_time() - began) / count:.2f} ms")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -156,16 +165,20 @@ def main() -> None:
     options.add_assignments(parser, "--set", "change a profile, channel or receiver field")
     parser.add_argument("--capture", metavar="FILE", help="a recording with no packets of ours")
     parser.add_argument("--capture-rate", type=options.quantity, metavar="RATE")
+    parser.add_argument(
+        "--simulator", action="store_true", help="time a packet of each scene, with no receiver"
+    )
     args = parser.parse_args()
-    if unknown := set(args.rows) - set(ROWS):
-        parser.error(f"unknown row {min(unknown)}; known: {', '.join(ROWS)}")
+    known, action = (SCENES, time_simulator) if args.simulator else (ROWS, report)
+    if unknown := set(args.rows) - set(known):
+        parser.error(f"unknown row {min(unknown)}; known: {', '.join(known)}")
     try:
         profiles = [gr_ura.load_profile(source) for source in args.profile or ["radio"]]
     except gr_ura.UraError as error:
         parser.error(str(error))
-    for name in args.rows or [name for name in ROWS if name != "capture" or args.capture]:
+    for name in args.rows or [name for name in known if name != "capture" or args.capture]:
         for profile in profiles:
-            report(profile, name, args)
+            action(profile, name, args)
 
 
 if __name__ == "__main__":

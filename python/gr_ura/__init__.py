@@ -9,8 +9,9 @@ The GNU Radio blocks are in `gr_ura.blocks`, also known as `gnuradio.ura`. What 
 on is in `gr_ura.extend`.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from gr_ura.lazy import import_name
 
 if TYPE_CHECKING:
     from gr_ura.errors import UraError as UraError
@@ -55,9 +56,7 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'gr_ura' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"gr_ura.{_HOMES[name]}"), name)
+    return import_name(__name__, name, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,8 @@
 """What a plug-in builds on, beside `gr_ura` itself. docs/extending.md walks through each kind."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from gr_ura.lazy import import_name
 
 if TYPE_CHECKING:
     from gr_ura.codes.code import Code as Code
@@ -55,9 +56,7 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"gr_ura.{_HOMES[name]}"), name)
+    return import_name(__name__, name, _HOMES)
 
 
 def __dir__() -> list[str]:

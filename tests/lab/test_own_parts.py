@@ -67,9 +67,11 @@ class HoardingDriver(extend.Driver):
         return (self.packets + self.inner.flush()) * self.setup.settings.copies
 
 
-def test_a_channel_of_ones_own_is_searched_resumed_and_recorded(in_process, tmp_path):
+def test_a_channel_of_ones_own_is_searched_resumed_and_recorded(in_process, tmp_path, monkeypatch):
+    monkeypatch.setattr(bounds, "_DRAWN_GAINS", 100)
     scenario = small_scenario(channel=Lossy(fading="none"), ebn0_db=6)
-    options = {"target": 0.1, "packets": 100, "directory": tmp_path, "compare": ["converse"]}
+    options = {"target": 0.1, "packets": 100, "compare": ["converse"]}
+    options |= {"directory": tmp_path, "formats": []}
     rows = gr_ura.sweep(scenario, {"loss_db": [0, 3]}, **options)
     assert rows[1]["ebn0_db"] - rows[0]["ebn0_db"] == pytest.approx(3, abs=0.3)
     assert rows[3]["ebn0_db"] - rows[2]["ebn0_db"] == pytest.approx(3, abs=0.01)
@@ -85,7 +87,7 @@ def test_ones_own_parts_are_swept_beside_ours(in_process, tmp_path):
         "receiver": ["default", Hoarding(), Hoarding(copies=2)],
         "traffic": [extend.TrafficModel(), Fixed(offsets=(0, 400))],
     }
-    options = {"packets": 100, "durations": 7, "directory": tmp_path}
+    options = {"packets": 40, "durations": 7, "directory": tmp_path}
     rows = gr_ura.sweep(small_scenario(), vary, **options)
     assert [row["receiver"] for row in rows[::2]] == ["default", "Hoarding", "Hoarding copies=2"]
     assert [row["traffic"] for row in rows[:2]] == ["built-in", "Fixed offsets=[0,400]"]

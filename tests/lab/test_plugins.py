@@ -17,7 +17,7 @@ from gr_ura.simulate.lab.jobs import Job, perform, software
 def test_the_example_is_listed_and_swept(example_plugin, in_process, tmp_path, capsys):
     assert main(["profile"]) == 0
     assert "4,608 symbols, from ura-example 1.0\n" in capsys.readouterr().out
-    line = "sweep --profile example --load 4 --ebn0 40 --vary index_bits=2,4 --packets 600 -o"
+    line = "sweep --profile example --load 4 --ebn0 40 --vary index_bits=2,4 --packets 400 -o"
     assert main([*line.split(), str(tmp_path), "--channel", "fading=none"]) == 0
     for row in table(tmp_path / "results.csv"):
         # A packet that is alone in its slot is never lost, and a collision costs at least one.

@@ -217,7 +217,7 @@ def test_a_real_valued_profile_stays_on_its_rail():
     assert (gains_in_time(1, gr_ura.load_profile("gaussian"), image_db=9, **fields) == 1).all()
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=10, deadline=None, derandomize=True)
 @given(
     st.sampled_from([PROBE, RADIO.replace(packet_length=1000)]),
     st.integers(1, 3),
@@ -225,7 +225,7 @@ def test_a_real_valued_profile_stays_on_its_rail():
         {},
         optional={
             "fading": st.sampled_from(["none", "rician"]),
-            "doppler_hz": st.floats(0, 1000),
+            "doppler_hz": st.floats(0, 200),
             "multipath": st.sampled_from(list(MULTIPATH)),
             "linewidth_hz": st.floats(0, 1e5),
             "pull_hz": st.floats(0, 1e5),

@@ -10,6 +10,7 @@ import gr_ura
 from gr_ura import UraError
 from gr_ura.cli.main import main
 from gr_ura.simulate.lab.jobs import describe
+from gr_ura.simulate.lab.parameters import vary
 from gr_ura.simulate.montecarlo import generate_stream
 from gr_ura.simulate.scenes import SCENES, scene
 from gr_ura.simulate.scoring import Score, Scoreboard
@@ -18,7 +19,7 @@ RADIO = gr_ura.load_profile("radio")
 
 
 @pytest.mark.parametrize("name", SCENES)
-@pytest.mark.parametrize("preset", ["radio", "fading", "gaussian", "mimo8"])
+@pytest.mark.parametrize("preset", ["radio", "fading", "gaussian", "fading-sync"])
 def test_every_scene_makes_a_stream_of_every_kind_of_profile(name, preset):
     scenario = scene(name, preset, load=3)
     blocks = [samples for samples, _ in generate_stream(scenario, 1, 1)]
@@ -31,6 +32,8 @@ def test_traffic_is_in_packets_a_second():
     assert scene("plain", RADIO, packet_length=2000).load == 10
     assert scene("plain", RADIO, packets_per_s=1250).load == 100
     assert scene("street", RADIO).load == 25
+    family = {"profile": "gaussian@LOAD", "packets_per_s": 1250}
+    assert vary(scene("plain", "gaussian"), family).profile.name == "gaussian@100"
 
 
 def test_near_far_is_uniform_from_14_to_54_db():
@@ -89,6 +92,8 @@ def test_options_override_a_scene(capsys):
     assert (result["scene"], result["load"], result["ebn0_db"]) == ("drive", 5, 14)
     assert simulate("--scene drive --load 2 --ebn0 30")["pupe"] > 0.5
     assert simulate("--scene drive --load 2 --ebn0 30 --channel doppler_hz=0")["pupe"] < 0.1
+    assert main(["simulate", "--scene=cheap", "--load=1", "--packets=1"]) == 0
+    assert "offset_spread_hz has no effect on profile fading" in capsys.readouterr().err
     assert main(["simulate", "--ebn0", "9"]) == 2
     assert "--load" in capsys.readouterr().err
 

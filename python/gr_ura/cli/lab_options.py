@@ -3,11 +3,15 @@
 import argparse
 import math
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from gr_ura.cli import options
+from gr_ura.cli import console, options
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
+from gr_ura.simulate.lab.effects import NoEffectWarning
 from gr_ura.simulate.lab.parameters import load_of
 from gr_ura.simulate.montecarlo import Scenario
 from gr_ura.simulate.scenes import SCENE_EBN0_DB, SCENES, scene_channel
@@ -76,6 +80,15 @@ def scenario_from(
         channel=channel,
         samp_rate=args.samp_rate,
     )
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Each as one line, without Python's file and line number."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", NoEffectWarning)
+        warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+        yield
 
 
 def add_running(parser: Any) -> None:

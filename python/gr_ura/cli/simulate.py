@@ -16,6 +16,7 @@ from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.recordings.outputs import check_output, replacing
 from gr_ura.recordings.writer import RecordingWriter
 from gr_ura.simulate.crowd import Sent
+from gr_ura.simulate.lab.effects import warn_of_unused
 from gr_ura.simulate.lab.jobs import foreign_types
 from gr_ura.simulate.lab.table import csv_bytes
 from gr_ura.simulate.montecarlo import (
@@ -55,6 +56,8 @@ def run(args: argparse.Namespace) -> None:
         raise UraError("--told needs --receiver paper")
     scenario = lab_options.scenario_from(args, options.profile_from(args), args.load, args.ebn0)
     scenario = scenario.told() if args.told else scenario
+    with lab_options.plain_warnings():
+        warn_of_unused([], [scenario])
     result = _measure(scenario, args).to_dict()
     if args.json:
         point = {

@@ -2,16 +2,14 @@
 profile. Values are lists and ranges, such as 25,50 or 8:12:0.5."""
 
 import argparse
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gr_ura.cli import console, lab_options, options
+from gr_ura.cli import lab_options, options
 from gr_ura.errors import UraError
 from gr_ura.profile import load_profile
 from gr_ura.simulate.lab import parameters
-from gr_ura.simulate.lab.effects import NoEffectWarning
 from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.lab.methods import first_guess
 from gr_ura.simulate.lab.search import Search
@@ -143,9 +141,7 @@ def run(args: argparse.Namespace) -> None:
     scenario = lab_options.scenario_from(args, profile, load, vary.get("ebn0_db", [0])[0])
     if "ebn0_db" not in vary:
         scenario = scenario.replace(ebn0_db=first_guess(scenario, Search(target=args.target)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", NoEffectWarning)
-        warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+    with lab_options.plain_warnings():
         rows = sweep(
             scenario,
             vary,

@@ -83,6 +83,8 @@ def vary(scenario: Scenario, values: Mapping[str, Any], told: bool = False) -> S
         source = values.pop("profile")
         if isinstance(source, str) and source.endswith(FOR_EACH_LOAD):
             load = require_number("load", values.get("load", scenario.load), 0, 1e6)
+            if PACKET_RATE in values:
+                load = load_of(scenario.profile, values[PACKET_RATE])
             source = nearest_preset(source.removesuffix(FOR_EACH_LOAD), load)
         scenario = dataclasses.replace(scenario, profile=load_profile(source))
     if "load" in values and PACKET_RATE in values:
