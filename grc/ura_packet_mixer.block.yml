@@ -56,7 +56,7 @@ outputs:
 asserts:
 - ${ ura._check(vars()) }
 - ${ peak is None or 0 <= peak <= 1 }
-- ${ 0 <= spacing <= 1000 }
+- ${ 0 <= spacing <= 1000000 }
 - ${ 0 <= padding <= 1e8 }
 
 templates:

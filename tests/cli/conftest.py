@@ -78,8 +78,12 @@ def start(drivers, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     started = []
 
-    def start(line):
-        script = "import sys; from gr_ura.cli.main import main; sys.exit(main())"
+    def start(line, **constants):
+        """`constants` shorten the waits of gr_ura.blocks.soapy_flowgraph."""
+        script = (
+            f"import gr_ura.blocks.soapy_flowgraph as waits; vars(waits).update({constants})\n"
+            "import sys; from gr_ura.cli.main import main; sys.exit(main())"
+        )
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         command = [sys.executable, "-c", script, *line.split()]
         started.append(subprocess.Popen(command, text=True, **pipes))

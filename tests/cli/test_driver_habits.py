@@ -110,7 +110,7 @@ def test_a_device_that_disappears_is_opened_again(ura, monkeypatch):
 def test_a_driver_that_never_stops_ends_the_run_with_its_packets(start):
     air(PAYLOADS[:1]).tofile("air.cf32")
     device = f"file,path=air.cf32,stop_at={SLOT},stuck=1"
-    process = start(f"receive --device {device} {TUNED} {PATIENT}")
+    process = start(f"receive --device {device} {TUNED} {PATIENT}", _STALL_S=1, _LONGEST_STOP_S=1)
     output, errors = process.communicate(timeout=120)
     assert process.returncode == 1
     assert [packet["payload"] for packet in packets_in(output)] == PAYLOADS[:1]
@@ -165,14 +165,16 @@ def test_two_channels_are_received_and_recorded(ura, monkeypatch, driver):
     """Each packet reaches only one antenna."""
     monkeypatch.setattr(uhd, "usrp_source", Usrp)
     monkeypatch.setattr(Usrp, "calls", [], raising=False)
-    profile = gr_ura.load_profile("fading")
+    profile = gr_ura.load_profile("radio-short")
     packets = [gr_ura.modulate(profile, bytes([number])) for number in (1, 2)]
     samples = add_noise(np.kron(np.eye(2), np.ones(len(packets[0]))) * np.hstack(packets), 0.3)
     samples.T.tofile("air.cf32")
-    options = "--profile fading --set antennas=2"
+    options = "--profile radio-short --set antennas=2 --ppm 2"
     outcome = ura(
-        f"receive --device {driver},path=air.cf32 {TUNED} {options} --backlog 60 --seconds 0.08 "
-        "--antenna RX2 --gain 20 --record two" + " --gain PGA=30" * (driver == "uhd")
+        f"receive --device {driver},path=air.cf32 {TUNED} {options} --backlog 60 "
+        f"--seconds {samples.shape[1] / 250e3} --antenna RX2 --gain 20 --record two"
+        + " --gain PGA=30"
+        * (driver == "uhd")
     )
     assert [payload[:2] for payload in outcome.payloads] == ["01", "02"]
     assert ura(f"decode two.sigmf-meta {options}").payloads == outcome.payloads

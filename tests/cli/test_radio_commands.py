@@ -129,7 +129,7 @@ def test_what_the_device_cannot_do(ura, line, message):
 
 
 def test_a_stream_that_does_not_start(start):
-    process = start("receive --device file,path=absent --carrier 868M --profile fading")
+    process = start("receive --device file,path=absent --carrier 868M", _LONGEST_START_S=1)
     assert "stream did not start" in process.communicate(timeout=120)[1].splitlines()[-1]
     assert process.returncode == 2
 

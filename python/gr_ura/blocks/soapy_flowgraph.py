@@ -9,7 +9,7 @@ from gnuradio import gr
 from gr_ura.errors import UraError
 
 _STALL_S = 3.0  # six times the longest wait for a driver's buffer: an RTL-SDR's at 250 kS/s
-_LONGEST_START_S = 10.0
+_LONGEST_START_S = _LONGEST_STOP_S = 10.0  # after these a driver is taken to hang
 _LONGEST_POLL_S = 0.25  # after a longer one it is we who stood still, and not the device
 
 
@@ -21,6 +21,7 @@ class RadioFlowgraph:
         self._started, self._ended = threading.Event(), threading.Event()
         self._runner = threading.Thread(target=self._run, daemon=True)
         self._progress, self._polled_at, self.still_s = 0, 0.0, 0.0
+        self.longest_stop_s = _LONGEST_STOP_S
 
     def start(self) -> None:
         # If a driver fails as its stream opens, GNU Radio logs why, and `start` never returns.

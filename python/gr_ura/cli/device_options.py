@@ -13,7 +13,6 @@ from gr_ura.profile import Profile
 
 _USUAL_RATE = 2e6  # the one that RTL-SDR, HackRF, Pluto and USRP all take
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
-LONGEST_STOP_S = 10.0  # after this a driver is taken to hang
 
 
 def add_arguments(parser: argparse.ArgumentParser, gain_default: str, offset_default: str) -> None:
@@ -115,7 +114,7 @@ class DevicePlan:
         if not self._profile.supports("carrier"):
             yield (
                 f"profile {self._profile.name} is for simulation: it has no pulse shaping and "
-                "fails at a carrier offset of a few hertz; between real radios use the radio preset"
+                "fails at a carrier offset of a few hertz; between real radios use radio-short"
             )
         needed = 2 * abs(tuning.offset_hz) + self._profile.bandwidth_hz(tuning.samp_rate)
         if tuning.bandwidth_hz is not None and tuning.bandwidth_hz < needed:

@@ -46,7 +46,7 @@ class ReceiveLoop:
     def close_device(self) -> bool:
         """False if its driver does not stop."""
         if self._stream:
-            if not self._wait(self._stream.has_ended, device_options.LONGEST_STOP_S):
+            if not self._wait(self._stream.has_ended, self._stream.longest_stop_s):
                 signals.skip_teardown()
                 return False
             device_options.close(self._stream, self._radio)

@@ -18,7 +18,7 @@ from gr_ura.simulate.link import MAX_SERIAL, NumberedPayloads
 from gr_ura.simulate.traffic import MAX_LOAD
 
 _PEAK = 0.7
-_LONGEST_INTERVAL = 1000  # packet durations, as in the Transmitter
+_LONGEST_INTERVAL = 100_000  # packet durations, within the Transmitter's limit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from gr_ura.cli import console, device_options, signals
 from gr_ura.cli.device_options import DevicePlan
 
-_LONGEST_STOP_S = 1.2  # a driver may wait a second for room, and a signal allows no more
+_LAST_STOP_S = 1.2  # a driver may wait a second for room, and a signal allows no more
 
 
 class TransmitLoop:
@@ -32,7 +32,7 @@ class TransmitLoop:
         unsent_s = self._stream.unsent_s() if self._stream and interrupt.requested else 0.0
         if self._stream:
             self._stream.stop()
-            self._stream.has_ended(_LONGEST_STOP_S)
+            self._stream.has_ended(_LAST_STOP_S)
         console.say("interrupted: " * interrupt.requested + self._summary(unsent_s))
         self._close(0.0)
 
@@ -57,7 +57,7 @@ class TransmitLoop:
         )
         if not has_more:
             return False
-        if not self._close(device_options.LONGEST_STOP_S):
+        if not self._close(self._stream.longest_stop_s):
             device_options.give_up("its driver does not stop")
             return False
         return True

@@ -18,6 +18,7 @@ from gr_ura.errors import UraError, require_choice, require_integer, require_num
 from gr_ura.transmit.mixer import Mixer
 
 MODES = ("live", "scheduled", "burst")
+MAX_SPACING = 1_000_000  # packet durations; a duty cycle of 0.1% takes over 1,000
 _MOST_WAITING = 100_000  # packets
 _MOST_WAITING_BYTES = 256 * 2**20
 _FURTHEST_START = 1_000_000  # packet durations ahead of the stream
@@ -38,7 +39,7 @@ class PduStream(PacketSource):
         length_tag: str = "",
     ) -> None:
         require_choice("mode", mode, MODES)
-        spacing = require_number("spacing", spacing, 0, 1000)
+        spacing = require_number("spacing", spacing, 0, MAX_SPACING)
         self._padding = require_integer("padding", padding, 0, 10**8)
         if not isinstance(length_tag, str):
             raise UraError(f"length_tag must be text, not {length_tag!r}")
