@@ -12,6 +12,7 @@ import pytest
 
 import gr_ura
 from gr_ura.cli.main import main
+from gr_ura.profile.schemes import built_in_schemes
 
 HERE = Path(__file__).parent
 RECORDINGS = json.loads((HERE / "recordings.json").read_text())
@@ -24,7 +25,8 @@ def decoded(capsys, recording, profile):
 
 def test_every_preset_is_recorded_and_keeps_its_waveform():
     recorded = {name: key for key, entry in RECORDINGS.items() for name in entry["presets"]}
-    assert recorded == {n: gr_ura.load_profile(n).fingerprint for n in gr_ura.preset_names()}
+    ours = [name for each in built_in_schemes().values() for name in each.preset_files()]
+    assert recorded == {name: gr_ura.load_profile(name).fingerprint for name in ours}
 
 
 @pytest.mark.parametrize("entry", RECORDINGS.values(), ids=lambda entry: entry["presets"][0])

@@ -113,7 +113,7 @@ def test_the_doctor_notes_a_broken_plugin(write_plugin):
     from gr_ura.cli import doctor
 
     write_plugin("1 / 0")
-    (finding,) = doctor._plugins()
+    (finding,) = (each for each in doctor._plugins() if "my-ideas" in each.text)
     assert finding.level == doctor.NOTE and "ZeroDivisionError" in finding.text
 
 
