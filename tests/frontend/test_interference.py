@@ -108,6 +108,14 @@ def test_impulses_are_blanked_to_the_dc_level(samples_per_symbol, shape):
     assert np.mean(abs(samples - clean) ** 2) < 0.03
 
 
+@pytest.mark.parametrize("rate", [250e3, 2.048e6, 10e6])
+def test_a_packet_is_not_taken_for_dc(rate):
+    blanker = ImpulseBlanker(rate / SHORT.symbol_rate)
+    for number in range(20):
+        samples = gr_ura.modulate(SHORT, bytes([number]), rate)
+        assert (blanker.blank(samples, len(samples)), blanker.dc) == (0, 0)
+
+
 @pytest.fixture(scope="module")
 def shared_band():
     samples, sent = stream("steady", SHORT, 20, burst_share=0.1, impulse_share=1e-4)

@@ -8,7 +8,7 @@ _FALSE_ALARM_PROBABILITY = 1e-7  # for each sample of white noise
 _FEWEST_REFERENCE_CELLS = 4  # on each side: two symbols at the lowest sample rate
 _BLOCK = 256  # samples
 _CANDIDATE = np.float32(12)  # times its block's mean power: noise has one in 600 blocks
-_DC_METRIC = 20  # the mean of noise alone reaches this in one hop of 5 x 10^8
+_DC_METRIC = 20  # a mean's square over its variance: chance gives it once in 10^6 of 20 blocks
 
 
 class ImpulseBlanker:
@@ -32,10 +32,12 @@ class ImpulseBlanker:
         hop's own mean would add an error in proportion to the strongest packet.
         """
         floats = samples.view(np.float32)
-        count, total, energy = _blank(floats, self.dc, self._guard, self._cells, self._threshold)
-        absent = len(samples) - present
-        total, energy = total + absent * self.dc, energy - absent * abs(self.dc) ** 2
-        if present and abs(total) ** 2 > _DC_METRIC * energy:
+        count, sums = _blank(floats, self.dc, self._guard, self._cells, self._threshold)
+        # Packets are correlated from sample to sample, so the variance comes from the blocks' sums.
+        total = complex(sums.sum())
+        variance = np.vdot(sums, sums).real - abs(total) ** 2 / len(sums)
+        total += (len(samples) - present) * self.dc
+        if present and abs(total) ** 2 > _DC_METRIC * variance:
             self.dc += total / present
         return count
 
@@ -43,9 +45,10 @@ class ImpulseBlanker:
 @kernel
 def _blank(
     floats: Array, dc: complex, guard: int, cells: int, threshold: float
-) -> tuple[int, complex, float]:
-    """Returns the count, then the sum and the energy of what is left, less the DC."""
-    length, reach, count, total, energy = len(floats) // 2, guard + cells, 0, 0j, 0.0
+) -> tuple[int, Array]:
+    """Returns the count, and each block's sum of what is left, less the DC."""
+    length, reach, count = len(floats) // 2, guard + cells, 0
+    sums = np.empty(-(-length // _BLOCK), np.complex128)
     dc_real, dc_imag = np.float32(dc.real), np.float32(dc.imag)
     power = np.empty(_BLOCK, np.float32)
     for first in range(0, length, _BLOCK):
@@ -56,7 +59,7 @@ def _blank(
             x, y = block[2 * n] - dc_real, block[2 * n + 1] - dc_imag
             power[n] = x * x + y * y
             real, imag, block_energy = real + x, imag + y, block_energy + power[n]
-        total, energy = total + complex(real, imag), energy + float(block_energy)
+        sums[first // _BLOCK] = complex(real, imag)
         least = _CANDIDATE * block_energy / np.float32(_BLOCK)
         for n in range(size):
             candidates = np.int32(candidates + (power[n] > least))
@@ -67,10 +70,9 @@ def _blank(
                 count += 1
                 for k in range(n - guard, n + guard + 1):
                     if k < first + size:
-                        total -= complex(floats[2 * k], floats[2 * k + 1]) - dc
-                        energy -= _power(floats, k, dc)
+                        sums[k // _BLOCK] -= complex(floats[2 * k], floats[2 * k + 1]) - dc
                     floats[2 * k], floats[2 * k + 1] = dc_real, dc_imag
-    return count, total, energy
+    return count, sums
 
 
 @kernel

@@ -25,6 +25,7 @@ class FrameResult(NamedTuple):
     noise_power: float
     attempts: int  # words given to the decoder
     undecoded: int = 0  # clear detections that were given up
+    failed_llrs: Array | None = None  # descrambled, of the words that failed last
 
 
 # Takes complex64 (antennas, packet_length) that are not all zero. Absent samples are zero.
@@ -86,6 +87,9 @@ class FrameDriver(Driver):
         statistics.noise_power = result.noise_power
         statistics.attempts += result.attempts
         statistics.undecoded += result.undecoded
+        self.setup.evidence.note_frame(result.residual, result.noise_power, result.undecoded)
+        if result.undecoded and result.failed_llrs is not None:
+            self.setup.evidence.note_failures(self.setup.profile, result.failed_llrs)
         self._emit_residual(result.residual)
         starts = np.full(len(result.index), self._position - self._length)
         packets = self.make_packets(

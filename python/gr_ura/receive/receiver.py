@@ -9,6 +9,7 @@ from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
+from gr_ura.receive.advice.adviser import Adviser
 from gr_ura.receive.driver import Probe, Setup
 from gr_ura.receive.hops import as_samples, count_unusable
 from gr_ura.receive.results import Detection, Packet, amended
@@ -55,6 +56,7 @@ class Receiver:
         self._timeline = Timeline(self.samp_rate)
         self._has_time = profile.supports("carrier") or samp_rate is not None
         self._driver = self.settings.make_driver(self._setup)
+        self._adviser = Adviser(self._setup, self._driver.band)
         self.statistics = self._setup.statistics
         self.residual_lag = self._driver.residual_lag
 
@@ -66,14 +68,19 @@ class Receiver:
         if len(samples) != self._setup.antennas:
             setup = dataclasses.replace(self._setup, antennas=len(samples))
             self._driver, self._setup = self.settings.make_driver(setup), setup
+            self._adviser = Adviser(setup, self._driver.band)
         self._antennas = len(samples)
         self.statistics.samples += samples.shape[1]
         self.statistics.blanked += count_unusable(samples)
-        return self._deliver(self._driver.push(samples))
+        packets = self._deliver(self._driver.push(samples))
+        self._adviser.watch(samples)
+        return packets
 
     def flush(self) -> list[Packet]:
         """End the stream and return the remaining packets. Later samples start a new one."""
-        return self._deliver(self._driver.flush())
+        packets = self._deliver(self._driver.flush())
+        self._adviser.review(is_final=True)
+        return packets
 
     def skip(self, count: int) -> list[Packet]:
         """Say that samples were lost here. Packets that span the gap may still decode."""

@@ -10,11 +10,11 @@ from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.hops import HopBuffer
 from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.sliding.algorithm import Algorithm
+from gr_ura.receive.sliding.losses import Losses
 from gr_ura.receive.sliding.model import SignalModel
 from gr_ura.receive.sliding.tracks import ACCEPTED, OPEN, Tracks
 from gr_ura.receive.sliding.window import Extent
 
-_CLEAR_METRIC = 20  # noise reaches this at one start in 5 x 10^8
 MAX_WAITING = 20_000  # detections whose samples have not arrived: a bound on memory
 
 
@@ -67,6 +67,7 @@ class SlidingDriver(Driver):
         length, hop = (duration * count for count in algorithm.durations(setup.settings))
         self.model = make_model(setup, Extent(length, hop, self._position))
         self._tracks = Tracks(self.model)
+        self._losses = Losses(setup, self._tracks)
         self._algorithm = algorithm(setup, self._tracks, *arguments)
         self._hops = HopBuffer(setup.antennas, hop)
         self._suggested: list[Detection] = []
@@ -87,7 +88,9 @@ class SlidingDriver(Driver):
         noise, local_noise = self._algorithm.noise_power(rows)
         statistics.noise_power = noise * model.noise_scale or statistics.noise_power
         lost = tracks.rows(OPEN) if ending else tracks.leaving(tracks.rows(OPEN))
-        statistics.undecoded += int((model.metrics(lost) > _CLEAR_METRIC).sum())
+        self._losses.give_up(lost)
+        if not self.setup.settings.redetect:
+            self._losses.compare_tags(due)
         statistics.shed += self.setup.effort < 1
         return self._describe(rows, local_noise * model.noise_scale) if len(rows) else []
 

@@ -202,6 +202,10 @@ class SignalModel(ABC):
             if self.refit(rows, ridge) < _CONVERGED:
                 break
 
+    def powers(self, rows: Array) -> Array:
+        """As received, on all antennas together."""
+        return (abs(self._tracks.gains(rows)) ** 2).sum(axis=1)
+
     def gain_variance(self, rows: Array) -> float:
         return float(np.mean(abs(self._tracks.gains(rows)) ** 2)) if len(rows) else 0.0
 

@@ -62,7 +62,7 @@ class _Decoding:
                 break
         undecoded = detect.count_undecoded(frame, estimator.outputs())
         undecoded += self._acceptance_test(undecoded)
-        return frame.result(estimator.noise, undecoded)
+        return frame.result(estimator.noise, undecoded)._replace(failed_llrs=self._failed_llrs)
 
     def _decode(self, outputs: Outputs, margin: float) -> Array:
         """Update every track's posterior, and say which tracks gave a word."""
@@ -71,6 +71,7 @@ class _Decoding:
         llrs = self._llrs(outputs, posterior.power)
         beliefs = code.decode(llrs, TUNING.ldpc_iterations)
         frame.attempts += len(index)
+        self._failed_llrs = llrs[~beliefs.valid]
         soft = frame.to_symbol_order(index, np.tanh(beliefs.llrs / 2))
         mean = (posterior.active * np.sqrt(posterior.power))[:, None] * soft
         self._estimator.update_prior(outputs, mean, posterior.active * posterior.power)

@@ -54,6 +54,11 @@ class SpreadingProfile(Profile):
         """The length of a signature, n_p."""
         return self.packet_length // self.code_length
 
+    def make_code(self) -> "LdpcCode":
+        from gr_ura.codes.ldpc import LdpcCode  # only now, because it imports Numba
+
+        return LdpcCode(self.code_length, self.body_bits)
+
     def with_power_division(self, load: float, groups: int = 3) -> "SpreadingProfile":
         """This profile with the paper's power levels for any number of users.
 
@@ -132,13 +137,11 @@ class SpreadingCodebook(Codebook):
     code: "LdpcCode"
 
     def __init__(self, profile: SpreadingProfile) -> None:
-        from gr_ura.codes.ldpc import LdpcCode  # only now, because it imports Numba
-
         super().__init__(profile)
         words = self.draw(Purpose.SIGNATURE, np.arange(profile.index_count), profile.chips)
         chips = generator.complex_gaussian(words).real
         levels = np.array(profile.power_levels)
-        self.code = LdpcCode(profile.code_length, profile.body_bits)
+        self.code = profile.make_code()
         self.signatures: Array = (chips / np.linalg.norm(chips, axis=1)[:, None]).astype(np.float32)
         self.powers: Array = np.resize(levels / levels.mean(), profile.index_count)
         self.amplitudes: Array = np.sqrt(profile.chips * self.powers)

@@ -40,6 +40,7 @@ class JointAlgorithm:
         self._book = setup.profile.make_codebook()
         self._decoder = WordDecoder(setup.profile, setup.settings.threads)
         self._list_size = setup.settings.list_size or MAX_LIST_SIZE
+        self._failed_llrs: Array | None = None
 
     @cached_property
     def _bank(self) -> Array:
@@ -50,7 +51,7 @@ class JointAlgorithm:
         samples = (frame.T @ basis.into).astype(np.complex64)
         state = FrameState(self._book, self._bank, samples)
         detector = Detector(state.bank, self._book.pilot_energy)
-        residual = None
+        residual = self._failed_llrs = None
         for _ in range(TUNING.acceptance_passes):
             residual = self._iterate(state, detector, residual)
             accepted = self._acceptance_test(state, residual)
@@ -70,6 +71,7 @@ class JointAlgorithm:
             residual.noise_power * float(np.linalg.norm(basis.back)) ** 2 / len(frame),
             self._decoder.attempts - attempts,
             int(np.count_nonzero(state.tracks.activity > TUNING.min_activity_to_report)),
+            self._failed_llrs,
         )
 
     def _iterate(
@@ -109,6 +111,8 @@ class JointAlgorithm:
         ready = bits > TUNING.min_information_to_decode * self._profile.body_bits
         rows = live[ready]
         words = self._decoder.decode(state.tracks.index[rows], llrs[ready], (self._list_size,))
+        signs = self._book.scrambler_signs[state.tracks.index[rows]]
+        self._failed_llrs = (llrs[ready] * signs)[~words.valid]
         return state.accept(rows[words.valid], words.body[words.valid], words.signs[words.valid])
 
     def _acceptance_test(self, state: FrameState, residual: Residual) -> Array:

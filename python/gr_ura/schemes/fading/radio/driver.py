@@ -13,12 +13,11 @@ from gr_ura.receive.hops import HopBuffer
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.sliding.driver import Recipe, SlidingDriver
 from gr_ura.schemes.fading.profile import FadingProfile
-from gr_ura.schemes.fading.radio.advice import Adviser
+from gr_ura.schemes.fading.radio.advice import RadioBand
 from gr_ura.schemes.fading.radio.echoes import EchoFilter
 from gr_ura.schemes.fading.radio.tuner import Tuner
 
 _IDLE_HOPS = 2  # without a packet, before the wide stream is scanned
-_MOSTLY_ABSENT = 0.25  # of a hop: with fewer samples it says nothing of a fault
 
 
 class RadioDriver(Driver):
@@ -27,7 +26,7 @@ class RadioDriver(Driver):
         profile, settings = cast(FadingProfile, setup.profile), setup.settings
         self._tuner, self._front_end, self._recipe = tuner, tuner.front_end, recipe
         setup.refine_interference = self._front_end.refine
-        self._adviser = Adviser(setup, tuner.front_end, tuner.scanner)
+        self.band = self._band = RadioBand(setup, tuner)
         self._echoes = EchoFilter(profile, setup.samp_rate, settings.max_delay + REPLAYED_HOPS)
         self._hop = hop = profile.duration_samples(setup.samp_rate)
         self._hops, self._position = HopBuffer(setup.antennas, hop), 0
@@ -44,9 +43,6 @@ class RadioDriver(Driver):
         end = self._window.residual_stop = round(self._position / self._scale)
         packets = self._step(*self._hops.pad()) + self._step(*self._hops.pad())
         packets += self._report(self._window.flush())
-        if not self.setup.statistics.packets + len(packets):
-            self._adviser.advise()
-        self._adviser.reset()
         self._front_end.begin(self._position)
         self._open_window(end)
         return packets
@@ -63,10 +59,7 @@ class RadioDriver(Driver):
         offset_hz = self._tuner.better_offset(is_idle) if self.setup.settings.redetect else None
         if offset_hz is not None:
             packets += self._retune(offset_hz)
-        if packets:
-            self._adviser.reset()
-        elif present.mean() > _MOSTLY_ABSENT:
-            self._adviser.watch(samples[0, present[0]], self._front_end.history[-1][0])
+        self._band.watch(samples[0], present[0], is_idle)
         return self._report(packets)
 
     def _retune(self, offset_hz: float) -> list[Packet]:

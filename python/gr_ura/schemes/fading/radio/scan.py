@@ -4,21 +4,29 @@ Trying every start at every frequency would cost several times real time. But a 
 of power, so only the starts around the strongest bursts are tried.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, kernel
 from gr_ura.frontend import filters
 from gr_ura.frontend.front_end import RadioFrontEnd
 from gr_ura.schemes.fading.profile import FadingProfile
 
-_LONGEST_TEMPLATE = 512  # symbols
-_MOST_BURSTS = 2
-_BURST = 3.5  # standard deviations above the median power
+_LONGEST_TEMPLATE = 512  # symbols: a longer pilot's start is found well enough by these
+_TAIL_SYMBOLS = 4  # of the pulse, each way: the rest is 35 dB down
+_MOST_BURSTS = 2  # in a scan: the strongest may be a neighbour's
+_STEPS = 16  # places that are tried for a burst, in a pilot's length
+_BURST = 3.5  # standard deviations above the median power: noise does so about once a second
+_VARIANCE = 1.3  # of a sum of the wide stream's powers, over that of as many independent ones
 _QUIETEST_START = 1e-3  # of the loudest: under this lies the rounding of a noiseless file
+_QUIETEST_BIN = 0.2  # of the loudest, or a filter's stop band would count as much as the signal's
+_STARTS_AT_ONCE = 16  # their spectra stay in the cache
 _SURE = 26.0  # noise reaches this metric in one burst of 10^5
+# Neighbours' bursts would be searched without end, so searches that find nothing are rationed.
+_FAILURES_AT_ONCE, _FAILURES_PER_S = 8.0, 4.0
 
 
 class Sighting(NamedTuple):
@@ -32,7 +40,10 @@ class Scanner:
         self._estimator = front_end.wide_estimator
         pilots = profile.make_codebook().pilots[:, :_LONGEST_TEMPLATE]
         self.span = pilots.shape[1] * self._oversampling
-        times = np.arange(-4 * self._oversampling, 4 * self._oversampling + 1) / self._oversampling
+        self.step_hz = profile.symbol_rate / pilots.shape[1] / 2
+        self._failures_left = _FAILURES_AT_ONCE
+        tail = _TAIL_SYMBOLS * self._oversampling
+        times = np.arange(-tail, tail + 1) / self._oversampling
         pulse = filters.root_pulse(times, profile.rolloff)
         spaced = np.zeros((len(pilots), self.span), np.complex64)
         spaced[:, :: self._oversampling] = pilots
@@ -41,34 +52,54 @@ class Scanner:
         self._size = _fast_length(2 * self.span)
 
     def scan(self, wide: Array) -> Sighting | None:
-        """The offset of one pilot among these samples, if any is clear."""
-        if np.isnan(wide.view(np.float32).sum()):
+        """The offset of one pilot among the stream's latest samples, if any is clear."""
+        earned = _FAILURES_PER_S * len(wide) / self._rate
+        self._failures_left = min(self._failures_left + earned, _FAILURES_AT_ONCE)
+        if self._failures_left >= 1:
+            for sighting in self._search_bursts(wide, _MOST_BURSTS):
+                if sighting.metric > _SURE:
+                    return sighting
+                self._failures_left -= 1
+        return None
+
+    def sightings(
+        self, wide: Array, most: int = _MOST_BURSTS, sure: float = _SURE
+    ) -> list[Sighting]:
+        """The clearest pilot in each of the strongest bursts. It changes no later scan."""
+        return [each for each in self._search_bursts(wide, most) if each.metric > sure]
+
+    def _search_bursts(self, wide: Array, most: int) -> Iterator[Sighting]:
+        if np.isnan(block_energies(wide, len(wide))[0]):
             wide = np.nan_to_num(wide)
         neighbours = self._estimator.estimate(wide[None], 0, len(wide)).samples
         if neighbours is not None:
             # Where a strong neighbour is cut off, what is left of it would look like a burst.
             wide = (wide - neighbours[0])[self._estimator.edge // 2 : -self._estimator.edge // 2]
-        for start in bursts(wide, self.span, _MOST_BURSTS):
+        for start in _bursts(wide, self.span, most):
             first = start - self.span // 2
             near = wide[max(0, first) : first + 2 * self.span]
             near = near / max(abs(near).max(), 1e-30)
-            sighting = self._search(np.pad(near, (0, 2 * self.span - len(near))))
-            if sighting.metric > _SURE:
-                return sighting
-        return None
+            yield self._search(np.pad(near, (0, 2 * self.span - len(near))))
 
     def _search(self, samples: Array) -> Sighting:
+        """Every half symbol and every frequency, for each pilot."""
         shifted = np.lib.stride_tricks.sliding_window_view(samples, self.span)
+        shifted = shifted[:: self._oversampling // 2]
+        # Each start is judged by its own energy, or the onset of any burst would stand out.
+        energies = np.cumsum(np.append(0, abs(samples) ** 2))
+        energies = (energies[self.span :] - energies[: -self.span])[:: self._oversampling // 2]
+        weights = (1 / (energies + _QUIETEST_START * energies.max() + 1e-30)).astype(np.float32)
         best = Sighting(0.0, 0.0)
         for template in self._templates:
-            spectra = fft.fft(shifted[:: self._oversampling // 2] * template, self._size)
-            power = spectra.real**2 + spectra.imag**2
-            # Each start is judged by its own energy, or the onset of any burst would stand out.
-            energies = power.sum(axis=1, keepdims=True)
-            power /= energies + _QUIETEST_START * energies.max() + 1e-30
+            highest, total = np.zeros((2, self._size), np.float32)
+            for first in range(0, len(shifted), _STARTS_AT_ONCE):
+                some = slice(first, first + _STARTS_AT_ONCE)
+                spectra = fft.fft(shifted[some] * template, self._size)
+                _gather(spectra.view(np.float32), weights[some], highest, total)
             # Each frequency is judged against its own mean, or the signal's band would stand out.
-            typical = power.mean(axis=0)
-            metric = power.max(axis=0) / (typical + 0.1 * typical.max() + 1e-30)
+            # The mean leaves out the peak, which two starts share.
+            rest = np.maximum(total - 2 * highest, _QUIETEST_BIN * total.max() + 1e-30)
+            metric = len(shifted) * highest / rest
             peak = int(metric.argmax())
             if metric[peak] > best.metric:
                 offset = fft.fftfreq(self._size, 1 / self._rate)[peak]
@@ -76,17 +107,34 @@ class Scanner:
         return best
 
 
-def bursts(samples: Array, span: int, most: int) -> list[int]:
+def block_energies(samples: Array, length: int) -> Array:
+    """Of each whole block."""
+    floats = samples[: len(samples) // length * length].view(np.float32).reshape(-1, 2 * length)
+    return np.einsum("ks,ks->k", floats, floats)
+
+
+def _bursts(samples: Array, span: int, most: int) -> list[int]:
     """Where the strongest stretches of `span` samples begin, if they stand out from the rest."""
-    step = max(1, span // 16)
-    floats = samples[: len(samples) // step * step].view(np.float32).reshape(-1, 2 * step)
-    sums = np.convolve(np.einsum("ks,ks->k", floats, floats), np.ones(span // step), "valid")
-    least = np.median(sums) * (1 + _BURST * (1.3 / span) ** 0.5)
+    step = max(1, span // _STEPS)
+    if len(samples) < span:
+        return []
+    sums = np.convolve(block_energies(samples, step), np.ones(span // step), "valid")
+    threshold = np.sort(sums)[len(sums) // 2] * (1 + _BURST * (_VARIANCE / span) ** 0.5)
     found: list[int] = []
-    while len(found) < most and sums[peak := int(sums.argmax())] > least:
+    while len(found) < most and sums[peak := int(sums.argmax())] > threshold:
         found.append(peak * step)
         sums[max(0, peak - span // step) : peak + span // step] = 0
     return found
+
+
+@kernel
+def _gather(floats: Array, weights: Array, highest: Array, total: Array) -> None:
+    """Each bin's highest and total power, over the rows."""
+    for row in range(len(floats)):
+        for n in range(len(total)):
+            power = weights[row] * (floats[row, 2 * n] ** 2 + floats[row, 2 * n + 1] ** 2)
+            highest[n] = max(highest[n], power)
+            total[n] += power
 
 
 def _fast_length(least: int) -> int:

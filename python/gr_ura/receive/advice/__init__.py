@@ -1,0 +1,1 @@
+"""Saying why nothing decodes. docs/troubleshooting.md lists the causes."""
