@@ -33,7 +33,7 @@ class Status:
             f"{count(new['packets'], 'packet')} in {elapsed:,.0f} s ({totals['packets']:,} in all)",
             f"{new['undecoded']:,} not decoded",
         ]
-        if not new["arrived"]:
+        if not (new["arrived"] or totals["waiting"]):
             parts.append("no samples from the device")
         elif totals["noise_power"] > 0:
             parts.append(f"noise {10 * math.log10(totals['noise_power']):.1f} dBFS")
