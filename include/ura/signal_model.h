@@ -64,6 +64,9 @@ private:
     struct Stored;
 
     const ModelKernels& model_kernels() const { return kernels().models[int(kind_)]; }
+    const int32_t* bits_of(const Track& track) const {
+        return &bits_[track.shape.pattern - codebook_.patterns.data()];
+    }
     float* scratch() const;  // the calling thread's
     void sort_by_start(Rows rows);
     void read_each(Rows rows, const Use& use);
@@ -71,7 +74,8 @@ private:
 
     Window& window_;
     const ModelKind kind_;
-    const Codebook codebook_;
+    Codebook codebook_;
+    std::vector<int32_t> bits_;  // which code bit each entry of the patterns and scramblers is
     ThreadPool* const pool_;
     Context context_{};
     double before_, after_;  // how far from its start a track touches the window

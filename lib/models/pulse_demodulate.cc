@@ -6,7 +6,8 @@ namespace {
 
 // A gain that varies by more than this share of its power may have slipped, and is tracked afresh.
 constexpr float kUnsteady = 0.08f;
-constexpr float kTrackingCost = 2;  // nats: the price of the search's freedom
+constexpr float kTrackingCost = 2;   // nats: the price of the search's freedom
+constexpr float kDoubtedPilot = 25;  // the metric of a pilot at the code's limit
 constexpr int kTrackedRefinements = 3;
 
 // One antenna's scattered symbols y, without carrier or modulation: y = amplitude * gain * sign.
@@ -53,6 +54,9 @@ public:
         const float energy = combine();
         bool needs_tracking = may_move && guess.motion == Motion::kTracked;
         if (!needs_tracking) {
+            // Where the likeliest has failed, the pilot may be the sum of two.
+            if (guess.frequency_rank)
+                symbols_.pilot_metric = min(symbols_.pilot_metric, kDoubtedPilot);
             const double correction = find_frequency(track_.shape, symbols_, guess.frequency_rank);
             rotate(2 * kPi * correction * 2 * track_.shape.packet_length, 0);
             const Complex rotation = phasor(track_.is_fixed ? 0 : guess.phase / float(2 * kPi));

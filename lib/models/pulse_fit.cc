@@ -22,6 +22,7 @@ constexpr float kDeepest = 1e-4f, kShallowest = 0.1f;  // the share of a packet 
 struct Measured {
     Complex taps[kChannelTaps][kSegments];
     float weights[kSegments], total;
+    float data_weights[kSegments], data_total;  // the same without the pilot
 };
 static_assert(sizeof(Measured) + sizeof(PulseChannel) <=
               ModelKernels::kScratchFloats * sizeof(float));
@@ -74,6 +75,7 @@ void measure(const Context& context, const Track& track, int antenna, int taps, 
             if (held.is_held) out.taps[l][k] = out.taps[l][k] + held.taps[l][k];
         }
         out.weights[k] = energy, out.total += energy;
+        if (k >= kPilotSegments) out.data_weights[k] = energy, out.data_total += energy;
     }
 }
 
@@ -107,17 +109,24 @@ struct Fit {
         fit_gains();
     }
 
+    // Another packet's pilot may lie on this one's, and would be taken for a moving gain. So the
+    // data say whether the gain moves, and a steady one does without a pilot that disagrees.
     void fit_gains() {
         is_moving = false;
         for (int a = 0; a < antennas; ++a) {
             const Measured& z = measured[a];
-            if (is_plain) {
-                const Complex mean = weighted_mean(z.taps[0], z.weights, z.total + 1e-37f);
-                for (Complex& gain : channels[a].taps[0]) gain = mean;
-            } else {
-                is_moving |=
-                    smooth(*track.layout, z.taps[0], z.weights, channels[a].taps[0]).advantage > 0;
+            Complex *gains = channels[a].taps[0],
+                    mean = weighted_mean(z.taps[0], z.weights, z.total + 1e-37f);
+            if (!is_plain) {
+                if (smooth(*track.layout, z.taps[0], z.data_weights, gains).advantage > 0) {
+                    smooth(*track.layout, z.taps[0], z.weights, gains), is_moving = true;
+                    continue;
+                }
+                const float disagreement = norm(mean - *gains) * z.total *
+                                           (z.data_total / (z.total - z.data_total + 1e-37f));
+                if (disagreement > kSignificantTap) mean = *gains;
             }
+            for (int k = 0; k < kSegments; ++k) gains[k] = mean;
         }
     }
 
@@ -133,7 +142,8 @@ struct Fit {
             const Measured& z = measured[a];
             const Complex* gains = channels[a].taps[0];
             for (int k = 0; k < kSegments; ++k) {
-                const Complex back = conj(gains[k]) * z.weights[k] * 2;
+                const Complex back =
+                    conj(gains[k]) * (is_plain ? z.weights : z.data_weights)[k] * 2;
                 weights[k] += (back * gains[k]).re, phases[k] += (back * z.taps[0][k]).im;
                 delays[k] += (back * z.taps[1][k]).re / slope;
             }
@@ -165,7 +175,9 @@ struct Fit {
         if (has_echoes && __builtin_fabs(delay.x[0]) + size(delay) < 0.1) {
             delay.x[0] = delay.x[1] = delay.significance = 0;
         }
-        if (!(phase.significance + delay.significance > 3 * kNegligible)) return;
+        // A step costs nothing while the window does not hold the track.
+        const double needed = track.channels->is_held * kNegligible * (is_whole ? 2 : 0.5);
+        if (!(phase.significance + delay.significance > needed)) return;
         has_new_sync = true, change += phase.significance + delay.significance;
 
         // A false or faint track must not leap, nor leave the window.
@@ -204,7 +216,29 @@ struct Fit {
         }
     }
 
-    // Keeps the taps that stand above the noise, and adds up how far all have moved.
+    // Keeps the taps that stand above the noise. The pilot is left out, since that of another
+    // packet a few samples away would pass for an echo. There the taps follow the first one's
+    // phase.
+    void fit_echoes(const Measured& z, PulseChannel& channel) const {
+        const float *weights = z.data_weights, total = z.data_total + 1e-37f;
+        for (int l = 1; l < kChannelTaps; ++l) {
+            float energy = 0;
+            for (int k = 0; k < kSegments; ++k) energy += weights[k] * norm(z.taps[l][k]);
+            const float steady = total * norm(weighted_mean(z.taps[l], weights, total));
+            if (steady < kSignificantTap && energy < 2 * kSegments) continue;
+            smooth(*track.layout, z.taps[l], weights, channel.taps[l]);
+            channel.has_echoes = true;
+            for (int k = 0; k < kPilotSegments && is_moving; ++k) {
+                const Complex* gains = channel.taps[0];
+                const Complex change = gains[k] * (conj(gains[kPilotSegments]) * total);
+                const float size =
+                    __builtin_sqrt(double{change.re} * change.re + double{change.im} * change.im);
+                channel.taps[l][k] = channel.taps[l][k] * change * (1 / (size + 1e-9f));
+            }
+        }
+    }
+
+    // Completes the channels, and adds up how far they have moved.
     void finish(double ridge) {
         for (int a = 0; a < antennas; ++a) {
             const Measured& z = measured[a];
@@ -216,16 +250,7 @@ struct Fit {
                 gain = gain * float(z.total / (z.total + ridge + 1e-300));
                 metric += z.weights[k] * norm(gain);
             }
-            for (int l = 1; l < kChannelTaps && !is_plain; ++l) {
-                float energy = 0;
-                for (int k = 0; k < kSegments; ++k) energy += z.weights[k] * norm(z.taps[l][k]);
-                const float steady =
-                    z.total * norm(weighted_mean(z.taps[l], z.weights, z.total + 1e-37f));
-                if (steady > kSignificantTap || energy > 2 * kSegments) {
-                    smooth(*track.layout, z.taps[l], z.weights, channel.taps[l]);
-                    channel.has_echoes = true;
-                }
-            }
+            if (!is_plain) fit_echoes(z, channel);
             channel.has_echoes |= metric > kLongPulseSnr * track.layout->first[segments];
             channel.is_held = true;
             channel.variance = track.signs[0] ? held.variance : norm(channel.taps[0][0]);
@@ -328,7 +353,7 @@ void estimate(const Context& context, Track& track, float* scratch) {
         Fit fit(context, track, true, scratch);
         fit.synchronise(), fit.report(track);
         track.sync = fit.sync;
-        if (fit.change < 5) break;
+        if (fit.change < 1) break;
     }
 }
 
@@ -339,7 +364,7 @@ double refit(const Context& context, Track& track, double ridge, float* scratch)
         const bool is_new = !track.channels->is_held;
         if (step < kSynchronisingSteps) fit.synchronise();
         fit.finish(ridge), fit.report(track);
-        if (is_new || fit.change > (ridge > 0 ? 0.01 : kNegligible)) {
+        if (is_new || fit.has_new_sync || fit.change > (ridge > 0 ? 0.01 : kNegligible)) {
             adopt(context, track, fit);
             largest = max(largest, fit.change);
         }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 namespace ura {
@@ -30,7 +31,7 @@ struct SignalModel::Stored {
 SignalModel::SignalModel(Window& window, ModelKind kind, Codebook codebook,
                          const PulseTables& tables, ThreadPool* pool)
     : window_(window), kind_(kind), codebook_(std::move(codebook)), pool_(pool) {
-    const Codebook& book = codebook_;
+    Codebook& book = codebook_;
     const auto is_outside = [&](int at) {
         return at < book.pilot_length || at >= book.packet_length;
     };
@@ -40,6 +41,22 @@ SignalModel::SignalModel(Window& window, ModelKind kind, Codebook codebook,
     }
     if (kind == ModelKind::kSymbols && !window.layout().has_pseudo) {
         throw std::invalid_argument("complex symbols need a window with a pseudo-variance");
+    }
+    // In order of time, a track's symbols are read faster. Pulses have their own layout.
+    const Codebook given = book;
+    bits_.resize(book.patterns.size());
+    for (size_t first = 0; first < bits_.size(); first += book.code_length) {
+        int32_t* bits = &bits_[first];
+        const int32_t* places = &given.patterns[first];
+        std::iota(bits, bits + book.code_length, 0);
+        if (!book.layouts) {
+            std::sort(bits, bits + book.code_length,
+                      [=](int a, int b) { return places[a] < places[b]; });
+        }
+        for (int j = 0; j < book.code_length; ++j) {
+            book.patterns[first + j] = places[bits[j]];
+            book.scramblers[first + j] = given.scramblers[first + bits[j]];
+        }
     }
     before_ = 0, after_ = book.packet_length;
     if (kind == ModelKind::kPulses) {
@@ -125,12 +142,14 @@ void SignalModel::restore(Rows rows) {
 void SignalModel::demodulate(Rows rows, const Guess& guess, const Demodulated& out) {
     const int length = codebook_.code_length, size = hypothesis_size();
     read_each(rows, [&](Track& track, ptrdiff_t k) {
-        float* __restrict llrs = out.llrs + k * length;
+        float llrs[kMaxCodeLength], *__restrict sorted = out.llrs + k * length;
         model_kernels().demodulate(context_, track, guess,
                                    {scratch(), llrs, out.information + k, out.detection_llr + k,
                                     out.hypotheses + k * size});
         const int8_t* __restrict scrambler = track.shape.scrambler;
+        const int32_t* bits = bits_of(track);
         for (int j = 0; j < length; ++j) llrs[j] *= scrambler[j];
+        for (int j = 0; j < length; ++j) sorted[bits[j]] = llrs[j];
     });
 }
 
@@ -143,8 +162,11 @@ void SignalModel::reconstruct(Rows rows, const uint8_t* codewords, const double*
     sweep(rows, false, [&](Track& track, ptrdiff_t k) {
         if (track.signs[0]) return;
         int8_t signs[kMaxCodeLength];
-        const uint8_t* bits = codewords + k * length;
-        for (int j = 0; j < length; ++j) signs[j] = track.shape.scrambler[j] * (bits[j] ? -1 : 1);
+        const uint8_t* codeword = codewords + k * length;
+        const int8_t* scrambler = track.shape.scrambler;
+        const int32_t* bits = bits_of(track);
+        for (int j = 0; j < length; ++j) signs[j] = codeword[bits[j]];
+        for (int j = 0; j < length; ++j) signs[j] = signs[j] ? -scrambler[j] : scrambler[j];
         model_kernels().reconstruct(context_, track, signs, hypotheses + k * size, scratch());
     });
 }

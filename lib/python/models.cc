@@ -118,20 +118,21 @@ void supply(SignalModel& model, py::handle given, py::handle given_gains, bool i
 Array<int64_t> coinciding(const SignalModel& model, py::handle given, py::handle given_others,
                           double samples, double frequency) {
     const Rows rows = rows_of(given), others = rows_of(given_others);
-    std::vector<std::pair<double, int64_t>> sorted;
-    for (int k = 0; k < others.count; ++k) {
-        sorted.emplace_back(model.track(others.rows[k]).sync.start, others.rows[k]);
-    }
+    std::vector<std::pair<double, int>> sorted(rows.count);
+    for (int k = 0; k < rows.count; ++k) sorted[k] = {model.track(rows.rows[k]).sync.start, k};
     std::sort(sorted.begin(), sorted.end());
     std::vector<int64_t> pairs;
-    for (int k = 0; k < rows.count; ++k) {
-        const Synchronisation& sync = model.track(rows.rows[k]).sync;
-        auto near = std::lower_bound(sorted.begin(), sorted.end(),
-                                     std::pair{sync.start - samples, int64_t{0}});
+    for (int i = 0; i < others.count && rows.count; ++i) {
+        const int64_t other = others.rows[i];
+        const Synchronisation& sync = model.track(other).sync;
+        if (sync.start + samples < sorted.front().first) continue;
+        auto near =
+            std::lower_bound(sorted.begin(), sorted.end(), std::pair{sync.start - samples, 0});
         for (; near != sorted.end() && near->first <= sync.start + samples; ++near) {
-            if (model.index(near->second) == model.index(rows.rows[k]) &&
-                std::abs(model.track(near->second).sync.frequency - sync.frequency) <= frequency) {
-                pairs.insert(pairs.end(), {k, near->second});
+            const int64_t row = rows.rows[near->second];
+            if (model.index(row) == model.index(other) &&
+                std::abs(model.track(row).sync.frequency - sync.frequency) <= frequency) {
+                pairs.insert(pairs.end(), {near->second, other});
             }
         }
     }

@@ -95,19 +95,37 @@ void advance(Window& window, py::handle given_samples, py::handle given_present)
     window.advance(complexes(samples), present.data());
 }
 
-// A read-only view (antennas, count) of one of a window's arrays, good until it advances.
-template <class T>
-py::array span_of(py::handle owner, const T* array, int64_t first, py::ssize_t count) {
-    const WindowView view = owner.cast<Window&>().unweighted();
+int64_t offset_of(const WindowView& view, int64_t first, py::ssize_t count) {
     const int64_t offset = first - int64_t(view.origin);
     if (offset < 0 || count < 0 || offset + count > view.length) {
         throw py::value_error("the span lies outside the window");
     }
+    return offset;
+}
+
+// A read-only view (antennas, count) of one of a window's arrays, good until it advances.
+template <class T>
+py::array span_of(py::handle owner, const T* array, int64_t first, py::ssize_t count) {
+    const WindowView view = owner.cast<Window&>().unweighted();
+    const int64_t offset = offset_of(view, first, count);
     const py::ssize_t size = sizeof(T);
     py::array_t<T> span({py::ssize_t{view.antennas}, count}, {view.stride * size, size},
                         array + offset, owner);
     py::detail::array_proxy(span.ptr())->flags &= ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
     return span;
+}
+
+void add(Window& window, int64_t first,
+         const py::array_t<ComplexFloat, py::array::c_style | py::array::forcecast>& samples) {
+    const WindowView view = window.unweighted();
+    const py::ssize_t count =
+        checked<ComplexFloat>(samples, "samples", {view.antennas, kAny}).shape(1);
+    ComplexFloat* residual = (ComplexFloat*)view.residual + offset_of(view, first, count);
+    for (py::ssize_t a = 0; a < view.antennas; ++a) {
+        for (py::ssize_t t = 0; t < count; ++t)
+            residual[a * view.stride + t] += samples.data()[a * count + t];
+    }
+    window.mark_changed(first, count);
 }
 
 py::array residual(py::handle self, int64_t first, py::ssize_t count) {
@@ -159,6 +177,7 @@ void bind_signal(py::module_& module) {
         .def_property_readonly("head", &Window::head)
         .def_property_readonly("origin", &Window::origin)
         .def("advance", advance)
+        .def("add", add)
         .def("residual", residual)
         .def("precision", precision)
         .def("present", present)

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 from gr_ura.arrays import Array
 from gr_ura.codes.code import Code, Decoded
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
-from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.tracks import Tracks
 
 
@@ -23,7 +22,7 @@ class Algorithm(ABC):
 
     @staticmethod
     @abstractmethod
-    def durations(settings: ReceiverSettings) -> tuple[int, int]:
+    def durations(setup: Setup, *arguments: Any) -> tuple[int, int]:
         """The window's length and its hop, in packet durations."""
 
     @abstractmethod

@@ -25,6 +25,9 @@ class Recipe(NamedTuple):
     algorithm: type[Algorithm]
     arguments: tuple[Any, ...] = ()  # the algorithm's own, after the set-up and the tracks
 
+    def durations(self, setup: Setup) -> tuple[int, int]:
+        return self.algorithm.durations(setup, *self.arguments)
+
 
 def require_room(waiting: list[Detection]) -> None:
     if len(waiting) >= MAX_WAITING:
@@ -64,7 +67,7 @@ class SlidingDriver(Driver):
     def _begin(self) -> None:
         setup, (make_model, algorithm, arguments) = self.setup, self._recipe
         duration = setup.profile.duration_samples()
-        length, hop = (duration * count for count in algorithm.durations(setup.settings))
+        length, hop = (duration * count for count in self._recipe.durations(setup))
         self.model = make_model(setup, Extent(length, hop, self._position))
         self._tracks = Tracks(self.model)
         self._losses = Losses(setup, self._tracks)

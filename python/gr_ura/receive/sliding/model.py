@@ -30,7 +30,7 @@ _SWEEPS, _CONVERGED = 30, 1e-2  # of a joint fit: until no step is over a tenth 
 
 def select(columns: Columns, positions: Array) -> Columns:
     """Some rows of a named tuple of arrays."""
-    return type(columns)(*(column.take(positions, axis=0) for column in columns))
+    return tuple.__new__(type(columns), [column.take(positions, 0) for column in columns])
 
 
 def metric_threshold(false_alarm_probability: float, antennas: int) -> float:

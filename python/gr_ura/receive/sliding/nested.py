@@ -16,7 +16,6 @@ from gr_ura.arrays import Array
 from gr_ura.codes.code import Decoded
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
-from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.algorithm import Algorithm
 from gr_ura.receive.sliding.model import Candidates, metric_threshold, select
 from gr_ura.receive.sliding.tracks import HELD, Tracks
@@ -57,8 +56,8 @@ class NestedWindows(Algorithm):
         """
 
     @staticmethod
-    def durations(settings: ReceiverSettings) -> tuple[int, int]:
-        return settings.outer_window, settings.shift
+    def durations(setup: Setup, *arguments: object) -> tuple[int, int]:
+        return setup.settings.outer_window, setup.settings.shift
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         settings = self.settings

@@ -7,6 +7,8 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.receive.sliding.model import SignalModel
 
+EASY, THOROUGH, LAST = range(3)  # kinds of search, by falling threshold
+
 
 class SearchPlan:
     """Divides the starts into stretches of one hop, and notes the interference at each search."""
@@ -16,17 +18,12 @@ class SearchPlan:
         self._lag = model.detection_span + model.reach - 1
         count = (window.head - self._lag - window.origin - model.reach) // window.hop
         self._offsets = -self._lag - window.hop * np.arange(count, 0, -1.0)
-        self._searched_at = np.zeros((2, count))  # at any search, and at the last kind
+        self._searched_at = np.zeros((LAST + 1, count))  # a search counts for the easier kinds too
 
     @property
     def firsts(self) -> Array:
         """The first start of each stretch, the oldest first."""
         return self._model.window.head + self._offsets
-
-    @property
-    def settled(self) -> float:
-        """The first start of the latest stretch that has been in the window for two hops."""
-        return float(self.firsts[max(0, len(self._offsets) - 3)])
 
     def advance(self) -> None:
         self._searched_at[:, :-1], self._searched_at[:, -1] = self._searched_at[:, 1:], 0
@@ -34,16 +31,19 @@ class SearchPlan:
     def repeat(self, first: int, count: int) -> None:
         self._searched_at[0, (self.firsts >= first) & (self.firsts < first + count)] = 0
 
-    def due(
-        self, growth: float, latest: float = math.inf, is_last: bool = False
-    ) -> list[tuple[int, int]]:
-        """The (first start, count) of each search to make, of stretches that begin by `latest`."""
+    def due(self, kind: int, growth: float, latest: float = math.inf) -> list[tuple[int, int]]:
+        """The (first start, count) of each search to make, for the oldest stretch and those
+        that lie mostly before `latest`."""
         model, hop, firsts = self._model, self._model.window.hop, self.firsts
         levels = model.window.inverse_interference(firsts, hop + model.duration)
         # Growth counts from the lowest level since, or a level that was too high would block it.
         np.minimum(self._searched_at, levels, out=self._searched_at)
-        searched_at, searches = self._searched_at[int(is_last)], []
-        for due in ((levels > growth * searched_at) & (firsts <= latest)).nonzero()[0].tolist():
+        searched_at, searches = self._searched_at[kind], []
+        for due in (
+            ((levels > growth * searched_at) & (firsts < max(latest - hop // 2, firsts[0] + 1)))
+            .nonzero()[0]
+            .tolist()
+        ):
             if searched_at[due] == levels[due]:
                 continue
             first = last = due
@@ -51,6 +51,6 @@ class SearchPlan:
                 near = [each for each in (due - 1, due + 1) if 0 <= each < len(firsts)]
                 other = max(near, key=lambda k: levels[k] / (searched_at[k] + 1e-200), default=due)
                 first, last = sorted((due, other))
-            self._searched_at[: 1 + is_last, first : last + 1] = levels[first : last + 1]
+            self._searched_at[: 1 + kind, first : last + 1] = levels[first : last + 1]
             searches.append((int(firsts[first]), (last - first + 1) * hop))
         return searches

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, kernel
 from gr_ura.codes.code import Decoded
 from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.model import Candidates, SignalModel, select
@@ -27,15 +27,19 @@ class Tracks:
         symbols = (window.head - window.origin) * profile.packet_length / model.duration
         self.capacity = _FEWEST_TRACKS + int(_TRACKS_PER_SYMBOL * symbols)
         self._status = np.zeros(self.capacity, np.int8)
+        self._starts = np.zeros(self.capacity)  # as detected
         self._bodies = np.zeros((self.capacity, profile.body_bits), np.uint8)
         self._codewords = np.zeros((self.capacity, profile.code_length), np.uint8)
         self._used = 0  # no row beyond this has held a track
 
     def rows(self, first: int = OPEN, last: int | None = None) -> Array:
         """The tracks with one status, or with any from the first to the last."""
-        status = self._status[: self._used]
-        chosen = status == first if last is None else (status >= first) & (status <= last)
-        return chosen.nonzero()[0]
+        return _rows_with(self._status, self._used, first, last or first)
+
+    @property
+    def table(self) -> tuple[Array, Array]:
+        """For compiled loops to read: each row's status, and its start as it was detected."""
+        return self._status[: self._used], self._starts[: self._used]
 
     def status(self, rows: Array) -> Array:
         return self._status[rows]
@@ -94,19 +98,19 @@ class Tracks:
         A word that an earlier or stronger track has in the same place is its echo, or what its
         cancellation left. Its track is closed, and the other is returned, to be fitted again.
         """
-        model, is_earlier = self.model, self._status[: self._used] > OPEN
+        model, earlier = self.model, self.rows(HELD, DELIVERED)
         self._status[rows], self._bodies[rows] = HELD, words.data
-        pairs = model.echoing(rows, self.rows(HELD, DELIVERED))
+        pairs = model.echoing(rows, np.concatenate([earlier, rows]))
         repeated = rows[:0]
         if len(pairs) > len(rows):  # each is paired with itself
             ours, theirs = rows[pairs[:, 0]], pairs[:, 1].copy()
-            is_weaker = is_earlier[theirs] | (model.metrics(ours) < model.metrics(theirs))
+            is_weaker = np.isin(theirs, earlier) | (model.metrics(ours) < model.metrics(theirs))
             is_echo = is_weaker & (self._bodies[ours] == self._bodies[theirs]).all(axis=1)
             self.close(np.unique(ours[is_echo]))
             repeated, kept = theirs[is_echo], self._status[rows].nonzero()[0]
             rows, words, hypotheses = rows[kept], select(words, kept), hypotheses[kept]
         self._codewords[rows] = words.codewords
-        self.model.reconstruct(rows, self.codewords(rows), hypotheses)
+        self.model.reconstruct(rows, np.ascontiguousarray(words.codewords, np.uint8), hypotheses)
         return rows, repeated
 
     def reopen(self, rows: Array) -> None:
@@ -129,8 +133,18 @@ class Tracks:
         self.model.open(rows, found if len(rows) == count else select(found, kept))
         if len(rows):
             self._used = max(self._used, int(rows[-1]) + 1)
-            self._status[rows] = OPEN
+            self._status[rows], self._starts[rows] = OPEN, found.start[: len(rows)]
             if len(pairs := self.model.coinciding(rows, others)):
                 self._status[rows[pairs[:, 0]]] = _FREE
                 kept = self._status[rows].nonzero()[0]
-        return rows[kept], kept
+                rows = rows[kept]
+        return rows, kept
+
+
+@kernel
+def _rows_with(status: Array, used: int, first: int, last: int) -> Array:
+    rows, count = np.empty(used, np.int64), 0
+    for row in range(used):
+        rows[count] = row
+        count += (status[row] >= first) & (status[row] <= last)
+    return rows[:count]

@@ -15,36 +15,40 @@ class Pace(NamedTuple):
     """How eagerly work is done again."""
 
     search_growth: float
-    refit_growth: float
+    refit_growth: float  # for an open track
+    decoded_refit_growth: float
     demodulation_growth: float
+    information: float  # for an attempt
     retry_bits: float  # the growth in information after which a track is tried again
     list_sizes: tuple[int, ...]
-    newest_metric: float = 0.0  # added to the threshold in the newest hop, which is searched again
+    second_guesses: bool = False  # whether the model's are tried
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
     # Detection.
-    peak_metric: float  # of a candidate
-    last_peak_metric: float  # on a last search of the starts that are leaving, if it is lower
+    # Of a candidate: on an easy search, on a thorough one, and on a last search of the starts that
+    # are leaving, which is made only if its threshold is lower still.
+    peak_metrics: tuple[float, float, float]
     peaks_per_symbol: float  # the most that a search of one hop may give: a bound for overload
     opening_llr: float
     last_opening_llr: float  # on the last search
     hopeless_llr: float  # there, a candidate above this gets one attempt even if it is not opened
     closing_llr: float
     clear_metric: float  # a candidate above this is opened unseen; twice this is never closed
-    close_search_growth: float  # for older starts, once nothing else is left
-    stalled_tracks: int  # how many old open tracks make that search worth its cost
 
-    # Scheduling: pairs of (open and held tracks for each symbol of a packet, pace up to that).
-    paces: tuple[tuple[float, Pace], ...]
-    shedding: Pace  # with less than full effort
+    # Scheduling. Most packets become easy if they are left, so only old ones get much work.
+    hop: int = 1  # in packet durations
+    easy: Pace
+    thorough: Pace  # for old tracks, once nothing easy is left
+    urgent: Pace  # in its place and for all tracks, when decoding is about to stall
+    old_share: float  # of the window; its last hop always counts
+    backlog: float  # open tracks a symbol of a packet, beyond which twice that share counts as old
+    old_backlog: float  # the same in the window's older half, beyond which it is urgent
+    stalled_tracks: int  # how many old open tracks make a thorough search worth its cost
     rounds_per_search: int
-    easy_information: float  # for an attempt
-    hard_information: float  # for one with the longest list and the model's last guesses
-    hard_retry_bits: float
-    hard_share: float  # the older part of the window that gets those, or else its last hop
-    hard_attempts: int  # the most in a hop
+    last_information: float  # for the model's last guesses, on the tracks that are leaving
+    last_attempts: int  # the most tracks that get those in a hop
 
     # Acceptance. A word from noise has margin m with probability below 2^-m.
     min_margin: float  # of a word that is delivered
@@ -56,8 +60,3 @@ class Tuning:
     suspicious_bits: float = 10.0  # a right word's density is rarely this far under the information
     guess_bits: float = 1.0  # the price of choosing among the last guesses
     unlikely_guess_llr: float = 7.0  # a second guess this far below the first is not decoded
-
-    def pace(self, tracks_per_symbol: float, effort: float) -> Pace:
-        if effort < 1:
-            return self.shedding
-        return next(pace for limit, pace in self.paces if tracks_per_symbol <= limit)

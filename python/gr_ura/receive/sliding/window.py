@@ -1,6 +1,5 @@
 """The stretch of the stream under work, and what is known of its noise and interference."""
 
-import ctypes
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,8 @@ class Window(_kernels.Window):
 
     include/ura/window.h describes the arrays. Only a signal model changes them, and precisions
     are brought up to date whenever they are read. `residual`, `precision` and `present` take a
-    first sample and a count, and give read-only views (antennas, count).
+    first sample and a count, and give read-only views (antennas, count). `add(first, samples)`
+    corrects the input.
     """
 
     def __init__(
@@ -47,12 +47,6 @@ class Window(_kernels.Window):
     def arrived_residual(self, first: int, count: int) -> Array:
         """A copy of the residual, zero where no sample arrived."""
         return self.residual(first, count) * self.present(first, count)
-
-    def add(self, first: int, samples: Array) -> None:
-        """Correct the input. Precisions follow when a track over these samples is next fitted."""
-        for row, correction in zip(self.residual(first, samples.shape[1]), samples, strict=True):
-            memory = (ctypes.c_byte * row.nbytes).from_address(row.ctypes.data)
-            np.frombuffer(memory, np.complex64)[:] += correction
 
     def residual_power(self, first: int, count: int) -> float:
         floats = self.arrived_residual(first, count).view(np.float32)

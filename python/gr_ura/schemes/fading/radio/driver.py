@@ -17,6 +17,7 @@ from gr_ura.schemes.fading.radio.advice import RadioBand
 from gr_ura.schemes.fading.radio.echoes import EchoFilter
 from gr_ura.schemes.fading.radio.tuner import Tuner
 
+_LONGEST_HOP = 2  # packet durations: the front end keeps several hops
 _IDLE_HOPS = 2  # without a packet, before the wide stream is scanned
 
 
@@ -28,7 +29,8 @@ class RadioDriver(Driver):
         setup.refine_interference = self._front_end.refine
         self.band = self._band = RadioBand(setup, tuner)
         self._echoes = EchoFilter(profile, setup.samp_rate, settings.max_delay + REPLAYED_HOPS)
-        self._hop = hop = profile.duration_samples(setup.samp_rate)
+        self._duration = profile.duration_samples(setup.samp_rate)
+        hop = self._duration * min(recipe.durations(setup)[1], _LONGEST_HOP)
         self._hops, self._position = HopBuffer(setup.antennas, hop), 0
         self._open_window(0)
         self._scale = self._window.model.scale
@@ -66,7 +68,7 @@ class RadioDriver(Driver):
         old, stop = self._window, self._window.residual_stop
         old.residual_stop = min(stop, self._front_end.first_kept)
         # Those that are still arriving are better decoded from the replay.
-        latest = self._front_end.position * self._scale - self._hop
+        latest = self._front_end.position * self._scale - self._duration
         packets = [each for each in old.flush() if each.start <= latest]
         self._front_end.tune(offset_hz)
         self._open_window(old.residual_position)

@@ -20,10 +20,10 @@ from gr_ura.schemes.fading.radio.search import clear_of_sidelobes
 _LIMIT_EBN0 = 1.3  # 1.1 dB, below which the code decodes little
 _TIMING_LOSS = 0.9  # of the pattern's score, on average, at two samples a symbol
 _MIN_SCORE = 3.0  # a pattern with a lower standard score at that limit is of no use
-_SCORE_MARGIN = 2.0  # the threshold lies this far below that score, and keeps 95% of such packets
-_HIGHEST_THRESHOLD = 2.4  # 0.8% of all starts pass, which is already cheap
+_SCORE_MARGIN = 1.9  # the threshold lies this far below that score, and keeps 95% of such packets
+_HIGHEST_THRESHOLD = 2.25  # 1.2% of all starts pass, which is already cheap
 _EARLY_THRESHOLD = 3.5  # for a packet that has not all arrived, and will be searched for again
-_JOINT_METRIC = 16.0  # of pilot and pattern together: noise reaches it about once in a duration
+_JOINT_METRIC = 15.5  # of pilot and pattern together: noise reaches it about once in a duration
 _PER_ANTENNA = 2.0  # each further one raises noise's peaks by about this
 _MAX_TRIED = 0.1  # starts for each one searched: a bound for many indices
 _KNEE = 8.0  # the squared sample, in variances, beyond which a score grows only linearly

@@ -29,6 +29,8 @@ from gr_ura.schemes.fading.symbol_model import PHASE_GUESSES
 _TRACKING_EBN0 = 0.9  # of the data: below this nothing decodes, even with a known phase
 # Until a packet has decoded, the offset may be a mistuning, which leaves the clock alone.
 _CLOCK_FACTORS = (0.0, 2.0, -1.0)
+# Near the code's limit, the highest line of the squared symbols is often the wrong one.
+_OTHER_FREQUENCIES = tuple(Guess(refinements=2, frequency_rank=rank) for rank in (1, 2))
 _RESOLVED_SAMPLES, _RESOLVED_LOBES = 1.5, 0.7  # within these, two pilots' correlation is over half
 
 
@@ -63,12 +65,12 @@ class PulseModel(SignalModel):
         self._pilots, self._patterns = PilotSearch(book.pilots, self._pool), None
         if tuner.searches_patterns:
             self._patterns = PatternSearch(profile, book.pilots, self._pool)
-            self.stretches_per_search = 2
+            self.stretches_per_search = 2 * self.duration // extent.hop or 1
 
         energy = _TRACKING_EBN0 * profile.message_bits
         self.first_guess = Guess(refinements=2, motion=Motion.IF_SEEN, tracking_energy=energy)
-        self._tracked = self.first_guess._replace(motion=Motion.TRACKED)
-        self.last_guesses = (self._tracked, *PHASE_GUESSES[:3])
+        tracked = self.first_guess._replace(motion=Motion.TRACKED)
+        self.last_guesses = (self.first_guess, *PHASE_GUESSES[1:3], tracked, *_OTHER_FREQUENCIES)
         self._expect_clocks()
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
@@ -136,5 +138,4 @@ class PulseModel(SignalModel):
         clocks = [
             first._replace(clock_factor=each) for each in _CLOCK_FACTORS if not common.packets
         ]
-        # Near the code's limit, the highest line of the squared symbols is often the wrong one.
-        self.second_guesses = (*clocks, Guess(refinements=2, frequency_rank=1))
+        self.second_guesses = (*clocks, *_OTHER_FREQUENCIES)
