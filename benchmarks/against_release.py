@@ -12,7 +12,7 @@ import json
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from release.build import installed_release, release_python
 from release.signals import Burst, Sent, Signal
 
 from gr_ura.simulate.montecarlo import stream_seed
+from gr_ura.simulate.scenes import scene_channel
 from gr_ura.simulate.scoring import Score, Scoreboard
 
 
@@ -43,6 +44,9 @@ FADING_100 = Signal("fading", 100, 10.9)
 FADING_300 = Signal("fading", 300, 12.5, durations=12)
 RADIO_100 = Signal("radio", 100, 12.5)
 RADIO_NOISE = Signal("radio", 0, 12.5, durations=40, samp_rate=2.048e6)
+RADIO_1250 = Signal("radio", 100, 13, durations=16, samp_rate=2.048e6)
+SHORT_1250 = Signal("radio-short", 24, 13, durations=79, samp_rate=2.048e6)  # as many samples
+STREET = replace(SHORT_1250, load=6, ebn0_db=14, channel=asdict(scene_channel("street")))
 GAUSSIAN_50 = Signal("gaussian@50", 50, 2.9)
 GAUSSIAN_100 = Signal("gaussian@100", 100, 7.0, durations=12)
 FADING_SYNC = Signal("fading-sync", 100, 10.8, durations=10)
@@ -73,6 +77,8 @@ ROWS = {
     ),
     "radio-noise": row(RADIO_NOISE),
     "radio-noise-20ppm": row(RADIO_NOISE, spread_ppm=20),
+    "short-1250": (row(RADIO_1250)[0], row(SHORT_1250)[1]),
+    "short-street": (row(replace(RADIO_1250, ebn0_db=12.5))[0], row(STREET)[1]),
     "threads-fading-100": two_threads(FADING_100),
     "threads-radio-100": two_threads(RADIO_100),
     "long-fading-100": row(replace(FADING_100, durations=240)),

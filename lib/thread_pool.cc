@@ -7,7 +7,8 @@
 namespace ura {
 namespace {
 
-constexpr std::chrono::microseconds kSpinTime{1000};
+// Longer than most of the caller's pauses between batches. An idle receiver's helpers sleep.
+constexpr std::chrono::microseconds kSpinTime{300};
 
 inline void relax() {
 #if defined(__x86_64__)

@@ -15,6 +15,7 @@ constexpr int kMaxSteps = 4, kSynchronisingSteps = 2;
 // Steps, as log-likelihood ratios in nats. The first is not made, and the second is the last.
 constexpr double kNegligible = 0.5, kConverged = 150;
 constexpr float kSignificantTap = 8;  // nats: noise opens one of seven taps in one fit of 400
+constexpr int kSymbolsPerTerm = 8;    // with fewer for each tap, the steps may not converge
 constexpr float kLongPulseSnr = 300;  // of a symbol: the short pulse then leaves 3% of the noise
 constexpr float kDeepest = 1e-4f, kShallowest = 0.1f;  // the share of a packet that may be left
 
@@ -45,6 +46,10 @@ void measure(const Context& context, const Track& track, int antenna, int taps, 
         cosines[2 * i] = cosines[2 * i + 1] = ramp.re;
         sines[2 * i] = -ramp.im, sines[2 * i + 1] = ramp.im;
     }
+    // In a dense packet a symbol's echoes fall on its neighbours, and a full step would overshoot.
+    const float density = float(count - track.shape.pilot_length) /
+                          (track.shape.packet_length - track.shape.pilot_length);
+    const float damping = 1 / (1 + density * density);
     Floats signs;
     for (int i = 0; i < kWidth; ++i) signs[i] = i % 2 ? -1 : 1;
     out = {};
@@ -71,7 +76,7 @@ void measure(const Context& context, const Track& track, int antenna, int taps, 
         for (int l = 0; l < taps; ++l) {
             Floats sum{};
             for (int i = 0; i < kVectors; ++i) sum += along[i] * filters[l * kVectors + i];
-            out.taps[l][k] = sum_of_pairs(sum) * scale;
+            out.taps[l][k] = sum_of_pairs(sum) * scale * (l > 1 ? damping : 1);
             if (held.is_held) out.taps[l][k] = out.taps[l][k] + held.taps[l][k];
         }
         out.weights[k] = energy, out.total += energy;
@@ -89,6 +94,7 @@ struct Fit {
     PulseChannel* const channels;
     float* const scratch;
     Synchronisation sync;
+    bool trusts_pilot[kMaxAntennas];
     bool is_moving = false, has_new_sync = false;
     double change = 0;
 
@@ -117,6 +123,7 @@ struct Fit {
             const Measured& z = measured[a];
             Complex *gains = channels[a].taps[0],
                     mean = weighted_mean(z.taps[0], z.weights, z.total + 1e-37f);
+            trusts_pilot[a] = is_plain;
             if (!is_plain) {
                 if (smooth(*track.layout, z.taps[0], z.data_weights, gains).advantage > 0) {
                     smooth(*track.layout, z.taps[0], z.weights, gains), is_moving = true;
@@ -124,7 +131,8 @@ struct Fit {
                 }
                 const float disagreement = norm(mean - *gains) * z.total *
                                            (z.data_total / (z.total - z.data_total + 1e-37f));
-                if (disagreement > kSignificantTap) mean = *gains;
+                trusts_pilot[a] = disagreement < kSignificantTap;
+                if (!trusts_pilot[a]) mean = *gains;
             }
             for (int k = 0; k < kSegments; ++k) gains[k] = mean;
         }
@@ -143,7 +151,7 @@ struct Fit {
             const Complex* gains = channels[a].taps[0];
             for (int k = 0; k < kSegments; ++k) {
                 const Complex back =
-                    conj(gains[k]) * (is_plain ? z.weights : z.data_weights)[k] * 2;
+                    conj(gains[k]) * (trusts_pilot[a] ? z.weights : z.data_weights)[k] * 2;
                 weights[k] += (back * gains[k]).re, phases[k] += (back * z.taps[0][k]).im;
                 delays[k] += (back * z.taps[1][k]).re / slope;
             }
@@ -221,12 +229,16 @@ struct Fit {
     // phase.
     void fit_echoes(const Measured& z, PulseChannel& channel) const {
         const float *weights = z.data_weights, total = z.data_total + 1e-37f;
-        for (int l = 1; l < kChannelTaps; ++l) {
+        const int symbols = track.layout->first[kSegments] - track.shape.pilot_length;
+        for (int l = 1; l < kChannelTaps && symbols >= kSymbolsPerTerm * kChannelTaps; ++l) {
             float energy = 0;
             for (int k = 0; k < kSegments; ++k) energy += weights[k] * norm(z.taps[l][k]);
-            const float steady = total * norm(weighted_mean(z.taps[l], weights, total));
-            if (steady < kSignificantTap && energy < 2 * kSegments) continue;
-            smooth(*track.layout, z.taps[l], weights, channel.taps[l]);
+            const Complex mean = weighted_mean(z.taps[l], weights, total);
+            if (total * norm(mean) < kSignificantTap && energy < 2 * kSegments) continue;
+            for (Complex& tap : channel.taps[l]) tap = mean;
+            if (symbols >= 2 * kChannelTaps * (kSegments - kPilotSegments)) {
+                smooth(*track.layout, z.taps[l], weights, channel.taps[l]);
+            }
             channel.has_echoes = true;
             for (int k = 0; k < kPilotSegments && is_moving; ++k) {
                 const Complex* gains = channel.taps[0];

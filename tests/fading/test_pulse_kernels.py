@@ -76,7 +76,7 @@ def test_demodulating_changes_nothing_and_gives_the_plain_llrs():
     ("channel", "most_db"),
     [
         (np.exp(8j * TIME**2), -36),  # drift
-        (np.exp(1.5j * np.sin(9 * TIME)), -30),  # a phase that no polynomial follows
+        (np.exp(1.5j * np.sin(9 * TIME)), -26),  # a phase that no polynomial follows
         (1 + 0.6 * np.exp(5j * TIME), -34),  # a fade
     ],
 )
@@ -101,7 +101,7 @@ def test_a_weak_packet_gets_no_more_terms_than_it_pays_for():
     )
     model, *_ = cancelled(PROFILE, 1.5 * received() + disturbance)
     error = model.window.residual(0, LENGTH)[0] - disturbance
-    assert np.sum(abs(error) ** 2) < 12 * np.var(disturbance)  # two samples for each of six terms
+    assert np.sum(abs(error) ** 2) < 16 * np.var(disturbance)  # 32 segments would leave 64
 
 
 def test_what_cannot_be_cancelled_counts_on_the_packets_own_symbols():

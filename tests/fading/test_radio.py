@@ -5,6 +5,7 @@ from scipy import signal
 import gr_ura
 from gr_ura import ChannelModel, UraError
 from gr_ura.simulate.channel import noise_power
+from gr_ura.simulate.montecarlo import run_stream
 from gr_ura.transmit.packet import encode, packet_symbols
 from gr_ura.transmit.pulse import Oscillator, shape_pulses
 from streams import crowd, noise, payloads_of, receive, share_delivered
@@ -157,3 +158,56 @@ def test_noise_alone_brings_no_advice():
 def test_impossible_set_ups_are_refused(arguments, words):
     with pytest.raises(UraError, match=words):
         gr_ura.Receiver(RADIO, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("preset", "field", "value", "cause"),
+    [
+        ("fading", "pulse", "rrc", "pilot_length = 3,000 and index_bits = 4"),
+        ("radio", "index_bits", 8, "index_bits = 8"),
+        ("radio", "pilot_length", 9488, "pilot_length = 9,488"),
+        ("radio", "packet_length", 200_000, "packet_length = 200,000"),
+    ],
+)
+def test_a_dear_profile_is_named_before_any_sample(preset, field, value, cause):
+    (notice,) = gr_ura.Receiver(gr_ura.load_profile(preset, **{field: value})).notices()
+    assert "times the CPU time" in notice
+    assert f"because of {cause};" in notice
+
+
+@pytest.mark.parametrize("preset", ["radio", "radio-short"])
+@pytest.mark.parametrize(
+    ("scene", "most"),
+    [("wander", 0.2), ("warm-up", 0.15), ("near-far", 0.1), ("cheap", 0.12), ("street", 0.1)],
+)
+def test_real_channels_with_default_settings(preset, scene, most):
+    scenario = gr_ura.scene(scene, preset)
+    score = run_stream(scenario, 4 + round(120 / scenario.load), seed=2).score
+    assert score.pupe < most
+    assert score.false == 0
+
+
+def test_two_antennas_are_combined():
+    profile = RADIO.replace(antennas=2)
+    samples, sent = crowd(profile, 30, 5.5, 4)
+    alone = share_delivered(receive(RADIO, samples[0]), sent)
+    assert share_delivered(receive(profile, samples), sent) > 0.88 > alone + 0.1
+
+
+@pytest.mark.parametrize("spread_ppm", [2, 25])
+@pytest.mark.parametrize("stray_hz", [10.4e3, -21.7e3])
+def test_a_stray_device_locks_nobody_out_and_moves_no_offset(stray_hz, spread_ppm):
+    devices = [
+        (15, 0.2 + 0.7 * k, 3000 + (100 * (k % 5) if k % 3 else stray_hz)) for k in range(15)
+    ]
+    receiver = gr_ura.Receiver(RADIO, gr_ura.ReceiverSettings(spread_ppm=spread_ppm))
+    samples = on_the_air(devices, durations=12)
+    assert numbers(receiver.push(samples) + receiver.flush()) == list(range(15))
+    assert receiver.statistics.common_offset_hz == pytest.approx(3200, abs=300)
+
+
+def test_twenty_ppm_at_2440_mhz():
+    samples = on_the_air(
+        [(15, 0.3 + 0.1 * k, 48.8e3 * side, 20 * side) for k, side in enumerate((1, 0, -1))], 500e3
+    )
+    assert numbers(receive(RADIO, samples, 500e3, carrier_hz=2.44e9, spread_ppm=20)) == [0, 1, 2]

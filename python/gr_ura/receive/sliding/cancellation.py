@@ -38,9 +38,12 @@ class CancellationLoop(Algorithm):
         self._acceptance = AcceptanceThreshold()
         self._margins = np.zeros(tracks.capacity)
         self._longest_list = self.settings.list_size or _LONGEST_LIST
+        # No margin or information can exceed the code's redundancy, which may be small.
+        self._reachable = (setup.profile.code_length - self._body_bits) / 2
         self._easy, self._thorough, self._urgent = (
             pace._replace(
-                list_sizes=tuple(sorted({min(n, self._longest_list) for n in pace.list_sizes}))
+                information=min(pace.information, self._reachable),
+                list_sizes=tuple(sorted({min(n, self._longest_list) for n in pace.list_sizes})),
             )
             for pace in (tuning.easy, tuning.thorough, tuning.urgent)
         )
@@ -264,7 +267,8 @@ class CancellationLoop(Algorithm):
         safe, held = tracks.rows(ACCEPTED), self._leaving(HELD)
         if not self._ending:
             safe = tracks.before(safe, self.window.head - self.model.duration + 1e-6)
-        needed = min(tuning.min_margin + self._acceptance.extra_bits, tuning.safe_margin)
+        needed = tuning.min_margin + self._acceptance.extra_bits
+        needed = min(needed, tuning.safe_margin, self._reachable)
         return np.concatenate([safe, held[self._margins[held] > needed]])
 
     def _leaving(self, status: int) -> Array:

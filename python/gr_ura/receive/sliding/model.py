@@ -100,7 +100,7 @@ class SignalModel(ABC):
     scale = 1.0  # input samples to one of the window's
     noise_scale = 1.0  # the input's noise power over the window's
     resolution = (0.0, 0.0)  # tracks of one index this close in start and frequency are one
-    echo_span = 0.0  # and so are those with one word whose starts are this close
+    fitted_span = echo_span = 0.0  # how far away a track's own fit takes echoes, and they may be
     stretches_per_search = 1  # how many hops of starts cost as much to search as one
 
     first_guess = Guess()

@@ -19,6 +19,9 @@ DELIVERED = 4
 # Three times the tracks of the highest load that decodes. It bounds time and memory in overload.
 _TRACKS_PER_SYMBOL = 0.15
 _FEWEST_TRACKS = 256
+_FAINT_ECHO = (
+    0.03  # 15 dB down: a second device with the same word is unlikely to be so much weaker
+)
 
 
 class Tracks:
@@ -96,7 +99,8 @@ class Tracks:
         """Hold the words of open tracks, and subtract them. Returns the new rows and the repeated.
 
         A word that an earlier or stronger track has in the same place is its echo, or what its
-        cancellation left. Its track is closed, and the other is returned, to be fitted again.
+        cancellation left. Its track is closed, and the other is returned, to be fitted again. A
+        faint one further off is cancelled by itself, and counts as delivered.
         """
         model, earlier = self.model, self.rows(HELD, DELIVERED)
         self._status[rows], self._bodies[rows] = HELD, words.data
@@ -106,12 +110,15 @@ class Tracks:
             ours, theirs = rows[pairs[:, 0]], pairs[:, 1].copy()
             is_weaker = np.isin(theirs, earlier) | (model.metrics(ours) < model.metrics(theirs))
             is_echo = is_weaker & (self._bodies[ours] == self._bodies[theirs]).all(axis=1)
-            self.close(np.unique(ours[is_echo]))
-            repeated, kept = theirs[is_echo], self._status[rows].nonzero()[0]
+            is_near = abs(model.starts(ours) - model.starts(theirs)) <= model.fitted_span
+            is_faint = model.metrics(ours) < _FAINT_ECHO * model.metrics(theirs)
+            self._status[ours[is_echo & is_faint]] = DELIVERED
+            self.close(np.unique(ours[is_echo & is_near]))
+            repeated, kept = theirs[is_echo & is_near], self._status[rows].nonzero()[0]
             rows, words, hypotheses = rows[kept], select(words, kept), hypotheses[kept]
         self._codewords[rows] = words.codewords
         self.model.reconstruct(rows, np.ascontiguousarray(words.codewords, np.uint8), hypotheses)
-        return rows, repeated
+        return rows[self._status[rows] == HELD], repeated
 
     def reopen(self, rows: Array) -> None:
         """Take back held words."""

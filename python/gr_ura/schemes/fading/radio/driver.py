@@ -14,6 +14,7 @@ from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.sliding.driver import Recipe, SlidingDriver
 from gr_ura.schemes.fading.profile import FadingProfile
 from gr_ura.schemes.fading.radio.advice import RadioBand
+from gr_ura.schemes.fading.radio.cost import cost_notice
 from gr_ura.schemes.fading.radio.echoes import EchoFilter
 from gr_ura.schemes.fading.radio.tuner import Tuner
 
@@ -28,6 +29,8 @@ class RadioDriver(Driver):
         self._tuner, self._front_end, self._recipe = tuner, tuner.front_end, recipe
         setup.refine_interference = self._front_end.refine
         self.band = self._band = RadioBand(setup, tuner)
+        if notice := cost_notice(profile):
+            setup.notices["cost"] = notice
         self._echoes = EchoFilter(profile, setup.samp_rate, settings.max_delay + REPLAYED_HOPS)
         self._duration = profile.duration_samples(setup.samp_rate)
         hop = self._duration * min(recipe.durations(setup)[1], _LONGEST_HOP)

@@ -9,6 +9,7 @@ from gr_ura import _kernels
 from gr_ura.arrays import Array
 from gr_ura.errors import require_number
 from gr_ura.profile import codebook
+from gr_ura.profile.profile import PULSE_HALF_SPAN
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.model import Candidates, Estimates, Guess, Motion, SignalModel
@@ -31,6 +32,9 @@ _TRACKING_EBN0 = 0.9  # of the data: below this nothing decodes, even with a kno
 _CLOCK_FACTORS = (0.0, 2.0, -1.0)
 # Near the code's limit, the highest line of the squared symbols is often the wrong one.
 _OTHER_FREQUENCIES = tuple(Guess(refinements=2, frequency_rank=rank) for rank in (1, 2))
+# What cancellation leaves: of filters and interpolation, and of the tails that the transmitter cuts
+# off. Those are 40 dB down at a roll-off of 0.17, and fall with about its fourth power.
+_FILTER_DEPTH, _CUT_DEPTH, _CUT_ROLLOFF = 2e-5, 1e-4, 0.17
 _RESOLVED_SAMPLES, _RESOLVED_LOBES = 1.5, 0.7  # within these, two pilots' correlation is over half
 
 
@@ -44,14 +48,15 @@ class PulseModel(SignalModel):
     """Two samples a symbol, after the tuner's matched filter as it is tuned now."""
 
     kind = _kernels.ModelKind.PULSES
-    depth = 2e-5  # what filters and interpolation leave
     reach = ECHO_TAPS // 2 + 8  # and room for a start to move
-    echo_span = LONGEST_DELAY - 0.5
+    fitted_span = LONGEST_DELAY - 0.5
+    echo_span = 6.0 * PULSE_HALF_SPAN  # cutting the pulse off leaves faint copies up to here
 
     def __init__(self, tuner: Tuner, setup: Setup, extent: Extent) -> None:
         profile, book = setup.profile, codebook(setup.profile)
         assert isinstance(profile, FadingProfile) and isinstance(book, FadingCodebook)
         self._tables = make_tables(profile.rolloff)
+        self.depth = max(_FILTER_DEPTH, _CUT_DEPTH * (_CUT_ROLLOFF / profile.rolloff) ** 4)
         waveform = book.pilots, book.patterns, book.data_amplitude
         pulses = _Pulses(self._tables, book.places, book.symbols)
         super().__init__(setup, extent, waveform, 2 * profile.pilot_length, pulses)
