@@ -15,6 +15,7 @@ constexpr int kMaxSteps = 4, kSynchronisingSteps = 2;
 // Steps, as log-likelihood ratios in nats. The first is not made, and the second is the last.
 constexpr double kNegligible = 0.5, kConverged = 150;
 constexpr float kSignificantTap = 8;  // nats: noise opens one of seven taps in one fit of 400
+constexpr float kForeignPilot = 25;   // nats: the metric of the weakest pilot that decodes
 constexpr int kSymbolsPerTerm = 8;    // with fewer for each tap, the steps may not converge
 constexpr float kLongPulseSnr = 300;  // of a symbol: the short pulse then leaves 3% of the noise
 constexpr float kDeepest = 1e-4f, kShallowest = 0.1f;  // the share of a packet that may be left
@@ -123,7 +124,7 @@ struct Fit {
             const Measured& z = measured[a];
             Complex *gains = channels[a].taps[0],
                     mean = weighted_mean(z.taps[0], z.weights, z.total + 1e-37f);
-            trusts_pilot[a] = is_plain;
+            trusts_pilot[a] = true;
             if (!is_plain) {
                 if (smooth(*track.layout, z.taps[0], z.data_weights, gains).advantage > 0) {
                     smooth(*track.layout, z.taps[0], z.weights, gains), is_moving = true;
@@ -131,7 +132,7 @@ struct Fit {
                 }
                 const float disagreement = norm(mean - *gains) * z.total *
                                            (z.data_total / (z.total - z.data_total + 1e-37f));
-                trusts_pilot[a] = disagreement < kSignificantTap;
+                trusts_pilot[a] = disagreement < kForeignPilot;
                 if (!trusts_pilot[a]) mean = *gains;
             }
             for (int k = 0; k < kSegments; ++k) gains[k] = mean;

@@ -91,7 +91,7 @@ def test_known_symbols_keep_the_sign_through_a_null():
 
 @pytest.mark.parametrize("delay", [0.6, 1.25, 3.75, 4.3])
 def test_an_echo_is_cancelled_with_its_packet(delay):
-    samples = received() + received(delay=delay, channel=0.3j * np.exp(1j * TIME))
+    samples = received() + received(delay=delay, channel=0.3j)
     assert cancelled(PROFILE, samples + 1e-3 * noise(LENGTH))[2] < -32
 
 

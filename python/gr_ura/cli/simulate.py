@@ -11,6 +11,7 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError, require_integer
+from gr_ura.receive.receiver import Receiver
 from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
 from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.recordings.outputs import check_output, replacing
@@ -58,6 +59,9 @@ def run(args: argparse.Namespace) -> None:
     scenario = scenario.told() if args.told else scenario
     with lab_options.plain_warnings():
         warn_of_unused([], [scenario])
+    console.warn(
+        *Receiver(scenario.profile, scenario.settings, samp_rate=scenario.samp_rate).notices()
+    )
     result = _measure(scenario, args).to_dict()
     if args.json:
         point = {

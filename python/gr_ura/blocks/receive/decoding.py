@@ -54,6 +54,7 @@ class Decoding:
         self._pending = Pending(profile, self._log)
         self._frame_start = 0  # the position of any one frame
         self._open(samp_rate)
+        self._deliver([])  # what the receiver has to say of its set-up comes before the wait
         warm_up(profile, settings, samp_rate)
 
     def push(self, samples: Array) -> None:

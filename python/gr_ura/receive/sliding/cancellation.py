@@ -63,7 +63,7 @@ class CancellationLoop(Algorithm):
             if not (has_searched or has_cancelled or has_refined or self._try_harder()):
                 break
         self._check_held_words(self._leaving(HELD), always_decode=True)
-        self._refit(self._easy)
+        self._refit(self._thorough)  # for the estimates that are reported
         return self._deliverable()
 
     def _cancel_in_rounds(self, pace: Pace, latest: float = math.inf) -> bool:

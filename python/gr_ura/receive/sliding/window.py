@@ -9,6 +9,7 @@ from gr_ura.arrays import Array
 
 _BLOCKS_PER_HOP = 20  # each has its own floor, which follows undetected pilots and bursts
 _SHORTEST_BLOCK = 200  # samples: a floor is then known within 7%
+_FEWEST_BLOCKS = 8  # or a short packet's data would hide its own pilot
 
 
 class Extent(NamedTuple):
@@ -84,6 +85,6 @@ class Window(_kernels.Window):
 
 def _block_length(hop: int) -> int:
     """The divisor of the hop that is nearest to the length wanted."""
-    wanted = max(hop / _BLOCKS_PER_HOP, _SHORTEST_BLOCK)
+    wanted = max(hop / _BLOCKS_PER_HOP, min(_SHORTEST_BLOCK, hop / _FEWEST_BLOCKS))
     divisors = (hop // parts for parts in range(1, 2 * _BLOCKS_PER_HOP + 1) if hop % parts == 0)
     return min(divisors, key=lambda length: abs(length - wanted))

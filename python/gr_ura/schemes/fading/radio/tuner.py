@@ -13,8 +13,7 @@ from gr_ura.schemes.fading.radio.pattern_search import has_clear_pattern
 from gr_ura.schemes.fading.radio.scan import Scanner
 
 _WIDEST_SEARCH_HZ = 100e3  # an RTL-SDR's 85 ppm at 915 MHz, and the devices' 25
-# As shares of the symbol rate: where the matched filter loses 0.1 dB, and 1.6 dB.
-_NEAR, _FAR = 0.04, 0.25
+_NEAR = 0.04  # of the symbol rate: the matched filter loses 0.1 dB there
 
 
 class Tuner:
@@ -64,7 +63,7 @@ class Tuner:
         """Where to tune to, if anywhere. While nothing decodes, the wide stream is scanned."""
         low, high = self.common.quartiles
         # Tuning again costs time, so the quartiles' middle must be off by more than chance.
-        chance = (high - low) / 2 + self._widest_spread_hz / (1 + self.common.packets) ** 0.5
+        chance = (high - low) / 2 + 2 * self._widest_spread_hz / (1 + self.common.packets) ** 0.5
         away = abs((low + high) / 2 - self.front_end.tuned_hz)
         if self.common.packets and away > _NEAR * self._profile.symbol_rate + chance:
             return (low + high) / 2
@@ -78,7 +77,7 @@ class Tuner:
         slack = profile.symbol_rate / profile.pilot_length / 2  # the scan's step
         if not sighting or abs(sighting.offset_hz) > front_end.search_hz + slack:
             return None
-        if abs(sighting.offset_hz - front_end.tuned_hz) > _FAR * profile.symbol_rate:
+        if abs(sighting.offset_hz - front_end.tuned_hz) > self._reach_hz - slack:
             self.common = CommonOffset(self._carrier_hz, sighting.offset_hz)
             return sighting.offset_hz
         low, high = self.expected_band
