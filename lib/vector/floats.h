@@ -2,11 +2,8 @@
 #pragma once
 
 #include <cstdint>
-#include <utility>
 
-#if defined(__SSE2__)
-#include <immintrin.h>
-#endif
+#include "permute.h"
 
 namespace ura::URA_ISA {
 
@@ -21,8 +18,6 @@ typedef float Floats __attribute__((vector_size(4 * kWidth), may_alias));
 typedef float LooseFloats __attribute__((vector_size(4 * kWidth), may_alias, aligned(4)));
 typedef int32_t Integers __attribute__((vector_size(4 * kWidth), may_alias));
 
-#define URA_INLINE inline __attribute__((always_inline))
-
 // A complex number in each lane.
 struct __attribute__((may_alias)) Point {
     Floats re, im;
@@ -33,42 +28,6 @@ URA_INLINE Point operator-(Point a, Point b) { return {a.re - b.re, a.im - b.im}
 template <class Factor>
 URA_INLINE Point operator*(Point a, Factor b) {
     return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-
-template <int (*Source)(int), int... Lane>
-URA_INLINE Floats pick(Floats a, Floats b, std::integer_sequence<int, Lane...>) {
-#if defined(__clang__)
-    return __builtin_shufflevector(a, b, Source(Lane)...);
-#else
-    return __builtin_shuffle(a, b, Integers{Source(Lane)...});
-#endif
-}
-
-// Lane i is lane Source(i) of a and b, laid end to end.
-template <int (*Source)(int)>
-URA_INLINE Floats pick(Floats a, Floats b) {
-    return pick<Source>(a, b, std::make_integer_sequence<int, kWidth>{});
-}
-
-// In each group of lanes, one half of a's alternating with the same of b's.
-template <int Group, int Half>
-constexpr int zipped(int lane) {
-    return lane / Group * Group + Half * Group / 2 + lane % Group / 2 + lane % 2 * kWidth;
-}
-
-constexpr int swapped(int lane) { return lane ^ 1; }
-
-// Transposes the squares that `Group` vectors form.
-template <int Group, int Rounds = __builtin_ctz(Group)>
-URA_INLINE void transpose_squares(const Floats* rows, Floats* columns) {
-    Floats mixed[Group];
-    Floats* out = Rounds == 1 ? columns : mixed;
-#pragma GCC unroll 8
-    for (int i = 0; i < Group / 2; ++i) {
-        out[2 * i] = pick<zipped<Group, 0>>(rows[i], rows[i + Group / 2]);
-        out[2 * i + 1] = pick<zipped<Group, 1>>(rows[i], rows[i + Group / 2]);
-    }
-    if constexpr (Rounds > 1) transpose_squares<Group, Rounds - 1>(mixed, columns);
 }
 
 // Transposes kWidth vectors that lie `Stride` apart.

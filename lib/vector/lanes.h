@@ -3,9 +3,8 @@
 
 #include <cstdint>
 
-#if defined(__SSE2__)
-#include <immintrin.h>
-#endif
+#include "arithmetic.h"
+#include "permute.h"
 
 namespace ura::URA_ISA {
 
@@ -57,16 +56,6 @@ inline Lanes<Count> each(Function function, const Lanes<Count>& first, const Oth
     return out;
 }
 
-template <class Vector>
-inline Vector min(Vector a, Vector b) {
-    return a < b ? a : b;
-}
-
-template <class Vector>
-inline Vector max(Vector a, Vector b) {
-    return a > b ? a : b;
-}
-
 // Bit i is set where lane i is negative.
 template <class Vector>
 inline uint32_t sign_bits(Vector v) {
@@ -109,7 +98,7 @@ struct LaneSet {
     }
 };
 
-// The lanes below a limit. Values and limit must not be negative.
+// The lanes below a limit. No value less the limit may overflow.
 template <int Count>
 inline LaneSet below(const Lanes<Count>& values, int16_t limit) {
     LaneSet set;

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <type_traits>
-#include <utility>
 
 #include "lanes.h"
 
@@ -114,36 +113,6 @@ using Shuffle = SparseShuffle<Count>;
 template <int Count>
 constexpr bool kEightsAreFaster = std::is_same_v<Shuffle<Count>, SparseShuffle<Count>>;
 
-// In every group of 8 lanes, four of a's from `First` on, alternating with the same of b's.
-template <int First, class Vector, int... Lane>
-inline Vector zip(Vector a, Vector b, std::integer_sequence<int, Lane...>) {
-    constexpr int kWidth = sizeof...(Lane);
-#if defined(__clang__)
-    return __builtin_shufflevector(a, b,
-                                   (Lane / 8 * 8 + First + Lane % 8 / 2 + Lane % 2 * kWidth)...);
-#else
-    return __builtin_shuffle(a, b,
-                             Vector{(Lane / 8 * 8 + First + Lane % 8 / 2 + Lane % 2 * kWidth)...});
-#endif
-}
-
-// Transposes the squares that eight vectors form.
-template <class Vector>
-inline void transpose(Vector (&rows)[8]) {
-    constexpr auto kLanes = std::make_integer_sequence<int, sizeof(Vector) / 2>{};
-#pragma GCC unroll 3
-    for (int round = 0; round < 3; ++round) {
-        Vector zipped[8];
-#pragma GCC unroll 4
-        for (int i = 0; i < 4; ++i) {
-            zipped[2 * i] = zip<0>(rows[i], rows[i + 4], kLanes);
-            zipped[2 * i + 1] = zip<4>(rows[i], rows[i + 4], kLanes);
-        }
-#pragma GCC unroll 8
-        for (int i = 0; i < 8; ++i) rows[i] = zipped[i];
-    }
-}
-
 // A vector whose groups of 8 lanes are eights[from[0]], eights[from[8]].
 template <class Vector>
 inline Vector pick_eights(const Native<8>::Vector* eights, const int16_t* from) {
@@ -174,7 +143,7 @@ void shuffle_in_eights(const Lanes<Count>& source, Lanes<Count>* values, int cou
         for (int p = 0; p < kParts; ++p) {
 #pragma GCC unroll 8
             for (int i = 0; i < 8; ++i) rows[i] = values[i].part[p];
-            transpose(rows);
+            transpose_squares<8>(rows, rows);
 #pragma GCC unroll 8
             for (int i = 0; i < 8; ++i) columns.whole[p][i] = rows[i];
         }
@@ -184,7 +153,7 @@ void shuffle_in_eights(const Lanes<Count>& source, Lanes<Count>* values, int cou
             for (int i = 0; i < 8; ++i) {
                 rows[i] = pick_eights<Vector>(columns.eight, from + i);
             }
-            transpose(rows);
+            transpose_squares<8>(rows, rows);
 #pragma GCC unroll 8
             for (int i = 0; i < 8; ++i) values[i].part[p] = rows[i];
         }
