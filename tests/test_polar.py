@@ -96,7 +96,18 @@ def test_agrees_with_the_plain_decoder(instruction_set, list_size):
     assert sum(agree) >= len(llrs) - 1  # rounding to 16 bits may turn a near tie
 
 
-@pytest.mark.parametrize("list_size", [8, 32, 128])
+@pytest.mark.parametrize(
+    ("length", "data_bits", "ebn0_db"), [(32, 15, 3), (256, 200, 3), (1024, 100, 1)]
+)
+def test_a_list_of_one_decodes_the_same_words_as_the_plain_decoder(length, data_bits, ebn0_db):
+    code = PolarCode(length, data_bits, 11)
+    _, llrs = noisy_words(code, ebn0_db, 20, seed=length)
+    expected = [reference_list_decode(code, word, 1) is not None for word in llrs]
+    assert 0 < sum(expected) < len(llrs)
+    assert (code.decode(llrs, 1).valid != expected).sum() <= 1  # rounding may turn a near tie
+
+
+@pytest.mark.parametrize("list_size", [1, 8, 32, 128])
 def test_instruction_sets_agree_exactly(instruction_set, list_size):
     code = PolarCode(512, 96, 16)
     _, llrs = noisy_words(code, 0, 200, seed=1)

@@ -7,6 +7,9 @@
 // 3. At a fork, unlikely continuations replace the worst paths in place. Nothing is copied: a node
 //    tells its parent which lane each path came from, and the parent reorders what it still needs.
 // 4. Return the best path that passes the check.
+//
+// A list of one would fill a single lane, so it has a decoder of its own for steps 2 and 3.
+#include "successive_cancellation.h"
 #include "vector/kernels.h"
 #include "vector/shuffle.h"
 
@@ -16,6 +19,57 @@ namespace {
 constexpr float kLlrBudget = 32000;  // leaves room for rounding 1024 values
 constexpr int16_t kDead = INT16_MAX;
 constexpr int kWordBits = 16;  // decided bits are packed 16 to a lane
+constexpr int kMaxWords = kMaxPolarLength / kWordBits;
+
+// The polar transform is its own inverse: it turns a codeword back into its input. Each 16 bits
+// take up `Parts` words, which may be vectors.
+template <int Parts, class Word>
+void transform(int length, const Word* code_bits, Word* input_bits) {
+    const int words = length / kWordBits * Parts;
+    for (int w = 0; w < words; ++w) {
+        Word x = code_bits[w];
+        x ^= (x >> 1) & 0x5555;
+        x ^= (x >> 2) & 0x3333;
+        x ^= (x >> 4) & 0x0f0f;
+        input_bits[w] = x ^ ((x >> 8) & 0x00ff);
+    }
+    for (int step = Parts; step < words; step *= 2) {
+        for (int first = 0; first < words; first += 2 * step) {
+            for (int w = first; w < first + step; ++w) input_bits[w] ^= input_bits[w + step];
+        }
+    }
+}
+
+// Unpacks a codeword and its information bits, if it passes the check.
+bool deliver(const PolarLayout& layout, const uint16_t* code_bits, uint8_t* __restrict info,
+             uint8_t* __restrict codeword) {
+    uint16_t input_bits[kMaxWords];
+    transform<1>(layout.length, code_bits, input_bits);
+    uint8_t bits[kMaxPolarLength];
+    uint32_t syndrome = 0;
+    for (int k = 0; k < layout.info_count; ++k) {
+        const unsigned position = layout.info_positions[k];
+        bits[k] = input_bits[position / kWordBits] >> position % kWordBits & 1;
+    }
+    for (int k = 0; k < layout.info_count; ++k) syndrome ^= layout.checks[k] & -uint32_t{bits[k]};
+    if (syndrome) return false;
+    __builtin_memcpy(info, bits, layout.info_count);
+    typedef uint8_t Bytes __attribute__((vector_size(8), may_alias, aligned(1)));
+    for (int i = 0; i < layout.length; i += 8) {
+        const uint8_t eight = code_bits[i / kWordBits] >> i % kWordBits;
+        *(Bytes*)(codeword + i) = (Bytes)((Bytes{1, 2, 4, 8, 16, 32, 64, 128} & eight) != 0) & 1;
+    }
+    return true;
+}
+
+bool decode_one_path(const PolarLayout& layout, const int16_t* channel, uint8_t* info,
+                     uint8_t* codeword) {
+    Lanes<kWordBits> bits[kMaxWords];
+    cancel_successively(layout, channel, (int16_t*)bits);
+    uint16_t code_bits[kMaxWords];
+    for (int w = 0; w < layout.length / kWordBits; ++w) code_bits[w] = below(bits[w], 0).low;
+    return deliver(layout, code_bits, info, codeword);
+}
 
 template <int Count>
 class ListDecoder {
@@ -35,20 +89,16 @@ public:
     bool decode(const int16_t* channel, uint8_t* info, uint8_t* codeword) {
         const int length = layout_.length;
         for (int i = 0; i < length; ++i) llrs_[length + i] = Paths::all(channel[i]);
-        Paths code_bits[kMaxPolarLength / kWordBits], input_bits[kMaxPolarLength / kWordBits];
+        Paths code_bits[kMaxWords], input_bits[kMaxWords];
         Paths origin;
         visit(length, 0, code_bits, origin);
-        transform(code_bits, input_bits);
+        using Vector = typename Paths::Vector;
+        transform<Paths::kParts>(length, (const Vector*)code_bits, (Vector*)input_bits);
         const int best = best_valid_path(input_bits);
         if (best < 0) return false;
-        const auto bit = [best](const Paths* words, int i) {
-            return static_cast<uint8_t>(words[i / kWordBits].lane[best] >> i % kWordBits & 1);
-        };
-        for (int k = 0; k < layout_.info_count; ++k) {
-            info[k] = bit(input_bits, layout_.info_positions[k]);
-        }
-        for (int i = 0; i < length; ++i) codeword[i] = bit(code_bits, i);
-        return true;
+        uint16_t chosen[kMaxWords];
+        for (int w = 0; w < length / kWordBits; ++w) chosen[w] = code_bits[w].lane[best];
+        return deliver(layout_, chosen, info, codeword);
     }
 
 private:
@@ -78,12 +128,11 @@ private:
         const Paths* lower = upper + half;
         Paths* child = llrs_ + half;
         for (int i = 0; i < half; ++i) {
-            child[i] =
-                each([](auto a, auto b) { return max(min(a, b), -max(a, b)); }, upper[i], lower[i]);
+            child[i] = each([](auto a, auto b) { return check_node(a, b); }, upper[i], lower[i]);
         }
         const bool left_moved = visit(half, offset, bits, origin);
 
-        const auto combine = [](auto a, auto b, auto flip) { return b + ((a ^ flip) - flip); };
+        const auto combine = [](auto a, auto b, auto flip) { return variable_node(a, b, flip); };
         bool must_follow = left_moved && before[0] > 0;  // all lanes are alike until the first fork
         if constexpr (kEightsAreFaster<Count>) {
             if (must_follow && size >= 8) {
@@ -196,25 +245,6 @@ private:
         return true;
     }
 
-    // The polar transform is its own inverse: it turns each path's codeword back into its input.
-    void transform(const Paths* code_bits, Paths* input_bits) const {
-        const int words = layout_.length / kWordBits;
-        const auto within_word = [](auto x) {
-            x ^= (x >> 1) & 0x5555;
-            x ^= (x >> 2) & 0x3333;
-            x ^= (x >> 4) & 0x0f0f;
-            return x ^ ((x >> 8) & 0x00ff);
-        };
-        for (int w = 0; w < words; ++w) input_bits[w] = each(within_word, code_bits[w]);
-        for (int step = 1; step < words; step *= 2) {
-            for (int w = 0; w < words; ++w) {
-                if (w & step) continue;
-                input_bits[w] =
-                    each([](auto a, auto b) { return a ^ b; }, input_bits[w], input_bits[w + step]);
-            }
-        }
-    }
-
     int best_valid_path(const Paths* input_bits) const {
         Paths low = Paths::all(0), high = Paths::all(0);
         for (int k = 0; k < layout_.info_count; ++k) {
@@ -280,9 +310,10 @@ bool run(const PolarLayout& layout, const int16_t* channel, int list_size, Scrat
 
 bool list_decode(const PolarLayout& layout, const float* llrs, int list_size, uint8_t* info,
                  uint8_t* codeword) {
-    thread_local Scratch scratch;
-    int16_t channel[kMaxPolarLength];
+    alignas(64) int16_t channel[kMaxPolarLength] = {};
     if (!quantise(llrs, layout.length, channel)) return false;
+    if (list_size == 1) return decode_one_path(layout, channel, info, codeword);
+    thread_local Scratch scratch;
     const auto decode = list_size <= 8 ? run<8> : list_size <= 32 ? run<32> : run<128>;
     return decode(layout, channel, list_size, scratch, info, codeword);
 }
