@@ -87,16 +87,18 @@ class Excisor:
         first, count = self._context, samples.shape[1]
         samples = np.hstack([self._held, samples])
         self._held, output = samples[:, count:], samples[:, first : first + count]
-        absent = np.isnan(samples.real)
-        if absent.any():
-            samples = np.where(absent, np.complex64(0), samples)
+        power, absent = _power(samples), None
+        if np.isnan(power):
+            absent = np.isnan(output.real)
+            samples = np.nan_to_num(samples)
+            power = _power(samples)
         removed = self._estimator.estimate(samples, first, first + count)
-        absent = absent[:, first : first + count]
         if removed.samples is not None:
-            removed.samples[absent] = 0
+            if absent is not None:
+                removed.samples[absent] = 0
             output = output - removed.samples
-        self._occupancy.samples += count - np.count_nonzero(absent[0])
-        power = _power(samples if removed.samples is None else np.nan_to_num(output))
+            power = _power(samples[:, first : first + count] - removed.samples)
+        self._occupancy.samples += count - (0 if absent is None else np.count_nonzero(absent[0]))
         self._spans.append(_Span(self.position, self.position + count, power, Estimate()))
         self._replace(self._spans[-1], removed)
         self.position += count

@@ -25,7 +25,9 @@ from gr_ura.profile.profile import PULSE_HALF_SPAN
 LEAD_SYMBOLS = 48
 REPLAYED_HOPS = 3  # a packet that is in flight began within these
 _PASS_BAND = 0.45  # of the input's rate: the rest is the low-pass filter's slope
-_WIDE_MARGIN = 1.25  # the wide stream's half rate over its pass band's edge
+# The wide stream's half rate over its pass band's edge: the slope is then at least half as wide as
+# the pass band's half, which keeps the filter short.
+_WIDE_MARGIN = 1.25
 
 
 class FrontEnd(Protocol):

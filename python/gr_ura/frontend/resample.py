@@ -10,6 +10,7 @@ from gr_ura.arrays import Array, kernel
 # The compiler's vector loop takes this many taps at a time, and would do the rest one by one.
 _TAP_MULTIPLE = 32
 _RAMP = 1024  # samples of the local oscillator that are tabulated: they stay in the cache
+_PIECE = 40 * _RAMP  # samples that are worked on at once: they stay in the second cache
 _MAGNITUDE, _INFINITY = np.int32(0x7FFFFFFF), np.int32(0x7F800000)  # bits of a float32
 
 
@@ -37,6 +38,12 @@ class Resampler:
 
     def push(self, samples: Array, dc: complex = 0j) -> Array:
         """The outputs that these samples complete. `dc` is subtracted from each sample first."""
+        if len(samples) <= _PIECE:
+            return self._push(samples, dc)
+        pieces = (samples[first : first + _PIECE] for first in range(0, len(samples), _PIECE))
+        return np.concatenate([self._push(piece, dc) for piece in pieces])
+
+    def _push(self, samples: Array, dc: complex) -> Array:
         held = self._end - self._origin
         stop = held + len(samples)
         if stop > len(self._absent):

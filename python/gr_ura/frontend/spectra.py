@@ -63,6 +63,10 @@ class NeighbourEstimator:
         self.edge = max(short, long) + short
         self.context = max((_SHORT_PERSISTENCE + 1) * short, (_LONG_PERSISTENCE + 1) * long)
 
+    def detect(self, samples: Array) -> bool:
+        """Whether there is a neighbour anywhere in (antennas, samples)."""
+        return bool(self._short.detect(samples, 0.0).any())
+
     def estimate(self, samples: Array, first: int, stop: int, floor: float = 0.0) -> Estimate:
         """The neighbours in `samples[:, first:stop]`. The rest is context, and absent is zero.
 

@@ -52,10 +52,14 @@ def _highest_bits(bits: Array) -> int:
 
 
 class HopBuffer:
-    """Yields (samples, present) for each full hop. Unusable samples are zero and not present."""
+    """Yields (samples, present) for each full hop. Unusable samples are zero and not present.
 
-    def __init__(self, antennas: int, hop: int) -> None:
+    With `lends`, the arrays are the buffer's own, and good only until the next hop is asked for.
+    """
+
+    def __init__(self, antennas: int, hop: int, lends: bool = False) -> None:
         self._samples = np.empty((antennas, hop), np.complex64)
+        self._all_present = np.ones((antennas, hop), bool) if lends else None
         self.held = 0
 
     def feed(self, samples: Array) -> Iterator[tuple[Array, Array]]:
@@ -71,7 +75,10 @@ class HopBuffer:
     def pad(self) -> tuple[Array, Array]:
         """The hop as it stands, completed with absent samples."""
         if self.held == self._samples.shape[1] and not count_unusable(self._samples):
-            samples, self._samples, self.held = self._samples, np.empty_like(self._samples), 0
+            self.held = 0
+            if self._all_present is not None:
+                return self._samples, self._all_present
+            samples, self._samples = self._samples, np.empty_like(self._samples)
             return samples, np.ones(samples.shape, bool)
         present = usable(self._samples)
         present[:, self.held :] = False

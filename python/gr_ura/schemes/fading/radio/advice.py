@@ -36,6 +36,8 @@ class RadioBand:
     def __init__(self, setup: Setup, tuner: Tuner) -> None:
         self._setup, self._tuner, self._front_end = setup, tuner, tuner.front_end
         self._recent: deque[Array] = deque(maxlen=_RECENT_HOPS)  # of the wide stream
+        # Two samples a symbol show a burst's power as well as all of them do.
+        self._stride = int(setup.profile.samples_per_symbol(setup.samp_rate) / 2)
         self.reset()
 
     def reset(self) -> None:
@@ -53,14 +55,16 @@ class RadioBand:
             return
         if count < len(samples):
             samples = samples[present]
-        energies = np.sort(block_energies(samples, max(1, len(samples) // _BLOCKS)))
+        some = samples[:: self._stride].copy()
+        some -= some.sum() / len(some)
+        energies = np.sort(block_energies(some, max(1, len(some) // _BLOCKS)))
         excess = energies[-1] / (energies[len(energies) // 2] + 1e-6 * energies[-1] + 1e-37) - 1
         # Noise may fill only part of the band, so count the symbols in a block, not its samples.
         burstiness = excess * (self._setup.profile.packet_length / _BLOCKS) ** 0.5
-        if burstiness > _BURSTINESS or _clipped_share(samples) > _CLIPPED:
+        if burstiness > _BURSTINESS or _clipped_share(some) > _CLIPPED:
             self._suspicious += 1
             if burstiness >= self._burstiness:
-                self._burstiness, self._kept = burstiness, (samples, wide)
+                self._burstiness, self._kept = burstiness, (samples.copy(), wide)
 
     def fault(self, is_final: bool) -> Cause | None:
         if not (kept := self._examined(is_final)):

@@ -34,7 +34,7 @@ class RadioDriver(Driver):
         self._echoes = EchoFilter(profile, setup.samp_rate, settings.max_delay + REPLAYED_HOPS)
         self._duration = profile.duration_samples(setup.samp_rate)
         hop = self._duration * min(recipe.durations(setup)[1], _LONGEST_HOP)
-        self._hops, self._position = HopBuffer(setup.antennas, hop), 0
+        self._hops, self._position = HopBuffer(setup.antennas, hop, lends=True), 0
         self._open_window(0)
         self._scale = self._window.model.scale
         self.residual_lag = round((self._window.residual_lag + 4 * LEAD_SYMBOLS) * self._scale)

@@ -69,17 +69,25 @@ class Scanner:
         return [each for each in self._search_bursts(wide, most) if each.metric > sure]
 
     def _search_bursts(self, wide: Array, most: int) -> Iterator[Sighting]:
-        if np.isnan(block_energies(wide, len(wide))[0]):
+        starts = _bursts(wide, self.span, most)
+        if starts is None:
             wide = np.nan_to_num(wide)
+        elif not (starts or self._has_steady_neighbour(wide)):
+            return
         neighbours = self._estimator.estimate(wide[None], 0, len(wide)).samples
         if neighbours is not None:
             # Where a strong neighbour is cut off, what is left of it would look like a burst.
             wide = (wide - neighbours[0])[self._estimator.edge // 2 : -self._estimator.edge // 2]
-        for start in _bursts(wide, self.span, most):
+        for start in _bursts(wide, self.span, most) or ():
             first = start - self.span // 2
             near = wide[max(0, first) : first + 2 * self.span]
             near = near / max(abs(near).max(), 1e-30)
             yield self._search(np.pad(near, (0, 2 * self.span - len(near))))
+
+    def _has_steady_neighbour(self, wide: Array) -> bool:
+        """It would hide the bursts. Any few milliseconds show it."""
+        some = wide[None, -2 * self._estimator.context :]
+        return self._estimator.detect(some)
 
     def _search(self, samples: Array) -> Sighting:
         """Every half symbol and every frequency, for each pilot."""
@@ -113,13 +121,19 @@ def block_energies(samples: Array, length: int) -> Array:
     return np.einsum("ks,ks->k", floats, floats)
 
 
-def _bursts(samples: Array, span: int, most: int) -> list[int]:
-    """Where the strongest stretches of `span` samples begin, if they stand out from the rest."""
+def _bursts(samples: Array, span: int, most: int) -> list[int] | None:
+    """Where the strongest stretches of `span` samples begin, if they stand out from the rest.
+
+    None if any sample is absent.
+    """
     step = max(1, span // _STEPS)
     if len(samples) < span:
         return []
     sums = np.convolve(block_energies(samples, step), np.ones(span // step), "valid")
-    threshold = np.sort(sums)[len(sums) // 2] * (1 + _BURST * (_VARIANCE / span) ** 0.5)
+    ordered = np.sort(sums)
+    if np.isnan(ordered[-1]):
+        return None
+    threshold = ordered[len(sums) // 2] * (1 + _BURST * (_VARIANCE / span) ** 0.5)
     found: list[int] = []
     while len(found) < most and sums[peak := int(sums.argmax())] > threshold:
         found.append(peak * step)
