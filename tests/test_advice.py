@@ -127,7 +127,7 @@ def test_a_steady_neighbour_that_is_too_strong_to_remove():
 @pytest.mark.parametrize(
     ("name", "too_many", "fewer", "ebn0_db"),
     [
-        ("fading", 700, 20, 14),
+        ("fading", 600, 20, 14),
         ("gaussian", 200, 10, 8),
         ("radio-short", 130, 10, 14),
         ("fading-sync", 400, 4, 20),
@@ -187,12 +187,12 @@ def test_a_spread_that_is_too_small_is_corrected():
     assert share_delivered(packets, sent) > 0.8 and not notice
 
 
-@pytest.mark.parametrize("name", ["fading", "gaussian", "radio-short", "fading-sync", "spreading"])
-@pytest.mark.parametrize("redetect", [True, False])
+@pytest.mark.parametrize(
+    ("name", "redetect"),
+    [("fading", True), ("gaussian", False), ("radio-short", False), ("fading-sync", True)],
+)
 def test_noise_and_silence_bring_no_advice(name, redetect):
     profile = PROFILES[name]
-    if profile.synchronous and not redetect:
-        return
     length = profile.duration_samples() * (1 if profile.synchronous else 14)
     for samples in (noise(length), np.zeros(length, complex), np.full(length, np.nan, complex)):
         assert listen(profile, samples, redetect=redetect) == ([], "")

@@ -56,7 +56,9 @@ class Adviser:
                 return cause
             # Trying every size takes 0.2 s, and a fast fade can fail a clear word too.
             self._needed_failures = _BACK_OFF * evidence.clear_failures
-        return self._band.strays() or self._overload()
+        # Devices outside the search are not cancelled either, so they can look like overload.
+        overload = self._overload()
+        return self._band.strays(is_likely=overload is not None) or overload
 
     def _why_none_decodes(self, is_final: bool) -> Cause | None:
         """What is proven comes first, and then what can hide or imitate the causes after it."""

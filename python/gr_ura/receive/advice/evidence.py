@@ -38,7 +38,7 @@ class Band(Protocol):
     def noise_bound(self) -> float:
         """An upper bound on the noise power in a sample, without any packets that look like it."""
 
-    def strays(self) -> Cause | None:
+    def strays(self, is_likely: bool) -> Cause | None:
         """Devices that are passed over. Asked only when others have decoded."""
 
     def last_guess(self, is_final: bool) -> Cause | None:

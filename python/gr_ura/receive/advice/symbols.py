@@ -62,7 +62,7 @@ class SymbolBand:
     def fault(self, is_final: bool) -> None:
         return None
 
-    def strays(self) -> None:
+    def strays(self, is_likely: bool) -> None:
         return None
 
     def last_guess(self, is_final: bool) -> None:

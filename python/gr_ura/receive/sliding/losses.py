@@ -8,6 +8,7 @@ from gr_ura.arrays import Array
 from gr_ura.receive.advice.evidence import KEPT_WORDS, Sighted
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
+from gr_ura.receive.sliding.model import Candidates
 from gr_ura.receive.sliding.tracks import DELIVERED, HELD, Tracks
 
 _CLEAR_METRIC = 20  # noise reaches this at one start in 5 x 10^8
@@ -16,7 +17,7 @@ _SURE_METRIC = 30  # and this at one in 10^13
 # cancellation left; the second is for one that overlaps its pilot, and may be an echo.
 _LEFTOVER, _LEFTOVER_AT_PILOT = 1e-3, 2e-2
 _BURST = 1.6  # of one block's floor to another's. Each is known within 7%
-_MAX_SIGHTED, _SIGHTED_IN_HOP = 12, 2
+_MAX_SIGHTED, _SIGHTED_AT_ONCE = 12, 2
 _KEPT_TAGS = 64  # these three bound the cost of comparing every sighting with every tag
 
 
@@ -49,9 +50,16 @@ class Losses:
         is_decoding = self._setup.statistics.packets or len(self._tracks.rows(HELD, DELIVERED))
         if is_decoding or len(evidence.sighted) >= _MAX_SIGHTED:
             return
-        first = model.window.head - 2 * model.duration - model.reach
-        first = max(first, self._tracks.earliest_start)
-        found = model.detect(first, model.duration, _SURE_METRIC).strongest(_SIGHTED_IN_HOP)
+        # The starts whose packets this hop has completed.
+        stop = model.window.head - model.duration - model.reach
+        for first in range(stop - model.window.hop, stop, model.duration):
+            first = max(first, self._tracks.earliest_start)
+            self._note(
+                model.detect(first, model.duration, _SURE_METRIC).strongest(_SIGHTED_AT_ONCE)
+            )
+
+    def _note(self, found: Candidates) -> None:
+        model, evidence = self._model, self._setup.evidence
         known = np.array([(tag.start, tag.index, tag.offset_hz) for tag in self._tags], float)
         for index, start, _, frequency in zip(*found, strict=True):
             starts, indices, frequencies = known.reshape(-1, 3).T

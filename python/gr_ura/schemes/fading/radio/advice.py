@@ -26,6 +26,7 @@ _BINS = 64
 _FLAT_BAND = 0.4  # of the input's rate, each way: a radio's own filter rolls off beyond it
 _RECENT_HOPS = 4  # their strongest bursts are clear pilots, even in a crowd
 _STRAY_BURSTS = 4  # if half the fleet is outside the search, one of these is, 15 times in 16
+_MORE_BURSTS = 16  # with reason to expect one: in a crowd, few pilots are clear
 _STRAY = 21.0  # the scan's metric: noise reaches it in one burst of 2,000
 _ROUNDING_HZ = 1000
 
@@ -114,17 +115,17 @@ class RadioBand:
         # The floor holds the leftovers of the strongest packets too, some 30 dB down.
         return float(max(density[is_flat].min(), 1e-2 * density.max()) * setup.samp_rate)
 
-    def strays(self) -> Cause | None:
+    def strays(self, is_likely: bool) -> Cause | None:
         """Pilots outside the band that is searched, among the strongest bursts."""
         tuner, settings = self._tuner, self._setup.settings
         if not self._recent or not settings.redetect:
             return None
-        if tuner.searches_patterns and not self._setup.evidence.has_bursts:
+        if tuner.searches_patterns and not (is_likely or self._setup.evidence.has_bursts):
             return None
         low, high = tuner.whole_band if tuner.searches_patterns else tuner.expected_band
-        wide = np.concatenate(self._recent)
+        wide, bursts = np.concatenate(self._recent), _MORE_BURSTS if is_likely else _STRAY_BURSTS
         centre, step = (low + high) / 2, tuner.scanner.step_hz
-        offsets = [each.offset_hz for each in tuner.scanner.sightings(wide, _STRAY_BURSTS, _STRAY)]
+        offsets = [each.offset_hz for each in tuner.scanner.sightings(wide, bursts, _STRAY)]
         if not (outside := [hz for hz in offsets if not low - step < hz < high + step]):
             return None
         farthest = max(outside, key=lambda hz: abs(hz - centre))
