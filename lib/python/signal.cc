@@ -160,6 +160,7 @@ Array<float> blocks(Window& window) {
 void bind_signal(py::module_& module) {
     py::class_<Correlator>(module, "Correlator")
         .def(py::init(&make_correlator), py::arg("templates"), py::arg("size"))
+        .def_property_readonly("max_starts", &Correlator::max_starts)
         .def("correlate", correlate, "samples -> (templates, starts rounded up to 16)")
         .def("search", search, py::arg("samples"), py::arg("weights"), py::arg("threshold"),
              py::arg("pool"),

@@ -12,6 +12,7 @@ from gr_ura.receive.driver import Setup
 # new fault goes unnoticed, and the reviews' cost.
 _FIRST_INTERVAL, _BACK_OFF, _LONGEST_INTERVAL = 12, 4, 192
 _OVERLOAD = 2.5  # what cancellation leaves, over the most that the noise can be
+_STRUGGLE = 3  # attempts for each packet; the highest load that `fading` carries takes 2
 _FEWEST_UNDECODED = 3  # once packets have decoded: fewer are ordinary fades
 
 
@@ -56,8 +57,11 @@ class Adviser:
                 return cause
             # Trying every size takes 0.2 s, and a fast fade can fail a clear word too.
             self._needed_failures = _BACK_OFF * evidence.clear_failures
+        # Healthy traffic decodes at most attempts. Without a pulse, the test for overload is dear.
+        statistics = self._setup.statistics
+        attempts, packets = statistics.attempts - self._attempts, statistics.packets - self._packets
+        overload = self._overload() if attempts > _STRUGGLE * packets or not self._symbols else None
         # Devices outside the search are not cancelled either, so they can look like overload.
-        overload = self._overload()
         return self._band.strays(is_likely=overload is not None) or overload
 
     def _why_none_decodes(self, is_final: bool) -> Cause | None:

@@ -10,15 +10,17 @@ from gr_ura.receive.sliding.tuning import Pace, Tuning
 from gr_ura.schemes.fading.profile import FadingProfile
 from gr_ura.schemes.fading.radio.pattern_search import has_clear_pattern
 
-# With 30 bits to spare, a list of 8 decodes two words in five; with 12, one of 32 a quarter.
-_EASY = Pace(2.5, 1.5, 2, 1.1, 30, 12, (8,))
-_THOROUGH = Pace(1.2, 1.2, 1.4, 1.05, 12, 8, (32,), second_guesses=True)
+# With 45 bits to spare, a list of 8 decodes most words; with 12, one of 32 a quarter.
+_EASY = Pace(4, 2, 3, 1.2, 45, 12, (1, 8))
+_THOROUGH = Pace(1.4, 1.3, 1.5, 1.08, 12, 8, (32,), second_guesses=True)
 _URGENT = Pace(1.2, 1.05, 1.1, 1.03, -10, 3, (8, 128), second_guesses=True)
-# A pulse track is dearer to fit, and its search covers two hops.
-_EASY_PULSES = Pace(4, 2, 3, 1.1, 45, 12, (8,))
-_THOROUGH_PULSES = _THOROUGH._replace(search_growth=1.3, decoded_refit_growth=1.3)
+# A pulse search covers two hops, and the last attempts are cheap beside a track's fits.
+_THOROUGH_PULSES = Pace(1.2, 1.15, 1.15, 1.05, -10, 4, (128,), second_guesses=True)
+# Short packets get half as many hops in the window, so less can be left for later.
+_EASY_SHORT = Pace(2.5, 1.5, 2, 1.1, 30, 12, (1, 8))
+_THOROUGH_SHORT = Pace(1.2, 1.2, 1.4, 1.05, 12, 8, (32,), second_guesses=True)
 _SHORT_PACKET = 4000  # symbols: below this, a hop's fixed cost outweighs its packets'
-_EASY_EXTRA = 2.5  # a twelfth as many false peaks
+_EASY_EXTRA = 4  # a fiftieth as many false peaks
 
 # A packet at the code's limit has about B N0 of energy, so its pilot's metric is near B times the
 # pilot's share. Nine in ten of those exceed this part of it.
@@ -55,7 +57,7 @@ def symbol_tuning(setup: Setup, false_peak_probability: float = 1e-3) -> Tuning:
         rounds_per_search=40,
         last_information=-14,
         last_attempts=40,
-        held_growth=1.3,
+        held_growth=1.6,
         min_margin=2
         + _BITS_PER_CRC_BIT * max(0, _USUAL_CRC_BITS - profile.crc_bits)
         + _BITS_PER_ANTENNA_DOUBLING * math.log2(antennas),
@@ -77,8 +79,8 @@ def pulse_tuning(setup: Setup) -> Tuning:
         hopeless_llr=19,
         closing_llr=12,
         hop=2 if is_short else 1,
-        easy=_EASY if is_short else _EASY_PULSES,
-        thorough=_THOROUGH if is_short else _THOROUGH_PULSES,
+        easy=_EASY_SHORT if is_short else _EASY,
+        thorough=_THOROUGH_SHORT if is_short else _THOROUGH_PULSES,
         clear_metric=28,
         min_margin=tuning.min_margin + 1,
     )

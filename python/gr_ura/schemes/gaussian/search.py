@@ -4,18 +4,33 @@ Every detector here gives a standard score z: without a packet, it is close to a
 whatever the samples hold, because a pattern picks its samples at random. The metric is z^2 / 2.
 """
 
+from functools import lru_cache
+from typing import cast
+
 import numpy as np
 from scipy import fft
 
+from gr_ura import _kernels
 from gr_ura.arrays import Array, kernel
-from gr_ura.receive.correlation import PilotBank
+from gr_ura.profile import codebook
 from gr_ura.receive.sliding.model import Candidates
-from gr_ura.schemes.gaussian.profile import GaussianCodebook
+from gr_ura.schemes.gaussian.profile import GaussianCodebook, GaussianProfile
 from gr_ura.thread_pool import thread_pool
 
 _KNEE = 8.0  # the squared sample, in variances, beyond which a score grows only linearly
 _SOFTENING = 2.0  # a sample's disturbance over the symbol power that the search is matched to
+_SMALLEST_TRANSFORM = 256
 _ROUNDING = np.float32(1e-4)  # a variance that hides the transform's errors
+
+
+@lru_cache(maxsize=2)
+def _pattern_correlator(profile: GaussianProfile) -> _kernels.Correlator:
+    """Scores are real, so a complex template holds two patterns."""
+    patterns, length = cast(GaussianCodebook, codebook(profile)).patterns, profile.packet_length
+    shapes = np.zeros((len(patterns) + len(patterns) % 2, length), np.float32)
+    np.put_along_axis(shapes[: len(patterns)], patterns, 1, axis=1)
+    size = max(1 << (2 * length - 1).bit_length(), _SMALLEST_TRANSFORM)
+    return _kernels.Correlator(shapes[::2] - np.complex64(1j) * shapes[1::2], size)
 
 
 class PatternSearch:
@@ -24,9 +39,7 @@ class PatternSearch:
     def __init__(self, book: GaussianCodebook, threads: int = 1) -> None:
         self._book, self._pool = book, thread_pool(threads)
         self._duration = book.profile.packet_length
-        shapes = np.zeros((len(book.patterns), self._duration), np.float32)
-        np.put_along_axis(shapes, book.patterns, 1, axis=1)
-        self._bank = PilotBank(shapes)
+        self._correlator = _pattern_correlator(book.profile)
 
     def by_magnitude(self, samples: Array, first: int) -> Candidates:
         """Equation (4) as it stands: at each start, the pattern with the largest l1 norm."""
@@ -59,8 +72,7 @@ class PatternSearch:
         picked, span = self._book.patterns.shape[1], self._duration - lead
         moments = _sliding_moments(scores[lead:], span, count)
         needed = (2 * threshold) ** 0.5
-        minimum = 0.0 if lead else _min_sum(moments, picked, span, needed)
-        best, indices = self._best_patterns(scores, minimum)
+        best, indices = self._best_patterns(scores)
         _standardise(best, moments, picked, span)
         if lead:
             power = _sliding_moments(matched, lead, count)[1] + _ROUNDING
@@ -78,12 +90,15 @@ class PatternSearch:
     def _count(self, samples: Array) -> int:
         return len(samples) - self._duration + 1
 
-    def _best_patterns(self, scores: Array, minimum: float = 0.0) -> tuple[Array, Array]:
-        """The largest sum of scores at each start and its pattern; zero unless above `minimum`."""
-        samples, weight = scores[None, None].astype(np.complex64), self._book.patterns.shape[1]
-        precision = np.ones(samples.shape, np.float32)
-        metrics, indices = self._bank.search(samples, precision, minimum**2 / weight, self._pool)
-        return np.sqrt(metrics[0] * weight), indices[0]
+    def _best_patterns(self, scores: Array) -> tuple[Array, Array]:
+        """The largest sum of scores at each start, and its pattern."""
+        count, step = self._count(scores), self._correlator.max_starts
+        best, indices = np.empty(count, np.float32), np.empty(count, np.int32)
+        for first in range(0, count, step):
+            samples = scores[first : first + step + self._duration - 1].astype(np.complex64)
+            sums = self._correlator.correlate(samples, self._pool).view(np.float32)
+            _largest(sums, best[first : first + step], indices[first : first + step])
+        return best, np.minimum(indices, len(self._book.patterns) - 1)
 
     def _preamble_sums(self, samples: Array) -> Array:
         signs, count = np.sign(self._book.preamble), self._count(samples)
@@ -167,14 +182,16 @@ def _sliding_moments(values: Array, span: int, count: int) -> Array:
 
 
 @kernel
-def _min_sum(moments: Array, picked: int, span: int, score: float) -> float:
-    """No smaller sum has this standard score at any start."""
-    spread, minimum = np.float32(score**2 * picked * (1 - picked / span)), np.float32(3e38)
-    for start in range(moments.shape[1]):
-        mean = moments[0, start]
-        variance = max(moments[1, start] - mean * mean, np.float32(0))
-        minimum = min(minimum, np.float32(picked) * mean + np.sqrt(spread * variance))
-    return float(minimum)
+def _largest(sums: Array, best: Array, indices: Array) -> None:
+    """Each row of `sums` has two patterns' in turn."""
+    best[:], indices[:] = -np.inf, 0
+    for row in range(len(sums)):
+        pairs = sums[row]
+        for start in range(len(best)):
+            even, odd = pairs[2 * start], pairs[2 * start + 1]
+            value, index = max(even, odd), np.int32(2 * row) + np.int32(odd > even)
+            indices[start] = index if value > best[start] else indices[start]
+            best[start] = max(value, best[start])
 
 
 @kernel
