@@ -152,7 +152,8 @@ double Window::inverse_interference(double start, double length) const {
         return sums[below] + (place - below) * (sums[below + 1] - sums[below]);
     };
     const double stop = start + length, count = read(counts_, stop) - read(counts_, start);
-    return count > 0.5 ? count * std::exp(float((read(logs_, stop) - read(logs_, start)) / count)) : 0;
+    return count > 0.5 ? count * std::exp(float((read(logs_, stop) - read(logs_, start)) / count))
+                       : 0;
 }
 
 }  // namespace ura

@@ -136,7 +136,9 @@ class CancellationLoop(Algorithm):
         """Open tracks for the peaks that their data bear out. Returns whether it opened any."""
         tuning, model, has_opened = self._tuning, self.model, False
         threshold, last = tuning.peak_metrics[kind], kind == LAST
-        searches = self._plan.due(kind, pace.search_growth, latest)
+        # An easy search at the thorough threshold need not be made again as a thorough one.
+        is_thorough = kind == EASY and threshold == tuning.peak_metrics[THOROUGH]
+        searches = self._plan.due(THOROUGH if is_thorough else kind, pace.search_growth, latest)
         for first, count in searches if self.settings.redetect else ():
             symbols = count * model.profile.packet_length / model.duration
             limit = _FEWEST_PEAKS + int(tuning.peaks_per_symbol * symbols * _LAST_PEAKS**last)

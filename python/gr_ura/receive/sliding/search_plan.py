@@ -29,7 +29,7 @@ class SearchPlan:
         self._searched_at[:, :-1], self._searched_at[:, -1] = self._searched_at[:, 1:], 0
 
     def repeat(self, first: int, count: int) -> None:
-        self._searched_at[0, (self.firsts >= first) & (self.firsts < first + count)] = 0
+        self._searched_at[:LAST, (self.firsts >= first) & (self.firsts < first + count)] = 0
 
     def due(self, kind: int, growth: float, latest: float = math.inf) -> list[tuple[int, int]]:
         """The (first start, count) of each search to make, for the oldest stretch and those

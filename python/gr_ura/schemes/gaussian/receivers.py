@@ -7,7 +7,7 @@ from gr_ura.receive.sliding.tuning import Pace, Tuning
 from gr_ura.schemes.gaussian.paper import PaperAlgorithm
 from gr_ura.schemes.gaussian.pattern_model import CLEAR_METRIC, PatternModel
 
-_THOROUGH = Pace(1.13, 1.4, 1.5, 1.06, -12, 4, (128,))
+_THOROUGH = Pace(1.13, 1.25, 1.3, 1.06, -12, 4, (128,))
 TUNING = Tuning(
     # z = 4 and 3.3. False tracks soak up the floor, so a lower threshold loses more than it finds.
     peak_metrics=(8.2, 8.2, 5.5),
@@ -17,7 +17,7 @@ TUNING = Tuning(
     hopeless_llr=-5,
     closing_llr=6,
     clear_metric=CLEAR_METRIC,
-    easy=Pace(2.2, 1.4, 1.5, 1.06, -9, 8, (32,)),
+    easy=Pace(2, 1.3, 1.5, 1.06, -9, 8, (32,)),
     thorough=_THOROUGH,
     urgent=_THOROUGH,
     old_share=0.5,
@@ -25,8 +25,8 @@ TUNING = Tuning(
     old_backlog=1,
     stalled_tracks=8,
     rounds_per_search=5,
-    last_information=0,
-    last_attempts=0,
+    last_information=-30,
+    last_attempts=40,
     min_margin=8,
     failure_weight=0.1,  # without pilots, most attempts are on false tracks even in good traffic
     convincing_margin=10,

@@ -41,7 +41,9 @@ def make_tables(rolloff: float) -> Tables:
         return np.ascontiguousarray(np.repeat(table, 2, axis=-1), np.float32)
 
     def pulse(samples: Array) -> Array:
-        return filters.filtered_pulses(samples / 2, rolloff, np.zeros(1))[..., 0]
+        distinct, places = np.unique(abs(samples), return_inverse=True)  # saves 80 MB
+        values = filters.filtered_pulses(distinct / 2, rolloff, np.zeros(1))[:, 0]
+        return values[places].reshape(samples.shape)
 
     offsets = 2 * _OFFSET_STEP * np.arange(_OFFSETS)
     pulses = filters.filtered_pulses(filters.tap_times(_PULSE_TAPS) / 2, rolloff, offsets)
