@@ -28,6 +28,7 @@ _FAINT_PILOT = 0.46
 _LOWEST_METRIC, _HIGHEST_METRIC = 4.0, 50.0  # below the first, one start in 50 is a peak
 _USUAL_CRC_BITS = 16
 _BITS_PER_CRC_BIT = 0.8  # a margin makes up for a shorter CRC
+_PULSE_BITS = 5  # under a margin of 8, about a third of the words that pass 16 bits were false
 _BITS_PER_ANTENNA_DOUBLING = 3  # and for the freedom of more gains to fit
 
 
@@ -67,8 +68,9 @@ def symbol_tuning(setup: Setup, false_peak_probability: float = 1e-3) -> Tuning:
 def pulse_tuning(setup: Setup) -> Tuning:
     """A peak over many frequencies is larger by chance, so the thresholds are higher."""
     tuning = symbol_tuning(setup, 6e-5)
-    is_short = setup.profile.packet_length < _SHORT_PACKET and setup.settings.max_delay >= 5
-    if has_clear_pattern(cast(FadingProfile, setup.profile)):
+    profile = cast(FadingProfile, setup.profile)
+    is_short = profile.packet_length < _SHORT_PACKET and setup.settings.max_delay >= 5
+    if has_clear_pattern(profile):
         # The pattern weeds out false peaks, so every search can take faint pilots.
         faint = min(tuning.peak_metrics)
         tuning = dataclasses.replace(tuning, peak_metrics=(faint, faint, faint))
@@ -82,5 +84,5 @@ def pulse_tuning(setup: Setup) -> Tuning:
         easy=_EASY_SHORT if is_short else _EASY,
         thorough=_THOROUGH_SHORT if is_short else _THOROUGH_PULSES,
         clear_metric=28,
-        min_margin=tuning.min_margin + 1,
+        min_margin=tuning.min_margin + _PULSE_BITS * (profile.crc_bits <= _USUAL_CRC_BITS) + 1,
     )
