@@ -185,8 +185,8 @@ documentation: |-
       Carrier (Hz): turns ppm into hertz.
       Own Crystal (ppm): the most that this radio's crystal errs. None searches 100 kHz each \
   way.
-      Devices' Crystals (ppm): the most that the devices' crystals err, up to 25. The default \
-  receiver finds the spread by itself on the radio presets.
+      Devices' Crystals (ppm): the most that the devices' crystals err, up to 25. On the radio \
+  presets only the paper receiver needs it: the default searches 50 kHz each way.
       Algorithm: the default receiver, or the one as published.
       Threads: how many the receiver may use.
       Backlog (s): how far a live receiver may fall behind.

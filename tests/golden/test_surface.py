@@ -1,15 +1,12 @@
 """What programs written for a release rely on. Additions pass; removals and changes fail."""
 
 import json
-import re
 from pathlib import Path
 
 import pytest
 from surface import PARTS
 
 RELEASED = json.loads((Path(__file__).parent / "surface-0.1.0.json").read_text())
-# Left at its default, the receiver may find the devices' spread by itself.
-FREE_TO_CHANGE = re.compile(r"spread.ppm\)? default")
 
 
 def broken(released, present):
@@ -20,7 +17,7 @@ def broken(released, present):
             return set(value) <= set(present[key])
         if key.endswith(" requires"):
             return set(present[key].split()) <= set(value.split())
-        return present[key] == value or FREE_TO_CHANGE.search(key)
+        return present[key] == value
 
     return {
         key: (value, present.get(key, "gone"))

@@ -131,7 +131,8 @@ def add_crystals(parser: Any) -> None:
         "--spread-ppm",
         type=float,
         metavar="PPM",
-        help="the most that the devices' crystals err, up to 25 (default: 2)",
+        help="the most that the devices' crystals err, up to 25; on the radio presets only the "
+        "paper receiver needs it (default: 2)",
     )
 
 
