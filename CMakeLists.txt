@@ -39,11 +39,12 @@ endif()
 install(FILES cmake/gnuradio_ura.py DESTINATION ${alias_root}/gnuradio/ura RENAME __init__.py)
 install(DIRECTORY grc/ DESTINATION ${URA_DATA_DIR}/share/gnuradio/grc/blocks
         FILES_MATCHING PATTERN *.yml)
+set(without_flowgraphs PATTERN scripts EXCLUDE PATTERN gateway EXCLUDE PATTERN plugin EXCLUDE)
 install(DIRECTORY examples/ DESTINATION ${URA_DATA_DIR}/share/gnuradio/examples/ura
-        FILES_MATCHING PATTERN *.grc PATTERN scripts EXCLUDE)
+        FILES_MATCHING PATTERN *.grc ${without_flowgraphs})
 # A second copy inside the package lets the commands find blocks and examples under any prefix.
 install(DIRECTORY grc examples DESTINATION ${URA_PYTHON_DIR}/gr_ura
-        FILES_MATCHING PATTERN *.yml PATTERN *.grc)
+        FILES_MATCHING PATTERN *.yml PATTERN *.grc ${without_flowgraphs})
 install(DIRECTORY examples/scripts DESTINATION ${URA_PYTHON_DIR}/gr_ura/examples
         PATTERN __pycache__ EXCLUDE)
 

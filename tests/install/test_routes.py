@@ -14,6 +14,14 @@ from installs import BASE_PYTHON, ROOT, call, make_archive, pip_install, try_out
 pytestmark = pytest.mark.timeout(900)
 
 
+def package_files():
+    """The checkout's modules, presets and tables, and its block definitions, as installed."""
+    own = [path for path in ROOT.glob("python/gr_ura/**/*") if path.is_file()]
+    names = {str(path.relative_to(ROOT / "python")) for path in own}
+    names |= {f"gr_ura/grc/{path.name}" for path in ROOT.glob("grc/*.yml")}
+    return {name for name in names if not re.search(r"__pycache__|\.so$", name)}
+
+
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     directory = tmp_path_factory.mktemp("routes") / "the source"
@@ -40,6 +48,7 @@ def test_cmake(source, built, tmp_path):
     # GNU Radio searches its own prefix and /usr/local; another must be named.
     (site,) = prefix.glob("lib/python*/site-packages")
     assert f"Python packages go to {site}" in built
+    assert [name for name in package_files() if not (site / name).is_file()] == []
     paths = {"PYTHONPATH": site, "GRC_BLOCKS_PATH": prefix / "share/gnuradio/grc/blocks"}
     call("grcc", "-o", ".", site / "gr_ura/examples/ura_loopback.grc", cwd=tmp_path, **paths)
     assert "ura.receiver(" in (tmp_path / "ura_loopback.py").read_text()
@@ -60,6 +69,7 @@ def test_wheel(source, built, tmp_path):
     (wheel,) = source.glob("*.whl")
     names = zipfile.ZipFile(wheel).namelist()
     assert "gnuradio/__init__.py" not in names and "gnuradio/ura/__init__.py" in names
+    assert package_files() <= set(names)
     examples = [*ROOT.glob("examples/**/*.grc"), *ROOT.glob("examples/scripts/*.py")]
     assert {f"gr_ura/{path.relative_to(ROOT)}" for path in examples} <= set(names)
     try_out(pip_install(wheel, tmp_path), tmp_path)
