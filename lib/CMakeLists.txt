@@ -11,14 +11,16 @@ if(URA_SANITIZE)
 endif()
 
 pybind11_add_module(_kernels NO_EXTRAS python/module.cc python/codes.cc python/models.cc
-                    python/signal.cc codes/polar_decoder.cc models/signal_model.cc models/pulse_layout.cc
+                    python/signal.cc codes/polar_decoder.cc models/signal_model.cc
+                    models/pulse_layout.cc
                     signal/correlator.cc signal/window.cc instruction_set.cc thread_pool.cc)
 target_link_libraries(_kernels PRIVATE ura_options Threads::Threads)
 
 # Sums may be reordered so that they vectorise. The list decoder must see NaN, so it is left out.
 set(float_kernels signal/correlate.cc signal/weigh.cc models/demap.cc models/symbol.cc
                   models/pulse_carrier.cc models/pulse_demodulate.cc models/pulse_fit.cc
-                  models/pulse_subtract.cc models/smoothing.cc signal/find_pilot.cc)
+                  models/pulse_measure.cc models/pulse_subtract.cc
+                  models/smoothing.cc signal/find_pilot.cc)
 set_source_files_properties(${float_kernels} PROPERTIES COMPILE_OPTIONS -ffast-math)
 
 # Vector code is compiled once per instruction set, each into its own namespace.

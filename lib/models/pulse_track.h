@@ -93,6 +93,21 @@ inline void weigh(const Context& context, const Track& track, const Timing& timi
 void apply_channel(const Context& context, const Track& track, int antenna,
                    const PulseChannel& channel, float weight, float* scratch);
 
+// One antenna's taps, as each segment alone gives them.
+struct Measured {
+    Complex taps[kChannelTaps][kSegments];
+    float weights[kSegments], total;
+    float data_weights[kSegments], data_total;  // the same without the pilot
+};
+static_assert(sizeof(Measured) + sizeof(PulseChannel) <=
+              ModelKernels::kScratchFloats * sizeof(float));
+
+void measure(const Context& context, const Track& track, int antenna, int taps, float* scratch,
+             Measured& out);
+
+// Sets the variance that the window holds for a decoded track.
+void estimate_remainder(const Context& context, Track& track, int antenna, float* scratch);
+
 // The scattered symbols after maximum-ratio combining with the pilot's gains: sum(w conj(h) y).
 struct Combined {
     int count;
