@@ -129,6 +129,7 @@ def _mark_out_of_reach(
 ) -> list[tuple[Any, str]]:
     """Each curve's marker under an arrow, above all that is drawn. Returns the legend's entry."""
     from matplotlib.lines import Line2D
+    from matplotlib.patches import Rectangle
 
     marks = [(p.x, style) for each, style in shown for p in each.points if p.y is None]
     if not marks:
@@ -136,9 +137,13 @@ def _mark_out_of_reach(
     places = [x for x, _ in marks]
     stack = max(map(places.count, places))
     low, high = panel.get_ylim()
-    room = _ARROW_ROOM + _MARK_SPACING * stack
+    band_height = _ARROW_ROOM + _MARK_SPACING * stack
+    room = band_height / (1 - band_height)
     is_log = panel.get_yscale() == "log"
     panel.set_ylim(top=high * (high / low) ** room if is_log else high + (high - low) * room)
+    # A band of their own keeps the marks from being read on the axis.
+    band = {"transform": panel.transAxes, "color": "0.93", "linewidth": 0, "zorder": 1}
+    panel.add_artist(Rectangle((0, 1 - band_height), 1, 1, **band))
     at_top = {"transform": panel.get_xaxis_transform(), "linestyle": "none", "scaley": False}
     arrow = {"marker": _OUT_OF_REACH, "color": "0.2", "markersize": 8, "markeredgewidth": 0.1}
     for number, (x, style) in enumerate(marks):
@@ -156,7 +161,7 @@ def _draw_series(panel: Any, series: Series, style: dict[str, Any], y_log: bool)
     zeros = [point for point in points if y_log and point.y == 0]
     ys = [float("nan") if point.y is None or point in zeros else point.y for point in points]
     if len(points) == 1:
-        style = {"marker": "_", **style}
+        style = {"marker": "_", **style, "linestyle": "none"}
     (line,) = panel.plot([point.x for point in points], ys, **style)
     bars = [p for p in points if None not in p and p not in zeros]
     thin = {"fmt": "none", "ecolor": style["color"], "elinewidth": 0.7, "capsize": 2}
