@@ -63,14 +63,22 @@ def test_a_pages_commands_and_snippets_run(page, tmp_path, monkeypatch):
     follow((ROOT / page).read_text(encoding="utf-8"), tmp_path)
 
 
+def anchors(page):
+    headings = re.findall("^#+ (.*)", BLOCK.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
 @pytest.mark.parametrize(
     "name", ["README.md", *sorted(str(p.relative_to(ROOT)) for p in ROOT.glob("docs/**/*.md"))]
 )
 def test_links_and_pictures_exist(name):
     page = ROOT / name
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", re.sub("`.*?`", "", prose))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)", re.sub("`.*?`", "", prose))
+    for path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), path
 
 
 def test_only_what_is_marked_is_left_out(tmp_path, monkeypatch):
