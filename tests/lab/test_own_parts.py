@@ -1,5 +1,6 @@
 """A channel, a traffic model and a receiver of the user's own, and a row for each packet."""
 
+import copyreg
 import csv
 import itertools
 import pickle
@@ -173,7 +174,9 @@ def fail():
     raise FussyError("no", "good")
 
 
-def test_any_exception_comes_back_from_a_worker():
+def test_any_exception_comes_back_from_a_worker(monkeypatch):
+    # Once an earlier test has imported Dask, its tblib can pickle even this one.
+    monkeypatch.delitem(copyreg.dispatch_table, FussyError, raising=False)
     with pytest.raises(RuntimeError, match="FussyError: no good"):
         worker.read_answer(worker.answer(pickle.dumps((fail, ()))))
 
