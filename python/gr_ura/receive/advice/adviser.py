@@ -13,7 +13,8 @@ from gr_ura.receive.driver import Setup
 _FIRST_INTERVAL, _BACK_OFF, _LONGEST_INTERVAL = 12, 4, 192
 _OVERLOAD = 2.5  # what cancellation leaves, over the most that the noise can be
 _STRUGGLE = 3  # attempts for each packet; the highest load that `fading` carries takes 2
-_FEWEST_UNDECODED = 3  # once packets have decoded: fewer are ordinary fades
+_FEWEST_UNDECODED = 3  # but for a whole stream without a packet: fewer are ordinary fades
+_BY_CHANCE = 0.05  # detections in a duration. Neighbours' bursts alone give a tenth of this
 
 
 class Adviser:
@@ -23,7 +24,7 @@ class Adviser:
         self._duration = setup.profile.duration_samples(setup.samp_rate)
         self._interval, self._reviewed_at = _FIRST_INTERVAL, 0
         self._packets = self._undecoded = self._attempts = 0  # the totals when packets last decoded
-        self._needed_failures = 2
+        self._decoding_at, self._needed_failures = 0, 2
         self._latest_kind: str | None = None
 
     def watch(self, samples: Array) -> None:
@@ -41,7 +42,7 @@ class Adviser:
         if statistics.packets > (0 if is_final else self._packets):
             heading, cause = "packets are being lost", self._why_some_are_lost()
             self._packets, self._undecoded = statistics.packets, statistics.undecoded
-            self._attempts = statistics.attempts
+            self._attempts, self._decoding_at = statistics.attempts, statistics.samples
             setup.evidence.reset()
             self._band.reset()
         else:
@@ -76,7 +77,7 @@ class Adviser:
             or band.neighbour()
             or causes.other_code(profile, evidence, undecoded)
             or self._overload()
-            or self._weakness(undecoded)
+            or self._weakness(undecoded, is_final)
             or band.last_guess(is_final)
         )
 
@@ -94,8 +95,10 @@ class Adviser:
             "power will not help, so make the devices send less often",
         )
 
-    def _weakness(self, undecoded: int) -> Cause | None:
-        if undecoded < (_FEWEST_UNDECODED if self._packets else 1):
+    def _weakness(self, undecoded: int, is_final: bool) -> Cause | None:
+        durations = (self._setup.statistics.samples - self._decoding_at) / self._duration
+        fewest = 1 if is_final and not self._packets else _FEWEST_UNDECODED
+        if undecoded < max(fewest, _BY_CHANCE * durations):
             return None
         if not self._setup.settings.redetect:
             return None
