@@ -31,11 +31,15 @@ PROFILES = st.one_of(
     st.tuples(st.just("gaussian"), st.fixed_dictionaries(SHARED | {"power_groups": st.just(1)})),
 )
 DENSE = {"packet_length": 199, "pilot_length": 64, "code_length": 128, "message_bits": 32}
+# Its pilot lies next to a cancelled packet, whose samples have a far higher precision.
+SHORT_PILOT = {"message_bits": 20, "packet_length": 270, "code_length": 128, "crc_bits": 6}
+SHORT_PILOT |= {"index_bits": 0, "seed": 0, "pilot_length": 16, "pilot_share": 0.5}
 
 
 @settings(max_examples=60)
 @given(PROFILES)
 @example(("radio", DENSE))
+@example(("fading", SHORT_PILOT))
 def test_noiseless_packets_come_back(choice):
     try:
         profile = gr_ura.load_profile(choice[0], **choice[1])

@@ -7,6 +7,7 @@ namespace ura::URA_ISA {
 namespace {
 
 constexpr int kLanes = Sixteen::kLanes;
+constexpr float kRounding = 1e-11f;  // a hundred times a float transform's relative squared error
 
 // The job's scratch space. Each part has room for a transform's values.
 struct Work {
@@ -38,6 +39,8 @@ void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
         re[t] = samples[t].re * (weights[t] * root), im[t] = samples[t].im * (weights[t] * root);
     }
     for (int t = length; t < size; ++t) re[t] = im[t] = 0;
+    float energy = 0;
+    for (int t = 0; t < length; ++t) energy += re[t] * re[t] + im[t] * im[t];
     Sixteen* spectrum = work.spectra + antenna * (size / kLanes);
     transform(
         job.fourier, [=](int k) { return Point{((const Floats*)im)[k], ((const Floats*)re)[k]}; },
@@ -53,7 +56,8 @@ void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
         scales[start] = total * per_peak;
     }
     // Far beneath the peak weight, the transform's rounding would pass for a signal.
-    for (int t = 0; t < job.starts; ++t) scales[t] = 1 / (max(scales[t], 1e-5f) * job.power);
+    const float least = kRounding * job.span * (1 + energy / length);
+    for (int t = 0; t < job.starts; ++t) scales[t] = 1 / (max(scales[t], least) * job.power);
     for (int t = job.starts; t < size; ++t) scales[t] = 0;
 }
 
