@@ -10,10 +10,13 @@ if(URA_SANITIZE)
   target_link_options(ura_options INTERFACE ${sanitizers})
 endif()
 
-pybind11_add_module(_kernels NO_EXTRAS python/module.cc python/codes.cc python/models.cc
-                    python/signal.cc codes/polar_decoder.cc models/signal_model.cc
+set(binding python/module.cc python/codes.cc python/models.cc python/signal.cc)
+pybind11_add_module(_kernels NO_EXTRAS ${binding} codes/polar_decoder.cc models/signal_model.cc
                     models/pulse_layout.cc
                     signal/correlator.cc signal/window.cc instruction_set.cc thread_pool.cc)
+# Most of a binding file's compile time goes to pybind11 itself, so they are compiled as one.
+set_target_properties(_kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_source_files_properties(${binding} PROPERTIES UNITY_GROUP binding)
 target_link_libraries(_kernels PRIVATE ura_options Threads::Threads)
 
 # Sums may be reordered so that they vectorise. The list decoder must see NaN, so it is left out.
