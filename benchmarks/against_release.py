@@ -138,10 +138,9 @@ def run_worker(side: Side, stored: Stored) -> dict[str, Any]:
 
 def add_round(totals: Totals, side: Side, stored: Stored) -> None:
     result, (first, stop) = run_worker(side, stored), stored.scored_span
-    symbol = side.signal.load_profile().samples_per_symbol(side.signal.samp_rate)
     totals.peak_mb = max(totals.peak_mb, result["peak_mb"])
     for sent, stream in zip(stored.sent, result["streams"], strict=True):
-        board = Scoreboard(tolerance=0.75 * symbol)
+        board = Scoreboard(tolerance=side.signal.start_tolerance)
         for payload, start in sent:
             board.add_sent(payload, start, first <= start < stop)
         for payload, start in stream["packets"]:

@@ -35,6 +35,13 @@ class Signal:
     def noise_power(self) -> float:
         return noise_power(self.load_profile(), self.ebn0_db, self.samp_rate)
 
+    @property
+    def start_tolerance(self) -> float:
+        """As in the simulator: a receiver may report any of a packet's paths."""
+        profile, model = self.load_profile(), gr_ura.ChannelModel(**self.channel)
+        echo = model.make_channel(profile, 0, self.samp_rate).longest_delay
+        return 0.75 * profile.samples_per_symbol(self.samp_rate) + echo
+
     def size(self, scale: float) -> tuple[int, int]:
         """How many streams a round has, and how many scored durations each."""
         return self.streams, max(1, round(self.durations * scale))

@@ -42,9 +42,9 @@ public:
     // From now on every sample that is present has this precision.
     void weigh_equally(float precision);
 
-    // The number of samples present in a span, times the geometric mean of their precision, which
-    // one very quiet block cannot dominate. Call weighted() first.
-    double inverse_interference(double start, double length) const;
+    // For each start, the number of samples present in a span, times the geometric mean of their
+    // precision, which one very quiet block cannot dominate. It is linear between blocks' starts.
+    void inverse_interference(const double* starts, int count, double length, double* levels);
 
     struct Block {
         float power, floor;  // of the input, and as above
@@ -54,6 +54,7 @@ public:
 
 private:
     void weigh();
+    double level_from(int first_block, double blocks) const;
 
     const Layout layout_;
     ThreadPool* const pool_;

@@ -166,7 +166,7 @@ void SignalModel::reconstruct(Rows rows, const uint8_t* codewords, const double*
         const int8_t* scrambler = track.shape.scrambler;
         const int32_t* bits = bits_of(track);
         for (int j = 0; j < length; ++j) signs[j] = codeword[bits[j]];
-        for (int j = 0; j < length; ++j) signs[j] = signs[j] ? -scrambler[j] : scrambler[j];
+        for (int j = 0; j < length; ++j) signs[j] = (1 - 2 * (signs[j] & 1)) * scrambler[j];
         model_kernels().reconstruct(context_, track, signs, hypotheses + k * size, scratch());
     });
 }

@@ -143,10 +143,8 @@ py::array present(py::handle self, int64_t first, py::ssize_t count) {
 Array<double> inverse_interference(Window& window, py::handle given, double length) {
     const auto starts = checked<double>(given, "starts", {kAny});
     Array<double> values(starts.size());
-    window.weighted();
-    for (py::ssize_t k = 0; k < starts.size(); ++k) {
-        values.mutable_data()[k] = window.inverse_interference(starts.data()[k], length);
-    }
+    if (!(length >= 0)) throw py::value_error("the length must not be negative");
+    window.inverse_interference(starts.data(), starts.size(), length, values.mutable_data());
     return values;
 }
 

@@ -144,16 +144,29 @@ void Window::weigh() {
     }
 }
 
-double Window::inverse_interference(double start, double length) const {
-    const auto read = [&](const std::vector<double>& sums, double at) {
-        const double place =
-            std::min(std::max(0.0, (at - origin()) / layout_.block), sums.size() - 1.000001);
-        const int below = place;
-        return sums[below] + (place - below) * (sums[below + 1] - sums[below]);
+double Window::level_from(int first_block, double blocks) const {
+    const double stop = std::min(first_block + blocks, counts_.size() - 1.000001);
+    const int first = std::min(first_block, int(counts_.size()) - 1), last = stop;
+    const auto sum = [&](const std::vector<double>& sums) {
+        return sums[last] + (stop - last) * (sums[last + 1] - sums[last]) - sums[first];
     };
-    const double stop = start + length, count = read(counts_, stop) - read(counts_, start);
-    return count > 0.5 ? count * std::exp(float((read(logs_, stop) - read(logs_, start)) / count))
-                       : 0;
+    const double count = sum(counts_);
+    return count > 0.5 ? count * std::exp(float(sum(logs_) / count)) : 0;
+}
+
+void Window::inverse_interference(const double* starts, int count, double length, double* levels) {
+    weighted();
+    // Many tracks share each block, so its level is worked out once.
+    const double per_block = 1.0 / layout_.block, last = changed_.size();
+    std::vector<double> known(changed_.size() + 2, -1);
+    const auto level = [&](int k) {
+        return known[k] < 0 ? known[k] = level_from(k, length * per_block) : known[k];
+    };
+    for (int k = 0; k < count; ++k) {
+        const double place = std::min(std::max(0.0, (starts[k] - origin()) * per_block), last);
+        const int below = place;
+        levels[k] = level(below) + (place - below) * (level(below + 1) - level(below));
+    }
 }
 
 }  // namespace ura

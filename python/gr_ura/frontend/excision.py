@@ -14,7 +14,9 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.frontend.spectra import Estimate, NeighbourEstimator
 
-_GROWTH = 1.2  # of the inverse interference-plus-noise power, after which a hop is estimated again
+# Of the inverse interference-plus-noise power, after which a hop is estimated again; the second is
+# for a band where no neighbour has been seen lately.
+_GROWTH, _CLEAR_BAND_GROWTH = 1.2, 2.0
 # Of a hop's mean power. What cancellation leaves of a pilot is under this, and can be narrowband.
 _LEFTOVER = 1e-2
 _LONGEST_WINDOW = 23  # durations: the largest `max_delay`, the packet itself, and what is ahead
@@ -109,13 +111,15 @@ class Excisor:
     def refine(self, window: Residual) -> list[tuple[int, int]]:
         """Estimate again where the residual has fallen. Returns the (first, stop) that changed."""
         changed, origin, head = [], window.origin + self._lag, window.head - self._lag
+        is_clear = all(span.removed.samples is None for span in self._spans)
+        growth = _CLEAR_BAND_GROWTH if is_clear else _GROWTH
         for span in self._spans:
             first, stop = max(span.first, origin), min(span.stop, head)
             if first >= stop:
                 continue
             level = window.inverse_interference(np.array([first], float), stop - first)[0]
             level /= stop - first
-            if level <= _GROWTH * span.level:
+            if level <= growth * span.level:
                 span.level = min(span.level, level)
                 continue
             span.level = level

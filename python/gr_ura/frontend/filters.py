@@ -55,7 +55,7 @@ def low_pass_table(pass_edge: float, stop_edge: float) -> Array:
 def power_response(table: Array, frequencies: Array) -> Array:
     """Of a low-pass table, at frequencies in cycles per input sample. It leaves no images."""
     phasors = np.exp(2j * np.pi * frequencies[:, None] * np.arange(table.shape[1]))
-    return abs(phasors @ table[0]) ** 2 * (abs(frequencies) < 0.5)
+    return abs(np.einsum("ft,t->f", phasors, table[0])) ** 2 * (abs(frequencies) < 0.5)
 
 
 def interpolation_tables(taps: int, band_edge: float) -> tuple[Array, Array]:
@@ -76,4 +76,6 @@ def root_spectrum(frequencies: Array, rolloff: float) -> Array:
 
 
 def _inverse_transform(times: Array, spectrum: Array) -> Array:
-    return np.cos(2 * np.pi * times[..., None] * _FREQUENCIES) @ spectrum * (2 * _FREQUENCY_STEP)
+    cosines = np.cos(2 * np.pi * times.reshape(-1, 1) * _FREQUENCIES) * (2 * _FREQUENCY_STEP)
+    # After a matrix product, BLAS's threads would spin for a tenth of a second.
+    return np.einsum("tf,f...->t...", cosines, spectrum).reshape(times.shape + spectrum.shape[1:])

@@ -54,7 +54,7 @@ class SymbolBand:
         if not (energy := np.vdot(samples, samples).real):
             return np.inf
         # Noise is circular, and packets that all have one phase are not.
-        share = abs(samples @ samples) / energy if samples.imag.any() else 0.0
+        share = abs(np.square(samples).sum()) / energy if samples.imag.any() else 0.0
         if self._profile.supports("pilot_detection") and not self._profile.synchronous:
             share = max(share, _share_by_pilots(self._profile, samples))
         return float(max(1 - share, 0.01) * energy / len(samples))

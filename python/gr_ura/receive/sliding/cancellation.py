@@ -15,7 +15,8 @@ from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.acceptance import AcceptanceThreshold
 from gr_ura.receive.sliding.algorithm import Algorithm
-from gr_ura.receive.sliding.model import Demodulated, select
+from gr_ura.receive.sliding.cadence import Cadence
+from gr_ura.receive.sliding.model import Candidates, Demodulated, select
 from gr_ura.receive.sliding.schedule import Schedule
 from gr_ura.receive.sliding.search_plan import EASY, LAST, THOROUGH, SearchPlan
 from gr_ura.receive.sliding.tracks import ACCEPTED, HELD, OPEN, Tracks
@@ -35,17 +36,18 @@ class CancellationLoop(Algorithm):
         super().__init__(setup, tracks)
         self._tuning, self._body_bits = tuning, setup.profile.body_bits
         self._plan, self._schedule = SearchPlan(self.model), Schedule(tracks)
-        self._acceptance = AcceptanceThreshold()
+        self._acceptance, self._cadence = AcceptanceThreshold(), Cadence(setup, tuning)
         self._margins = np.zeros(tracks.capacity)
         self._longest_list = self.settings.list_size or _LONGEST_LIST
         # No margin or information can exceed the code's redundancy, which may be small.
         self._reachable = (setup.profile.code_length - self._body_bits) / 2
-        self._easy, self._thorough, self._urgent = (
+        paces = tuning.easy, tuning.thorough, tuning.urgent, tuning.relaxed or tuning.thorough
+        self._easy, self._thorough, self._urgent, self._relaxed = (
             pace._replace(
                 information=min(pace.information, self._reachable),
                 list_sizes=tuple(sorted({min(n, self._longest_list) for n in pace.list_sizes})),
             )
-            for pace in (tuning.easy, tuning.thorough, tuning.urgent)
+            for pace in paces
         )
         self._ending, self._last_attempts_left = False, 0
 
@@ -55,23 +57,29 @@ class CancellationLoop(Algorithm):
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         self._begin_hop(suggested, ending)
-        has_refined = False
+        if self._cadence.rests(is_needed=ending or bool(suggested)):
+            return np.zeros(0, np.int64)
+        self._last_attempts_left = self._cadence.stride * self._tuning.last_attempts
+        has_changed, has_refined = True, False
         for _ in range(2 + round(self.setup.effort**2 * _MAX_PASSES)):
-            has_searched = self._detect(EASY, self._easy)
-            has_cancelled = self._cancel_in_rounds(self._easy)
+            has_changed |= self._detect(EASY, self._easy)
+            has_cancelled = has_changed and self._cancel_in_rounds(self._easy)
             has_refined = (has_cancelled or has_refined) and self._refine_interference()
-            if not (has_searched or has_cancelled or has_refined or self._try_harder()):
+            if not (has_changed or self._try_harder()):
                 break
+            has_changed = has_refined or not has_changed
         self._check_held_words(self._leaving(HELD), always_decode=True)
-        self._refit(self._thorough)  # for the estimates that are reported
-        return self._deliverable()
+        self._refit(self._unhurried_pace())  # for the estimates that are reported
+        rows = self._deliverable()
+        self._cadence.note(len(rows), len(self.tracks.rows(OPEN)))
+        return rows
 
     def _cancel_in_rounds(self, pace: Pace, latest: float = math.inf) -> bool:
         """Works on the tracks that start before `latest`. Returns whether any was cancelled."""
         for rounds in range(self._tuning.rounds_per_search):
             self._refit(pace, latest)
-            rows, demodulated = self._demodulate(pace, latest)
-            if not self._decode_and_cancel(rows, demodulated, pace):
+            rows = self._schedule.due_for_demodulation(pace, latest)
+            if not (len(rows) and self._decode_and_cancel(*self._demodulate(rows, pace), pace)):
                 return rounds > 0
         return True
 
@@ -86,8 +94,7 @@ class CancellationLoop(Algorithm):
         if self.setup.effort <= 0.5:
             return False
         tuning, oldest = self._tuning, self.tracks.earliest_start
-        leaving = math.inf if self._ending else oldest + self.window.hop
-        pace, share = self._choose_pace()
+        leaving, (pace, share) = self._leaving_before(), self._choose_pace()
         old = max(leaving, oldest + share * (self.window.head - oldest))
         has_last_search = (
             tuning.peak_metrics[LAST] < tuning.peak_metrics[THOROUGH] and self.setup.effort == 1
@@ -106,11 +113,14 @@ class CancellationLoop(Algorithm):
         tuning, tracks, symbols = self._tuning, self.tracks, self.model.profile.packet_length
         rows = tracks.rows(OPEN)
         if len(rows) <= tuning.backlog * symbols:
-            return self._thorough, tuning.old_share
+            return self._unhurried_pace(), tuning.old_share
         middle = (self.window.origin + self.window.head) / 2
         if len(tracks.before(rows, middle)) <= tuning.old_backlog * symbols:
             return self._thorough, 2 * tuning.old_share
         return self._urgent, 1
+
+    def _unhurried_pace(self) -> Pace:
+        return self._relaxed if self._cadence.stride > 1 else self._thorough
 
     def noise_power(self, rows: Array) -> tuple[float, Array | float]:
         """The window's level is the steadier one, but wrong just after the level jumps."""
@@ -123,7 +133,7 @@ class CancellationLoop(Algorithm):
 
     def _begin_hop(self, suggested: Sequence[Detection], ending: bool) -> None:
         tracks, model = self.tracks, self.model
-        self._ending, self._last_attempts_left = ending, self._tuning.last_attempts
+        self._ending = ending
         self._plan.advance()
         self._acceptance.advance()
         self._schedule.renew(self.window.head - self.window.hop - model.duration)
@@ -134,24 +144,32 @@ class CancellationLoop(Algorithm):
 
     def _detect(self, kind: int, pace: Pace, latest: float = math.inf) -> bool:
         """Open tracks for the peaks that their data bear out. Returns whether it opened any."""
-        tuning, model, has_opened = self._tuning, self.model, False
+        tuning, model = self._tuning, self.model
         threshold, last = tuning.peak_metrics[kind], kind == LAST
         # An easy search at the thorough threshold need not be made again as a thorough one.
         is_thorough = kind == EASY and threshold == tuning.peak_metrics[THOROUGH]
-        searches = self._plan.due(THOROUGH if is_thorough else kind, pace.search_growth, latest)
-        for first, count in searches if self.settings.redetect else ():
-            symbols = count * model.profile.packet_length / model.duration
-            limit = _FEWEST_PEAKS + int(tuning.peaks_per_symbol * symbols * _LAST_PEAKS**last)
-            found = model.detect(first, count, threshold)
-            order = (-found.metric).argsort(kind="stable")[:limit]
-            batches = (order[k : k + _PEAK_BATCH] for k in range(0, len(order), _PEAK_BATCH))
-            opened = [self._screen(self.tracks.open(select(found, each)), last) for each in batches]
-            has_opened |= (total := sum(map(len, opened))) > 0
-            # A search gives one index a start, so a few strong peaks may hide packets that began
-            # on the same sample.
-            if 0 < total < _FEW_TRACKS and found.metric[order[0]] > 2 * tuning.clear_metric:
-                self._plan.repeat(first, count)
-        return has_opened
+        searches = self._plan.due(
+            THOROUGH if is_thorough else kind, pace.search_growth, latest, self._cadence.stride
+        )
+        if not (searches and self.settings.redetect):
+            return False
+        density = tuning.peaks_per_symbol * _LAST_PEAKS**last * model.profile.packet_length
+        peaks = [
+            model.detect(first, count, threshold).strongest(
+                _FEWEST_PEAKS + int(density * count / model.duration)
+            )
+            for first, count in searches
+        ]
+        found, opened = Candidates.joined(peaks), 0
+        for k in range(0, len(found.index), _PEAK_BATCH):
+            batch = Candidates(*(column[k : k + _PEAK_BATCH] for column in found))
+            opened += len(self._screen(self.tracks.open(batch), last))
+        # A search gives one index a start, so a few strong peaks may hide packets that began on the
+        # same sample.
+        for search, each in zip(searches, peaks, strict=True) if 0 < opened < _FEW_TRACKS else ():
+            if each.metric.max(initial=0) > 2 * tuning.clear_metric:
+                self._plan.repeat(*search)
+        return opened > 0
 
     def _screen(self, rows: Array, last: bool) -> Array:
         """Keep the likely candidates. The rest never touch the window, where they would do harm."""
@@ -169,13 +187,10 @@ class CancellationLoop(Algorithm):
     def _refit(self, pace: Pace, latest: float = math.inf) -> None:
         self.model.refit(self._schedule.due_for_refit(pace, latest))
 
-    def _demodulate(self, pace: Pace, latest: float) -> tuple[Array, Demodulated]:
+    def _demodulate(self, rows: Array, pace: Pace) -> tuple[Array, Demodulated]:
         """The LLRs of the tracks that are worth an attempt. Closes those that have faded away."""
         tuning, model = self._tuning, self.model
-        rows = self._schedule.due_for_demodulation(pace, latest)
         demodulated = model.demodulate(rows, model.first_guess)
-        if not len(rows):
-            return rows, demodulated
         faint = (demodulated.detection_llr < tuning.closing_llr).nonzero()[0]
         # Without a search of our own, a closed track could never come back.
         if len(faint) and self.settings.redetect:
@@ -274,5 +289,10 @@ class CancellationLoop(Algorithm):
         return np.concatenate([safe, held[self._margins[held] > needed]])
 
     def _leaving(self, status: int) -> Array:
-        rows = self.tracks.rows(status)
-        return rows if self._ending else self.tracks.leaving(rows)
+        return self.tracks.before(self.tracks.rows(status), self._leaving_before())
+
+    def _leaving_before(self) -> float:
+        """Tracks that start before this will have left the window when it is next worked on."""
+        if self._ending:
+            return math.inf
+        return self.tracks.earliest_start + self._cadence.stride * self.window.hop

@@ -50,6 +50,10 @@ class Candidates(NamedTuple):
     def without_offset(cls, index: Array, start: Array, metric: Array) -> "Candidates":
         return cls(index, start, metric, np.zeros(len(index)))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Candidates"]) -> "Candidates":
+        return cls(*map(np.concatenate, zip(*parts, strict=True))) if len(parts) > 1 else parts[0]
+
     def strongest(self, count: int) -> "Candidates":
         return select(self, (-self.metric).argsort(kind="stable")[:count])
 

@@ -1,7 +1,5 @@
 """Which of the window's starts are worth a search."""
 
-import math
-
 import numpy as np
 
 from gr_ura.arrays import Array
@@ -31,19 +29,16 @@ class SearchPlan:
     def repeat(self, first: int, count: int) -> None:
         self._searched_at[:LAST, (self.firsts >= first) & (self.firsts < first + count)] = 0
 
-    def due(self, kind: int, growth: float, latest: float = math.inf) -> list[tuple[int, int]]:
-        """The (first start, count) of each search to make, for the oldest stretch and those
-        that lie mostly before `latest`."""
+    def due(self, kind: int, growth: float, latest: float, leaving: int) -> list[tuple[int, int]]:
+        """The (first start, count) of each search to make, for the `leaving` oldest stretches and
+        those that lie mostly before `latest`."""
         model, hop, firsts = self._model, self._model.window.hop, self.firsts
         levels = model.window.inverse_interference(firsts, hop + model.duration)
         # Growth counts from the lowest level since, or a level that was too high would block it.
         np.minimum(self._searched_at, levels, out=self._searched_at)
         searched_at, searches = self._searched_at[kind], []
-        for due in (
-            ((levels > growth * searched_at) & (firsts < max(latest - hop // 2, firsts[0] + 1)))
-            .nonzero()[0]
-            .tolist()
-        ):
+        is_old = firsts < max(latest - hop // 2, firsts[0] + leaving * hop)
+        for due in ((levels > growth * searched_at) & is_old).nonzero()[0].tolist():
             if searched_at[due] == levels[due]:
                 continue
             first = last = due

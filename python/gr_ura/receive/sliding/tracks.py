@@ -105,11 +105,10 @@ class Tracks:
         model, earlier = self.model, self.rows(HELD, DELIVERED)
         self._status[rows], self._bodies[rows] = HELD, words.data
         pairs = model.echoing(rows, np.concatenate([earlier, rows]))
+        ours, theirs = _with_one_word(self._bodies, rows, pairs)
         repeated = rows[:0]
-        if len(pairs) > len(rows):  # each is paired with itself
-            ours, theirs = rows[pairs[:, 0]], pairs[:, 1].copy()
-            is_weaker = np.isin(theirs, earlier) | (model.metrics(ours) < model.metrics(theirs))
-            is_echo = is_weaker & (self._bodies[ours] == self._bodies[theirs]).all(axis=1)
+        if len(ours):
+            is_echo = np.isin(theirs, earlier) | (model.metrics(ours) < model.metrics(theirs))
             is_near = abs(model.starts(ours) - model.starts(theirs)) <= model.fitted_span
             is_faint = model.metrics(ours) < _FAINT_ECHO * model.metrics(theirs)
             self._status[ours[is_echo & is_faint]] = DELIVERED
@@ -146,6 +145,16 @@ class Tracks:
                 kept = self._status[rows].nonzero()[0]
                 rows = rows[kept]
         return rows, kept
+
+
+@kernel
+def _with_one_word(bodies: Array, rows: Array, pairs: Array) -> tuple[Array, Array]:
+    """Of pairs (position in `rows`, other row), the two rows of those that have the same body."""
+    ours, theirs = rows[pairs[:, 0]], pairs[:, 1].copy()
+    is_same = ours != theirs
+    for k in np.flatnonzero(is_same):
+        is_same[k] = (bodies[ours[k]] == bodies[theirs[k]]).all()
+    return ours[is_same], theirs[is_same]
 
 
 @kernel
