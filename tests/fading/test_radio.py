@@ -211,3 +211,13 @@ def test_twenty_ppm_at_2440_mhz():
         [(15, 0.3 + 0.1 * k, 48.8e3 * side, 20 * side) for k, side in enumerate((1, 0, -1))], 500e3
     )
     assert numbers(receive(RADIO, samples, 500e3, carrier_hz=2.44e9, spread_ppm=20)) == [0, 1, 2]
+
+
+def test_a_short_packet_that_begins_at_the_end_of_a_hop_is_searched_for_again():
+    short = gr_ura.load_profile("radio-short")
+    duration = short.duration_samples()
+    samples = noise(242 * duration) * noise_power(short, 15, 250e3) ** 0.5
+    for k in range(60):
+        packet = gr_ura.modulate(short, bytes([k]))
+        samples[int((4 * k + 1.75 + k / 2000) * duration) :][: len(packet)] += packet
+    assert numbers(receive(short, samples)) == list(range(60))

@@ -25,6 +25,9 @@ class SearchPlan:
 
     def advance(self) -> None:
         self._searched_at[:, :-1], self._searched_at[:, -1] = self._searched_at[:, 1:], 0
+        # The last stretch's data have only now arrived, and a packet among them lowers the level.
+        if self._model.detection_span < self._model.duration:
+            self._searched_at[THOROUGH:, -2:] = 0
 
     def repeat(self, first: int, count: int) -> None:
         self._searched_at[:LAST, (self.firsts >= first) & (self.firsts < first + count)] = 0

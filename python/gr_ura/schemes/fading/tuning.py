@@ -18,7 +18,7 @@ _URGENT = Pace(1.2, 1.05, 1.1, 1.03, -10, 3, (8, 128), second_guesses=True)
 # A pulse search covers two hops, and the last attempts are cheap beside a track's fits.
 _THOROUGH_PULSES = Pace(1.2, 1.4, 1.6, 1.05, -10, 4, (128,), second_guesses=True)
 # Short packets get half as many hops in the window, so less can be left for later.
-_EASY_SHORT = Pace(2.5, 2, 3, 1.3, 30, 12, (1, 8))
+_EASY_SHORT = Pace(3.2, 2, 3, 1.3, 30, 12, (1, 8))
 _THOROUGH_SHORT = Pace(1.2, 1.5, 2, 1.15, 12, 8, (32,), second_guesses=True)
 _SHORT_PACKET = 4000  # symbols: below this, a hop's fixed cost outweighs its packets'
 _EASY_EXTRA = 4  # a fiftieth as many false peaks
@@ -72,6 +72,7 @@ def pulse_tuning(setup: Setup) -> Tuning:
     tuning = symbol_tuning(setup, 6e-5)
     profile = cast(FadingProfile, setup.profile)
     is_short = profile.packet_length < _SHORT_PACKET and setup.settings.max_delay >= 5
+    extra_bits = _PULSE_BITS * (profile.crc_bits <= _USUAL_CRC_BITS)
     if has_clear_pattern(profile):
         # The pattern weeds out false peaks, so every search can take faint pilots.
         faint = min(tuning.peak_metrics)
@@ -88,5 +89,7 @@ def pulse_tuning(setup: Setup) -> Tuning:
         relaxed=None,  # it would save 5% of the time, and miss 0.3% more packets
         last_information=-14,
         clear_metric=28,
-        min_margin=tuning.min_margin + _PULSE_BITS * (profile.crc_bits <= _USUAL_CRC_BITS) + 1,
+        min_margin=tuning.min_margin + extra_bits + 1,
+        # A moving channel that is fitted to a wrong word can raise its margin by any amount.
+        plausible_margin=tuning.plausible_margin + extra_bits,
     )
