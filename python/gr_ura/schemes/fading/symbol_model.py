@@ -39,7 +39,7 @@ class SymbolModel(SignalModel):
             return found
         terms = np.zeros((2, span[1]), np.float32)
         precision = self.window.precision(*span)
-        unit = 1 / max(precision.max(), np.float32(1e-37))  # keeps floats in range
+        unit = 1 / max(float(precision.max()), 1e-37)  # keeps floats in range
         for samples, weights in zip(self.window.residual(*span), precision, strict=True):
             _add_energy_terms(samples.view(np.float32), weights, unit, terms)
         peaks = found.index, found.start - first, found.metric
