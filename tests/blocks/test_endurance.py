@@ -1,7 +1,9 @@
 """What a long-running application asks of the blocks. benchmarks/soak.py does the long run."""
 
+import ctypes
 import gc
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from gr_ura.blocks.support.block import Block
 from gr_ura.schemes.fading import taggers
 
 FAR = 2**33 + 12_345  # 19 hours at 125 kS/s
-linux_only = pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs /proc")
+mallinfo = getattr(ctypes.CDLL(None), "mallinfo2", None)
 
 
 def wind_forward(receiver, position):
@@ -86,10 +88,18 @@ def test_a_live_receivers_dropped_samples_count_beyond_32_bits(graph, fading):
     assert stats.dictionaries[-1]["lost_samples"] == FAR
 
 
+class HeapSizes(ctypes.Structure):
+    _names = "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost"
+    _fields_ = tuple((name, ctypes.c_size_t) for name in _names.split())
+
+
 def resources():
-    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    """Memory counts while allocated. Resident memory also grows as new threads find new arenas."""
+    mallinfo.restype = HeapSizes
+    sizes = mallinfo()
     return {
-        "megabytes": pages * os.sysconf("SC_PAGE_SIZE") / 1e6,
+        "megabytes": (sizes.hblkhd + sizes.uordblks) / 1e6,
+        "objects": sys.getallocatedblocks(),
         "mappings": len(Path("/proc/self/maps").read_text().splitlines()),  # stream buffers
         "threads": len(os.listdir("/proc/self/task")),
         "files": len(os.listdir("/proc/self/fd")),
@@ -97,10 +107,12 @@ def resources():
     }
 
 
-@linux_only
+@pytest.mark.skipif(not mallinfo, reason="needs glibc 2.33")
 @pytest.mark.parametrize("anew", [False, True], ids=["one flowgraph", "a new one each time"])
 def test_a_hundred_starts_and_stops_leak_nothing(request, monkeypatch, anew):
     monkeypatch.setattr("gr_ura.blocks.receive.receiver._HEAD_START_S", 0)
+    # Until the adviser holds so many samples, each stop adds a new size to SciPy's 16 FFT plans.
+    monkeypatch.setattr("gr_ura.receive.advice.symbols._KEPT", 4096)
     profile = ura.profile(message_bits=32, packet_length=1000, pilot_length=200, code_length=128)
 
     def build():
@@ -129,11 +141,11 @@ def test_a_hundred_starts_and_stops_leak_nothing(request, monkeypatch, anew):
     request.addfinalizer(gc.unfreeze)
     kept = build()
     packets, used = [], []
-    for _ in range(2):  # the first half also fills the allocator's pools
+    for _ in range(2):  # the first half also fills the caches
         packets += [cycle(build() if anew else kept) for _ in range(50)]
         used.append(resources())
     assert sum(packets[-20:]) >= 10
-    slack = {"megabytes": 6, "mappings": 30, "threads": 3, "files": 0, "blocks": 0}
+    slack = {"megabytes": 3, "objects": 9000, "mappings": 30, "threads": 3, "files": 0, "blocks": 0}
     assert all(used[1][kind] <= used[0][kind] + slack[kind] for kind in slack), used
 
 
