@@ -44,19 +44,23 @@ def found(packets):
     return places[::2]
 
 
-@given(st.lists(st.integers(0, 3 * N), max_size=6))
-def test_any_chunking_gives_the_same_packets_and_residual(cuts):
+def test_any_chunking_gives_the_same_packets_and_residual():
     def receive(chunks):
         residual = []
         receiver = Receiver(PROFILE, on_residual=residual.append)
         return [p for chunk in chunks for p in receiver.push(chunk)], np.hstack(residual)
 
     stream = np.hstack([frame(0), frame(1), frame(2)])
-    packets, residual = receive(np.split(stream, sorted(cuts), axis=1))
     whole_packets, whole_residual = receive([stream])
-    assert found(packets) == [(0, 0), (1, N), (2, 2 * N)]
-    assert packets == whole_packets
-    assert np.array_equal(residual, whole_residual)
+    assert found(whole_packets) == [(0, 0), (1, N), (2, 2 * N)]
+
+    @given(st.lists(st.integers(0, 3 * N), max_size=6))
+    def check(cuts):
+        packets, residual = receive(np.split(stream, sorted(cuts), axis=1))
+        assert packets == whole_packets
+        assert np.array_equal(residual, whole_residual)
+
+    check()
 
 
 def test_a_frame_is_delivered_with_its_last_sample():

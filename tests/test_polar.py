@@ -1,4 +1,5 @@
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,7 @@ def reference_list_decode(code, llrs, list_size):
             kept = np.argsort(costs, kind="stable")[:list_size]
             bit = (kept // len(alpha))[:, None]
             return bit, bit, kept % len(alpha), costs[kept]
-        a, b = np.hsplit(alpha, 2)
+        a, b = alpha[:, : alpha.shape[1] // 2], alpha[:, alpha.shape[1] // 2 :]
         u1, x1, first, metrics = visit(np.sign(a * b) * np.minimum(abs(a), abs(b)), offset, metrics)
         u2, x2, second, metrics = visit(
             b[first] + (1 - 2 * x1) * a[first], offset + a.shape[1], metrics
@@ -82,12 +83,17 @@ def test_clean_words_decode_at_any_rate_and_list_size(length, crc_bits, rate, li
     assert (result.codewords == code.encode(data)).all()
 
 
-@pytest.mark.parametrize("list_size", [1, 5, 8, 32, 50, 128])
-def test_agrees_with_the_plain_decoder(instruction_set, list_size):
+@cache
+def plainly_decoded(list_size):
     code = PolarCode(128, 40, 11)
     _, llrs = noisy_words(code, 0.5, 60, seed=list_size)
+    return code, llrs, [reference_list_decode(code, word, list_size) for word in llrs]
+
+
+@pytest.mark.parametrize("list_size", [1, 5, 8, 32, 50, 128])
+def test_agrees_with_the_plain_decoder(instruction_set, list_size):
+    code, llrs, expected = plainly_decoded(list_size)
     result = code.decode(llrs, list_size)
-    expected = [reference_list_decode(code, word, list_size) for word in llrs]
     agree = [
         not valid if wanted is None else valid and (data == wanted).all()
         for valid, data, wanted in zip(result.valid, result.data, expected, strict=True)

@@ -77,7 +77,7 @@ def test_the_same_or_an_impossible_value_costs_no_packet(graph, radio, offset_hz
 
 
 def test_a_change_waits_for_the_next_frame(graph):
-    profile = ura.profile("fading-sync")
+    profile = ura.profile("fading-sync", index_bits=9)
     frame = profile.duration_samples()
     stream, block = packets_at(profile, [0, frame], 2 * frame), ura.receiver(profile, 1e5)
     packets = run_in_two_parts(

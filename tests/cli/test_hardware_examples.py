@@ -26,7 +26,7 @@ def scripts(tmp_path_factory):
     directory = tmp_path_factory.mktemp("hardware")
     files = [str(companion.example(name)) for name in RADIO_BLOCKS]
     grcc = companion.command("grcc", ["-o", str(directory), *files])
-    subprocess.run(grcc, env=companion.environment() | {"HOME": str(directory)}, check=True)
+    subprocess.run(grcc, env=companion.environment(), check=True)
     return {name: directory / f"{name}.py" for name in RADIO_BLOCKS}
 
 

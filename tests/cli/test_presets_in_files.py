@@ -15,8 +15,8 @@ PAYLOADS = ["c0ffee", "00"]
 
 def small(preset):
     """The option for a preset, with fewer pilots where all of them take hundreds of megabytes."""
-    profile = gr_ura.load_profile(preset)
-    return f"--profile {preset}" + (" --set index_bits=10" if profile.antennas > 1 else "")
+    has_many = gr_ura.load_profile(preset).scheme == "sync"
+    return f"--profile {preset}" + " --set index_bits=10" * has_many
 
 
 @pytest.mark.parametrize("preset", SCHEMES)

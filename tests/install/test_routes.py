@@ -1,17 +1,28 @@
 """The CMake route and a wheel, both from the source archive. slow_routes.py has the others.
 
-To save time they share one unoptimised build directory. All paths have spaces.
+To save time they share one build directory, which takes its objects from the build that ./run
+made. All paths have spaces.
 """
 
 import json
 import re
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 from installs import BASE_PYTHON, ROOT, call, make_archive, pip_install, try_out, unpack
 
 pytestmark = pytest.mark.timeout(900)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def reuse_objects():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("URA_BUILT", f"{sys.prefix}/build")
+        launcher = Path(__file__).with_name("reuse_object.sh")
+        patch.setenv("CMAKE_CXX_COMPILER_LAUNCHER", str(launcher))
+        yield
 
 
 def package_files():
@@ -28,6 +39,8 @@ def source(tmp_path_factory):
     directory.mkdir()
     names = unpack(make_archive(directory.parent), directory)
     assert not [name for name in names if re.search(r"\.venv|_cache|__pycache__|\.so$", name)]
+    cpp = [*ROOT.glob("lib/**/*.cc"), *ROOT.glob("lib/**/*.h"), *ROOT.glob("include/**/*.h")]
+    assert {str(path.relative_to(ROOT)) for path in cpp} <= set(names)
     return directory
 
 

@@ -24,12 +24,11 @@ def drive(plan, simulator=None):
     try:
         while True:
             jobs = plan.send(answer)
-            keys = [job.key for job in jobs]
-            for key, job in zip(keys, jobs, strict=True):
-                if key not in known:
+            for job in jobs:
+                if job not in known:
                     done = job._replace(function=simulator) if simulator else job
-                    known[key] = perform(done, gr_ura.__version__)
-            answer = [known[key] for key in keys]
+                    known[job] = perform(done, gr_ura.__version__)
+            answer = [known[job] for job in jobs]
     except StopIteration as end:
         return end.value
 

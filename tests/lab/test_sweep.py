@@ -191,8 +191,13 @@ def test_ranges_include_their_end():
 
 
 def test_the_example_script_runs(tmp_path, monkeypatch, capsys):
-    profile = small_scenario().profile.replace(packet_length=4000, pilot_length=1000)
-    monkeypatch.setattr(gr_ura, "load_profile", lambda _: profile, raising=False)
+    profile, whole_sweep = small_scenario().profile, gr_ura.sweep
+
+    def small_sweep(scenario, vary, **options):
+        loads = [load / 5 for load in vary["load"]]
+        return whole_sweep(scenario.replace(profile=profile), vary | {"load": loads}, **options)
+
+    monkeypatch.setattr(gr_ura, "sweep", small_sweep)
     monkeypatch.setattr(sys, "argv", ["required_ebn0.py", str(tmp_path), "100"])
     runpy.run_path(str(Path(__file__).parents[2] / "examples/scripts/required_ebn0.py"))
     assert capsys.readouterr().out.count(" dB (") == 4

@@ -108,7 +108,11 @@ class TestPaperReceiver:
 
     @pytest.mark.parametrize(
         ("preset", "load", "ebn0_db"),
-        [("gaussian@50", 50, 3.3), ("gaussian@100", 100, 9.0), ("gaussian-preamble@25", 25, 2.4)],
+        [
+            ("gaussian@50", 50, 3.3),
+            pytest.param("gaussian@100", 100, 9.0, marks=pytest.mark.slow),
+            ("gaussian-preamble@25", 25, 2.4),
+        ],
     )
     def test_operating_points(self, preset, load, ebn0_db):
         result = score(preset, load, ebn0_db, 10, PAPER)
@@ -141,11 +145,11 @@ class TestDefaultReceiver:
     @pytest.mark.parametrize(
         ("preset", "load", "ebn0_db"),
         [
-            ("gaussian@25", 25, 1.6),
+            pytest.param("gaussian@25", 25, 1.6, marks=pytest.mark.slow),
             ("gaussian@50", 50, 2.9),
-            ("gaussian@75", 75, 4.6),
+            pytest.param("gaussian@75", 75, 4.6, marks=pytest.mark.slow),
             ("gaussian@100", 100, 7.0),
-            ("gaussian@125", 125, 11.0),
+            pytest.param("gaussian@125", 125, 11.0, marks=pytest.mark.slow),
             ("gaussian-preamble@75", 75, 5.0),
         ],
     )

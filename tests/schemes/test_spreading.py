@@ -162,7 +162,15 @@ def test_another_size_decodes():
     assert payloads_in(frame_of(payloads, 5, profile=profile), profile=profile) == payloads
 
 
-@pytest.mark.parametrize(("load", "ebn0_db"), [(100, 1.3), (150, 1.8), (200, 2.2), (250, 3.2)])
+@pytest.mark.parametrize(
+    ("load", "ebn0_db"),
+    [
+        (100, 1.3),
+        pytest.param(150, 1.8, marks=pytest.mark.slow),
+        pytest.param(200, 2.2, marks=pytest.mark.slow),
+        (250, 3.2),
+    ],
+)
 def test_default_receiver_meets_its_targets(load, ebn0_db):
     result = score(load, ebn0_db, frames=2)
     assert result.pupe <= 0.05
