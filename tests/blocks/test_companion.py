@@ -149,6 +149,11 @@ def test_companion_refuses_what_the_receiver_would(platform, preset, values, key
         ura.receiver(ura.profile(preset), 250e3, **values, **{key: bad})
 
 
+def test_every_family_of_presets_is_offered(platform):
+    families = {name.partition("@")[0] for name in gr_ura.preset_names()}
+    assert families <= set(place(platform, "profile")[0].params["preset"].options)
+
+
 def test_an_installed_scheme_is_offered_and_runs(platform, example_plugin, graph):
     block, errors = place(platform, "profile", "example")
     assert not errors and "example" in block.params["preset"].options
