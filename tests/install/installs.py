@@ -59,12 +59,17 @@ def pip_install(what, directory, **variables):
     return venv / "bin/gr-ura"
 
 
-def try_out(gr_ura, directory):
-    """Run the demo, decode a file and compile an example. Returns the doctor's report."""
-    report = call(gr_ura, "doctor", cwd=directory)  # its loopback is `gr-ura demo`
+def examine(gr_ura, directory):
+    """The doctor's report, for which it compiles and runs the demo."""
+    report = call(gr_ura, "doctor", cwd=directory)
     assert re.search(r"ok +loopback +a flowgraph decoded", report)
     assert f" in {gr_ura.parents[1]}" in re.search(r"ok +gr-ura .*", report)[0]
+    return report
 
+
+def try_out(gr_ura, directory):
+    """Run the demo, decode a file and compile an example. Returns the doctor's report."""
+    report = examine(gr_ura, directory)
     call(gr_ura, "encode", "-o", "one.sigmf-meta", stdin=PAYLOAD, cwd=directory)
     lines = call(gr_ura, "decode", "one.sigmf-meta", cwd=directory).splitlines()
     assert [json.loads(line)["payload"] for line in lines if line.startswith("{")] == [PAYLOAD]

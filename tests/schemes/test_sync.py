@@ -315,7 +315,7 @@ def test_reestimated_gains_are_better_at_low_load():
         pytest.param("fading-sync", 100, 10.8, 10, 0.1, marks=pytest.mark.slow),
         pytest.param("mimo8@100", 100, -5.2, 4, 0.1, marks=pytest.mark.slow),
         ("mimo8@300", 300, -3.0, 1, 0.1),
-        ("mimo50@400", 400, -11.9, 1, 0.05),
+        pytest.param("mimo50@400", 400, -11.9, 1, 0.05, marks=pytest.mark.slow),
     ],
 )
 def test_the_presets_meet_their_targets(preset, users, ebn0_db, frames, target):
