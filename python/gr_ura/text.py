@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from pathlib import Path
 
 from gr_ura.errors import UraError
 
@@ -18,6 +19,18 @@ def decode_text(data: bytes, source: str) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise UraError(f"{source}, line {line}: this is not UTF-8 text") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, kind: str, most_bytes: int) -> str:
+    """A small file. `kind` is what the messages call it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise UraError(f"cannot read the {kind} {path}: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise UraError(f"cannot read the {kind} {path}: it is over {most_bytes:,} bytes")
+    return decode_text(data, str(path))
 
 
 def parse_quantity(text: str) -> float:

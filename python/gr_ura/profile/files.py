@@ -11,7 +11,7 @@ from typing import Any
 from gr_ura.errors import UraError
 from gr_ura.profile.profile import Profile
 from gr_ura.profile.schemes import DEFAULT_SCHEME, find_preset, find_scheme, schemes, unknown
-from gr_ura.text import decode_text, parse_quantity
+from gr_ura.text import parse_quantity, read_text
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -48,14 +48,7 @@ def load_profile(source: str | os.PathLike[str] | Profile = "fading", **changes:
 
 
 def _read(path: Path) -> Profile:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise UraError(f"cannot read the profile {path}: {error.strerror}") from None
-    if len(data) > _MAX_FILE_BYTES:
-        raise UraError(f"{path} is not a profile: it is over {_MAX_FILE_BYTES:,} bytes")
-    text = decode_text(data, str(path))
+    text = read_text(path, "profile", _MAX_FILE_BYTES)
     too_deep = UraError(f"{path} is not a profile: it is nested too deeply")
     if _LONG_DOTTED_KEY.search(text):
         raise too_deep

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gr_ura.errors import UraError
 from gr_ura.simulate.lab import plot
-from gr_ura.text import decode_text
+from gr_ura.text import read_text
 
 Source = str | os.PathLike[str]
 MAX_BYTES, MAX_CURVES = 2_000_000, 16
@@ -70,14 +70,7 @@ def _read(path: Path, axes: plot.Axes) -> list[plot.Series]:
 
 def _table(path: Path) -> tuple[list[str], list[Line]]:
     """The columns' names, and the lines from the first with two numbers. Titles are passed over."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise UraError(f"cannot read the overlay {path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise UraError(f"{path} is over {MAX_BYTES:,} bytes, the most for an overlay")
-    text = decode_text(data, str(path)).splitlines(keepends=True)
+    text = read_text(path, "overlay", MAX_BYTES).splitlines(keepends=True)
     for delimiter in "\t;|,":
         try:
             reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
