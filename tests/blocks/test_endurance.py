@@ -109,7 +109,8 @@ def resources():
 
 @pytest.mark.skipif(not mallinfo, reason="needs glibc 2.33")
 @pytest.mark.parametrize("anew", [False, True], ids=["one flowgraph", "a new one each time"])
-def test_a_hundred_starts_and_stops_leak_nothing(request, monkeypatch, anew):
+@pytest.mark.parametrize("count", [20, pytest.param(50, marks=pytest.mark.slow)])
+def test_starts_and_stops_leak_nothing(request, monkeypatch, anew, count):
     monkeypatch.setattr("gr_ura.blocks.receive.receiver._HEAD_START_S", 0)
     # Until the adviser holds so many samples, each stop adds a new size to SciPy's 16 FFT plans.
     monkeypatch.setattr("gr_ura.receive.advice.symbols._KEPT", 4096)
@@ -142,10 +143,11 @@ def test_a_hundred_starts_and_stops_leak_nothing(request, monkeypatch, anew):
     kept = build()
     packets, used = [], []
     for _ in range(2):  # the first half also fills the caches
-        packets += [cycle(build() if anew else kept) for _ in range(50)]
+        packets += [cycle(build() if anew else kept) for _ in range(count)]
         used.append(resources())
     assert sum(packets[-20:]) >= 10
-    slack = {"megabytes": 3, "objects": 9000, "mappings": 30, "threads": 3, "files": 0, "blocks": 0}
+    slack = {"megabytes": 0.06 * count, "objects": 180 * count, "mappings": 0.6 * count}
+    slack |= {"threads": 3, "files": 0, "blocks": 0}
     assert all(used[1][kind] <= used[0][kind] + slack[kind] for kind in slack), used
 
 

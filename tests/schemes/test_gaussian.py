@@ -226,7 +226,7 @@ class TestDefaultReceiver:
         assert places(receiver.push(samples) + receiver.flush()) == sent
         assert receiver.statistics.blanked == np.count_nonzero(~np.isfinite(samples))
 
-    @both_waveforms
+    @pytest.mark.parametrize("profile", [PLAIN, pytest.param(PREAMBLE, marks=pytest.mark.slow)])
     def test_nothing_from_other_signals(self, profile):
         time, noise = np.arange(8 * N), white(8)
         signals = [
