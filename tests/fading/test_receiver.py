@@ -27,6 +27,8 @@ def busy(fading):
         ("fading", 300, 12.5, "default"),
         ("fading", 50, 10.6, "paper"),
         ("fading-plus", 200, 10.6, "default"),
+        ("fading-plus", 300, 11.4, "default"),
+        pytest.param("fading-plus@400", 400, 14, "default", marks=pytest.mark.slow),
     ],
 )
 def test_a_crowd_is_decoded_at_the_target_energy(profile, load, ebn0_db, algorithm):
@@ -36,7 +38,7 @@ def test_a_crowd_is_decoded_at_the_target_energy(profile, load, ebn0_db, algorit
         ebn0_db=ebn0_db,
         settings=gr_ura.ReceiverSettings(algorithm=algorithm),
     )
-    score = run_stream(scenario, 4 + 1500 // load, seed=2).score
+    score = run_stream(scenario, max(14, 4 + 1500 // load), seed=2).score
     assert 0.04 < score.pupe < 0.115
     assert score.false <= (0.02 if algorithm == "paper" else 0.002) * score.sent
 

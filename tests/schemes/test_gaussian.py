@@ -50,6 +50,11 @@ def white(durations, seed=0):
     return Noise(2.0, seed).add_to(np.zeros(durations * N, np.complex64))
 
 
+def test_overlapping_searches_open_no_track_twice():
+    """Two tracks of one packet would each take the other for interference, and stall a hop."""
+    assert score("gaussian@125", 125, 11, 20).pupe < 0.006
+
+
 class TestWaveform:
     @both_waveforms
     def test_energy_levels_and_sparsity(self, profile):

@@ -23,7 +23,7 @@ from gr_ura.receive.sliding.tracks import ACCEPTED, HELD, OPEN, Tracks
 from gr_ura.receive.sliding.tuning import Pace, Tuning
 
 # Bounds on a hop's cost in overload. Traffic that decodes stays well within them.
-_MAX_PASSES = 40
+_MAX_PASSES = 100
 _FEWEST_PEAKS, _PEAK_BATCH = 16, 256  # most peaks are false, and would crowd the table of tracks
 _LAST_PEAKS = 4  # times as many peaks are taken on the last search, whose threshold is lower
 _RIVAL_LIST, _LONGEST_LIST = 32, 128
@@ -36,19 +36,18 @@ class CancellationLoop(Algorithm):
         super().__init__(setup, tracks)
         self._tuning, self._body_bits = tuning, setup.profile.body_bits
         self._plan, self._schedule = SearchPlan(self.model), Schedule(tracks)
-        self._acceptance, self._cadence = AcceptanceThreshold(), Cadence(setup, tuning)
+        self._acceptance, self._cadence = AcceptanceThreshold(), Cadence(tracks, tuning)
         self._margins = np.zeros(tracks.capacity)
         self._longest_list = self.settings.list_size or _LONGEST_LIST
         # No margin or information can exceed the code's redundancy, which may be small.
         self._reachable = (setup.profile.code_length - self._body_bits) / 2
-        paces = tuning.easy, tuning.thorough, tuning.urgent, tuning.relaxed or tuning.thorough
-        self._easy, self._thorough, self._urgent, self._relaxed = (
-            pace._replace(
-                information=min(pace.information, self._reachable),
-                list_sizes=tuple(sorted({min(n, self._longest_list) for n in pace.list_sizes})),
-            )
-            for pace in paces
+        usual = tuning.easy, tuning.thorough
+        self._usual, self._relaxed = (
+            [self._within_limits(pace) for pace in pair]
+            for pair in (usual, tuning.relaxed or usual)
         )
+        self._easy, self._thorough = self._usual
+        self._urgent = self._within_limits(tuning.urgent)
         self._ending, self._last_attempts_left = False, 0
 
     @staticmethod
@@ -59,6 +58,7 @@ class CancellationLoop(Algorithm):
         self._begin_hop(suggested, ending)
         if self._cadence.rests(is_needed=ending or bool(suggested)):
             return np.zeros(0, np.int64)
+        self._easy, self._thorough = self._relaxed if self._cadence.stride > 1 else self._usual
         self._last_attempts_left = self._cadence.stride * self._tuning.last_attempts
         has_changed, has_refined = True, False
         for _ in range(2 + round(self.setup.effort**2 * _MAX_PASSES)):
@@ -69,9 +69,9 @@ class CancellationLoop(Algorithm):
                 break
             has_changed = has_refined or not has_changed
         self._check_held_words(self._leaving(HELD), always_decode=True)
-        self._refit(self._unhurried_pace())  # for the estimates that are reported
+        self._refit(self._thorough)  # for the estimates that are reported
         rows = self._deliverable()
-        self._cadence.note(len(rows), len(self.tracks.rows(OPEN)))
+        self._cadence.note(len(rows))
         return rows
 
     def _cancel_in_rounds(self, pace: Pace, latest: float = math.inf) -> bool:
@@ -113,14 +113,17 @@ class CancellationLoop(Algorithm):
         tuning, tracks, symbols = self._tuning, self.tracks, self.model.profile.packet_length
         rows = tracks.rows(OPEN)
         if len(rows) <= tuning.backlog * symbols:
-            return self._unhurried_pace(), tuning.old_share
+            return self._thorough, tuning.old_share
         middle = (self.window.origin + self.window.head) / 2
         if len(tracks.before(rows, middle)) <= tuning.old_backlog * symbols:
             return self._thorough, 2 * tuning.old_share
         return self._urgent, 1
 
-    def _unhurried_pace(self) -> Pace:
-        return self._relaxed if self._cadence.stride > 1 else self._thorough
+    def _within_limits(self, pace: Pace) -> Pace:
+        return pace._replace(
+            information=min(pace.information, self._reachable),
+            list_sizes=tuple(sorted({min(n, self._longest_list) for n in pace.list_sizes})),
+        )
 
     def noise_power(self, rows: Array) -> tuple[float, Array | float]:
         """The window's level is the steadier one, but wrong just after the level jumps."""

@@ -52,7 +52,12 @@ class Candidates(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Candidates"]) -> "Candidates":
-        return cls(*map(np.concatenate, zip(*parts, strict=True))) if len(parts) > 1 else parts[0]
+        """Searches may overlap, and what two of them found counts once."""
+        if len(parts) == 1:
+            return parts[0]
+        found = cls(*map(np.concatenate, zip(*parts, strict=True)))
+        firsts = np.unique(found.start + 1j * found.index, return_index=True)[1]
+        return select(found, np.sort(firsts))
 
     def strongest(self, count: int) -> "Candidates":
         return select(self, (-self.metric).argsort(kind="stable")[:count])

@@ -11,14 +11,15 @@ from gr_ura.schemes.fading.profile import FadingProfile
 from gr_ura.schemes.fading.radio.pattern_search import has_clear_pattern
 
 # With 45 bits to spare, a list of 8 decodes most words; with 12, one of 32 a quarter.
-_EASY = Pace(4, 3, 5, 1.6, 45, 12, (1, 8))
+_EASY = Pace(4, 2, 3, 1.2, 45, 12, (1, 8))
 _THOROUGH = Pace(1.4, 1.3, 1.5, 1.08, 12, 8, (32,), second_guesses=True)
-_RELAXED = Pace(1.8, 2, 3, 1.3, 12, 8, (32,), second_guesses=True)
-_URGENT = Pace(1.2, 1.05, 1.1, 1.03, -10, 3, (8, 128), second_guesses=True)
+# With a backlog, these would let decoding stall from load 300.
+_RELAXED = Pace(4, 3, 5, 1.6, 45, 12, (1, 8)), Pace(1.8, 2, 3, 1.3, 12, 8, (32,))
+_URGENT = Pace(1.1, 1.05, 1.1, 1.03, -10, 3, (8, 128), second_guesses=True)
 # A pulse search covers two hops, and the last attempts are cheap beside a track's fits.
 _THOROUGH_PULSES = Pace(1.2, 1.4, 1.6, 1.05, -10, 4, (128,), second_guesses=True)
 # Short packets get half as many hops in the window, so less can be left for later.
-_EASY_SHORT = Pace(3.2, 2, 3, 1.3, 30, 12, (1, 8))
+_EASY_SHORT = Pace(2.5, 2, 3, 1.3, 30, 12, (1, 8))
 _THOROUGH_SHORT = Pace(1.2, 1.5, 2, 1.15, 12, 8, (32,), second_guesses=True)
 _SHORT_PACKET = 4000  # symbols: below this, a hop's fixed cost outweighs its packets'
 _EASY_EXTRA = 4  # a fiftieth as many false peaks
@@ -44,11 +45,11 @@ def symbol_tuning(setup: Setup, false_peak_probability: float = 1e-3) -> Tuning:
     return Tuning(
         peak_metrics=(peak_metric + _EASY_EXTRA, peak_metric, last_peak_metric),
         peaks_per_symbol=0.06,
-        opening_llr=15,
-        last_opening_llr=15,
-        hopeless_llr=15,
-        closing_llr=9,
-        clear_metric=20,
+        opening_llr=12,
+        last_opening_llr=12,
+        hopeless_llr=12,
+        closing_llr=6,
+        clear_metric=30,
         easy=_EASY,
         thorough=_THOROUGH,
         urgent=_URGENT,
@@ -60,7 +61,7 @@ def symbol_tuning(setup: Setup, false_peak_probability: float = 1e-3) -> Tuning:
         rounds_per_search=40,
         last_information=-25,
         last_attempts=100,
-        held_growth=3,
+        held_growth=1.6,
         min_margin=2
         + _BITS_PER_CRC_BIT * max(0, _USUAL_CRC_BITS - profile.crc_bits)
         + _BITS_PER_ANTENNA_DOUBLING * math.log2(antennas),
