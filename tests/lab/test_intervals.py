@@ -50,11 +50,11 @@ def test_a_point_without_errors_stops_at_its_budget():
     assert 3 / 90_000 < row["pupe_high"] < 5 / 90_000
 
 
-@pytest.fixture(scope="module", params=[24, pytest.param(80, marks=pytest.mark.slow)])
-def real_streams(request):
+@pytest.fixture(scope="module")
+def real_streams():
     """Misses, packets and deep fades of the real receiver, by stream."""
-    scenario, seeds = small_scenario(load=8, ebn0_db=12.5), range(request.param)
-    streams = [run_stream(scenario, 12, seed, fade_level=-math.log(0.9)) for seed in seeds]
+    scenario = small_scenario(load=8, ebn0_db=12.5)
+    streams = [run_stream(scenario, 12, seed, fade_level=-math.log(0.9)) for seed in range(80)]
     return np.array([(s.score.missed, s.score.sent, s.faded) for s in streams])
 
 

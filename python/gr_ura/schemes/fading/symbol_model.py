@@ -14,7 +14,8 @@ from gr_ura.schemes.fading.profile import FadingCodebook
 # down other paths.
 PHASE_GUESSES = tuple(Guess(phase=phase) for phase in (0, 0.2, -0.2, 0.4, -0.4))
 # The data's energy foretells a detection LLR: with a standard score z it adds about z^2 to the
-# pilot's metric, for each antenna. The slack allows for z's own error.
+# pilot's metric, for each antenna. The slack allows for z's own error. The LLR asked for was tuned
+# for CPU time at equal misses: it may exceed `opening_llr`, since a later search finds the rest.
 _NEEDED_LLR, _SCORE_SLACK = 15.0, 1.0
 _VARIANCE_STEP = 4  # a quarter of the symbols give the score's spread within a few percent
 
@@ -68,7 +69,7 @@ def _add_energy_terms(floats: Array, weights: Array, unit: float, terms: Array) 
 def _borne_out(
     terms: Array, places: Array, index: Array, start: Array, metric: Array, antennas: int
 ) -> Array:
-    """The positions of the peaks that might reach the LLR that opens a track."""
+    """The positions of the peaks that are worth demodulating."""
     is_kept = metric > _NEEDED_LLR
     for k in np.flatnonzero(~is_kept):
         pattern, excess, variance = places[index[k]], terms[0, start[k] :], terms[1, start[k] :]
