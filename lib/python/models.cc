@@ -97,6 +97,26 @@ Array<ComplexFloat> gains(const SignalModel& model, py::handle given) {
     return values;
 }
 
+// Each antenna's channel in every fourth segment after the pilot; zero where it has no echoes.
+Array<ComplexFloat> taps(const SignalModel& model, py::handle given) {
+    constexpr int kStep = 4, kTimes = (kSegments - kPilotSegments) / kStep;
+    const Rows rows = rows_of(given);
+    Array<ComplexFloat> values({rows.count, model.antennas(), kTimes, kChannelTaps});
+    Complex* out = (Complex*)values.mutable_data();
+    for (int k = 0; k < rows.count; ++k) {
+        const PulseChannel* channels = model.track(rows.rows[k]).channels;
+        for (int a = 0; a < model.antennas(); ++a) {
+            const bool has_taps = channels && channels[a].is_held && channels[a].has_echoes;
+            for (int segment = kPilotSegments; segment < kSegments; segment += kStep) {
+                for (int l = 0; l < kChannelTaps; ++l) {
+                    *out++ = has_taps ? channels[a].taps[l][segment] : Complex{};
+                }
+            }
+        }
+    }
+    return values;
+}
+
 void open(SignalModel& model, py::handle given, py::handle given_indices, py::handle given_starts,
           py::handle given_frequencies) {
     const Rows rows = rows_of(given);
@@ -206,7 +226,8 @@ void bind_models(py::module_& module) {
         .def("clocks", column<double>(synchronisation<&Synchronisation::clock>))
         .def("drifts", column<double>(synchronisation<&Synchronisation::drift>))
         .def("metrics", column<double>(metric))
-        .def("gains", gains);
+        .def("gains", gains)
+        .def("taps", taps);
 }
 
 }  // namespace ura::python

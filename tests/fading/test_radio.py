@@ -109,6 +109,18 @@ def test_an_echo_is_not_delivered_twice():
     assert numbers(receive(RADIO, signal.lfilter([1, 0, 0.7j], 1, samples))) == [0]
 
 
+@pytest.mark.parametrize("error", [-3.5, 3.5])
+@pytest.mark.parametrize("offset_hz", [0, 1500])
+def test_a_packet_decoded_on_a_sidelobe_is_reported_where_it_lies(error, offset_hz):
+    samples = on_the_air([(40, 0.5, offset_hz)])
+    (exact,) = receive(RADIO, samples)
+    receiver = gr_ura.Receiver(RADIO, gr_ura.ReceiverSettings(redetect=False), samp_rate=250e3)
+    receiver.suggest(gr_ura.Detection(exact.start + error, exact.index, offset_hz=offset_hz))
+    (packet,) = receiver.push(samples) + receiver.flush()
+    assert packet.start == pytest.approx(exact.start, abs=0.3)
+    assert packet.gain == pytest.approx(exact.gain, rel=0.1)
+
+
 def test_dc_a_tone_and_lost_samples(busy):
     samples, sent, _ = busy
     spoilt = samples + 300 * (1 + np.exp(0.21j * np.arange(len(samples))))

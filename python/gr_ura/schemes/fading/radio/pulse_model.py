@@ -21,6 +21,7 @@ from gr_ura.schemes.fading.radio.tables import (
     ECHO_TAPS,
     LONGEST_DELAY,
     MAX_FREQUENCY,
+    PATH_DELAYS,
     Tables,
     make_tables,
 )
@@ -36,6 +37,7 @@ _OTHER_FREQUENCIES = tuple(Guess(refinements=2, frequency_rank=rank) for rank in
 # off. Those are 40 dB down at a roll-off of 0.17, and fall with about its fourth power.
 _FILTER_DEPTH, _CUT_DEPTH, _CUT_ROLLOFF = 2e-5, 1e-4, 0.17
 _RESOLVED_SAMPLES, _RESOLVED_LOBES = 1.5, 0.7  # within these, two pilots' correlation is over half
+_STRONGER_PATH = 2  # in power: short of this, a track's own start is the more exact
 
 
 class _Pulses(NamedTuple):
@@ -102,10 +104,8 @@ class PulseModel(SignalModel):
             self._expect_clocks()
 
     def estimates(self, rows: Array) -> Estimates:
-        tracks, starts = self._tracks, self.starts(rows)
-        gains = (
-            tracks.gains(rows) * self._to_first_symbol(starts, tracks.frequencies(rows))[:, None]
-        )
+        tracks, (starts, gains) = self._tracks, self._strongest_paths(rows)
+        gains = gains * self._to_first_symbol(starts, tracks.frequencies(rows))[:, None]
         offsets = self._offsets_hz(rows), 1e6 * tracks.clocks(rows)
         return Estimates(
             self.indices(rows), starts * self.scale, self.metrics(rows), gains, *offsets
@@ -119,6 +119,24 @@ class PulseModel(SignalModel):
         factor = complex(self._to_first_symbol(np.array(local.start), np.array(frequency)))
         gain = None if local.gain is None else local.gain / factor
         return dataclasses.replace(local, gain=gain, offset_hz=frequency)
+
+    def _strongest_paths(self, rows: Array) -> tuple[Array, Array]:
+        """Starts and gains. A strong packet may be decoded on a weak echo or a pulse's sidelobe,
+        and then its taps show where it lies."""
+        starts, gains = self.starts(rows), self._tracks.gains(rows)
+        taps = self._tracks.taps(rows)  # (rows, antennas, times, channel taps)
+        if not len(spread := taps[..., 1:].any(axis=(1, 2, 3)).nonzero()[0]):
+            return starts, gains
+        responses = taps[spread] @ self._tables.responses
+        # A median, since another packet's pilot may pass for an echo for a while.
+        powers = np.median((abs(responses) ** 2).sum(axis=1), axis=1)
+        is_misplaced = powers.max(axis=1) > _STRONGER_PATH * powers[:, len(PATH_DELAYS) // 2]
+        moved, best = spread[is_misplaced], powers[is_misplaced].argmax(axis=1)
+        # After the matched filter, a pulse rotates at half its carrier's offset.
+        cycles = self._tracks.frequencies(rows[moved]) * PATH_DELAYS[best] / 2
+        starts[moved] += PATH_DELAYS[best]
+        gains[moved] = responses[is_misplaced, :, 0, best] * np.exp(2j * np.pi * cycles)[:, None]
+        return starts, gains
 
     def _to_first_symbol(self, starts: Array, frequencies: Array) -> Array:
         """From a gain in the pilot's middle to that at the first symbol, before the filter."""

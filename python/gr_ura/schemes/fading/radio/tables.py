@@ -11,6 +11,7 @@ from gr_ura.frontend import filters
 # These agree with include/ura/pulses.h; the binding checks the shapes.
 ECHO_TAPS, _PULSE_TAPS, _ANALYSIS_TAPS, _SHORT_TAPS = 40, 24, 16, 8
 _CHANNEL_TAPS, LONGEST_DELAY = 8, 6  # in samples, either way
+PATH_DELAYS = np.arange(-LONGEST_DELAY, LONGEST_DELAY + 0.1, 0.25)
 _OFFSETS, _OFFSET_STEP = 26, 0.01  # in cycles per sample
 MAX_FREQUENCY = (_OFFSETS - 1) * _OFFSET_STEP
 
@@ -28,6 +29,7 @@ class Tables(NamedTuple):
     values: Array  # (phases, taps): interpolation
     synthesis: Array  # (channel taps, delays): each as a sum of delayed pulses
     analysis: Array  # (phases, channel taps, taps): the projection of samples on each
+    responses: Array  # (channel taps, PATH_DELAYS): each after the matched filter
     slope: float  # the second tap's response to a delay of one sample
     heights: Array  # (offsets,): what the matched filter leaves of a pulse
 
@@ -63,6 +65,7 @@ def make_tables(rolloff: float) -> Tables:
         values=doubled(filters.interpolation_tables(_SHORT_TAPS, (1 + rolloff) / 4)[0]),
         synthesis=np.ascontiguousarray(synthesis, np.float32),
         analysis=doubled(analysis),
+        responses=(synthesis @ pulse(delays[:, None] - PATH_DELAYS)).astype(np.float32),
         slope=float(synthesis[1] @ pulse(delays - 1e-3) / 1e-3),
         heights=heights,
     )
