@@ -29,9 +29,9 @@ _EASY_EXTRA = 4  # a fiftieth as many false peaks
 _FAINT_PILOT = 0.46
 _LOWEST_METRIC, _HIGHEST_METRIC = 4.0, 50.0  # below the first, one start in 50 is a peak
 _USUAL_CRC_BITS = 16
+_DOUBTFUL_BITS = 4  # of the words that pass 16 bits with margins of 2 to 6, one in seven was false
 _BITS_PER_CRC_BIT = 0.8  # a margin makes up for a shorter CRC
 _PULSE_BITS = 5  # under a margin of 8, about a third of the words that pass 16 bits were false
-_DOUBTFUL_BITS = 4  # and from 8 to 12, one in ten beside a steady neighbour
 _BITS_PER_ANTENNA_DOUBLING = 3  # and for the freedom of more gains to fit
 
 
@@ -64,6 +64,7 @@ def symbol_tuning(setup: Setup, false_peak_probability: float = 1e-3) -> Tuning:
         last_attempts=100,
         held_growth=1.6,
         min_margin=2
+        + _DOUBTFUL_BITS * (profile.crc_bits <= _USUAL_CRC_BITS)
         + _BITS_PER_CRC_BIT * max(0, _USUAL_CRC_BITS - profile.crc_bits)
         + _BITS_PER_ANTENNA_DOUBLING * math.log2(antennas),
     )
@@ -74,7 +75,7 @@ def pulse_tuning(setup: Setup) -> Tuning:
     tuning = symbol_tuning(setup, 6e-5)
     profile = cast(FadingProfile, setup.profile)
     is_short = profile.packet_length < _SHORT_PACKET and setup.settings.max_delay >= 5
-    has_short_crc = profile.crc_bits <= _USUAL_CRC_BITS
+    extra_bits = _PULSE_BITS * (profile.crc_bits <= _USUAL_CRC_BITS)
     if has_clear_pattern(profile):
         # The pattern weeds out false peaks, so every search can take faint pilots.
         faint = min(tuning.peak_metrics)
@@ -91,7 +92,7 @@ def pulse_tuning(setup: Setup) -> Tuning:
         relaxed=None,  # it would save 5% of the time, and miss 0.3% more packets
         last_information=-14,
         clear_metric=28,
-        min_margin=tuning.min_margin + 1 + (_PULSE_BITS + _DOUBTFUL_BITS) * has_short_crc,
+        min_margin=tuning.min_margin + extra_bits + 1,
         # A moving channel that is fitted to a wrong word can raise its margin by any amount.
-        plausible_margin=tuning.plausible_margin + _PULSE_BITS * has_short_crc,
+        plausible_margin=tuning.plausible_margin + extra_bits,
     )
