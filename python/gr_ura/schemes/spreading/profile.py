@@ -1,7 +1,6 @@
 """The random spreading scheme: an LDPC codeword in BPSK, each bit spread by one signature."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -145,11 +144,6 @@ class SpreadingCodebook(Codebook):
         self.signatures: Array = (chips / np.linalg.norm(chips, axis=1)[:, None]).astype(np.float32)
         self.powers: Array = np.resize(levels / levels.mean(), profile.index_count)
         self.amplitudes: Array = np.sqrt(profile.chips * self.powers)
-
-    @cached_property
-    def scrambler_signs(self) -> Array:
-        """int8 (indices, code_length): the scramblers as +1 and -1."""
-        return 1 - 2 * self.scramblers(np.arange(self.profile.index_count)).view(np.int8)
 
     def relative_powers(self, indices: Array) -> Array:
         return self.powers[indices]

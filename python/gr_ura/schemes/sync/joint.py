@@ -110,9 +110,9 @@ class JointAlgorithm:
     def _decode(self, state: FrameState, live: Array, llrs: Array, bits: Array) -> int:
         ready = bits > TUNING.min_information_to_decode * self._profile.body_bits
         rows = live[ready]
-        words = self._decoder.decode(state.tracks.index[rows], llrs[ready], (self._list_size,))
-        signs = self._book.scrambler_signs[state.tracks.index[rows]]
-        self._failed_llrs = (llrs[ready] * signs)[~words.valid]
+        indices, llrs = state.tracks.index[rows], llrs[ready]
+        words = self._decoder.decode(indices, llrs, (self._list_size,))
+        self._failed_llrs = self._decoder.descramble(indices, llrs)[~words.valid]
         return state.accept(rows[words.valid], words.body[words.valid], words.signs[words.valid])
 
     def _acceptance_test(self, state: FrameState, residual: Residual) -> Array:
