@@ -128,10 +128,11 @@ class PulseModel(SignalModel):
         if not len(spread := taps[..., 1:].any(axis=(1, 2, 3)).nonzero()[0]):
             return starts, gains
         responses = taps[spread] @ self._tables.responses
-        # A median, since another packet's pilot may pass for an echo for a while.
-        powers = np.median((abs(responses) ** 2).sum(axis=1), axis=1)
-        is_misplaced = powers.max(axis=1) > _STRONGER_PATH * powers[:, len(PATH_DELAYS) // 2]
-        moved, best = spread[is_misplaced], powers[is_misplaced].argmax(axis=1)
+        powers = (abs(responses) ** 2).sum(axis=1)
+        # At all times, since another packet may pass for an echo for a while.
+        excess = (powers - _STRONGER_PATH * powers[..., len(PATH_DELAYS) // 2, None]).min(axis=1)
+        is_misplaced = excess.max(axis=1) > 0
+        moved, best = spread[is_misplaced], excess[is_misplaced].argmax(axis=1)
         # After the matched filter, a pulse rotates at half its carrier's offset.
         cycles = self._tracks.frequencies(rows[moved]) * PATH_DELAYS[best] / 2
         starts[moved] += PATH_DELAYS[best]
