@@ -22,6 +22,9 @@ _THOROUGH_PULSES = Pace(1.2, 1.4, 1.6, 1.05, -10, 4, (128,), second_guesses=True
 _EASY_SHORT = Pace(2.5, 2, 3, 1.3, 30, 12, (1, 8))
 _THOROUGH_SHORT = Pace(1.2, 1.5, 2, 1.15, 12, 8, (32,), second_guesses=True)
 _SHORT_PACKET = 4000  # symbols: below this, a hop's fixed cost outweighs its packets'
+# Faint pilots open tracks late, which hides a backlog. With the smaller share, `fading-plus` misses
+# an eighth more at load 200.
+_OLD_SHARE, _OLD_SHARE_OF_FAINT_PILOTS = 0.35, 0.6
 _EASY_EXTRA = 4  # a fiftieth as many false peaks
 
 # A packet at the code's limit has about B N0 of energy, so its pilot's metric is near B times the
@@ -43,6 +46,7 @@ def symbol_tuning(setup: Setup, false_peak_probability: float = 1e-3) -> Tuning:
     faint = _FAINT_PILOT * profile.pilot_share * profile.message_bits + 0.05
     faint = min(max(faint, _LOWEST_METRIC), _HIGHEST_METRIC)
     last_peak_metric = metric_threshold(math.exp(-faint), antennas)
+    has_faint_pilot = last_peak_metric < peak_metric
     return Tuning(
         peak_metrics=(peak_metric + _EASY_EXTRA, peak_metric, last_peak_metric),
         peaks_per_symbol=0.06,
@@ -54,9 +58,9 @@ def symbol_tuning(setup: Setup, false_peak_probability: float = 1e-3) -> Tuning:
         easy=_EASY,
         thorough=_THOROUGH,
         urgent=_URGENT,
-        relaxed=_RELAXED,
+        relaxed=None if has_faint_pilot else _RELAXED,  # it is a choice of energy over speed
         old_backlog=0.013,
-        old_share=0.35,
+        old_share=_OLD_SHARE_OF_FAINT_PILOTS if has_faint_pilot else _OLD_SHARE,
         backlog=0.01,
         stalled_tracks=0,
         rounds_per_search=40,
@@ -90,6 +94,7 @@ def pulse_tuning(setup: Setup) -> Tuning:
         easy=_EASY_SHORT if is_short else _EASY,
         thorough=_THOROUGH_SHORT if is_short else _THOROUGH_PULSES,
         relaxed=None,  # it would save 5% of the time, and miss 0.3% more packets
+        old_share=_OLD_SHARE,
         last_information=-14,
         clear_metric=28,
         min_margin=tuning.min_margin + extra_bits + 1,
