@@ -16,7 +16,7 @@ class Cadence:
     """Heavy traffic that decodes with ease is left for two hops, and then worked on in batches
     twice as large. That delays its packets by half a hop on average.
 
-    Only a tuning with `relaxed` paces allows it.
+    Only a tuning with a `relaxed` pace allows it.
     """
 
     def __init__(self, tracks: Tracks, tuning: Tuning) -> None:

@@ -41,12 +41,9 @@ class CancellationLoop(Algorithm):
         self._longest_list = self.settings.list_size or _LONGEST_LIST
         # No margin or information can exceed the code's redundancy, which may be small.
         self._reachable = (setup.profile.code_length - self._body_bits) / 2
-        usual = tuning.easy, tuning.thorough
-        self._usual, self._relaxed = (
-            [self._within_limits(pace) for pace in pair]
-            for pair in (usual, tuning.relaxed or usual)
-        )
-        self._easy, self._thorough = self._usual
+        self._easy = self._usual = self._within_limits(tuning.easy)
+        self._relaxed = self._within_limits(tuning.relaxed or tuning.easy)
+        self._thorough = self._within_limits(tuning.thorough)
         self._urgent = self._within_limits(tuning.urgent)
         self._ending, self._last_attempts_left = False, 0
 
@@ -58,7 +55,7 @@ class CancellationLoop(Algorithm):
         self._begin_hop(suggested, ending)
         if self._cadence.rests(is_needed=ending or bool(suggested)):
             return np.zeros(0, np.int64)
-        self._easy, self._thorough = self._relaxed if self._cadence.stride > 1 else self._usual
+        self._easy = self._relaxed if self._cadence.stride > 1 else self._usual
         self._last_attempts_left = self._cadence.stride * self._tuning.last_attempts
         has_changed, has_refined = True, False
         for _ in range(2 + round(self.setup.effort**2 * _MAX_PASSES)):

@@ -42,8 +42,8 @@ class Tuning:
     easy: Pace
     thorough: Pace  # for old tracks, once nothing easy is left
     urgent: Pace  # in its place and for all tracks, when decoding is about to stall
-    # In place of `easy` and `thorough`, under heavy traffic that decodes with ease; see `Cadence`.
-    relaxed: tuple[Pace, Pace] | None = None
+    # In place of `easy`, under heavy traffic that decodes with ease; see `Cadence`.
+    relaxed: Pace | None = None
     old_share: float  # of the window; its last hop always counts
     backlog: float  # open tracks a symbol of a packet, beyond which twice that share counts as old
     old_backlog: float  # the same in the window's older half, beyond which it is urgent

@@ -12,9 +12,10 @@ from gr_ura.schemes.fading.radio.pattern_search import has_clear_pattern
 
 # With 45 bits to spare, a list of 8 decodes most words; with 12, one of 32 a quarter.
 _EASY = Pace(4, 2, 3, 1.2, 45, 12, (1, 8))
-_THOROUGH = Pace(1.4, 1.3, 1.5, 1.08, 12, 8, (32,), second_guesses=True)
-# With a backlog, these would let decoding stall from load 300.
-_RELAXED = Pace(4, 3, 5, 1.6, 45, 12, (1, 8)), Pace(1.8, 2, 3, 1.3, 12, 8, (32,))
+# A laxer one saves 5% of the time, and needs 0.2 dB more at loads 150 to 250.
+_THOROUGH = Pace(1.25, 1.2, 1.5, 1.06, 0, 5, (32,), second_guesses=True)
+# With a backlog, this would let decoding stall from load 300.
+_RELAXED = Pace(4, 3, 5, 1.6, 45, 12, (1, 8))
 _URGENT = Pace(1.1, 1.05, 1.1, 1.03, -10, 3, (8, 128), second_guesses=True)
 # A pulse search covers two hops, and the last attempts are cheap beside a track's fits.
 _THOROUGH_PULSES = Pace(1.2, 1.4, 1.6, 1.05, -10, 4, (128,), second_guesses=True)
@@ -22,9 +23,6 @@ _THOROUGH_PULSES = Pace(1.2, 1.4, 1.6, 1.05, -10, 4, (128,), second_guesses=True
 _EASY_SHORT = Pace(2.5, 2, 3, 1.3, 30, 12, (1, 8))
 _THOROUGH_SHORT = Pace(1.2, 1.5, 2, 1.15, 12, 8, (32,), second_guesses=True)
 _SHORT_PACKET = 4000  # symbols: below this, a hop's fixed cost outweighs its packets'
-# Faint pilots open tracks late, which hides a backlog. With the smaller share, `fading-plus` misses
-# an eighth more at load 200.
-_OLD_SHARE, _OLD_SHARE_OF_FAINT_PILOTS = 0.35, 0.6
 _EASY_EXTRA = 4  # a fiftieth as many false peaks
 
 # A packet at the code's limit has about B N0 of energy, so its pilot's metric is near B times the
@@ -60,11 +58,11 @@ def symbol_tuning(setup: Setup, false_peak_probability: float = 1e-3) -> Tuning:
         urgent=_URGENT,
         relaxed=None if has_faint_pilot else _RELAXED,  # it is a choice of energy over speed
         old_backlog=0.013,
-        old_share=_OLD_SHARE_OF_FAINT_PILOTS if has_faint_pilot else _OLD_SHARE,
+        old_share=0.6,  # with 0.35, up to an eighth more are missed at loads 150 to 200
         backlog=0.01,
         stalled_tracks=0,
         rounds_per_search=40,
-        last_information=-25,
+        last_information=-35,
         last_attempts=100,
         held_growth=1.6,
         min_margin=2
@@ -94,7 +92,7 @@ def pulse_tuning(setup: Setup) -> Tuning:
         easy=_EASY_SHORT if is_short else _EASY,
         thorough=_THOROUGH_SHORT if is_short else _THOROUGH_PULSES,
         relaxed=None,  # it would save 5% of the time, and miss 0.3% more packets
-        old_share=_OLD_SHARE,
+        old_share=0.35,
         last_information=-14,
         clear_metric=28,
         min_margin=tuning.min_margin + extra_bits + 1,
