@@ -213,10 +213,11 @@ def test_bad_samples_are_refused(fading, chunk, words):
         gr_ura.Receiver(fading, antennas=1).push(chunk)
 
 
-@pytest.mark.parametrize(("name", "ebn0_db"), [("fading", 60), ("fading", 150), ("radio", 150)])
-def test_a_nearly_noise_free_stream_loses_nothing(name, ebn0_db):
+@pytest.mark.parametrize("name", ["fading", "radio", "radio-short"])
+@pytest.mark.parametrize(("ebn0_db", "seed"), [(60, 1), (80, 6), (150, 1), (150, 6)])
+def test_a_nearly_noise_free_stream_loses_nothing(name, ebn0_db, seed):
     profile = gr_ura.load_profile(name)
-    samples, sent = crowd(profile, 2, ebn0_db, 20, channel=gr_ura.ChannelModel(fading="none"))
+    samples, sent = crowd(profile, 2, ebn0_db, 20, seed, channel=gr_ura.ChannelModel(fading="none"))
     assert share_delivered(receive(profile, samples), sent) == 1
 
 

@@ -27,6 +27,8 @@ _JOINT_METRIC = 15.5  # of pilot and pattern together: noise reaches it about on
 _PER_ANTENNA = 2.0  # each further one raises noise's peaks by about this
 _MAX_TRIED = 0.1  # starts for each one searched: a bound for many indices
 _KNEE = 8.0  # the squared sample, in variances, beyond which a score grows only linearly
+# Beside a silence, a packet's own samples would otherwise count for nothing.
+_LEAST_WEIGHT = 0.03
 MAX_SLIP = 0.5  # samples over a packet: a clock error that costs the pattern's score a tenth
 _SMALLEST_TRANSFORM = 256
 
@@ -122,7 +124,8 @@ def _add_scores(floats: Array, precision: Array, scores: Array) -> None:
     total_weight = total_term = np.float32(0)
     for t in range(count):
         square = (floats[2 * t] ** 2 + floats[2 * t + 1] ** 2) * precision[t]
-        weights[t] = power * precision[t] / (one + power * precision[t])
+        weight = power * precision[t] / (one + power * precision[t])
+        weights[t] = max(weight, np.float32(_LEAST_WEIGHT)) * np.float32(precision[t] > 0)
         terms[t] = weights[t] * square / np.sqrt(one + square * np.float32(1 / _KNEE))
         total_weight += weights[t]
         total_term += terms[t]
