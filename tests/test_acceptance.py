@@ -10,7 +10,12 @@ def after(*hops):
 
 
 def test_ordinary_traffic_costs_nothing():
-    assert after(*[(80, 90)] * 300) == after(*[(0, 0)] * 300) == 0
+    assert after(*[(80, 90)] * 300) < 0.01
+
+
+def test_the_bar_is_raised_until_a_first_success():
+    assert after() == after(*[(0, 0)] * 300) == 6
+    assert after((0, 50)) < 0.2
 
 
 def test_a_foreign_signal_and_an_empty_channel_raise_the_bar():

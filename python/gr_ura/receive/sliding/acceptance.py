@@ -6,6 +6,9 @@ import math
 _SHORT_MEMORY, _LONG_MEMORY = 0.9, 0.995
 # From a sweep, as the least that gave no packet in 1,000 durations of noise or foreign signals.
 _BITS_PER_DOUBLING = 6
+# Until failures are on record. Words from noise in a stream's first 30 durations had up to 4 more
+# bits than the usual least margin.
+_BITS_WITHOUT_SUCCESS = 6
 
 
 class AcceptanceThreshold:
@@ -36,4 +39,5 @@ class AcceptanceThreshold:
         odds = max(
             failures / (2 + 2 * successes) for failures, successes in (self._short, self._long)
         )
-        return _BITS_PER_DOUBLING * math.log2(max(1.0, odds))
+        unproven = _BITS_WITHOUT_SUCCESS / (1 + self._long[1])
+        return max(unproven, _BITS_PER_DOUBLING * math.log2(max(1.0, odds)))
