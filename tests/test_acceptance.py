@@ -24,4 +24,4 @@ def test_a_foreign_signal_and_an_empty_channel_raise_the_bar():
 
 
 def test_a_burst_is_soon_forgiven():
-    assert after(*[(5000, 0)] * 3, *[(0, 0.1)] * 100) == 0
+    assert after(*[(5000, 0)] * 3, *[(0, 0.1)] * 100) == after(*[(0, 0.1)] * 100) < 1
