@@ -12,7 +12,7 @@ _DEAR = 8  # times `radio`'s cost for a packet duration
 
 
 def cost_notice(profile: FadingProfile) -> str | None:
-    """The estimate was within a factor of three of the CPU time, on six packets."""
+    """A rough estimate, from the size of the search."""
     factors = {
         "index_bits": profile.index_count / _INDICES,
         "pilot_length": max(1, profile.pilot_length / _PILOT),
