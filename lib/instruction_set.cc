@@ -9,13 +9,13 @@
 namespace ura {
 
 namespace baseline {
-extern const Kernels kKernels;
+const Kernels& kernel_table();
 }
 namespace avx2 {
-extern const Kernels kKernels;
+const Kernels& kernel_table();
 }
 namespace avx512 {
-extern const Kernels kKernels;
+const Kernels& kernel_table();
 }
 
 namespace {
@@ -43,10 +43,10 @@ std::vector<std::string> supported_instruction_sets() {
 
 const Kernels& kernels() {
 #if defined(__x86_64__)
-    if (selection() == 1) return avx2::kKernels;
-    if (selection() == 2) return avx512::kKernels;
+    if (selection() == 1) return avx2::kernel_table();
+    if (selection() == 2) return avx512::kernel_table();
 #endif
-    return baseline::kKernels;
+    return baseline::kernel_table();
 }
 
 std::string instruction_set_name() { return supported_instruction_sets()[selection()]; }

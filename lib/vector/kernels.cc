@@ -2,15 +2,18 @@
 
 namespace ura::URA_ISA {
 
-extern const Kernels kKernels;
-const Kernels kKernels{list_decode,
-                       information_density,
-                       correlate,
-                       inverse_transform,
-                       filter,
-                       find_pilot,
-                       add_block,
-                       weigh_block,
-                       {symbol_kernels(), real_symbol_kernels(), pulse_kernels()}};
+// A global's initialiser would run on loading, even where the processor lacks this set.
+const Kernels& kernel_table() {
+    static const Kernels table{list_decode,
+                               information_density,
+                               correlate,
+                               inverse_transform,
+                               filter,
+                               find_pilot,
+                               add_block,
+                               weigh_block,
+                               {symbol_kernels(), real_symbol_kernels(), pulse_kernels()}};
+    return table;
+}
 
 }  // namespace ura::URA_ISA

@@ -1,7 +1,7 @@
 // The kernels of one instruction set.
 //
 // Files that include this are compiled once per set, so they use nothing from the standard library
-// that the linker could share between the sets.
+// that the linker could share between the sets, and no global that is initialised at run time.
 #pragma once
 
 #include "ura/kernels.h"

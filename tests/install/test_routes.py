@@ -72,6 +72,13 @@ def test_cmake(source, built, tmp_path):
     assert not [path for path in prefix.rglob("*") if path.is_file()]
 
 
+def test_no_vector_code_runs_on_loading(source, built):
+    """It would crash a processor that lacks its instruction set."""
+    objects = [*source.glob("build/lib/CMakeFiles/ura_*.dir/**/*.o")]
+    assert objects
+    assert [path.name for path in objects if b".init_array" in path.read_bytes()] == []
+
+
 def test_wheel(source, built, tmp_path):
     script = (
         "import sys, json, scikit_build_core.build as b; b.build_wheel('.', json.load(sys.stdin))"
