@@ -23,13 +23,11 @@ class WordDecoder:
         self._code, self._scramblers = cast(Code, book.code), book.scrambler_signs
         self._threads = threads
 
-    def descramble(self, indices: Array, llrs: Array) -> Array:
-        return np.asarray(llrs, np.float32) * self._scramblers[indices]
-
     def decode(self, indices: Array, llrs: Array, list_sizes: tuple[int, ...]) -> Words:
         """Tries each list size on the words that the ones before it could not decode."""
         self.attempts += len(llrs)
-        plain = self.descramble(indices, llrs)
+        scramblers = self._scramblers[indices]
+        plain = np.asarray(llrs, np.float32) * scramblers
         valid, body, bits = self._code.decode(plain, list_sizes, self._threads)
-        signs = self._scramblers[indices] * (1 - 2 * bits.astype(np.int8))
+        signs = scramblers * (1 - 2 * bits.astype(np.int8))
         return Words(valid, body, signs, information_density(plain, bits) * valid)

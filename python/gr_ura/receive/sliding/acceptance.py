@@ -6,8 +6,8 @@ import math
 _SHORT_MEMORY, _LONG_MEMORY = 0.9, 0.995
 # From a sweep, as the least that gave no packet in 1,000 durations of noise or foreign signals.
 _BITS_PER_DOUBLING = 6
-# Until failures are on record. Words from noise in a stream's first 30 durations had up to 4 more
-# bits than the usual least margin.
+# A new stream has no failures on record. Words from noise in its first 30 durations had up to 4
+# more bits than the usual least margin.
 _BITS_WITHOUT_SUCCESS = 6
 
 

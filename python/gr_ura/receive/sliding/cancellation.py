@@ -41,7 +41,7 @@ class CancellationLoop(Algorithm):
         self._longest_list = self.settings.list_size or _LONGEST_LIST
         # No margin or information can exceed the code's redundancy, which may be small.
         self._reachable = (setup.profile.code_length - self._body_bits) / 2
-        self._easy = self._usual = self._within_limits(tuning.easy)
+        self._usual = self._within_limits(tuning.easy)
         self._relaxed = self._within_limits(tuning.relaxed or tuning.easy)
         self._thorough = self._within_limits(tuning.thorough)
         self._urgent = self._within_limits(tuning.urgent)
@@ -55,7 +55,6 @@ class CancellationLoop(Algorithm):
         self._begin_hop(suggested, ending)
         if self._cadence.rests(is_needed=ending or bool(suggested)):
             return np.zeros(0, np.int64)
-        self._easy = self._relaxed if self._cadence.stride > 1 else self._usual
         self._last_attempts_left = self._cadence.stride * self._tuning.last_attempts
         has_changed, has_refined = True, False
         for _ in range(2 + round(self.setup.effort**2 * _MAX_PASSES)):
@@ -70,6 +69,10 @@ class CancellationLoop(Algorithm):
         rows = self._deliverable()
         self._cadence.note(len(rows))
         return rows
+
+    @property
+    def _easy(self) -> Pace:
+        return self._relaxed if self._cadence.stride > 1 else self._usual
 
     def _cancel_in_rounds(self, pace: Pace, latest: float = math.inf) -> bool:
         """Works on the tracks that start before `latest`. Returns whether any was cancelled."""

@@ -92,7 +92,7 @@ def pulse_tuning(setup: Setup) -> Tuning:
         easy=_EASY_SHORT if is_short else _EASY,
         thorough=_THOROUGH_SHORT if is_short else _THOROUGH_PULSES,
         relaxed=None,  # it would save 5% of the time, and miss 0.3% more packets
-        old_share=0.35,
+        old_share=0.35,  # 0.6 would miss only 0.05% fewer packets
         last_information=-14,
         clear_metric=28,
         min_margin=tuning.min_margin + extra_bits + 1,

@@ -13,12 +13,14 @@ likelier than any that a second decoding finds. The others are withdrawn, and th
 """
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.codes.code import information_density
 from gr_ura.codes.polar import MAX_LIST_SIZE
+from gr_ura.profile import codebook
 from gr_ura.receive.decode import WordDecoder
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
@@ -28,7 +30,7 @@ from gr_ura.schemes.sync.demap import decoded_llrs, information, track_llrs
 from gr_ura.schemes.sync.detect import Detector, pilot_bank
 from gr_ura.schemes.sync.estimate import estimate
 from gr_ura.schemes.sync.linear import power
-from gr_ura.schemes.sync.profile import SyncProfile
+from gr_ura.schemes.sync.profile import SyncCodebook, SyncProfile
 from gr_ura.schemes.sync.state import FrameState
 from gr_ura.schemes.sync.tuning import TUNING
 
@@ -37,7 +39,7 @@ class JointAlgorithm:
     def __init__(self, setup: Setup) -> None:
         assert isinstance(setup.profile, SyncProfile)
         self._setup, self._profile = setup, setup.profile
-        self._book = setup.profile.make_codebook()
+        self._book = cast(SyncCodebook, codebook(setup.profile))
         self._decoder = WordDecoder(setup.profile, setup.settings.threads)
         self._list_size = setup.settings.list_size or MAX_LIST_SIZE
         self._failed_llrs: Array | None = None
@@ -110,9 +112,9 @@ class JointAlgorithm:
     def _decode(self, state: FrameState, live: Array, llrs: Array, bits: Array) -> int:
         ready = bits > TUNING.min_information_to_decode * self._profile.body_bits
         rows = live[ready]
-        indices, llrs = state.tracks.index[rows], llrs[ready]
-        words = self._decoder.decode(indices, llrs, (self._list_size,))
-        self._failed_llrs = self._decoder.descramble(indices, llrs)[~words.valid]
+        words = self._decoder.decode(state.tracks.index[rows], llrs[ready], (self._list_size,))
+        signs = self._book.scrambler_signs[state.tracks.index[rows]]
+        self._failed_llrs = (llrs[ready] * signs)[~words.valid]
         return state.accept(rows[words.valid], words.body[words.valid], words.signs[words.valid])
 
     def _acceptance_test(self, state: FrameState, residual: Residual) -> Array:
