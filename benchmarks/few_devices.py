@@ -9,7 +9,7 @@ import numpy as np
 
 import gr_ura
 from gr_ura.arrays import Array
-from gr_ura.receive.warm_up import warm_up
+from gr_ura.receiver import warm_up
 from gr_ura.simulate.channel import Channel, Link, Noise, Oscillator, noise_power
 from gr_ura.simulate.montecarlo import Measurement, StreamResult
 from gr_ura.simulate.scenes import scene

@@ -14,7 +14,7 @@ import numpy as np
 from gnuradio import blocks, gr, ura
 
 import gr_ura
-from gr_ura.receive.warm_up import warm_up
+from gr_ura.receiver import warm_up
 from gr_ura.simulate.montecarlo import generate_stream
 
 

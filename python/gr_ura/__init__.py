@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from gr_ura.profile import Profile as Profile
     from gr_ura.profile import load_profile as load_profile
     from gr_ura.profile import preset_names as preset_names
-    from gr_ura.receive.receiver import Receiver as Receiver
     from gr_ura.receive.results import Detection as Detection
     from gr_ura.receive.results import Packet as Packet
     from gr_ura.receive.settings import ReceiverSettings as ReceiverSettings
+    from gr_ura.receiver import Receiver as Receiver
     from gr_ura.simulate.channel_model import ChannelModel as ChannelModel
     from gr_ura.simulate.lab.figure import make_figure as make_figure
     from gr_ura.simulate.lab.sweep import sweep as sweep
@@ -41,7 +41,7 @@ _HOMES = {
     "load_profile": "profile",
     "preset_names": "profile",
     "modulate": "transmit.packet",
-    "Receiver": "receive.receiver",
+    "Receiver": "receiver",
     "ReceiverSettings": "receive.settings",
     "Packet": "receive.results",
     "Detection": "receive.results",

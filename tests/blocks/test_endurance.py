@@ -112,8 +112,6 @@ def resources():
 @pytest.mark.parametrize("count", [20, pytest.param(50, marks=pytest.mark.slow)])
 def test_starts_and_stops_leak_nothing(request, monkeypatch, anew, count):
     monkeypatch.setattr("gr_ura.blocks.receive.receiver._HEAD_START_S", 0)
-    # Until the adviser holds so many samples, each stop adds a new size to SciPy's 16 FFT plans.
-    monkeypatch.setattr("gr_ura.receive.advice.symbols._KEPT", 4096)
     profile = ura.profile(message_bits=32, packet_length=1000, pilot_length=200, code_length=128)
 
     def build():

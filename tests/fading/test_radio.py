@@ -136,30 +136,6 @@ def test_a_length_byte_returns_messages_as_sent():
 
 
 @pytest.mark.parametrize(
-    ("spoil", "rate", "cause"),
-    [
-        (lambda x: x.imag + 1j * x.real, 1e6, "I and Q are probably swapped"),
-        (lambda x: x * np.exp(2j * np.pi * 0.3 * np.arange(len(x))), 1e6, "+30"),
-        (lambda x: x, 2e6, "check the sample rate"),
-        (lambda x: np.sign(x.real) + 1j * np.sign(x.imag[::-1]), 2e6, "clipped"),
-    ],
-)
-def test_it_says_why_nothing_decodes(spoil, rate, cause):
-    receiver = gr_ura.Receiver(RADIO, samp_rate=rate)
-    assert (
-        receiver.push(spoil(on_the_air([(25, 0.5, 800)], 1e6, 4))[:-33_333]) + receiver.flush()
-        == []
-    )
-    (notice,) = receiver.notices()
-    assert cause in notice
-
-
-def test_noise_alone_brings_no_advice():
-    receiver = gr_ura.Receiver(RADIO)
-    assert receiver.push(noise(400_000)) + receiver.flush() == receiver.notices() == []
-
-
-@pytest.mark.parametrize(
     ("arguments", "words"),
     [
         ({"samp_rate": 200e3}, "sample rate must be from 250,000"),

@@ -11,9 +11,9 @@ from gr_ura.cli.summary import summarise
 from gr_ura.cli.timeline_plot import TimelinePlot
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
-from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.results import Packet
 from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.receiver import Receiver
 from gr_ura.recordings.annotations import Annotations, AnnotationTarget
 from gr_ura.recordings.byte_source import standard_input
 from gr_ura.recordings.formats import STANDARD_STREAM

@@ -12,8 +12,8 @@ from scipy import fft, ndimage
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, load_profile, preset_names
-from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.receiver import Receiver
 from gr_ura.recordings.contents import other_contents
 from gr_ura.recordings.recording import Recording, swap_iq
 

@@ -8,8 +8,8 @@ from gr_ura.cli.receive_loop import ReceiveLoop
 from gr_ura.cli.summary import summarise
 from gr_ura.errors import require_integer, require_number
 from gr_ura.profile import Profile
-from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.receiver import Receiver
 from gr_ura.simulate.link import MAX_SERIAL, LinkMeter
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError, require_integer
-from gr_ura.receive.receiver import Receiver
+from gr_ura.receiver import Receiver
 from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
 from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.recordings.outputs import check_output, replacing

@@ -10,7 +10,6 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, codebook
-from gr_ura.receive.advice.evidence import Band, Evidence
 from gr_ura.receive.results import Detection, Packet, Statistics
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.transmit import message
@@ -30,7 +29,6 @@ class Setup:
     probe: Probe | None = None
     statistics: Statistics = field(default_factory=Statistics)
     notices: dict[str, str] = field(default_factory=dict)  # the latest of each kind
-    evidence: Evidence = field(default_factory=Evidence)  # of why packets are lost
     effort: float = 1.0
     # Corrects a window's residual for interference, and returns the (first, stop) that changed.
     refine_interference: Callable[[Any], list[tuple[int, int]]] | None = None
@@ -40,7 +38,6 @@ class Driver(ABC):
     """Counts positions in the samples that it is given. A sample that is NaN is absent."""
 
     residual_lag: int = 0  # in input samples
-    band: Band | None = None  # if it has a view of its own of the input, for advice
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

@@ -87,9 +87,6 @@ class FrameDriver(Driver):
         statistics.noise_power = result.noise_power
         statistics.attempts += result.attempts
         statistics.undecoded += result.undecoded
-        self.setup.evidence.note_frame(result.residual, result.noise_power, result.undecoded)
-        if result.undecoded and result.failed_llrs is not None:
-            self.setup.evidence.note_failures(self.setup.profile, result.failed_llrs)
         self._emit_residual(result.residual)
         starts = np.full(len(result.index), self._position - self._length)
         packets = self.make_packets(

@@ -19,10 +19,9 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.codes.polar import PolarCode
 from gr_ura.profile import load_profile
-from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.results import Packet
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.receive.warm_up import warm_up
+from gr_ura.receiver import Receiver, warm_up
 from gr_ura.simulate.channel import Channel, Noise, noise_power
 from gr_ura.simulate.crowd import Crowd
 from gr_ura.simulate.montecarlo import (

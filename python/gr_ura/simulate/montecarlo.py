@@ -11,10 +11,9 @@ from typing import Any
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
-from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.receive.warm_up import warm_up
+from gr_ura.receiver import Receiver, warm_up
 from gr_ura.simulate.channel import noise_power
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.crowd import Crowd, Sent

@@ -14,10 +14,9 @@ from gr_ura.blocks.receive.tunable import Pending
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import Message, to_dict, to_pdu
 from gr_ura.profile import Profile
-from gr_ura.receive.receiver import Receiver
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.receive.warm_up import warm_up
+from gr_ura.receiver import Receiver, warm_up
 
 
 class Outlet(Protocol):

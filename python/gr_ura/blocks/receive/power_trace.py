@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from gr_ura.arrays import Array
-from gr_ura.receive.receiver import Receiver
+from gr_ura.receiver import Receiver
 
 _STEPS = 40  # in a packet duration
 _FLOOR = 1e-30

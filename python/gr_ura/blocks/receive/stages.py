@@ -17,7 +17,7 @@ from gr_ura.blocks.support.messages import DETECTION_TAG, from_detection, symbol
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.receive.warm_up import warm_up
+from gr_ura.receiver import warm_up
 from gr_ura.schemes.fading.taggers import Correlator, Estimator, Tagged
 from gr_ura.schemes.gaussian.taggers import PatternDetector
 

@@ -92,8 +92,6 @@ class SlidingDriver(Driver):
         statistics.noise_power = noise * model.noise_scale or statistics.noise_power
         lost = tracks.rows(OPEN) if ending else tracks.leaving(tracks.rows(OPEN))
         self._losses.give_up(lost)
-        if not self.setup.settings.redetect:
-            self._losses.compare_tags(due)
         statistics.shed += self.setup.effort < 1
         return self._describe(rows, local_noise * model.noise_scale) if len(rows) else []
 

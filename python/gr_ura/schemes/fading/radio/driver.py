@@ -13,7 +13,6 @@ from gr_ura.receive.hops import HopBuffer
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.sliding.driver import Recipe, SlidingDriver
 from gr_ura.schemes.fading.profile import FadingProfile
-from gr_ura.schemes.fading.radio.advice import RadioBand
 from gr_ura.schemes.fading.radio.cost import cost_notice
 from gr_ura.schemes.fading.radio.echoes import EchoFilter
 from gr_ura.schemes.fading.radio.tuner import Tuner
@@ -28,7 +27,6 @@ class RadioDriver(Driver):
         profile, settings = cast(FadingProfile, setup.profile), setup.settings
         self._tuner, self._front_end, self._recipe = tuner, tuner.front_end, recipe
         setup.refine_interference = self._front_end.refine
-        self.band = self._band = RadioBand(setup, tuner)
         if notice := cost_notice(profile):
             setup.notices["cost"] = notice
         self._echoes = EchoFilter(profile, setup.samp_rate, settings.max_delay + REPLAYED_HOPS)
@@ -64,7 +62,6 @@ class RadioDriver(Driver):
         offset_hz = self._tuner.better_offset(is_idle) if self.setup.settings.redetect else None
         if offset_hz is not None:
             packets += self._retune(offset_hz)
-        self._band.watch(samples[0], present[0], is_idle)
         return self._report(packets)
 
     def _retune(self, offset_hz: float) -> list[Packet]:

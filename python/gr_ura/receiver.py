@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
-from gr_ura.receive.advice.adviser import Adviser
 from gr_ura.receive.driver import Probe, Setup
 from gr_ura.receive.hops import as_samples, count_unusable
 from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.timeline import Timeline
+from gr_ura.transmit.packet import modulate
 
 
 class Receiver:
@@ -56,7 +57,6 @@ class Receiver:
         self._timeline = Timeline(self.samp_rate)
         self._has_time = profile.supports("carrier") or samp_rate is not None
         self._driver = self.settings.make_driver(self._setup)
-        self._adviser = Adviser(self._setup, self._driver.band)
         self.statistics = self._setup.statistics
         self.residual_lag = self._driver.residual_lag
 
@@ -68,19 +68,14 @@ class Receiver:
         if len(samples) != self._setup.antennas:
             setup = dataclasses.replace(self._setup, antennas=len(samples))
             self._driver, self._setup = self.settings.make_driver(setup), setup
-            self._adviser = Adviser(setup, self._driver.band)
         self._antennas = len(samples)
         self.statistics.samples += samples.shape[1]
         self.statistics.blanked += count_unusable(samples)
-        packets = self._deliver(self._driver.push(samples))
-        self._adviser.watch(samples)
-        return packets
+        return self._deliver(self._driver.push(samples))
 
     def flush(self) -> list[Packet]:
         """End the stream and return the remaining packets. Later samples start a new one."""
-        packets = self._deliver(self._driver.flush())
-        self._adviser.review(is_final=True)
-        return packets
+        return self._deliver(self._driver.flush())
 
     def skip(self, count: int) -> list[Packet]:
         """Say that samples were lost here. Packets that span the gap may still decode."""
@@ -156,3 +151,15 @@ class Receiver:
     def _emit_residual(self, residual: Array) -> None:
         if self._on_residual and residual.size:
             self._on_residual(residual if len(residual) > 1 else residual[0])
+
+
+@lru_cache(maxsize=16)
+def warm_up(profile: Profile, settings: ReceiverSettings, samp_rate: float | None = None) -> None:
+    """Decode one packet, to compile the loops before samples flow. After an install it is slow."""
+    samples = np.tile(modulate(profile, b"", samp_rate), (profile.antennas, 1))
+    noise = np.random.default_rng(0).standard_normal((*samples.shape, 2), np.float32)
+    # A narrow search keeps this quick; the loops are the same.
+    settings = settings.replace(redetect=True, frame_tags=False, tuning_offset_hz=0, ppm=1)
+    receiver = Receiver(profile, settings, samp_rate=samp_rate)
+    receiver.push(samples + 0.1 * noise.view(np.complex64)[..., 0])
+    receiver.flush()

@@ -1,1 +1,0 @@
-"""Saying why nothing decodes. docs/troubleshooting.md lists the causes."""
