@@ -19,6 +19,7 @@ LAYERS = [
     "recordings",
     "simulate",
     "blocks",
+    "radios",
     "cli",
 ]
 
@@ -39,7 +40,7 @@ def test_every_package_has_its_place():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
     forbidden = [f"gr_ura.{later}." for later in LAYERS[LAYERS.index(layer) + 1 :]]
-    forbidden += ["gnuradio.", "pmt."] * (layer != "blocks")
+    forbidden += ["gnuradio.", "pmt."] * (layer not in ("blocks", "radios"))
     assert [name for name in imports_of(layer) if f"{name}.".startswith(tuple(forbidden))] == []
 
 

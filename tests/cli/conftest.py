@@ -79,9 +79,9 @@ def start(drivers, tmp_path, monkeypatch):
     started = []
 
     def start(line, **constants):
-        """`constants` shorten the waits of gr_ura.blocks.soapy_flowgraph."""
+        """`constants` shorten the waits of gr_ura.radios.flowgraph."""
         script = (
-            f"import gr_ura.blocks.soapy_flowgraph as waits; vars(waits).update({constants})\n"
+            f"import gr_ura.radios.flowgraph as waits; vars(waits).update({constants})\n"
             "import sys; from gr_ura.cli.main import main; sys.exit(main())"
         )
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

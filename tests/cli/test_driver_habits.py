@@ -11,7 +11,7 @@ from gnuradio import soapy, uhd
 from radios import PATIENT, PAYLOADS, SLOT, TUNED, add_noise, air, packets_in, slot_time
 
 import gr_ura
-from gr_ura.blocks.soapy_drivers import DRIVERS
+from gr_ura.radios.drivers import DRIVERS
 from gr_ura.simulate.crowd import Crowd
 
 pytestmark = pytest.mark.usefixtures("drivers")
@@ -87,7 +87,7 @@ def test_any_hackrf_gain_is_made_of_steps_that_it_has():
 
 def test_a_device_that_disappears_is_opened_again(ura, monkeypatch):
     """Its clock starts anew, and the packets' times must not."""
-    monkeypatch.setattr("gr_ura.blocks.soapy_flowgraph._STALL_S", 0.6)
+    monkeypatch.setattr("gr_ura.radios.flowgraph._STALL_S", 0.6)
     slots = [f"{slot:02x}" * 13 for slot in range(1, 200)]
     np.tile(air(slots[:20]), 10).tofile("air.cf32")
     device = f"file,path={Path('air.cf32').resolve()},clock=1,stop_at={2 * SLOT},absent_ms=1500"
@@ -119,7 +119,7 @@ def test_a_driver_that_never_stops_ends_the_run_with_its_packets(start):
 
 
 def test_a_transmitter_that_stops_is_no_success(ura, monkeypatch):
-    monkeypatch.setattr("gr_ura.blocks.soapy_flowgraph._STALL_S", 0.6)
+    monkeypatch.setattr("gr_ura.radios.flowgraph._STALL_S", 0.6)
     device = f"file,path={Path('air.cf32').resolve()},stop_at=150000"
     outcome = ura(f"transmit --device {device} {TUNED}", b"c0ffee")
     assert outcome.status == 1
@@ -128,7 +128,7 @@ def test_a_transmitter_that_stops_is_no_success(ura, monkeypatch):
 
 
 def test_a_transmitter_that_has_more_to_send_is_opened_again(ura, monkeypatch):
-    monkeypatch.setattr("gr_ura.blocks.soapy_flowgraph._STALL_S", 0.6)
+    monkeypatch.setattr("gr_ura.radios.flowgraph._STALL_S", 0.6)
     device = f"file,path={Path('air.cf32').resolve()},stop_at=10000"
     outcome = ura(
         f"transmit --device {device} {TUNED} --interval 0.5", "\n".join(PAYLOADS[:3]).encode()

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from gr_ura.blocks.soapy_drivers import Span, nearest_rate, require_rate
 from gr_ura.cli import console, options, signals
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
+from gr_ura.radios.drivers import Span, nearest_rate, require_rate
 
 _USUAL_RATE = 2e6  # the one that RTL-SDR, HackRF, Pluto and USRP all take
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
@@ -40,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser, gain_default: str, offset_def
 
 
 def flowgraphs(name: str) -> Any:
-    """A module of gr_ura.blocks, which cannot be imported without GNU Radio."""
+    """A module of gr_ura.radios, which cannot be imported without GNU Radio."""
     try:
-        return importlib.import_module(f"gr_ura.blocks.{name}")
+        return importlib.import_module(f"gr_ura.radios.{name}")
     except ImportError as error:
         raise UraError(f"{sys.executable} cannot import GNU Radio with gr-soapy: {error}") from None
 
@@ -73,7 +73,7 @@ class DevicePlan:
         transmits: bool,
     ) -> None:
         self._args, self._profile, self._offset_at = args, profile, offset_at
-        self._soapy = flowgraphs("soapy_device")
+        self._soapy = flowgraphs("device")
         self._device = self._soapy.Device(
             args.device, transmits, 1 if transmits else profile.antennas
         )

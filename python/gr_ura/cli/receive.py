@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     Receiver(
         profile, _settings(args, profile, rate), samp_rate=rate
     )  # it refuses what it cannot do
-    flowgraphs = device_options.flowgraphs("soapy_receive")
+    flowgraphs = device_options.flowgraphs("receive")
 
     with console.output_for_results_only(), console.warnings_of_blocks():
         radio = plan.open()

@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _flowgraphs() -> Any:
-    return device_options.flowgraphs("soapy_transmit")
+    return device_options.flowgraphs("transmit")
 
 
 def _prepare(

@@ -9,12 +9,12 @@ from gnuradio import blocks, gr
 
 from gr_ura.blocks.receive.decoding import Decoding
 from gr_ura.blocks.receive.sink import ReceiverSink
-from gr_ura.blocks.soapy_device import Radio
-from gr_ura.blocks.soapy_flowgraph import RadioFlowgraph
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import FRAME_TAG, Message
 from gr_ura.profile import Profile
+from gr_ura.radios.device import Radio
+from gr_ura.radios.flowgraph import RadioFlowgraph
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.recordings.live_recording import LiveRecording, utc_text
 from gr_ura.simulate.link import LinkMeter

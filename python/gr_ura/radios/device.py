@@ -9,9 +9,9 @@ from typing import Any
 
 from gnuradio import soapy
 
-from gr_ura.blocks.soapy_drivers import DRIVERS, Driver, Gains, Span, require_rate
-from gr_ura.blocks.soapy_uhd import UhdSource
 from gr_ura.errors import UraError, require_number, unknown_name
+from gr_ura.radios.drivers import DRIVERS, Driver, Gains, Span, require_rate
+from gr_ura.radios.uhd import UhdSource
 
 
 class Device:

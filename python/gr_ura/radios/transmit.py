@@ -15,13 +15,13 @@ from gnuradio import blocks
 
 from gr_ura.arrays import Array
 from gr_ura.blocks.simulate.crowd_source import crowd_source
-from gr_ura.blocks.soapy_device import Radio
-from gr_ura.blocks.soapy_flowgraph import RadioFlowgraph
 from gr_ura.blocks.support.block import WORK_DONE
 from gr_ura.blocks.support.messages import symbol, to_pdu
 from gr_ura.blocks.transmit.transmitter import transmitter
 from gr_ura.blocks.transmit.underflow_meter import underflow_meter
 from gr_ura.profile import Profile
+from gr_ura.radios.device import Radio
+from gr_ura.radios.flowgraph import RadioFlowgraph
 
 _SETTLING_S = 0.1  # of zeros before the first packet
 _DRAINING_S = 1.0  # after the last, for what the clock cannot see: a late start, and USB transfers
