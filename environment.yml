@@ -24,4 +24,4 @@ dependencies:
   - scikit-build-core>=0.10
   - pip
   - pip:
-      - sigmf>=1.2
+      - sigmf>=1.2.5

@@ -29,7 +29,7 @@ REQUIREMENTS = [
     Requirement("threadpoolctl", "3"),
     Requirement("tqdm", "4.60"),
     Requirement("matplotlib", "3.6", "plots"),
-    Requirement("sigmf", "1.2", "validating SigMF metadata", debian=False),
+    Requirement("sigmf", "1.2.5", "validating SigMF metadata", debian=False),
     Requirement("cloudpickle", "3", "sweeping a script's own classes", debian=False),
     *([Requirement("tomli", "2")] if sys.version_info < (3, 11) else []),
 ]
