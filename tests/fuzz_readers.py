@@ -20,9 +20,11 @@ from pathlib import Path
 
 import gr_ura
 from gr_ura.cli.payload_list import read_payloads
-from gr_ura.recordings.annotations import Annotations, AnnotationTarget
+from gr_ura.recordings.annotation_target import AnnotationTarget
+from gr_ura.recordings.annotations import Annotations
+from gr_ura.recordings.carried_profile import carried_profile, describe_profile, excess_of
 from gr_ura.recordings.reader import open_recording
-from recording_files import noise, riff_chunk, sigmf_pair, stored, wav_file
+from recording_files import edit_json, noise, riff_chunk, sigmf_pair, stored, wav_file
 
 FADING = gr_ura.load_profile("fading")
 DATA = stored(noise(300), "<i2")
@@ -53,6 +55,8 @@ def seeds(directory):
     fields = {"sample_rate": 1e6, "num_channels": 2, "offset": 0, "trailing_bytes": 8}
     fields |= {"sha512": "0" * 128, "dataset": "x.sigmf-data", "extensions": []}
     meta = sigmf_pair(inside, DATA, "ci16_le", captures, **fields)
+    with edit_json(meta) as table:
+        table["global"] |= describe_profile(gr_ura.load_profile("spreading@150"))
     shutil.copy(inside / "x.sigmf-data", directory)
     ds64 = riff_chunk(b"ds64", struct.pack("<QQQI", 0, len(DATA), 300, 0))
     angel = struct.pack("<IQQII", 250_000, 868_000_000, 0, 24, 0)
@@ -62,6 +66,7 @@ def seeds(directory):
             DATA[:80], before=riff_chunk(b"auxi", b"odd"), after=riff_chunk(b"id3 ", b"")
         ),
         "b.wav": wav_file(DATA[:80], 2**32 - 1, ds64, encoding=0xFFFE, magic=b"RF64"),
+        "joined.wav": 2 * wav_file(DATA[:40], after=riff_chunk(b"data", DATA[:40])),
         "c.cu8": DATA * 4,
         "d.sdriq": angel + struct.pack("<I", zlib.crc32(angel)) + DATA[:80],
         "e.dat": (file_meta_header(80) + DATA[:80]) * 3,
@@ -89,7 +94,8 @@ def damage_bytes(data, chance):
 
 def damage_json(data, chance):
     table = json.loads(data)
-    for owner in chance.sample([table, table["global"], *table["captures"]], 2):
+    profile = table["global"]["ura:profile_fields"]
+    for owner in chance.sample([table, table["global"], profile, *table["captures"]], 2):
         key = chance.choice(list(owner))
         owner[key] = chance.choice(ODD_VALUES)
         if chance.random() < 0.2:
@@ -106,6 +112,8 @@ def read(path):
     else:
         with open_recording(str(path)) as recording:
             list(recording.chunks())
+            if profile := carried_profile(recording.header):
+                excess_of(profile, recording.samp_rate, recording.channels)
             (notes := path.with_name("notes.sigmf-meta")).unlink(missing_ok=True)
             AnnotationTarget(recording, str(notes), []).save(Annotations("decode", FADING, None))
 

@@ -2,6 +2,8 @@
 
 import json
 import struct
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 
@@ -38,6 +40,13 @@ def sigmf_pair(directory, data, *arguments, **fields):
     return path
 
 
+@contextmanager
+def edit_json(name):
+    table = json.loads(Path(name).read_text(encoding="utf-8"))
+    yield table
+    Path(name).write_text(json.dumps(table))
+
+
 def riff_chunk(kind, body, size=None):
     return (
         kind + struct.pack("<I", len(body) if size is None else size) + body + bytes(len(body) % 2)
@@ -45,10 +54,18 @@ def riff_chunk(kind, body, size=None):
 
 
 def wav_file(
-    data, size=None, before=b"", after=b"", encoding=1, bits=16, channels=2, magic=b"RIFF"
+    data,
+    size=None,
+    before=b"",
+    after=b"",
+    encoding=1,
+    bits=16,
+    channels=2,
+    magic=b"RIFF",
+    rate=250_000,
 ):
     frame = channels * bits // 8
-    fields = struct.pack("<HHIIHH", encoding, channels, 250_000, 250_000 * frame, frame, bits)
+    fields = struct.pack("<HHIIHH", encoding, channels, rate, rate * frame, frame, bits)
     if encoding == 0xFFFE:
         fields += struct.pack("<HHIH14x", 22, bits, 3, 1)
     chunks = before + riff_chunk(b"fmt ", fields) + riff_chunk(b"data", data, size) + after

@@ -106,9 +106,7 @@ def test_a_profile_file_saved_on_windows(ura):
     Path("p.toml").write_bytes(codecs.BOM_UTF8 + b'base = "fading"\r\n\r\nseed = 7\r\n')
     ura("encode --profile p.toml -o x.sigmf", LIST)
     assert ura("decode x.sigmf --set seed=7").payloads == PAYLOADS
-    mismatch = ura("decode x.sigmf")
-    assert mismatch.payloads == []
-    assert "was made with profile 'p'" in mismatch.errors
+    assert "profile p (" in ura("decode x.sigmf").errors
 
 
 @pytest.mark.parametrize(

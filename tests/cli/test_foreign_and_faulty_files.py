@@ -118,7 +118,7 @@ def test_numbers_that_json_lacks_are_not_written_back(ura, pair):
     assert (header["a:b"], header["core:description"]) == ([None, None], "NaN stays text")
 
 
-@pytest.mark.parametrize(("spare", "annotated"), [(500, 1), (100, 0), (0, None)])
+@pytest.mark.parametrize(("spare", "annotated"), [(1000, 1), (600, 0), (0, None)])
 def test_annotated_metadata_can_always_be_read_back(ura, pair, monkeypatch, spare, annotated):
     path = pair(description=[[0]] * 500)
     path.write_text(before := json.dumps(strict_json(path), separators=(",", ":")))

@@ -18,8 +18,9 @@ HERE = Path(__file__).parent
 RECORDINGS = json.loads((HERE / "recordings.json").read_text())
 
 
-def decoded(capsys, recording, profile):
-    assert main(["decode", str(HERE / recording), "--profile", str(profile)]) == 0
+def decoded(capsys, recording, profile=None):
+    options = ["--profile", str(profile)] if profile else []
+    assert main(["decode", str(HERE / recording), *options]) == 0
     return sorted(json.loads(line)["payload"] for line in capsys.readouterr().out.splitlines())
 
 
@@ -32,6 +33,13 @@ def test_every_preset_is_recorded_and_keeps_its_waveform():
 @pytest.mark.parametrize("entry", RECORDINGS.values(), ids=lambda entry: entry["presets"][0])
 def test_a_recording_gives_its_payloads_and_no_others(capsys, entry):
     assert decoded(capsys, entry["file"], entry["presets"][0]) == entry["payloads"] != []
+
+
+@pytest.mark.parametrize(
+    ("file", "payloads"), [("live-0.1.0", ["a1", "a2", "a3"]), ("carried-profile", ["c1", "c2"])]
+)
+def test_a_recording_gives_its_own_profile_and_tuning(capsys, file, payloads):
+    assert decoded(capsys, f"{file}.sigmf-meta") == [each.ljust(26, "0") for each in payloads]
 
 
 @pytest.mark.parametrize("file", ["short.toml", "complete.toml"])

@@ -7,6 +7,8 @@ import pytest
 from surface import PARTS
 
 RELEASED = json.loads((Path(__file__).parent / "surface-0.1.0.json").read_text())
+# Changed on purpose since, each with its upgrade step in CHANGELOG.md.
+RELEASED["commands"]["gr-ura decode --profile default"] = "None"
 
 
 def broken(released, present):

@@ -133,6 +133,15 @@ def test_file_meta_sink_with_tags_and_a_gap(tmp_path, detached):
     assert [gap for gap in gaps if gap[1]] == [(1700, 250_000)]
 
 
+def test_file_meta_sink_that_is_retuned(tmp_path):
+    tags = [(0, "rx_freq", 868.3e6), (1500, "rx_freq", 868e6), (2200, "rx_rate", 1e6)]
+    with open_recording(str(file_meta_sink(tmp_path / "x.dat", SAMPLES, tags))) as recording:
+        ends = {
+            (c.frequency, c.samp_rate, c.lost): recording.samples_read for c in recording.chunks()
+        }
+    assert ends == {(868.3e6, 250e3, 0): 1500, (868e6, 250e3, 0): 2200, (868e6, 1e6, 0): 3000}
+
+
 def test_file_meta_sink_of_antennas_and_one_that_was_killed(tmp_path):
     samples = noise(900, channels=2)
     whole = file_meta_sink(tmp_path / "x.cf32", samples).read_bytes()

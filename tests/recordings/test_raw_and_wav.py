@@ -119,6 +119,50 @@ def test_wav_habits(tmp_path, changes, notice):
     assert [notice in each for each in recording.notices] == [True] * bool(notice)
 
 
+@pytest.mark.parametrize("step", [1, 7, 1 << 20])
+@pytest.mark.parametrize(
+    ("first", "notice"),
+    [
+        ({}, None),
+        ({"after": LIST}, None),
+        ({"size": 0}, None),
+        ({"size": 2**32 - 1}, None),
+        ({"magic": b"RF64", "size": 2**32 - 1}, None),
+        ({"size": 10**6}, "truncated"),
+        ({"size": 40}, "longer than"),
+        ({"after": wav_file(b"")}, None),
+        (
+            {"after": wav_file(bytes(50), channels=1)},
+            "left out: the part at byte 444 has 1 channel",
+        ),
+    ],
+)
+def test_joined_wav_files(first, notice, step):
+    floats = wav_file(stored(SAMPLES[:, 100:200], "<f4"), encoding=3, bits=32, before=LIST)
+    pipe = Dribble(wav_file(CS16_BYTES[:400], **first) + floats + wav_file(CS16_BYTES[800:1200]))
+    pipe.step = step
+    recording = read_wav("x", ByteSource(pipe))
+    samples = np.hstack([each.samples for each in recording.chunks()])
+    assert abs(samples - SAMPLES[:, :300]).max() < 1e-4
+    assert [notice in each for each in recording.notices] == [True] * bool(notice)
+
+
+@given(st.lists(st.tuples(st.integers(0, 40), st.binary(max_size=11)), min_size=1, max_size=9))
+def test_many_data_chunks_between_others(runs):
+    """A KiwiSDR puts a time stamp before each few hundred samples."""
+    chunks, total = b"", 1
+    for count, stamp in runs:
+        data = CS16_BYTES[4 * total : 4 * (total + count)]
+        chunks, total = (
+            chunks + riff_chunk(b"kiwi", stamp) + riff_chunk(b"data", data),
+            total + count,
+        )
+    recording = read_wav("x", ByteSource(io.BytesIO(wav_file(CS16_BYTES[:4], after=chunks))))
+    samples = np.hstack([each.samples for each in recording.chunks()])
+    assert abs(samples - SAMPLES[:, :total]).max() < 1e-4
+    assert (recording.notices, recording.fits_sigmf) == ([], False)
+
+
 def test_a_length_field_that_wrapped_round_at_4_gib(tmp_path):
     with open(tmp_path / "x.wav", "wb") as file:
         file.write(wav_file(CS16_BYTES))

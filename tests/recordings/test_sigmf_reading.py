@@ -57,7 +57,6 @@ def test_captures_with_headers_gaps_and_a_trailer(tmp_path, offset, first):
     [
         ({"sha512": "0" * 128}, "does not match its core:sha512"),
         ({"captures": [{"sample_start": 0}, {"sample_start": 2000}]}, "truncated"),
-        ({"captures": [{"sample_start": n, "frequency": 1e8 + n} for n in (0, 9)]}, "retuned"),
         ({"captures": [{"sample_start": n, "global_index": 0} for n in (0, 9)]}, "goes back"),
         ({"version": 1}, "not strictly SigMF"),
     ],
@@ -108,6 +107,15 @@ def test_an_archive_of_two_recordings_is_refused(tmp_path):
     shutil.copy(sigmf_pair(inside, DATA), inside / "y.sigmf-meta")
     with pytest.raises(UraError, match="2 recordings; unpack it"):
         read_all(archive(inside, "tar", ".sigmf"))
+
+
+def test_joined_archives_are_not_taken_for_the_first_alone(tmp_path):
+    (inside := tmp_path / "inside").mkdir()
+    sigmf_pair(inside, DATA)
+    path = archive(inside, "tar", ".sigmf")
+    path.write_bytes(2 * path.read_bytes())
+    with pytest.raises(UraError, match="joined"):
+        read_all(path)
 
 
 CLEAN = json.dumps(sigmf_table(sample_rate=2400000), indent=1)

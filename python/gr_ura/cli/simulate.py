@@ -13,8 +13,8 @@ from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError, require_integer
 from gr_ura.receiver import Receiver
 from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
-from gr_ura.recordings.formats import STANDARD_STREAM
-from gr_ura.recordings.outputs import check_output, replacing
+from gr_ura.recordings.formats import STANDARD_STREAM, files_of
+from gr_ura.recordings.outputs import check_output, reproducible, require_replaceable
 from gr_ura.recordings.writer import RecordingWriter
 from gr_ura.simulate.crowd import Sent
 from gr_ura.simulate.lab.effects import warn_of_unused
@@ -91,14 +91,15 @@ def _measure(scenario: Scenario, args: argparse.Namespace) -> Measurement:
     per_packet = args.per_packet is not None
     if per_packet:
         check_output(table := Path(args.per_packet), [args.profile])
-        if args.output is not None and table.resolve() == Path(args.output).resolve():
+        require_replaceable(table)
+        if args.output is not None and table.resolve() in map(Path.resolve, files_of(args.output)):
             raise UraError(f"-o and --per-packet both name {table}")
     if args.output is None:
         measured = measure(scenario, args.packets, args.seed, per_packet=per_packet)
     else:
         measured = _record_and_measure(scenario, args)
     if per_packet:
-        with replacing(table) as file:
+        with reproducible(table) as file:
             file.write(csv_bytes(COLUMNS, measured.packets, digits=9))
     return measured
 

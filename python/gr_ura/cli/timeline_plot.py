@@ -11,7 +11,7 @@ import numpy as np
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Detection, Packet
-from gr_ura.recordings.outputs import Input, check_output, replacing
+from gr_ura.recordings.outputs import Input, check_output, reproducible, require_replaceable
 from gr_ura.simulate import packet_bars
 
 MAX_PACKETS = 20_000  # of each kind; later ones are not drawn
@@ -25,6 +25,7 @@ class TimelinePlot:
         if path.suffix.lower() not in _FORMATS:
             raise UraError(f"the plot's name must end in {', '.join(_FORMATS)}: {path}")
         check_output(path, inputs)
+        require_replaceable(path)
         self.path, self._profile, self._samp_rate = path, profile, samp_rate
         self._tolerance = packet_bars.SAME_START_SYMBOLS * profile.samples_per_symbol(samp_rate)
         self._decoded: list[Packet] = []
@@ -64,7 +65,7 @@ class TimelinePlot:
         part = ", first part" if self._is_full else ""
         title = f"{name}{part}: profile {self._profile}".encode(errors="replace").decode()
         axes.set_title(title, loc="left", parse_math=False)
-        with replacing(self.path) as file:
+        with reproducible(self.path) as file:
             figure.savefig(file, format=self.path.suffix[1:].lower())
 
     def _draw(self, figure: Any, axes: Any, samples: int) -> None:

@@ -53,7 +53,7 @@ def _read(path: Path) -> Profile:
     if _LONG_DOTTED_KEY.search(text):
         raise too_deep
     try:
-        return _from_table(tomllib.loads(text), path.stem)
+        return profile_from_table(tomllib.loads(text), path.stem)
     except tomllib.TOMLDecodeError as error:
         raise UraError(f"{path} is not valid TOML: {error}") from None
     except UraError as error:
@@ -64,7 +64,7 @@ def _read(path: Path) -> Profile:
         raise UraError(f"{path} is not a profile: it has a number that is far too long") from None
 
 
-def _from_table(table: dict[str, Any], name: str) -> Profile:
+def profile_from_table(table: dict[str, Any], name: str) -> Profile:
     if not table:
         raise UraError("the file sets nothing")
     version = table.pop("format", FORMAT_VERSION)
@@ -96,13 +96,18 @@ def _line_of_key_in(message: str, text: str) -> str:
     return ""
 
 
-def profile_to_toml(profile: Profile) -> str:
-    """A complete profile file."""
+def profile_to_table(profile: Profile) -> dict[str, Any]:
+    """The keys and values of a complete profile file."""
     if profile.subclass_name:
         raise UraError(
             f"a file cannot hold a {profile.subclass_name}; install it as a scheme of its own"
         )
-    table = {"format": FORMAT_VERSION, "scheme": profile.scheme, **dataclasses.asdict(profile)}
+    return {"format": FORMAT_VERSION, "scheme": profile.scheme, **dataclasses.asdict(profile)}
+
+
+def profile_to_toml(profile: Profile) -> str:
+    """A complete profile file."""
+    table = profile_to_table(profile)
     # JSON's strings, numbers and booleans are TOML's too, but for one control character.
     lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
     return "".join(lines).replace("\x7f", "\\u007f")

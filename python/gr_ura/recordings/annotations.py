@@ -1,29 +1,27 @@
 """Packets as SigMF annotations, in the `ura` extension that docs/recordings.md defines."""
 
 import bisect
-import copy
 import itertools
 import json
-import math
-import os
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import IO, Any
 
 import gr_ura
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
-from gr_ura.recordings.formats import META, pair_of
-from gr_ura.recordings.outputs import Input, check_output, replacing
-from gr_ura.recordings.recording import Recording
+from gr_ura.recordings.carried_profile import describe_profile
 from gr_ura.recordings.sample_types import SampleType
 from gr_ura.recordings.sigmf_metadata import MAX_METADATA_BYTES, Table
-from gr_ura.recordings.sigmf_reader import read_metadata
 
 MAX_ANNOTATIONS = 200_000  # they are held in memory
-_EXTENSION = {"name": "ura", "version": "1.0.0", "optional": True}
+_EXTENSION = {"name": "ura", "version": "1.1.0", "optional": True}
 _START = "core:sample_start"
+_LABEL, _GENERATOR = "core:label", "core:generator"
+_MEASURED = (_START, "core:sample_count", "core:freq_lower_edge", "core:freq_upper_edge")
+_RECEIVERS = ("gr-ura receive", "gr-ura decode")
+_SAME_START_SYMBOLS = 4  # two runs place one packet within a symbol or so
 
 
 @dataclass
@@ -50,8 +48,8 @@ class Annotations:
         item = {
             _START: self.first_index + max(0, first),
             "core:sample_count": max(0, profile.duration_samples(self.samp_rate) + min(0, first)),
-            "core:label": packet["payload"],
-            "core:generator": f"gr-ura {self.command}",
+            _LABEL: packet["payload"],
+            _GENERATOR: f"gr-ura {self.command}",
         }
         if profile.pulse_rolloff is not None:
             centre = self.centre_hz + packet.get("offset_hz", 0.0)
@@ -61,31 +59,61 @@ class Annotations:
         item["ura:fingerprint"] = profile.fingerprint
         return item | {f"ura:{key}": value for key, value in packet.items()}
 
-    def merged_into(self, table: Table, until: float = math.inf) -> Table:
-        """A copy of metadata with these in place of any from an earlier run, up to a sample.
+    def received_before(self, table: Table) -> list[Table]:
+        """The packets of this profile that a receiver has annotated already."""
+        return [
+            item
+            for item in table.get("annotations") or []
+            if item.get(_GENERATOR) in _RECEIVERS
+            and item.get("ura:fingerprint") == self.profile.fingerprint
+        ]
 
+    def merged_into(self, table: Table, updates: bool = False) -> Table:
+        """A copy of metadata with the packets that it lacks. No annotation is ever removed.
+
+        With `updates`, packets that this command annotated before get their new measurements.
         Those that would make it too large to read back are dropped, and counted in `left_out`.
         """
-
-        def is_superseded(item: Table) -> bool:
-            made_by = (item.get("core:generator"), item.get("ura:fingerprint"))
-            ours = made_by == (f"gr-ura {self.command}", self.profile.fingerprint)
-            return ours and _start_of(item) <= until
-
         extensions = _with_extension(table["global"].get("core:extensions") or [])
-        kept = [item for item in table.get("annotations") or [] if not is_superseded(item)]
+        kept = [dict(item) for item in table.get("annotations") or []]
         table = table | {"global": table["global"] | {"core:extensions": extensions}}
+        fresh = []
+        for item, earlier in zip(self.items, self._twins_among(kept), strict=True):
+            if earlier is None:
+                fresh.append(item)
+            elif updates and earlier[_GENERATOR] == item[_GENERATOR]:
+                earlier |= {key: value for key, value in item.items() if key != _LABEL}
         room = MAX_METADATA_BYTES - len(_compact(table | {"annotations": kept}))
-        sizes = itertools.accumulate(len(_compact(item)) for item in self.items)
+        sizes = itertools.accumulate(len(_compact(item)) for item in fresh)
         fitting = bisect.bisect_right(list(sizes), room)
-        self.left_out += len(self.items) - fitting
-        del self.items[fitting:]
-        return table | {"annotations": sorted(kept + self.items, key=_start_of)}
+        self.left_out += len(fresh) - fitting
+        return table | {"annotations": sorted(kept + fresh[:fitting], key=_start_of)}
+
+    def _twins_among(self, kept: list[Table]) -> Iterator[Table | None]:
+        """For each of our items, the annotation of the same packet if there is one."""
+        by_payload = defaultdict(list)
+        for item in sorted(self.received_before({"annotations": kept}), key=_start_of):
+            by_payload[str(item.get("ura:payload"))].append(item)
+        reach = _SAME_START_SYMBOLS * self.profile.samples_per_symbol(self.samp_rate)
+        for item in self.items:
+            alike, start = by_payload[item["ura:payload"]], item[_START]
+            place = bisect.bisect_left(alike, start - reach, key=_start_of)
+            is_twin = place < len(alike) and _start_of(alike[place]) <= start + reach
+            yield alike.pop(place) if is_twin else None
 
     def notices(self) -> list[str]:
         if not self.left_out:
             return []
-        return [f"only the first {len(self.items):,} packets are annotated: the metadata is full"]
+        return [f"the metadata is full, so the last {self.left_out:,} of the packets are left out"]
+
+
+def is_as_written(item: Table) -> bool:
+    """Whether an annotation is one of ours, to which nobody has added."""
+    return (
+        str(item.get(_GENERATOR)).startswith("gr-ura ")
+        and item.get(_LABEL) == item.get("ura:payload")
+        and all(key in (*_MEASURED, _LABEL, _GENERATOR) or key.startswith("ura:") for key in item)
+    )
 
 
 def _with_extension(extensions: Any) -> Any:
@@ -120,11 +148,7 @@ def new_metadata(
 
 
 def describe_origin(profile: Profile) -> Table:
-    return {
-        "core:recorder": f"gr-ura {gr_ura.__version__}",
-        "ura:profile": profile.name,
-        "ura:fingerprint": profile.fingerprint,
-    }
+    return {"core:recorder": f"gr-ura {gr_ura.__version__}", **describe_profile(profile)}
 
 
 def write_metadata(file: IO[bytes], table: Table) -> list[str]:
@@ -159,84 +183,6 @@ def _utf8(text: str) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
-class AnnotationTarget:
-    """Where a recording's annotations will go. Making one checks that they can."""
-
-    def __init__(self, recording: Recording, name: str | None, inputs: Iterable[Input]) -> None:
-        """Without a name, that is the recording's own metadata, which is made if need be."""
-        self._recording, data = recording, recording.data_path
-        if name:
-            self.path, inputs = Path(name), [*inputs, recording.meta_path]
-            if self.path.suffix != META:
-                raise UraError(f"the name of a file of annotations must end in {META}: {name}")
-        elif data and data.is_file():
-            self.path = recording.meta_path or data.with_suffix(META)
-        else:
-            raise UraError(f"{recording.name} cannot be annotated in place; name a {META} file")
-        check_output(self.path, [*inputs, data])
-        self._is_beside = bool(data and data.is_file() and _is_same(data.parent, self.path.parent))
-        self._header = recording.source.position  # its length in bytes
-        self._existing()
-
-    def save(self, annotations: Annotations) -> list[str]:
-        """Returns what the user should hear."""
-        table = self._existing() or self._fresh(annotations.samp_rate)
-        reached = max(map(_start_of, annotations.items), default=-1)
-        until = math.inf if self._recording.is_finished else reached
-        with replacing(self.path) as file:
-            changes = write_metadata(file, annotations.merged_into(table, until))
-        return [f"{self.path}: {change}" for change in changes] + annotations.notices()
-
-    def _existing(self) -> Table | None:
-        """The target's present contents, if it describes this recording. Others are refused."""
-        data, twin = self._recording.data_path, pair_of(self.path)[1]
-        if not self.path.is_file():
-            if not twin.exists() or (data and _is_same(twin, data)):
-                return None
-        else:
-            table = read_metadata(self.path).table
-            dataset = table["global"].get("core:dataset")
-            described = self.path.parent / dataset if isinstance(dataset, str) else twin
-            if self.path == self._recording.meta_path or (data and _is_same(described, data)):
-                return table
-            if table["global"].get("ura:annotates") == Path(self._recording.name).name:
-                return None
-        raise UraError(f"{self.path} belongs to another recording; give --annotate another name")
-
-    def _fresh(self, samp_rate: float | None) -> Table:
-        recording = self._recording
-        table = copy.deepcopy(recording.metadata) or self._describe_plain_file(samp_rate)
-        header = table["global"]
-        header.pop("core:dataset", None)
-        data = recording.data_path
-        if not (data and self._is_beside and recording.fits_sigmf):
-            header |= {"core:metadata_only": True, "ura:annotates": Path(recording.name).name}
-        elif not _is_same(pair_of(self.path)[1], data):
-            header["core:dataset"] = data.name
-        return table
-
-    def _describe_plain_file(self, samp_rate: float | None) -> Table:
-        recording, source = self._recording, self._recording.source
-        # SigMF has no 24-bit type, so such a file's annotations stand alone.
-        sample_type = SampleType.from_datatype(recording.sample_type.datatype) or SampleType(
-            "i", 32
-        )
-        fields = {}
-        capture: Table = {"core:frequency": recording.frequency} if recording.frequency else {}
-        if self._header and recording.fits_sigmf:
-            capture["core:header_bytes"] = self._header
-            if source.size and recording.is_finished:
-                fields["core:trailing_bytes"] = source.size - source.position
-        return new_metadata(sample_type, recording.channels, samp_rate, fields, capture)
-
-
 def _start_of(item: Table) -> float:
     start = item.get(_START)
     return start if isinstance(start, int | float) else 0
-
-
-def _is_same(one: Path, other: Path) -> bool:
-    try:
-        return os.path.samefile(one, other)
-    except (OSError, ValueError):
-        return False

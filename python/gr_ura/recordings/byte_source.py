@@ -37,6 +37,11 @@ class ByteSource:
         self._held = b"".join(parts)
         return self._held[:count]
 
+    def peek_some(self, least: int, most: int) -> bytes:
+        """What has arrived, after waiting for `least` bytes or the end."""
+        self.peek(least)
+        return self._held[:most]
+
     def read(self, count: int) -> bytes:
         self.peek(count)
         return self.read_some(count)

@@ -66,20 +66,18 @@ def _segments(recording: Recording, headers: ByteSource, first: _Header) -> Iter
         headers.skip(header.length)
         # The sink's times lag after other tags, so only a step ahead of the count is a gap.
         elapsed = header.time[0] - anchor[0] + header.time[1] - anchor[1]
-        lost = elapsed * first.rate - (recording.samples_read - anchor_sample)
-        if is_gap := recording.samples_read > 0 and 1 + _TIME_JITTER_S * first.rate < lost < 2**62:
+        lost = elapsed * header.rate - (recording.samples_read - anchor_sample)
+        if is_gap := recording.samples_read > 0 and 1 + _TIME_JITTER_S * header.rate < lost < 2**62:
             anchor, anchor_sample = header.time, recording.samples_read
         elif not recording.samples_read:
             anchor = header.time
         is_open = not header.data_bytes and not is_file_meta(headers)
-        yield Segment(None if is_open else header.data_bytes, 0, round(lost) if is_gap else 0)
+        size = None if is_open else header.data_bytes
+        yield Segment(size, 0, round(lost) if is_gap else 0, header.frequency, header.rate)
         if not (following := _peek_header(headers)):
             break
-        if (following.rate, following.frequency) != (header.rate, header.frequency):
-            recording.notices.append(
-                f"{recording.name} changes its rate or frequency at sample "
-                f"{recording.samples_read:,}; all of it is decoded with the first"
-            )
+        if following.rate != header.rate:
+            anchor, anchor_sample = following.time, recording.samples_read
         header = following
     if recording.source.peek(1):
         recording.notices.append(

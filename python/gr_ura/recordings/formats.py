@@ -69,5 +69,10 @@ def pair_of(path: Path) -> tuple[Path, Path]:
     return meta, data
 
 
+def files_of(name: str) -> tuple[Path, ...]:
+    """The files that a recording of this name is written to."""
+    return pair_of(Path(name)) if container_of(name) == "sigmf" else (Path(name),)
+
+
 def _sample_type(name: str) -> SampleType | None:
     return _RAW.get(name) or SampleType.from_datatype(name.replace("cs", "ci"))

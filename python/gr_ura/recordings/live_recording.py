@@ -6,6 +6,7 @@ are written on a thread of the recording's own, so that a slow disk never holds 
 
 import bisect
 import json
+import os
 import shutil
 import threading
 import time
@@ -15,7 +16,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
@@ -66,6 +67,16 @@ class RecordingPlace:
         self.meta_path, self.data_path = pair_of(Path(name))
         for path in (self.meta_path, self.data_path):
             check_output(path, inputs)
+        self._require_free()
+
+    def claim(self) -> IO[bytes]:
+        """Create the data file. Opening a radio takes time, in which the name may be taken."""
+        self._require_free()
+        path = Path(os.path.realpath(self.data_path))
+        return path.open("wb" if path.exists() and not path.is_file() else "xb", buffering=0)
+
+    def _require_free(self) -> None:
+        for path in (self.meta_path, self.data_path):
             if path.is_file():
                 raise UraError(
                     f"{path} exists, and a reception cannot be repeated; name a new file"
@@ -114,8 +125,14 @@ class LiveRecording:
         self._lines: list[tuple[int, bytes]] = []  # annotations as JSON, in order of their start
         self._saved: tuple[bytes, int] = (b"", 0)
 
-        self._save()
-        self._data = place.data_path.open("wb", buffering=0)
+        self._data = place.claim()
+        try:
+            self._save()
+        except BaseException:
+            self._data.close()
+            if place.data_path.is_file():
+                place.data_path.unlink()
+            raise
         self._writer = threading.Thread(target=self._write, name="ura_recording", daemon=True)
         self._writer.start()
 

@@ -1,10 +1,16 @@
-"""Output files that appear whole or not at all, and never in the place of an input."""
+"""Output files that appear whole or not at all, and replace nothing that cannot be made again.
+
+Raw samples have no room for a signature, and one in a picture or table would survive editing. So
+a file that can be made again is sealed: the fraction of a second in its modification time is set
+to a checksum of its size and that second. Any later write breaks the seal.
+"""
 
 import errno
 import os
 import secrets
 import shutil
 import stat
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -33,6 +39,34 @@ def check_output(path: Path, inputs: Iterable[Input] = (), size: int = 0) -> Non
         raise DiskError(
             f"{path} would take {size / 1e9:,.2f} GB, and {free / 1e9:,.2f} GB are free"
         )
+
+
+def is_vacant(path: Path) -> bool:
+    """Whether the name holds nothing to lose: no file, an empty one, a pipe or a device."""
+    return not (path.is_file() and path.stat().st_size)
+
+
+def require_replaceable(path: Path) -> None:
+    """Refuse to replace any file but a sealed one."""
+    if not is_vacant(path) and (status := path.stat()).st_mtime_ns != _sealed_time(status):
+        raise would_lose(path, "is not as gr-ura wrote it")
+
+
+def would_lose(path: Path, reason: str) -> UraError:
+    return UraError(f"{path} exists and {reason}; choose another name, or delete it first")
+
+
+@contextmanager
+def reproducible(path: Path) -> Iterator[IO[bytes]]:
+    """As `replacing`, for what can be made again: it is sealed, and replaces only what is."""
+    with replacing(path) as file:
+        yield file
+        file.flush()
+        require_replaceable(path)  # another program may have taken the name during the work
+        if not _is_stream(path):
+            status = os.fstat(file.fileno())
+            with suppress(PermissionError):  # on some shared drives; the file is then unsealed
+                os.utime(file.fileno(), ns=(status.st_atime_ns, _sealed_time(status)))
 
 
 @contextmanager
@@ -64,6 +98,13 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 def cannot_write(name: object, error: OSError) -> UraError:
     kind = DiskError if error.errno in _DISK_FAULTS else UraError
     return kind(f"cannot write {name}: {error.strerror or error}")
+
+
+def _sealed_time(status: os.stat_result) -> int:
+    """In nanoseconds, and in NTFS's steps of 100. It is never a whole second, as on FAT."""
+    second = status.st_mtime_ns // 10**9
+    checksum = zlib.crc32(f"{second} {status.st_size}".encode())
+    return second * 10**9 + 100 * (1 + checksum % (10**7 - 1))
 
 
 def _is_stream(path: Path) -> bool:

@@ -11,30 +11,40 @@ from gr_ura.errors import UraError
 from gr_ura.recordings import compression, file_meta, sdrangel, sigmf_reader, wav
 from gr_ura.recordings.byte_source import ByteSource, standard_input
 from gr_ura.recordings.contents import GLANCE_BYTES, other_contents
-from gr_ura.recordings.formats import DATA, META, STANDARD_STREAM, choose_format, container_of
+from gr_ura.recordings.formats import (
+    DATA,
+    META,
+    STANDARD_STREAM,
+    choose_format,
+    container_of,
+    pair_of,
+)
 from gr_ura.recordings.names import facts_in_name
 from gr_ura.recordings.recording import Recording
 from gr_ura.recordings.sample_types import CS8, CU8, SampleType
 
 
 @contextmanager
-def open_recording(name: str, format_option: str | None = None) -> Iterator[Recording]:
+def open_recording(
+    name: str, format_option: str | None = None, skip_bytes: int = 0
+) -> Iterator[Recording]:
     """`name` is a file, a SigMF recording without its extension, or "-" for standard input."""
     with ExitStack() as stack:
         name = _find(name)
         inner = compression.inner_name(name)
         container = container_of(name) or container_of(inner)
         given = None if format_option is None else choose_format(inner, format_option).sample_type
-        if container == "sigmf" and not (given and inner.lower().endswith(DATA)):
-            if inner != name:
-                raise compression.unpack_first(name, "a compressed part of a SigMF recording")
-            recording = sigmf_reader.read_pair(Path(name), stack)
-        elif container == "archive":
-            recording = sigmf_reader.read_archive(Path(name), stack)
+        if container == "archive":
+            recording = sigmf_reader.read_archive(Path(name), given, stack)
+        elif container == "sigmf":
+            recording = _read_pair(name, given, stack)
         else:
             recording = _read_plain(name, format_option, given, stack)
-        if given:
-            _impose_type(recording, given, is_strict=bool(container))
+            if given:
+                _impose_type(recording, given, is_strict=bool(container))
+        if skip_bytes and not recording.is_raw:
+            raise UraError(f"{recording.name} says where its samples begin; leave out --skip-bytes")
+        recording.source.skip(skip_bytes)
         _check_signedness(recording)
         yield recording
 
@@ -50,6 +60,22 @@ def _find(name: str) -> str:
         raise UraError(f"{name or repr(name)} is a directory, not a recording")
     samples = name.removesuffix(file_meta.DETACHED)
     return samples if Path(samples).is_file() else name
+
+
+def _read_pair(name: str, given: SampleType | None, stack: ExitStack) -> Recording:
+    """The data file with --format opens even if its metadata is missing or damaged."""
+    inner = compression.inner_name(name)
+    try:
+        if inner != name:
+            raise compression.unpack_first(name, "a compressed part of a SigMF recording")
+        return sigmf_reader.read_pair(Path(name), given, stack)
+    except UraError as error:
+        if not (given and inner.lower().endswith(DATA)):
+            raise
+        recording = _read_plain(name, str(given), given, stack)
+        if inner == name and pair_of(Path(name))[0].exists():
+            recording.notices.append(f"{name} is read without its metadata: {error}")
+        return recording
 
 
 def _read_plain(
@@ -94,7 +120,7 @@ def _read_headerless(
     name: str, source: ByteSource, inner: str, option: str | None, named_type: SampleType | None
 ) -> Recording:
     if named_type and option is None and inner.endswith(".raw"):
-        return Recording(name, source, named_type)
+        return Recording(name, source, named_type, is_raw=True)
     try:
         form = choose_format(inner, option)
         if form.container == "wav" or not form.sample_type:
@@ -106,7 +132,7 @@ def _read_headerless(
         if contents := other_contents(source.peek(GLANCE_BYTES)):
             raise UraError(f"{name} holds no samples: it is {contents}") from None
         raise
-    return Recording(name, source, form.sample_type)
+    return Recording(name, source, form.sample_type, is_raw=True)
 
 
 def _impose_type(recording: Recording, given: SampleType, is_strict: bool) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,16 +24,27 @@ class Segment(NamedTuple):
     size: int | None = None  # in bytes; None runs to the end
     header: int = 0  # bytes before it that are not samples
     lost: int = 0  # samples that were dropped before it
+    frequency: float | None = None  # None for these two means no change
+    samp_rate: float | None = None
 
 
 class Chunk(NamedTuple):
     samples: Array  # complex64 (channels, samples)
     lost: int  # samples that were dropped just before these
+    frequency: float | None  # of the centre
+    samp_rate: float | None
+    data: bytes  # the samples as they are stored
 
 
 def swap_iq(samples: Array) -> Array:
     rails = np.ascontiguousarray(samples).view(np.float32).reshape(*samples.shape, 2)
     return rails[..., ::-1].copy().view(np.complex64)[..., 0]
+
+
+def radio_hz(frequency: float | None) -> float | None:
+    """A centre frequency, if it is a radio's."""
+    low, high = _CARRIERS_HZ
+    return frequency if low <= (frequency or 0) <= high else None
 
 
 @dataclass
@@ -43,7 +54,7 @@ class Recording:
     sample_type: SampleType
     channels: int = 1
     samp_rate: float | None = None
-    frequency: float | None = None  # of the centre, in hertz
+    frequency: float | None = None  # of the centre, in hertz; this and the rate are the first
     segments: Iterable[Segment] = (Segment(),)
     sha512: str | None = None
     data_path: Path | None = None  # None for a stream or an archive
@@ -57,6 +68,10 @@ class Recording:
     fits_sigmf: bool = True  # SigMF metadata could point at this file as it is
     learnt_from: dict[str, str] = field(default_factory=dict)  # for "samp_rate" and "frequency"
     head: bytes = b""  # the first bytes, once `chunks` has begun
+    is_raw: bool = False  # nothing but its name or --format says how its samples are stored
+    centres: list[float] = field(default_factory=list)  # all frequencies, if they are listed ahead
+    # How many of the next bytes, up to a number, may be samples. 0 cuts a segment short.
+    sample_bytes_ahead: Callable[[int], int] = int
 
     @property
     def header(self) -> dict[str, Any]:
@@ -65,9 +80,7 @@ class Recording:
 
     @property
     def tuned_hz(self) -> float | None:
-        """The centre frequency, if it is a radio's."""
-        low, high = _CARRIERS_HZ
-        return self.frequency if low <= (self.frequency or 0) <= high else None
+        return radio_hz(self.frequency)
 
     def learn(self, origin: str, samp_rate: float | None, frequency: float | None) -> None:
         """Take what is not known yet from a source such as "its name"."""
@@ -80,18 +93,22 @@ class Recording:
         """All whole samples, once. Damage that leaves some of them is told in `notices`."""
         digest = hashlib.sha512()
         self.source.on_bytes = digest.update if self.sha512 else None
-        damage, lost = None, 0
+        damage, lost, frequency, rate = None, 0, self.frequency, self.samp_rate
         self.head = self.source.peek(GLANCE_BYTES)
         for segment in self.segments:
             lost += segment.lost
+            frequency = frequency if segment.frequency is None else segment.frequency
+            rate = segment.samp_rate or rate
             has_header = self.source.skip(segment.header)
             opening = self.source.position
-            for samples in self._read(segment.size):
+            for data in self._read(segment.size):
+                samples = self.sample_type.to_samples(data, self.channels)
+                samples = samples if self.scale == 1 else samples * np.float32(self.scale)
                 self.samples_read += samples.shape[1]
-                yield Chunk(samples, lost)
+                yield Chunk(samples, lost, frequency, rate, data)
                 lost = 0
-            damage = self._damage(segment, has_header, self.source.position - opening)
-            if damage:
+            damage = damage or self._damage(segment, has_header, self.source.position - opening)
+            if damage and not self.source.peek(1):
                 break
         if self.sha512 and not damage:
             self.source.skip(sys.maxsize)
@@ -109,14 +126,13 @@ class Recording:
     def frame_bytes(self) -> int:
         return self.sample_type.size * self.channels
 
-    def _read(self, size: int | None) -> Iterator[Array]:
+    def _read(self, size: int | None) -> Iterator[bytes]:
         remaining, held = sys.maxsize if size is None else size, b""
-        while data := self.source.read_some(min(remaining, BLOCK_BYTES)):
+        while data := self.source.read_some(self.sample_bytes_ahead(min(remaining, BLOCK_BYTES))):
             remaining -= len(data)
             held += data
             if whole := len(held) - len(held) % self.frame_bytes:
-                samples = self.sample_type.to_samples(held[:whole], self.channels)
-                yield samples if self.scale == 1 else samples * np.float32(self.scale)
+                yield held[:whole]
                 held = held[whole:]
 
     def _damage(self, segment: Segment, has_header: bool, size: int) -> str | None:

@@ -57,21 +57,20 @@ class Metadata:
         except UraError as error:
             raise self.fault(owner, key, error) from None
 
+    @property
+    def datatype(self) -> str:
+        return str(self.header.get("core:datatype", "")).strip().lower()
+
     def sample_type(self) -> SampleType:
-        key = "core:datatype"
+        key, datatype = "core:datatype", self.datatype
         if key not in self.header:
             raise UraError(f'{self.name}: add {key}, such as "cf32_le", to "global"')
-        datatype = str(self.header[key]).strip().lower()
         if sample_type := SampleType.from_datatype(datatype):
             return sample_type
         problem = f"{key} {datatype[:40]!r} is not a SigMF datatype such as cf32_le, ci16_le or cu8"
         if datatype.startswith("r") and (paired := SampleType.from_datatype("c" + datatype[1:])):
             problem = f"{key} {datatype} is real-valued, and gr-ura needs complex samples"
-            if self.header.get("core:num_channels") == 2:
-                problem += (
-                    "; if the two channels are I and Q, decode the .sigmf-data file with "
-                    f"--format {paired}"
-                )
+            problem += f"; if its values are I and Q in turn, pass --format {paired}"
         raise self.fault(self.header, key, problem)
 
     def departure_from_schema(self) -> str | None:

@@ -20,6 +20,7 @@ from gr_ura.profile.profile import MAX_ANTENNAS
 from gr_ura.recordings.byte_source import READ_ERRORS, ByteSource
 from gr_ura.recordings.formats import DATA, META, pair_of
 from gr_ura.recordings.recording import Recording, Segment
+from gr_ura.recordings.sample_types import SampleType
 from gr_ura.recordings.sigmf_metadata import Metadata
 
 _MOST_MEMBERS = 10_000
@@ -32,7 +33,7 @@ def read_metadata(path: Path) -> Metadata:
         return Metadata(str(path), ByteSource(file))
 
 
-def read_pair(path: Path, stack: ExitStack) -> Recording:
+def read_pair(path: Path, given: SampleType | None, stack: ExitStack) -> Recording:
     meta_path, data_path = pair_of(path)
     if not meta_path.exists():
         raise UraError(f"{meta_path} is missing; pass --format to read {path.name} without it")
@@ -45,12 +46,12 @@ def read_pair(path: Path, stack: ExitStack) -> Recording:
         alone = " (core:metadata_only is set)" if metadata.header.get("core:metadata_only") else ""
         raise UraError(f"{data_path}, which holds the samples of {meta_path}, is missing{alone}")
     source = ByteSource(stack.enter_context(data_path.open("rb")))
-    recording = _describe(str(data_path), metadata, source)
+    recording = _describe(str(data_path), metadata, source, given)
     recording.meta_path, recording.data_path = meta_path, data_path
     return recording
 
 
-def read_archive(path: Path, stack: ExitStack) -> Recording:
+def read_archive(path: Path, given: SampleType | None, stack: ExitStack) -> Recording:
     file = stack.enter_context(path.open("rb"))
     if not (head := file.peek(2)):
         raise UraError(f"{path} is empty")
@@ -63,7 +64,7 @@ def read_archive(path: Path, stack: ExitStack) -> Recording:
         names = [str(beside.with_name(_dataset(metadata) or "-")), str(beside.with_suffix(DATA))]
         if not (present := [name for name in names if name in members]):
             raise UraError(f"{path} is truncated or incomplete: it holds no {names[1]}")
-        return _describe(str(path), metadata, members[present[0]]())
+        return _describe(str(path), metadata, members[present[0]](), given)
     except UraError:
         raise
     except _ARCHIVE_ERRORS as error:
@@ -83,6 +84,7 @@ def _only_metadata(path: Path, members: _Members) -> str:
 
 def _tar_members(file: Any, stack: ExitStack) -> _Members:
     archive = stack.enter_context(tarfile.open(fileobj=file))  # noqa: SIM115
+    archive.ignore_zeros = True  # or the second of two joined archives would go unseen
 
     def open_member(member: tarfile.TarInfo) -> ByteSource:
         # Not through extractfile, which drops what it has read when the archive ends early.
@@ -91,10 +93,15 @@ def _tar_members(file: Any, stack: ExitStack) -> _Members:
         return ByteSource(stream, max(0, member.size))
 
     members: _Members = {}
+    is_joined = False
     with suppress(*_ARCHIVE_ERRORS):  # the members before a cut are still good
         for _, member in zip(range(_MOST_MEMBERS), archive, strict=False):
             if member.isfile():
-                members[str(PurePosixPath(member.name))] = partial(open_member, member)
+                name = str(PurePosixPath(member.name))
+                is_joined |= name in members and name.endswith(DATA)
+                members[name] = partial(open_member, member)
+    if is_joined:
+        raise UraError(f"{file.name} holds two joined recordings of one name; decode each alone")
     return members
 
 
@@ -119,28 +126,32 @@ def _dataset(metadata: Metadata) -> str | None:
     raise metadata.fault(metadata.header, key, f"{key} must name a file beside the metadata")
 
 
-def _describe(name: str, metadata: Metadata, source: ByteSource) -> Recording:
+def _describe(
+    name: str, metadata: Metadata, source: ByteSource, given: SampleType | None
+) -> Recording:
+    """A type that is given takes the place of core:datatype, whatever that says."""
     header = metadata.header
+    channels = metadata.integer(header, "core:num_channels", 1, 1, MAX_ANTENNAS)
+    if metadata.datatype.startswith("r"):  # I and Q, saved as two real channels or as one
+        channels = max(1, channels // 2)
     recording = Recording(
         name,
         source,
-        metadata.sample_type(),
-        channels=metadata.integer(header, "core:num_channels", 1, 1, MAX_ANTENNAS),
+        given or metadata.sample_type(),
+        channels,
         samp_rate=metadata.number(header, "core:sample_rate", 0, 1e12) or None,
         metadata=metadata.table,
     )
+    if given and metadata.datatype and given != SampleType.from_datatype(metadata.datatype):
+        says = f"{name} says that it holds {metadata.datatype[:40]!r}"
+        recording.notices.append(f"{says}; reading {given} as asked")
     checksum = str(header.get("core:sha512")).strip().lower()
     if len(checksum) == 2 * hashlib.sha512().digest_size:
         recording.sha512 = checksum
-    tunings = [metadata.number(each, "core:frequency", -1e12, 1e12) for each in metadata.captures]
-    if frequencies := [each for each in tunings if each is not None]:
-        recording.frequency = frequencies[0]
-    if len(set(frequencies)) > 1:
-        recording.notices.append(
-            f"{name} was retuned between captures; all are decoded as if at "
-            f"{frequencies[0] / 1e6:g} MHz"
-        )
-    recording.segments = _segments(recording, metadata)
+    recording.segments = segments = _segments(recording, metadata)
+    centres = (each.frequency for each in segments if each.frequency is not None)
+    recording.centres = list(dict.fromkeys(centres))
+    recording.frequency = next(iter(recording.centres), None)
     if departure := metadata.departure_from_schema():
         recording.notices.append(departure)
     return recording
@@ -168,7 +179,8 @@ def _segments(recording: Recording, metadata: Metadata) -> list[Segment]:
                 f"core:global_index goes back at sample {start:,}; times run on as if it did not"
             )
         header = metadata.integer(capture, "core:header_bytes", 0)
-        segments.append(Segment(None, header, max(0, lost)))
+        frequency = metadata.number(capture, "core:frequency", -1e12, 1e12)
+        segments.append(Segment(None, header, max(0, lost), frequency))
         previous, ahead, consumed = start, lead, consumed + size + header
 
     trailer = metadata.integer(metadata.header, "core:trailing_bytes", 0)

@@ -6,7 +6,7 @@ import sys
 import tarfile
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -17,16 +17,30 @@ from gr_ura.errors import UraError
 from gr_ura.recordings.annotations import (
     Annotations,
     describe_origin,
+    is_as_written,
     new_metadata,
     write_metadata,
 )
-from gr_ura.recordings.formats import DATA, META, STANDARD_STREAM, choose_format, pair_of
-from gr_ura.recordings.outputs import Input, check_output, replacing
+from gr_ura.recordings.byte_source import BLOCK_BYTES
+from gr_ura.recordings.formats import DATA, META, STANDARD_STREAM, choose_format, files_of, pair_of
+from gr_ura.recordings.outputs import (
+    Input,
+    check_output,
+    is_vacant,
+    replacing,
+    reproducible,
+    require_replaceable,
+    would_lose,
+)
 from gr_ura.recordings.sample_types import CF32, CS16
 from gr_ura.recordings.sigmf_metadata import Table
+from gr_ura.recordings.sigmf_reader import read_metadata
 from gr_ura.recordings.wav import wav_header
 
 INTEGER_PEAK = 0.9  # of full scale: the largest I or Q in a file of integers
+# All that we put in the global object and in the capture of a computed recording.
+_OUR_CORE_KEYS = {"datatype", "extensions", "num_channels", "offset", "recorder", "sample_rate"}
+_OUR_CORE_KEYS |= {"sha512", "version", "sample_start", "frequency"}
 
 
 class RecordingWriter:
@@ -59,8 +73,9 @@ class RecordingWriter:
             wav_header(self.sample_type, samp_rate, None, 0)
         if self._path:
             inputs = list(inputs)
-            for path in pair_of(self._path) if self._container == "sigmf" else [self._path]:
+            for path in files_of(name):
                 check_output(path, inputs, self._most_bytes)
+            self._require_replaceable()
         elif sys.stdout.isatty():
             raise UraError("standard output is a terminal; pipe the samples on, or name a file")
 
@@ -91,6 +106,7 @@ class RecordingWriter:
                 self._write_samples(data, stream)
                 write_metadata(meta, self._metadata(annotations))
                 meta.flush()  # a full disk must show before the data takes its name
+                self._require_replaceable()  # the name may have been taken during the work
             return
         with self._open() as file:
             if self._container == "archive":
@@ -104,10 +120,17 @@ class RecordingWriter:
             else:
                 self._write_samples(file, stream)
 
+    def _require_replaceable(self) -> None:
+        taken = [path for path in files_of(self.name) if not is_vacant(path)]
+        if self._container != "sigmf":
+            require_replaceable(Path(self.name))
+        elif taken and not _is_computed(self.name):
+            raise would_lose(taken[0], "holds more than encode or simulate could make again")
+
     @contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
         if self._path:
-            with replacing(self._path) as file:
+            with reproducible(self._path) as file:
                 yield file
         else:
             yield sys.stdout.buffer
@@ -150,3 +173,32 @@ class RecordingWriter:
         file.write(bytes(-text.tell() % tarfile.BLOCKSIZE + 2 * tarfile.BLOCKSIZE))
         file.seek(0)
         file.write(header(DATA, size))
+
+
+def _is_computed(name: str) -> bool:
+    """Whether a SigMF pair has our own samples, and no field or annotation of anyone else's.
+
+    This goes by the contents and not by a seal, so that the pair may be annotated and copied.
+    """
+    meta_path, data_path = pair_of(Path(name))
+    with suppress(UraError, FileNotFoundError):
+        table = read_metadata(meta_path).table
+        fields = [key for each in [table["global"], *(table.get("captures") or [])] for key in each]
+        if not (
+            {"ura:scale", "core:sha512"} <= set(fields)
+            and all(
+                k.startswith("ura:") or k.removeprefix("core:") in _OUR_CORE_KEYS for k in fields
+            )
+            and all(map(is_as_written, table.get("annotations") or []))
+        ):
+            return False
+        return is_vacant(data_path) or _sha512(data_path) == table["global"]["core:sha512"]
+    return False
+
+
+def _sha512(path: Path) -> str:
+    digest = hashlib.sha512()
+    with path.open("rb") as file:
+        while block := file.read(BLOCK_BYTES):
+            digest.update(block)
+    return digest.hexdigest()

@@ -82,6 +82,8 @@ def make_figure(
     if at is not None:
         places = _places(chosen, at, only is not None, figure.name)
     old = read_table(table, _COORDINATES) if table.exists() or not chosen else []
+    if not table.exists():
+        plot.require_free(stem, formats)
     redone = {(curve.name, x) for curve, x in places}
     rows = [
         row

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gr_ura.errors import require_choice
-from gr_ura.recordings.outputs import replacing
+from gr_ura.recordings.outputs import replacing, require_replaceable
 from gr_ura.simulate.lab.styles import styles
 
 FORMATS = ("png", "svg", "pdf")
@@ -68,6 +68,12 @@ def plain(text: object) -> str:
 def check_formats(formats: Sequence[str]) -> None:
     for suffix in formats:
         require_choice("a picture's format", suffix, FORMATS)
+
+
+def require_free(stem: Path, formats: Sequence[str]) -> None:
+    """For a run that has left nothing in this directory yet."""
+    for suffix in formats:
+        require_replaceable(stem.with_name(f"{stem.name}.{suffix}"))
 
 
 def draw(stem: Path, formats: Sequence[str], axes: Axes, series: Sequence[Series]) -> list[Path]:

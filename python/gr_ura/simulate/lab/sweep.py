@@ -11,7 +11,7 @@ from typing import Any
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError, unknown_name
 from gr_ura.profile import Profile, profile_to_toml
-from gr_ura.recordings.outputs import replacing
+from gr_ura.recordings.outputs import reproducible, require_replaceable
 from gr_ura.simulate.lab import effects, growth, parameters, plot, sweep_plot
 from gr_ura.simulate.lab import optimise as tuning
 from gr_ura.simulate.lab.jobs import Plan, Row
@@ -83,6 +83,10 @@ def sweep(
     scenarios = [parameters.vary(scenario, values, told) for values in grid]
     varied = [name for name, values in axes.items() if len(values) > 1]
     plot.check_formats(formats)
+    if journal and not journal.exists():  # then what has our outputs' names is someone else's
+        plot.require_free(journal.with_name("results"), formats)
+        for path in journal.parent.glob("optimised*.toml") if ranges else ():
+            require_replaceable(path)
     if search:
         search.check(effort)
     if told and not any(each.is_told for each in scenarios):
@@ -131,8 +135,10 @@ def sweep(
     ]
     if folder is not None:
         for profile in filter(None, (profile for _, profile in outcomes)):
-            with replacing(folder / f"{profile.name}.toml") as file:
-                file.write(profile_to_toml(profile).encode())
+            path, text = folder / f"{profile.name}.toml", profile_to_toml(profile).encode()
+            if not (path.is_file() and path.read_bytes() == text):
+                with reproducible(path) as file:
+                    file.write(text)
         write_table(folder / "results.csv", rows)
         sweep_plot.draw(folder / "results", formats, rows, varied, scenarios[0], search, overlays)
     return rows

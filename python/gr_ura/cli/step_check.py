@@ -1,0 +1,90 @@
+"""Noticing a raw stream that is out of step, although some of it decodes.
+
+With each Q taken for an I, the spectrum is mirrored and one rail lags by a sample. Strong packets
+survive that, at false offsets. So the first packet's waveform is matched against other pairings.
+"""
+
+from collections import deque
+
+import numpy as np
+from scipy import fft
+
+from gr_ura.arrays import Array
+from gr_ura.profile import Profile
+from gr_ura.receive.results import Packet
+from gr_ura.recordings.layout import Layout, alignments, likelier_layouts
+from gr_ura.recordings.recording import Recording, swap_iq
+from gr_ura.transmit.packet import modulate
+
+_KEPT_DURATIONS = 10  # a packet comes at most about 7 durations after its start
+_MOST_KEPT_BYTES = 64 << 20
+_LAGS = np.arange(-3, 4) / 4  # in symbols: a wrong pairing moves the start by less than one
+# In power. A mirrored radio-short packet matches a third as well as the packet itself.
+_CLEARLY_BETTER = 1.5
+_AS_GOOD = 0.9  # at many samples a symbol, the lag of one rail costs next to nothing
+
+
+class StepCheck:
+    def __init__(
+        self, recording: Recording, profile: Profile, rate: float | None, swaps_iq: bool, skip: int
+    ) -> None:
+        self._recording, self._profile, self._rate = recording, profile, rate
+        self._swaps_iq, self._skip = swaps_iq, skip
+        wanted = _KEPT_DURATIONS * profile.duration_samples(rate) * recording.frame_bytes
+        self._most_bytes = min(wanted, _MOST_KEPT_BYTES)
+        self._kept: deque[bytes] = deque()
+        self._first = self._stop = 0  # the stream's bytes that are kept
+
+    def add(self, data: bytes) -> None:
+        if self._recording.is_raw and self._profile.supports("carrier"):
+            while self._kept and self._stop - self._first - len(self._kept[0]) > self._most_bytes:
+                self._first += len(self._kept.popleft())
+            self._kept.append(data)
+            self._stop += len(data)
+
+    def notices(self, packets: list[Packet]) -> list[str]:
+        """Call it once, with the first packets."""
+        recording, packet = self._recording, max(packets, key=lambda each: each.ebn0_db)
+        profile, kind = self._profile, recording.sample_type
+        per_symbol = profile.samples_per_symbol(self._rate)
+        first = round(packet.start - per_symbol) * kind.size - self._first
+        length = round((profile.packet_length + 2) * per_symbol) * kind.size
+        data = b"".join(self._kept)[max(0, first) : first + length + kind.size]
+        self._kept.clear()
+        if first < 0 or len(data) < length // 2:
+            return []
+        waveform = modulate(profile, packet.payload, self._rate)
+        leads = np.rint((profile.lead_symbols - 1 + _LAGS) * per_symbol).astype(int)
+
+        def match(samples: Array) -> float:
+            return max(_match(samples[0], waveform[lead:]) for lead in leads)
+
+        asked = Layout(kind)
+        if likelier := likelier_layouts(data, kind, alignments(kind)):
+            pairings = (likelier[0], likelier[0].next_value())
+            return [self._notice(max(pairings, key=lambda each: match(each.to_samples(data))))]
+        straight = asked.to_samples(data)
+        read, other = (swap_iq(straight), straight)[:: 1 if self._swaps_iq else -1]
+        stepped = match(asked.next_value().to_samples(data))
+        if stepped <= _CLEARLY_BETTER * match(read) or stepped < _AS_GOOD * (
+            swapped := match(other)
+        ):
+            return []
+        return [self._notice(asked.next_value(), may_be_swapped=swapped > _AS_GOOD * stepped)]
+
+    def _notice(self, right: Layout, may_be_swapped: bool = False) -> str:
+        doubt = ", or has I and Q in the other order" * may_be_swapped
+        return (
+            f"{self._recording.name} is out of step{doubt}: it seems to begin inside a sample, so "
+            f"packets are lost and offsets are false; pass --skip-bytes "
+            f"{right.skip_option(self._skip)}{', without --swap-iq' * self._swaps_iq}"
+        )
+
+
+def _match(samples: Array, waveform: Array) -> float:
+    """The power of their correlation, at the frequency offset where it is highest."""
+    count = min(len(samples), len(waveform))
+    with np.errstate(all="ignore"):
+        product = np.nan_to_num(samples[:count] * waveform[:count].conj(), posinf=0, neginf=0)
+        # Without padding, an offset between two bins would lose up to 3.9 dB.
+        return float(abs(fft.fft(product, fft.next_fast_len(2 * count))).max()) ** 2

@@ -1,0 +1,60 @@
+"""The profile inside a SigMF recording. It is a stranger's data, and is checked as such."""
+
+from itertools import chain
+
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile, load_profile
+from gr_ura.profile.files import profile_from_table, profile_to_table
+from gr_ura.profile.schemes import built_in_schemes, scheme_of
+from gr_ura.recordings.sigmf_metadata import Table
+
+PROFILE_FIELDS = "ura:profile_fields"
+_LONGEST_NAME = 100
+# Limits on a profile that nobody asked for, over the largest preset of its scheme.
+_MOST_CODEBOOK_RATIO = 4
+_MOST_DURATION_SAMPLES = 1 << 21  # on all antennas together; `radio` reaches it at 26 MS/s
+
+
+def describe_profile(profile: Profile) -> Table:
+    """As global fields. A subclass is code, which no file holds, so it is only named."""
+    names = {"ura:profile": profile.name, "ura:fingerprint": profile.fingerprint}
+    return names if profile.subclass_name else names | {PROFILE_FIELDS: profile_to_table(profile)}
+
+
+def carried_profile(header: Table) -> Profile | None:
+    """From a recording's global fields. Those of version 0.1.0 can only point to a preset."""
+    if PROFILE_FIELDS not in header:
+        return _named_preset(header)
+    if not isinstance(fields := header[PROFILE_FIELDS], dict):
+        raise UraError(f"{PROFILE_FIELDS} must be an object")
+    profile = profile_from_table(dict(fields), "recorded")
+    # The name is printed, so it must not hold a terminal's control codes.
+    name = "".join(each if each.isprintable() else "?" for each in profile.name[:_LONGEST_NAME])
+    return profile.replace(name=name)
+
+
+def excess_of(profile: Profile, samp_rate: float | None, antennas: int) -> str | None:
+    """Why a receiver for this profile might take minutes or gigabytes, if it might."""
+    presets = map(load_profile, scheme_of(profile).preset_files())
+    alike = [each for each in presets if each.has_pulse == profile.has_pulse] or [profile]
+    ratio = _codebook_size(profile) / max(map(_codebook_size, alike))
+    if ratio > _MOST_CODEBOOK_RATIO:
+        return f"its codebook is {ratio:,.0f} times as large as that of any preset of its kind"
+    if (samples := antennas * profile.duration_samples(samp_rate)) > _MOST_DURATION_SAMPLES:
+        return f"one packet takes {samples:,} samples"
+    return None
+
+
+def _codebook_size(profile: Profile) -> int:
+    return profile.index_count * profile.packet_length
+
+
+def _named_preset(header: Table) -> Profile | None:
+    """The preset with the recording's fingerprint, or else the one that --set had changed."""
+    if "ura:fingerprint" not in header:
+        return None
+    names = [name for scheme in built_in_schemes().values() for name in scheme.preset_files()]
+    named = [load_profile(name) for name in names if name == header.get("ura:profile")]
+    presets = chain(named, map(load_profile, sorted(names)))
+    matching = (each for each in presets if each.fingerprint == header["ura:fingerprint"])
+    return next(chain(matching, named), None)
