@@ -63,6 +63,7 @@ def shape_pulses(
         samples,
         np.ascontiguousarray(symbols, np.complex64),
         _pulse_table(profile.pulse_rolloff),
+        PULSE_HALF_SPAN,
         delay + PULSE_HALF_SPAN * nominal,
         spacing,
         2 * np.pi * oscillator.offset_hz / rate,
@@ -76,6 +77,7 @@ def _add_pulses(
     samples: Array,
     symbols: Array,
     table: Array,
+    half_span: int,
     first_centre: float,
     spacing: float,
     frequency: float,
@@ -85,9 +87,9 @@ def _add_pulses(
     for position in range(len(symbols)):
         if symbols[position] == 0:
             continue
-        opening = first_centre + (position - PULSE_HALF_SPAN) * spacing
+        opening = first_centre + (position - half_span) * spacing
         first = max(0, math.ceil(opening))
-        stop = min(len(samples), math.ceil(opening + 2 * PULSE_HALF_SPAN * spacing))
+        stop = min(len(samples), math.ceil(opening + 2 * half_span * spacing))
         elapsed = first - first_centre
         value = symbols[position] * np.exp(1j * elapsed * (frequency + 0.5 * drift * elapsed))
         turn = np.exp(1j * (frequency + drift * elapsed))
