@@ -28,6 +28,11 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'all' if mode == 'burst' else 'none' if spacing else 'part' }
+- id: duty_cycle
+  label: Duty Cycle
+  dtype: real
+  default: '1'
+  hide: ${ 'none' if duty_cycle != 1 else 'all' if mode == 'burst' else 'part' }
 - id: padding
   label: Padding (samples)
   category: Advanced
@@ -57,6 +62,8 @@ asserts:
 - ${ ura._check(vars()) }
 - ${ peak is None or 0 <= peak <= 1 }
 - ${ 0 <= spacing <= 1000000 }
+- ${ 1e-6 <= duty_cycle <= 1 }
+- ${ duty_cycle == 1 or mode != 'burst' }
 - ${ 0 <= padding <= 1e8 }
 
 templates:
@@ -70,6 +77,7 @@ templates:
         spacing=${spacing},
         padding=${padding},
         length_tag=${length_tag},
+        duty_cycle=${duty_cycle},
     )
   callbacks:
   - set_samp_rate(${samp_rate})
@@ -80,8 +88,8 @@ documentation: |-
 
   Input:
       pdus: PDUs of bytes. A short payload is padded with zeros; a long one is rejected and \
-  logged. The metadata may give start, the packet's first sample; otherwise it starts at \
-  once.
+  logged. The metadata may give start, the packet's first sample; otherwise it waits \
+  its turn.
 
   Output:
       out: complex samples, with ura_frame tags if the profile is synchronous.
@@ -97,8 +105,10 @@ documentation: |-
   last packet once the PDU source has ended.
       Peak Level: no packet alone exceeds this, and sums are clipped at 1 and counted. 0 leaves \
   a packet's mean power at 1. None is 0.7 for a profile with a pulse, else 0.
-      Spacing (durations): the least time between packets that have no start. 1 sends them one \
-  after another.
+      Spacing (durations): the least time between the starts of packets that have no start. \
+  Even at 0 they do not overlap.
+      Duty Cycle: the largest share of any hour that packets without a start may fill, such as \
+  0.01 for a radio. They wait, and the block says so. 1 sets no limit.
       Padding (samples): zeros after the last packet, for a filter or a radio that holds samples \
   back.
       Length Tag: the key of a tag that gives each burst's length, if one is wanted.

@@ -73,9 +73,80 @@ def test_clipping_is_counted(fading, caplog):
     assert "lower the peak" in caplog.text
 
 
-def test_spacing_sends_packets_one_after_another(fading):
-    output, _ = transmit(fading, [pdu(payload(k)) for k in range(3)], spacing=1)
-    np.testing.assert_array_equal(output.data, summed(fading, [0, 10_000, 20_000]))
+@pytest.mark.parametrize(("spacing", "step"), [(0, 10_000), (0.5, 10_000), (1.5, 15_000)])
+def test_spacing_only_ever_adds_to_a_packets_length(fading, spacing, step):
+    output, _ = transmit(fading, [pdu(payload(k)) for k in range(3)], spacing=spacing)
+    np.testing.assert_array_equal(output.data, summed(fading, [0, step, 2 * step]))
+
+
+@pytest.mark.parametrize("mode", ["live", "scheduled", "burst"])
+def test_packets_that_are_posted_together_wait_their_turn(mode):
+    profile = ura.profile("radio-short")
+    output, _ = transmit(profile, [pdu(payload(k)) for k in range(12)], mode=mode, peak=0)
+    expected = np.hstack([gr_ura.modulate(profile, payload(k)) for k in range(12)])
+    np.testing.assert_array_equal(output.data, expected)
+
+
+def test_synchronous_packets_without_a_start_take_a_frame_each(framed):
+    output, _ = transmit(framed, [pdu(payload(k)) for k in range(2)])
+    np.testing.assert_allclose(output.data, summed(framed, [0, framed.packet_length]), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("mode", "asked", "starts"),
+    [
+        ("live", [4000, 30_000, None, None], [4000, 30_000, 14_000, 40_000]),
+        ("scheduled", [4000, 30_000, None, None], [4000, 30_000, 40_000, 50_000]),
+        ("live", [4000, 9000, None, None], [4000, 9000, 0, 10_000]),
+        ("scheduled", [4000, 9000, None, None], [4000, 9000, 9000, 19_000]),
+    ],
+)
+def test_they_avoid_packets_with_a_start_unless_those_are_a_crowd(fading, mode, asked, starts):
+    messages = [
+        pdu(payload(k), **{"start": start} if start else {}) for k, start in enumerate(asked)
+    ]
+    output, _ = transmit(fading, messages, mode=mode, chunk=2000)
+    np.testing.assert_allclose(output.data, summed(fading, starts), atol=1e-5)
+
+
+@pytest.mark.parametrize("step", [3000, 10_000])
+def test_late_packets_overlap_no_more_than_they_asked_to(graph, fading, step):
+    block = ura.transmitter(fading)
+    output = graph.samples(block)
+    block._mixer.take(40_000)  # as if the stream had come so far
+    post(block, "pdus", *[pdu(payload(k), start=k * step) for k in range(3)])
+    graph.run()
+    assert block.statistics()["late"] == 3
+    np.testing.assert_allclose(output.data, summed(fading, [0, step, 2 * step]), atol=1e-5)
+
+
+@pytest.mark.parametrize("mode", ["live", "scheduled"])
+def test_a_duty_cycle_makes_packets_wait_and_says_so(fading, caplog, mode):
+    transmit(fading, [pdu(payload(0))], mode=mode, duty_cycle=0.25)
+    assert not caplog.text
+    output, _ = transmit(fading, [pdu(payload(k)) for k in range(3)], mode=mode, duty_cycle=0.25)
+    np.testing.assert_array_equal(output.data, summed(fading, [0, 40_004, 80_008]))
+    assert caplog.text.count("one every 0.32 s, to stay within 25% of any hour") == 1
+
+
+def test_packets_that_still_wait_at_a_stop_are_named(graph, fading, caplog):
+    block = ura.transmitter(fading, duty_cycle=0.001)
+    graph.connect(block, blocks.throttle(8, 1e5), blocks.null_sink(8))
+    post(block, "pdus", *[pdu(payload(k)) for k in range(4)], then_end=False)
+    graph.start()
+    wait_until(lambda: block.statistics()["packets"])
+    graph.stop()
+    graph.wait()
+    assert "still waiting: 3" in caplog.text
+
+
+def test_each_pdu_of_a_multi_user_channel_is_another_devices(graph, fading):
+    channel = ura.multi_user_channel(fading)
+    output = graph.samples(channel)
+    symbols = pmt.init_c32vector(10_000, gr_ura.modulate(fading, b"x").tolist())
+    post(channel, "packets", *[pmt.cons(pmt.PMT_NIL, symbols)] * 3)
+    graph.run()
+    assert len(output.data) == 10_000
 
 
 def test_bursts_have_the_tags_of_uhd(radio):
@@ -183,6 +254,8 @@ def test_a_stage_survives_a_bad_pdu(graph, fading, caplog, kind, port, output, m
         (lambda: ura.transmitter(ura.profile("radio"), 32_000), "sample rate must be from"),
         (lambda: ura.transmitter(ura.profile(), mode="bursty"), "mode must be"),
         (lambda: ura.transmitter(ura.profile(), peak=2), "peak must be"),
+        (lambda: ura.transmitter(ura.profile(), duty_cycle=0), "duty_cycle must be"),
+        (lambda: ura.transmitter(ura.profile(), mode="burst", duty_cycle=0.01), "in burst mode"),
         (lambda: ura.ldpc_encoder(ura.profile()), "needs the Polar Encoder"),
         (lambda: ura.odma_mapper(ura.profile("spreading")), "needs the LDPC Encoder"),
         (lambda: ura.receiver(ura.profile(), antennas=65), "antennas must be"),

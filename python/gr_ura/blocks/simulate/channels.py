@@ -53,6 +53,9 @@ class multi_user_channel(PduStream):
     def _read(self, message: Message) -> tuple[Message, Array]:
         return read_symbols(self._profile, message)
 
+    def _length_and_pace(self, samp_rate: float | None) -> tuple[int, int]:
+        return 0, 0  # each PDU is another device's, so none waits for another
+
     def _waveform(self, packet: Array) -> Array:
         return self._channel.apply(packet, self._channel.draw())
 

@@ -81,9 +81,11 @@ class crowd_source(PacketSource):
         if self._crowd.traffic.position >= self._last_start:
             return self._crowd.tail()
         samples, sent = self._crowd.next_duration()
-        self.log.counts["packets"] += len(sent)
-        if self.is_heard("sent"):
-            for packet in sent:
+        lead = self._profile.lead_symbols * self._profile.samples_per_symbol(self._samp_rate)
+        is_heard = self.is_heard("sent")
+        for packet in sent:
+            self._count_packet(round(packet.start - lead))
+            if is_heard:
                 self._announce(packet)
         return samples
 

@@ -25,14 +25,14 @@ class Allowance:
     def earn(self, stream_s: float) -> None:
         self._seconds = min(_SAVED_UP_S, self._seconds + _BACKLOG_SHARE * stream_s)
 
-    def spend_on(self, step: Callable[[], object]) -> bool:
-        """Take the step if any time is left."""
+    def spend_on(self, step: Callable[[], bool]) -> bool:
+        """Take the step if any time is left. True if it was taken, and found work."""
         if self._seconds <= 0:
             return False
         began = thread_time()
-        step()
+        found_work = step()
         self._seconds -= thread_time() - began
-        return True
+        return found_work
 
 
 class Intake:
@@ -66,5 +66,6 @@ class Intake:
         while self._held and self._allowance.spend_on(self._read_next):
             pass
 
-    def _read_next(self) -> None:
+    def _read_next(self) -> bool:
         self._block.handle(self._port, self._held.popleft(), self._read)
+        return True

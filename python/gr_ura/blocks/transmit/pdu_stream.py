@@ -1,4 +1,4 @@
-"""Turning PDUs into a stream in which overlapping packets add up."""
+"""Turning PDUs into a stream. Packets overlap only if their starts say so."""
 
 import heapq
 import itertools
@@ -14,7 +14,9 @@ from gr_ura.blocks.support.block import WORK_DONE
 from gr_ura.blocks.support.messages import Message, entry, sample_number, to_dict, to_time
 from gr_ura.blocks.transmit.intake import Allowance, Intake
 from gr_ura.blocks.transmit.source import PacketSource
+from gr_ura.blocks.transmit.turns import Turns
 from gr_ura.errors import UraError, require_choice, require_integer, require_number
+from gr_ura.transmit.duty_cycle import least_interval_s
 from gr_ura.transmit.mixer import Mixer
 
 MODES = ("live", "scheduled", "burst")
@@ -27,6 +29,8 @@ _FURTHEST_START = 1_000_000  # packet durations ahead of the stream
 class PduStream(PacketSource):
     """Packets wait in compact form, and become samples when the stream reaches their start."""
 
+    _how_to_go_faster = "duty_cycle sets that limit"
+
     def __init__(
         self,
         antennas: Antennas,
@@ -37,24 +41,29 @@ class PduStream(PacketSource):
         spacing: float = 0.0,
         padding: int = 0,
         length_tag: str = "",
+        duty_cycle: float = 1.0,
     ) -> None:
         require_choice("mode", mode, MODES)
-        spacing = require_number("spacing", spacing, 0, MAX_SPACING)
+        self._spacing = require_number("spacing", spacing, 0, MAX_SPACING)
+        self._duty_cycle = require_number("duty_cycle", duty_cycle, 1e-6, 1)
+        if mode == "burst" and duty_cycle < 1:
+            raise UraError("duty_cycle must be 1 in burst mode, whose stream has no pauses")
         self._padding = require_integer("padding", padding, 0, 10**8)
         if not isinstance(length_tag, str):
             raise UraError(f"length_tag must be text, not {length_tag!r}")
         super().__init__(antennas, samp_rate, peak)
         self._mode, self._length_tag = mode, length_tag
-        self._spacing = spacing
+        self._turns = Turns(*self._length_and_pace(samp_rate))
+        self._is_held = False  # whether the duty cycle made the latest packet wait
         self._mixer = Mixer(antennas.count)
         self._waiting: list[tuple[int, int, Array, tuple[float, float] | None]] = []  # a heap
         # Live packets that go as soon as there is time: those without a start, and late ones.
         self._unscheduled: deque[Array] = deque()
-        self._late: deque[Array] = deque()
+        self._late: deque[tuple[int, Array]] = deque()
         self._shaping = Allowance()
         self._packet_bytes = 1
         self._serials = itertools.count()
-        self._latest_start = self._next_free_start = 0
+        self._latest_start = 0
         self._reported = -self._duration
         self._input_ended = False
         self.log.counts.update(late=0, overflowed=0)
@@ -75,12 +84,25 @@ class PduStream(PacketSource):
     def publisher_ended(self) -> None:
         self._input_ended = True
 
+    def close(self) -> None:
+        if self._backlog:
+            self.log.warn(f"it stops with packets still waiting: {self._backlog:,}", "waiting")
+
     def statistics(self) -> dict[str, Any]:
         return super().statistics() | {"waiting": self._backlog}
 
     @property
     def _backlog(self) -> int:
         return len(self._intake) + len(self._waiting) + len(self._unscheduled) + len(self._late)
+
+    def _length_and_pace(self, samp_rate: float | None) -> tuple[int, int]:
+        profile = self._profile
+        interval_s = least_interval_s(profile, samp_rate, self._duty_cycle)
+        pace = max(
+            round(self._spacing * profile.duration_samples(samp_rate)),
+            math.ceil(interval_s * profile.sample_rate(samp_rate)),
+        )
+        return profile.waveform_samples(samp_rate), pace
 
     def _room(self) -> int:
         """How many more packets may wait."""
@@ -104,38 +126,62 @@ class PduStream(PacketSource):
         metadata, packet = self._read(message)
         asked, tx_time = sample_number(metadata, "start"), entry(metadata, "tx_time")
         time = None if tx_time is None else to_time(tx_time, "tx_time")
-        start, self._packet_bytes = self._choose_start(asked), max(1, packet.nbytes)
-        self._latest_start = max(self._latest_start, start or 0)
+        self._packet_bytes = max(1, packet.nbytes)
         if self._room() <= 0:
             waiting = self._backlog
             self.log.count("overflowed", f"{waiting:,} packets are waiting; one more is dropped")
-        elif start is None:
-            (self._unscheduled if asked is None else self._late).append(packet)
+            return
+        if self._mode == "burst":
+            start: int | None = max(self._latest_start, round(asked or 0))
         else:
+            start = self._wait_for_turn(packet) if asked is None else self._place(packet, asked)
+        if start is not None:
+            self._latest_start = max(self._latest_start, start)
             heapq.heappush(self._waiting, (start, next(self._serials), packet, time))
 
-    def _choose_start(self, asked: float | None) -> int | None:
-        """None leaves it to the moment when a live stream has time for the packet."""
-        position = self._mixer.position
-        if self._mode == "burst":
-            return max(self._latest_start, round(asked or 0))
-        if asked is None:
-            # A scheduled stream is bound for the latest start, wherever it happens to be by now.
-            return None if self._mode == "live" else self._take_free_start(self._latest_start)
+    def _wait_for_turn(self, packet: Array) -> int | None:
+        """Returns the start, unless that is left to the moment when a live stream has time."""
+        if self._mode == "live":
+            self._note_hold(bool(self._unscheduled), self._mixer.position)
+            self._unscheduled.append(packet)
+            return None
+        # A scheduled stream is bound for the latest start, wherever it happens to be by now.
+        earliest = max(self._mixer.position, self._latest_start)
+        self._note_hold(False, earliest)
+        self._turns.take_turn(start := self._on_frame(self._turns.next_turn(earliest)))
+        return start
+
+    def _note_hold(self, others_wait: bool, earliest: int) -> None:
+        interval_s = least_interval_s(self._profile, self._samp_rate, self._duty_cycle)
+        sets_pace = interval_s * self._samp_rate > self._spacing * self._duration
+        is_held = sets_pace and (others_wait or self._turns.paced_until > earliest)
+        if is_held and not self._is_held:
+            self.log.warn(
+                f"packets wait their turn, one every {interval_s:.3g} s, to stay within "
+                f"{100 * self._duty_cycle:g}% of any hour; {self._how_to_go_faster}",
+                "duty_cycle",
+            )
+        self._is_held = is_held
+
+    def _place(self, packet: Array, asked: float) -> int | None:
+        """As `_wait_for_turn`, for a packet that asks for a start."""
+        position, turns = self._mixer.position, self._turns
         if not 0 <= asked <= max(position, self._latest_start) + _FURTHEST_START * self._duration:
             raise UraError(
                 f"its start, {asked:,.0f}, is negative or over {_FURTHEST_START:,} packet "
                 "durations ahead"
             )
-        if (start := round(asked)) < position:
-            self.log.count("late", f"a packet for sample {start:,} starts late, at {position:,}")
-            return None if self._mode == "live" else self._on_frame(position)
-        return self._on_frame(start)
-
-    def _take_free_start(self, earliest: int = 0) -> int:
-        start = max(self._mixer.position, earliest, self._next_free_start)
-        self._next_free_start = start + round(self._spacing * self._duration)
-        return self._on_frame(start)
+        turns.note_asked(start := self._on_frame(round(asked)), self._duration)
+        if start >= position:
+            if self._mode == "scheduled":
+                turns.take_asked(start)
+            return start
+        self.log.count("late", f"a packet for sample {start:,} is late, at {position:,}")
+        if self._mode == "live":
+            self._late.append((start, packet))
+            return None
+        turns.take_late(start, later := self._on_frame(turns.next_late(start, position)))
+        return later
 
     def _on_frame(self, start: int) -> int:
         return start + (-start % self._duration if self._profile.synchronous else 0)
@@ -145,15 +191,34 @@ class PduStream(PacketSource):
         self._intake.catch_up(room / self._samp_rate)
         self._shaping.earn(room / self._samp_rate)
         stop = self._mixer.position + room
-        while self._late or (self._unscheduled and self._next_free_start < stop):
-            if not self._shaping.spend_on(self._mix_soonest):
-                break
+        while self._shaping.spend_on(lambda: self._mix_late(stop) or self._mix_in_turn(stop)):
+            pass
 
-    def _mix_soonest(self) -> None:
-        if self._late:
-            self._mix(self._on_frame(self._mixer.position), self._late.popleft())
-        else:
-            self._mix(self._take_free_start(), self._unscheduled.popleft())
+    def _mix_late(self, stop: int) -> bool:
+        """Mix the next late packet, if it can start before `stop`."""
+        if not self._late:
+            return False
+        asked, packet = self._late[0]
+        start = self._on_frame(self._turns.next_late(asked, self._mixer.position))
+        if not self._can_start(start, stop):
+            return False
+        self._turns.take_late(asked, start)
+        self._mix(start, packet)
+        self._late.popleft()
+        return True
+
+    def _mix_in_turn(self, stop: int) -> bool:
+        """Mix the next packet without a start, if its turn comes before `stop`."""
+        start = self._on_frame(self._turns.next_turn(self._mixer.position))
+        if not self._unscheduled or not self._can_start(start, stop):
+            return False
+        self._turns.take_turn(start)
+        self._mix(start, self._unscheduled.popleft())
+        return True
+
+    def _can_start(self, start: int, stop: int) -> bool:
+        next_asked = self._waiting[0][0] if self._waiting else math.inf
+        return start < stop and self._turns.fits_before(start, next_asked)
 
     def _next_of_stream(self, room: int) -> int:
         """Mix what starts in the next samples, and return how many of them are final."""
@@ -164,6 +229,7 @@ class PduStream(PacketSource):
                 break
             start, _, packet, _ = heapq.heappop(self._waiting)
             self._mix(start, packet)
+            self._turns.take_asked(start)
         return int(max(0, min(room, self._horizon() - mixer.position)))
 
     def _horizon(self) -> float:
@@ -193,4 +259,4 @@ class PduStream(PacketSource):
 
     def _mix(self, start: int, packet: Array) -> None:
         self._mixer.add(start, self._waveform(packet))
-        self.log.counts["packets"] += 1
+        self._count_packet(start)

@@ -46,6 +46,10 @@ class PacketSource(Block):
         if self._profile.supports("carrier") and samp_rate != self._samp_rate:
             self.log.warn(f"the rate stays {self._samp_rate:,.0f} S/s until a new run", "rate")
 
+    def _count_packet(self, start: int) -> None:
+        """A packet whose waveform begins at this sample has been added to the stream."""
+        self.log.counts["packets"] += 1
+
     def _emit(self, outputs: list[Array], samples: Array) -> int:
         first, count = self.log.counts["samples"], samples.shape[1]
         if self._peak and count:

@@ -28,29 +28,34 @@ class _RadioStream(PduStream):
         spacing: float = 0.0,
         padding: int = 0,
         length_tag: str = "",
+        duty_cycle: float = 1.0,
     ) -> None:
         antennas = Antennas(profile, 1)
         if peak is None:
             peak = RADIO_PEAK if profile.supports("carrier") else 0.0
-        super().__init__(antennas, self._port, samp_rate, mode, peak, spacing, padding, length_tag)
+        super().__init__(
+            antennas, self._port, samp_rate, mode, peak, spacing, padding, length_tag, duty_cycle
+        )
 
     def set_samp_rate(self, samp_rate: float) -> None:
         """For the packets that have not begun. For any thread."""
         with self.log.rejecting("a new sample rate"):
+            self._turns.length, self._turns.pace = self._length_and_pace(samp_rate)
             self._duration = self._profile.duration_samples(samp_rate)
             self._samp_rate = self._profile.sample_rate(samp_rate)
 
 
 class transmitter(_RadioStream):
-    """Payload PDUs at `pdus` -> a stream in which overlapping packets add up.
+    """Payload PDUs at `pdus` -> a stream. Packets without a `start` wait their turn.
 
     mode        "live" fills idle time with zeros; "scheduled" advances only as far as the latest
                 `start`; "burst" sends each packet by itself between `tx_sob` and `tx_eob`
     peak        no packet alone exceeds this, and sums are clipped at 1; 0 leaves a packet's mean
                 power at 1; None is 0.7 for a profile with a pulse, else 0
-    spacing     the least time between packets that have no `start`, in packet durations
+    spacing     the least time between the starts of packets that have no `start`, in durations
     padding     zeros after the last packet, or after each burst
     length_tag  the key of a tag that gives each burst's length, if one is wanted
+    duty_cycle  the largest share of any hour that packets without a `start` may fill
     """
 
     _port = "pdus"
