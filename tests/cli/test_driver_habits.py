@@ -8,11 +8,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import soapy, uhd
+from hypothesis import given
+from hypothesis import strategies as st
 from radios import PATIENT, PAYLOADS, SLOT, TUNED, add_noise, air, packets_in, slot_time
 
 import gr_ura
-from gr_ura.radios.drivers import DRIVERS
+from gr_ura.radios.drivers import DRIVERS, require_rate
+from gr_ura.radios.offsets import transmit_offset
 from gr_ura.simulate.crowd import Crowd
+from gr_ura.text import parse_quantity
 
 pytestmark = pytest.mark.usefixtures("drivers")
 
@@ -24,7 +28,7 @@ def utc_s(packet):
 def test_underflows_that_a_hackrf_hides_are_reported(ura, monkeypatch):
     make = Crowd.next_duration
     monkeypatch.setattr(Crowd, "next_duration", lambda crowd: time.sleep(0.25) or make(crowd))
-    device = "--device hackrf,path=air.cf32 --carrier 868.3M --samp-rate 1M"
+    device = "--device hackrf,path=air.cf32 --carrier 868.3M --samp-rate 1M --profile radio"
     errors = ura(f"transmit {device} --crowd 1 --seconds 0.4").errors
     filled_s = int(re.search(r"filled in (\d+) zeros", errors)[1]) / 1e6
     reported_s = float(re.search(r"underflows: .* nothing to send for about (\S+) s", errors)[1])
@@ -33,12 +37,13 @@ def test_underflows_that_a_hackrf_hides_are_reported(ura, monkeypatch):
 
 
 def test_a_clock_at_twice_the_speed_is_corrected(ura):
-    air(PAYLOADS).tofile("air.cf32")
-    device = f"rtlsdr,path=air.cf32,overflow_at={4 * SLOT},overflow_lost={2 * SLOT}"
-    outcome = ura(f"receive --device {device} {TUNED} {PATIENT} --seconds 0.5")
-    times = [1000 + slot_time(slot) for slot in (0, 1, 2, 3, 6, 7)]
+    """An RTL-SDR delivers and loses whole buffers, which at this rate last half a second."""
+    air([PAYLOADS[0], *[None] * 13, PAYLOADS[1]]).tofile("air.cf32")
+    device = "rtlsdr,path=air.cf32,overflow_at=131072,overflow_lost=131072"
+    outcome = ura(f"receive --device {device} {TUNED} {PATIENT} --seconds 0.7")
+    times = [1000 + slot_time(slot) for slot in (0, 14)]
     assert [packet["time_s"] for packet in outcome.packets] == pytest.approx(times, abs=2e-6, rel=0)
-    assert f"1 gap: {2 * SLOT:,} samples lost" in outcome.errors
+    assert "1 gap: 131,072 samples lost" in outcome.errors
     assert "twice the speed" in outcome.errors
 
 
@@ -60,6 +65,14 @@ def test_a_silent_overflow_is_reported_and_utc_stays_right(ura):
         ("hackrf", ["gain 50 dB (LNA 24, VGA 26, AMP 0)"]),
         ("hackrf --gain 70", ["gain 70 dB (LNA 32, VGA 38, AMP 0)"]),
         ("hackrf --gain AMP=14 --gain 16", ["(LNA 8, VGA 8, AMP 14)", "above -5 dBm"]),
+        ("airspy", ["gain 22 dB (LNA 8, MIX 7, VGA 7)"]),
+        ("airspy --gain LNA=12", ["(LNA 12, MIX 7, VGA 7)"]),
+        ("sdrplay --samp-rate 1M", ["filter is 1536000 Hz"]),
+        ("sdrplay --samp-rate 1M --bandwidth 600k", ["filter is 600000 Hz", "may cut"]),
+        ("uhd --samp-rate 2.5M", ["2,500,000 S/s"]),
+        ("uhd --samp-rate 2.048M", ["2,048,000 S/s"]),
+        ("uhd,fixed_clock=1 --samp-rate 2.666667M", ["2,666,666.667 S/s"]),
+        ("rtlsdr,direct_samp=2 --carrier 13.56M", ["tuned to 13.31 MHz"]),
         ("sdrplay --gain 40", ["gain 40 dB (IFGR 28, RFGR 0)"]),
         ("sdrplay --gain IFGR=50", ["IFGR 50", "higher is weaker"]),
         ("airspy", ["868.05 MHz, 2,500,000 S/s"]),
@@ -76,9 +89,64 @@ def test_gains_and_rates_suit_the_device(ura, monkeypatch, options, words):
     assert ("-5 dBm" in outcome.errors) == ("AMP=14" in options)
 
 
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("hackrf --gain 40", "gain 40 dB (VGA 40, AMP 0)"),
+        ("hackrf --gain 50", "gain 50 dB (VGA 36, AMP 14)"),
+        ("uhd --samp-rate 500k", "tuned to 868.15 MHz"),
+        ("uhd --bandwidth 500k", "tuned to 868.15 MHz"),
+        ("uhd --samp-rate 250k", "clear with --tuning-offset 250k"),
+        ("uhd --tuning-offset -140k", "image lies where a receiver searches"),
+    ],
+)
+def test_a_transmitters_gain_and_tuning_suit_the_device(ura, monkeypatch, options, words):
+    monkeypatch.setenv("FILE_RADIO", "path=air.cf32")
+    monkeypatch.setattr("gr_ura.radios.transmit.DeviceStream.wait_until_sent", lambda _: True)
+    errors = ura(f"transmit --carrier 868.3M --numbered 1 --device {options}").errors
+    assert words in errors
+    assert ("warning" in errors) == ("tuned to" not in words and "gain" not in words)
+
+
+@given(st.floats(30e6, 6e9), st.sampled_from([10e3, 50e3, 125e3, 200e3]))
+def test_a_transmitters_image_and_leak_lie_outside_the_search(carrier_hz, symbol_rate):
+    profile = gr_ura.load_profile("radio-short", symbol_rate=symbol_rate)
+    offset, half_width = transmit_offset(profile, carrier_hz, 2e6), 0.625 * symbol_rate
+    searched_edge = 100e3 + 45e-6 * carrier_hz + half_width
+    assert offset >= searched_edge
+    assert 2 * offset - half_width > searched_edge
+
+
+@pytest.mark.parametrize("arguments", ["fixed_clock=1", "master_clock_rate=16e6"])
+@pytest.mark.parametrize("rate", ["2.5M", "2.2M", "1.7M", "20M"])
+def test_a_usrp_that_cannot_take_a_rate_advises_one_that_it_takes(ura, arguments, rate):
+    line = f"transmit --device uhd,{arguments} --carrier 868.3M --numbered 1 --samp-rate"
+    refusal = ura(f"{line} {rate}").errors.splitlines()[-1]
+    assert len(refusal) < 160
+    advised = parse_quantity(refusal.partition("try --samp-rate ")[2])
+    assert require_rate("", [(16e6 / n, 16e6 / n) for n in range(1, 257)], advised)
+
+
+@pytest.mark.parametrize(
+    ("command", "summary"), [(f"receive {PATIENT}", "1 packet from"), ("transmit", "of profile")]
+)
+@pytest.mark.parametrize(
+    ("driver", "cause"), [("uhd", "still plugged in?"), ("plutosdr", "remembers the old address")]
+)
+def test_a_replugged_device_that_needs_a_new_process_ends_the_run_in_order(
+    start, command, summary, driver, cause
+):
+    air(PAYLOADS[:1]).tofile("air.cf32")
+    device = f"{driver},path=air.cf32,stop_at={SLOT},absent_ms=1"
+    process = start(f"{command} --device {device} {TUNED}", _STALL_S=1)
+    errors = process.communicate("\n".join(PAYLOADS), timeout=120)[1]
+    assert process.returncode == 1, errors
+    assert cause in errors and summary in errors
+
+
 def test_any_hackrf_gain_is_made_of_steps_that_it_has():
     for gain in np.arange(0, 116.1, 0.25):
-        stages = dict(DRIVERS["hackrf"].split_gain(gain))
+        stages = dict(DRIVERS["hackrf"].split_receive_gain(gain))
         assert stages["LNA"] in range(0, 41, 8)
         assert stages["VGA"] in range(0, 63, 2)
         assert stages["AMP"] == (14 if gain > 102 else 0)

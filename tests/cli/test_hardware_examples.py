@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from radios import add_noise
+from radios import through_a_cable
 
 from gr_ura.cli import companion
 
@@ -38,6 +38,14 @@ def test_grcc_compiles_them(scripts):
         assert ("live=True" if name.endswith("receive") else "ura.underflow_meter(") in script
 
 
+@pytest.mark.parametrize("name", [name for name in RADIO_BLOCKS if name.endswith("transmit")])
+def test_a_transmitter_is_tuned_off_the_carrier_and_keeps_a_duty_cycle(scripts, name):
+    script = scripts[name].read_text()
+    assert "offset = 250e3" in script and "carrier - offset" in script
+    assert "self.connect((self.shift, 0), (self.radio, 0))" in script
+    assert "interval=0" in script and "1 if interval else 0.01" in script
+
+
 def test_a_hackrfs_last_packet_reaches_an_rtl_sdr_that_overflows(
     scripts, drivers, tmp_path, monkeypatch
 ):
@@ -50,10 +58,10 @@ def test_a_hackrfs_last_packet_reaches_an_rtl_sdr_that_overflows(
     graph = make("ura_hackrf_transmit", "")
     graph.run()
     sent = np.fromfile(tmp_path / "ura_hackrf_transmit.cf32", np.complex64)
-    busy = np.flatnonzero(sent)
-    samples = np.pad(sent[busy[0] : busy[-1]], (600_000, 20_000))
-    samples *= np.exp(2j * np.pi * np.arange(len(samples)) / 8)  # the receiver's tuning
-    add_noise(samples, 0.05).tofile(tmp_path / "ura_rtlsdr_receive.cf32")
+    sender = "hackrf", graph.radio.get_frequency(0), 2e6, graph.radio.get_gain(0)
+    samples = through_a_cable(sent, sender, 868.05e6, 2e6)
+    samples = np.hstack([np.resize(samples[:30_000], 600_000), samples])  # noise comes first
+    samples.tofile(tmp_path / "ura_rtlsdr_receive.cf32")
 
     graph = make("ura_rtlsdr_receive", ",overflow_at=400000,overflow_lost=150000")
     graph.start()

@@ -31,7 +31,7 @@ def test_decoding_the_recording_gives_the_same_packets(ura):
     samples = add_noise(samples * np.exp(2j * np.pi * 0.3 * np.arange(len(samples))), 1)
     samples.tofile("air.cf32")
     device = "file,path=air.cf32,clock=1,overflow_at=100000,overflow_lost=50000 --gain 12"
-    tuning = "--carrier 868.3M --samp-rate 500k --tuning-offset 150k"
+    tuning = "--carrier 868.3M --samp-rate 500k --tuning-offset 150k --profile radio"
     live = ura(f"receive --device {device} {tuning} {PATIENT} --seconds 0.4 --record kept")
     assert sorted(live.payloads) == PAYLOADS[:5]
 

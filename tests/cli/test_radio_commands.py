@@ -24,8 +24,8 @@ pytestmark = pytest.mark.usefixtures("drivers")
 
 def test_payloads_cross_from_one_command_to_the_other(ura, start):
     """The driver rounds the rate to 1 MS/s, and both ends must follow it."""
-    device = "--device file,path=air.cf32 --carrier 868.3M --samp-rate 1000400"
-    process = start(f"transmit {device} --tuning-offset 250k")
+    device = "--device file,path=air.cf32 --carrier 868.3M --samp-rate 1000400 --profile radio"
+    process = start(f"transmit {device} --interval 0")
     _, errors = process.communicate("\n".join([*PAYLOADS[:2], "oops", PAYLOADS[2]]), timeout=120)
     assert process.returncode == 2
     for words in ("868.05 MHz, 1,000,000 S/s, gain 0 dB", "line 3", "3 packets", "0 samples clip"):
@@ -148,6 +148,8 @@ def test_a_stream_that_does_not_start(start):
         ("receive --device hackrf --carrier 868M --samp-rate 2.4M", "try --samp-rate 3M"),
         ("receive --device rtlsdr --carrier 868M --samp-rate 500k", "0.9.* to 3.2 MS/s, not 0.5"),
         ("receive --device rtlsdr --carrier 868M --set antennas=2 --profile fading", "one channel"),
+        ("receive --device plutosdr,serial=104 --carrier 868M", "ignores serial=.*use uri="),
+        ("transmit --device file --carrier 868M --numbered 1 --set symbol_rate=50", "over 1%"),
         ("transmit --device rtlsdr --carrier 868M", "only receive"),
         (f"receive --device file {TUNED} --tuning-offset -100k", "at most 46,875 Hz"),
         (f"receive --device file {TUNED} --link-meter -1", "--link-meter must be"),

@@ -2,14 +2,17 @@
 
 import argparse
 import importlib
+import math
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from gr_ura.cli import console, options, signals
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
-from gr_ura.radios.drivers import Span, nearest_rate, require_rate
+from gr_ura.radios.drivers import Span, has_rate, next_above, require_rate
+from gr_ura.radios.offsets import least_transmit_offset, searched_hz, transmit_offset
 
 _USUAL_RATE = 2e6  # the one that RTL-SDR, HackRF, Pluto and USRP all take
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
@@ -36,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser, gain_default: str, offset_def
     parser.add_argument(
         "--bandwidth", type=options.quantity, metavar="HZ", help="of the device's analogue filter"
     )
-    options.add_profile(parser, "radio")
+    options.add_profile(parser, "radio-short")
 
 
 def flowgraphs(name: str) -> Any:
@@ -84,6 +87,8 @@ class DevicePlan:
         """A tuned `Radio`."""
         with signals.inside_driver():
             radio = self._soapy.Radio(self._device)
+            if not self._has_opened:
+                radio = self._with_clock_for_rate(radio)
             try:
                 if not self._has_opened:
                     self.tuning = self._tuning(radio.rates())
@@ -97,17 +102,39 @@ class DevicePlan:
         return radio
 
     def reopen(self, pause: Callable[[float], bool]) -> Any:
-        """Once the last has been closed, try for a `Radio` until `pause` returns False."""
+        """Once the last has been closed, try for a `Radio` until `pause` returns False.
+
+        It raises UraError if only a new process could find the device again.
+        """
         seconds, cause = _FIRST_RETRY_S, ""
         while pause(seconds):
             seconds = min(2 * seconds, _LONGEST_RETRY_S)
             try:
                 return self.open()
             except UraError as error:
+                if self._device.driver.remembers_address:
+                    raise UraError(f"its driver remembers the old address ({error})") from None
                 if str(error) != cause:
                     console.warn(f"{error}; trying until it works")
                 cause = str(error)
         return None
+
+    def _with_clock_for_rate(self, radio: Any) -> Any:
+        """Open the device again with another master clock, if the rate needs one and it can."""
+        device, rate = self._device, self.tuning.samp_rate
+        clock = device.driver.clock_for_rate(rate) if device.driver.clock_for_rate else {}
+        if clock.keys() <= device.arguments.keys() or self._args.samp_rate is None:
+            return radio
+        if has_rate(radio.rates(), rate):
+            return radio
+        radio.close()
+        as_given, device.arguments = device.arguments, device.arguments | clock
+        with suppress(UraError):
+            if has_rate((radio := self._soapy.Radio(device)).rates(), rate):
+                return radio
+            radio.close()
+        device.arguments = as_given  # a model with a fixed clock, whose own rates will be named
+        return self._soapy.Radio(device)
 
     def _cautions(self) -> Iterator[str]:
         tuning = self.tuning
@@ -116,15 +143,29 @@ class DevicePlan:
                 f"profile {self._profile.name} is for simulation: it has no pulse shaping and "
                 "fails at a carrier offset of a few hertz; between real radios use radio-short"
             )
+        elif self._device.transmits:
+            yield from self._image_caution()
         needed = 2 * abs(tuning.offset_hz) + self._profile.bandwidth_hz(tuning.samp_rate)
         if tuning.bandwidth_hz is not None and tuning.bandwidth_hz < needed:
             yield f"--bandwidth may cut the signal, which needs {needed / 1e3:.10g}k as it is tuned"
+
+    def _image_caution(self) -> Iterator[str]:
+        profile, tuning = self._profile, self.tuning
+        if abs(tuning.offset_hz) < least_transmit_offset(profile, tuning.carrier_hz):
+            offset = transmit_offset(profile, tuning.carrier_hz, math.inf)
+            yield (
+                "the radio's image lies where a receiver searches, which may then repeat packets; "
+                f"it is clear with --tuning-offset {offset / 1e3:g}k, which needs a sample rate "
+                f"and a bandwidth of {(2 * offset + profile.bandwidth_hz()) / 1e3:g}k or more"
+            )
 
     def _tuning(self, rates: list[Span]) -> Any:
         args, rate = self._args, self._sample_rate(rates)
         offset = self._offset_at(rate)
         if abs(offset) > (room := (rate - self._profile.bandwidth_hz(rate)) / 2):
             raise UraError(f"at {rate:,.0f} S/s the tuning offset can be at most {room:,.0f} Hz")
+        # Without a pulse a packet fills the sampled band, and the device's own filter is kept.
+        edge = abs(offset) + searched_hz(args.carrier_hz) + self._profile.bandwidth_hz(rate) / 2
         return self._soapy.Tuning(
             samp_rate=rate,
             carrier_hz=args.carrier_hz,
@@ -132,19 +173,18 @@ class DevicePlan:
             gains=args.gain,
             antenna=args.antenna,
             bandwidth_hz=args.bandwidth,
+            least_bandwidth_hz=min(rate, 2 * edge) if self._profile.supports("carrier") else 0.0,
         )
 
     def _sample_rate(self, rates: list[Span]) -> float:
         profile, rate = self._profile, self._args.samp_rate
         if rate is None:
             fits = profile.supports("carrier") and 2 <= _USUAL_RATE / profile.symbol_rate <= 1000
-            rate = nearest_rate(rates, _USUAL_RATE if fits else profile.sample_rate())
+            rate = next_above(rates, _USUAL_RATE if fits else profile.sample_rate())
         elif profile.supports("carrier") and 0 < rate < min(1000, 2 * profile.symbol_rate):
             meant = f"{rate:.10g}{'M' if rate < 100 else 'k'}"
             raise UraError(f"--samp-rate {rate:.10g} S/s is too low; did you mean {meant}?")
-        rate = profile.sample_rate(rate)
-        require_rate(self._device.name, rates, rate)
-        return rate
+        return require_rate(self._device.name, rates, profile.sample_rate(rate))
 
 
 def _gain(text: str) -> tuple[str, float]:

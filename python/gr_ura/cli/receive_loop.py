@@ -77,9 +77,9 @@ class ReceiveLoop:
             return False
         if not self.close_device():
             return self._give_up("its driver does not stop")
-        if not (radio := self._plan.reopen(self._pause)):
-            return False
         try:
+            if not (radio := self._plan.reopen(self._pause)):
+                return False
             self._start(radio)
         except UraError as error:
             return self._give_up(str(error))

@@ -12,12 +12,14 @@ from gr_ura.cli.payload_list import open_list, read_all_payloads, read_payloads
 from gr_ura.cli.transmit_loop import TransmitLoop
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
+from gr_ura.radios.offsets import transmit_offset
 from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.simulate.channel import ChannelModel
 from gr_ura.simulate.link import MAX_SERIAL, NumberedPayloads
 from gr_ura.simulate.traffic import MAX_LOAD
 
 _PEAK = 0.7
+_CROWD_S = 20  # a crowd is on the air all the time, and 1% of an hour is 36 s
 _LONGEST_INTERVAL = 100_000  # packet durations, within the Transmitter's limit
 
 
@@ -38,26 +40,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LOAD",
         help="stand in for many devices: LOAD numbered packets per packet duration",
     )
-    device_options.add_arguments(parser, "the lowest", "0")
+    device_options.add_arguments(parser, "50 dB below the highest", "250k if there is room")
     parser.add_argument(
         "--interval",
         type=float,
         metavar="S",
-        help="the least time between packets' starts (default: 1 if numbered, else end to end)",
+        help="the least time between packets' starts; 0 is end to end "
+        "(default: what stays within 1%% of any hour, 1.93 for radio-short)",
     )
     parser.add_argument(
         "--peak",
         type=float,
         help=f"of one packet, where full scale is 1 (default: {_PEAK}, less in a crowd)",
     )
-    parser.add_argument("--seconds", type=float, help="how long a crowd sends (default: endless)")
+    parser.add_argument(
+        "--seconds", type=float, help=f"how long a crowd sends; 0 is endless (default: {_CROWD_S})"
+    )
     parser.add_argument("--seed", type=int, default=0, help="of a crowd's times and fades")
     options.add_assignments(parser, "--channel", "change a crowd's channel, such as fading=none")
 
 
 def run(args: argparse.Namespace) -> int:
-    profile, offset = options.profile_from(args), args.tuning_offset_hz or 0.0
-    plan = device_options.DevicePlan(args, profile, lambda rate: offset, transmits=True)
+    profile = options.profile_from(args)
+    plan = device_options.DevicePlan(
+        args, profile, lambda rate: _offset(args, profile, rate), transmits=True
+    )
     rejected: list[UraError] = []
     with console.output_for_results_only(), console.warnings_of_blocks():
         payloads = _payloads(args, profile, rejected) if args.crowd is None else None
@@ -65,7 +72,8 @@ def run(args: argparse.Namespace) -> int:
         radio = plan.open()
         if radio.samp_rate != transmission.samp_rate:
             transmission = _prepare(args, profile, radio.samp_rate, payloads)
-        loop = TransmitLoop(transmission, _flowgraphs().DeviceStream, plan)
+        is_open_ended = args.numbered == 0 or args.crowd is not None
+        loop = TransmitLoop(transmission, _flowgraphs().DeviceStream, plan, is_open_ended)
         try:
             loop.run(radio)
         finally:
@@ -81,6 +89,12 @@ def _flowgraphs() -> Any:
     return device_options.flowgraphs("transmit")
 
 
+def _offset(args: argparse.Namespace, profile: Profile, rate: float) -> float:
+    if args.tuning_offset_hz is not None:
+        return args.tuning_offset_hz
+    return transmit_offset(profile, args.carrier_hz, min(rate, args.bandwidth or rate))
+
+
 def _prepare(
     args: argparse.Namespace, profile: Profile, rate: float, payloads: Iterable[bytes] | None
 ) -> Any:
@@ -89,7 +103,8 @@ def _prepare(
         kind, plan = flowgraphs.CrowdTransmission, _plan_crowd(args, profile, rate)
     else:
         kind, plan = flowgraphs.PayloadTransmission, _plan_payloads(args, profile, rate)
-        plan["payloads"] = payloads
+        count = len(payloads) if isinstance(payloads, list) else args.numbered or 0
+        plan |= {"payloads": payloads, "count": count}
     if args.peak is not None:
         plan["peak"] = require_number("--peak", args.peak, 1e-4, 1)
     return kind(profile, rate, **plan)
@@ -98,20 +113,18 @@ def _prepare(
 def _plan_payloads(args: argparse.Namespace, profile: Profile, rate: float) -> dict[str, Any]:
     if args.seconds is not None or args.channel:
         raise UraError("--seconds and --channel need --crowd")
-    longest = _LONGEST_INTERVAL * profile.duration_samples(rate) / rate
-    interval = profile.waveform_samples(rate) / rate
     if args.interval is not None:
-        interval = require_number("--interval", args.interval, 0, longest)
-    elif args.numbered is not None:
-        interval = min(max(interval, 1.0), longest)
-    return {"peak": _PEAK, "interval_s": interval}
+        longest = _LONGEST_INTERVAL * profile.duration_samples(rate) / rate
+        require_number("--interval", args.interval, 0, longest)
+    return {"peak": _PEAK, "interval_s": args.interval}
 
 
 def _plan_crowd(args: argparse.Namespace, profile: Profile, rate: float) -> dict[str, Any]:
     if args.interval is not None:
         raise UraError("a crowd's packets come at random, so --interval does not apply")
     load = require_number("--crowd", args.crowd, 0.001, MAX_LOAD)
-    seconds = 0 if args.seconds is None else require_number("--seconds", args.seconds, 1e-3, 1e7)
+    seconds = _CROWD_S if args.seconds is None else args.seconds
+    seconds = seconds and require_number("--seconds", seconds, 1e-3, 1e7)
     channel = {"carrier_hz": args.carrier_hz, **dict(args.channel)}
     ChannelModel().replace(**channel)
     return {

@@ -7,38 +7,59 @@ from typing import Any
 
 from gr_ura.cli import console, device_options, signals
 from gr_ura.cli.device_options import DevicePlan
+from gr_ura.errors import UraError
 
-_LAST_STOP_S = 1.2  # a driver may wait a second for room, and a signal allows no more
+# After a signal. The watchdog ends the process at 1.8 s, and closing a device takes a moment.
+_LAST_STOP_S = 1.6
+_UNNOTICED_REST_S = 1.0
 
 
 class TransmitLoop:
     """After `run`, `stalls` counts the times that the device stopped and lost what it held."""
 
     def __init__(
-        self, transmission: Any, make_stream: Callable[..., Any], plan: DevicePlan
+        self,
+        transmission: Any,
+        make_stream: Callable[..., Any],
+        plan: DevicePlan,
+        is_open_ended: bool,
     ) -> None:
         self._transmission, self._make_stream, self._plan = transmission, make_stream, plan
+        self._is_open_ended = is_open_ended  # no number of packets was asked for
+        self._interrupt = console.Interrupt()
         self._radio: Any = None
         self._stream: Any = None
+        self._is_counted = False  # whether the stream's packets have all been accounted for
         self.stalls = 0
         self.is_complete = False
 
     def run(self, radio: Any) -> None:
         """Returns when all has been sent, or the user has had enough."""
-        transmission = self._transmission
-        with console.Interrupt() as interrupt, suppress(KeyboardInterrupt), transmission:
-            while self._stalls_on(radio) and self._can_go_on():
-                radio = self._plan.reopen(_pause)
-        unsent_s = self._stream.unsent_s() if self._stream and interrupt.requested else 0.0
-        if self._stream:
-            self._stream.stop()
-            self._stream.has_ended(_LAST_STOP_S)
-        console.say("interrupted: " * interrupt.requested + self._summary(unsent_s))
-        self._close(0.0)
+        with self._interrupt, suppress(KeyboardInterrupt):
+            try:
+                self._send(radio)
+            finally:
+                self._end_stream()
+                console.say("interrupted: " * self._interrupt.requested + self._summary())
+            self._close()
+            if self.is_complete:
+                self._rest()
+
+    def _send(self, radio: Any) -> None:
+        try:
+            with self._transmission:
+                while radio and self._stalls_on(radio) and self._can_go_on():
+                    radio = self._reopen()
+        except KeyboardInterrupt:
+            # What the device already holds goes out whole, until the signal is repeated.
+            if self._stream and self._stream.has_started and not self._is_counted:
+                with suppress(KeyboardInterrupt):
+                    self._stream.wait_until_sent(draining_s=0)
 
     def _stalls_on(self, radio: Any) -> bool:
         transmission = self._transmission
         self._radio, self._stream = radio, self._make_stream(transmission, radio)
+        self._is_counted = False
         self._stream.start()
         profile, peak = transmission.profile, transmission.peak
         console.say(f"sending profile {profile} at a peak of {peak:.3g} on {radio}")
@@ -48,39 +69,58 @@ class TransmitLoop:
     def _can_go_on(self) -> bool:
         """After a stall: close the device, if there is more to send."""
         self.stalls += 1
-        has_more = self._transmission.end_of_packets() is None
-        console.warn(
-            f"the device has taken no samples for {self._stream.still_s:.0f} s, so the last "
-            f"{self._stream.unsent_s():.1f} s or more were not sent"
-            + "; opening it again"
-            * has_more
-        )
-        if not has_more:
-            return False
-        if not self._close(self._stream.longest_stop_s):
+        has_more = self._transmission.source.zeros_from is None
+        console.warn("the device has stopped taking samples" + "; opening it again" * has_more)
+        self._end_stream()
+        if has_more and not self._close():
             device_options.give_up("its driver does not stop")
             return False
-        return True
+        return has_more
 
-    def _close(self, within_s: float) -> bool:
+    def _reopen(self) -> Any:
+        try:
+            return self._plan.reopen(_pause)
+        except UraError as error:
+            device_options.give_up(str(error))
+            return None
+
+    def _end_stream(self) -> None:
+        if self._stream and not self._is_counted:
+            self._is_counted = True
+            self._stream.stop()
+            self._stream.count_the_rest()
+
+    def _close(self) -> bool:
+        """False if the driver does not stop."""
         stream, self._stream = self._stream, None
         if stream:
-            stream.stop()
+            within_s = stream.longest_stop_s if stream.has_started else 0.0
+            if (requested_at := self._interrupt.requested_at) is not None:
+                within_s = requested_at + _LAST_STOP_S - time.monotonic()
             if not stream.has_ended(within_s):
                 signals.skip_teardown()
                 return False
             device_options.close(stream, self._radio)
         return True
 
-    def _summary(self, unsent_s: float) -> str:
-        totals, rate = self._transmission.statistics(), self._transmission.samp_rate
+    def _rest(self) -> None:
+        """A run includes its last packet's pause, so that runs in a row keep the duty cycle too."""
+        if (rest_s := self._transmission.rest_s()) > _UNNOTICED_REST_S:
+            console.say(f"waiting {rest_s:.0f} s, so that a next run keeps to the duty cycle too")
+        time.sleep(rest_s)
+
+    def _summary(self) -> str:
+        transmission = self._transmission
+        totals, rate = transmission.statistics(), transmission.samp_rate
         lines = [
-            f"{console.count(totals['packets'], 'packet')} of profile {self._transmission.profile} "
-            f"in {totals['samples'] / rate:,.1f} s, {console.count(totals['clipped'], 'sample')} "
-            "clipped"
+            f"{console.count(transmission.sent, 'packet')} of profile {transmission.profile} "
+            f"in {transmission.samples_sent / rate:,.1f} s, "
+            f"{console.count(totals['clipped'], 'sample')} clipped"
         ]
-        if unsent_s >= 0.05 and totals["packets"]:
-            lines.append(f"the last {unsent_s:,.1f} s or more were still queued, and were not sent")
+        if transmission.doubtful:
+            lines.append(f"{transmission.doubtful:,} more may have gone out, whole or in part")
+        if transmission.unsent and not self._is_open_ended:
+            lines.append(f"{console.count(transmission.unsent, 'packet')} not sent")
         if totals["underflows"]:
             lines.append(
                 f"{console.count(totals['underflows'], 'underflow')}: the device had nothing to "

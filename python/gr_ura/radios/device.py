@@ -10,8 +10,12 @@ from typing import Any
 from gnuradio import soapy
 
 from gr_ura.errors import UraError, require_number, unknown_name
-from gr_ura.radios.drivers import DRIVERS, Driver, Gains, Span, require_rate
+from gr_ura.radios.drivers import DRIVERS, Driver, Gains, Span, next_above, require_rate
 from gr_ura.radios.uhd import UhdSource
+
+# A radio's highest power is 7 to 17 dBm. This much less is harmless on a cable or an antenna, and
+# behind 40 dB of attenuators still some 30 dB above what a receiver needs.
+_DEFAULT_BACKOFF_DB = 50
 
 
 class Device:
@@ -34,8 +38,12 @@ class Device:
                 f"{name!r}"
             )
         self._driver_name = drivers[0]
-        self._arguments = ",".join("".join(pair) for pair in pairs if pair[0].strip() != "driver")
+        self.arguments = {key.strip(): value.strip() for key, _, value in pairs if key.strip()}
+        del self.arguments["driver"]
         self.driver = DRIVERS.get(drivers[0], Driver())
+        for key, instead in self.driver.ignored_arguments:
+            if key in self.arguments:
+                raise UraError(f"{drivers[0]} ignores {key}= and opens any device; use {instead}")
         if transmits and not self.driver.transmits:
             raise UraError(f"{drivers[0]} devices only receive")
         if channels > self.driver.channels:
@@ -46,13 +54,14 @@ class Device:
 
     def open(self) -> tuple[Any, Any]:
         """The flowgraph's block, and what tunes it by the methods of gr-soapy's blocks."""
+        arguments = ",".join(f"{key}={value}" for key, value in self.arguments.items())
         try:
             if self.channels > 1 and self.driver.several_channels_need_uhd:
-                source = UhdSource(self._arguments, self.channels)
+                source = UhdSource(arguments, self.channels)
                 return source.block, source
             make = soapy.sink if self.transmits else soapy.source
             driver = f"driver={self._driver_name}"
-            block = make(driver, "fc32", self.channels, self._arguments, "", [""], [""])
+            block = make(driver, "fc32", self.channels, arguments, "", [""], [""])
             return block, block
         except (RuntimeError, ValueError, LookupError) as error:
             raise UraError(
@@ -69,6 +78,7 @@ class Tuning:
     gains: Sequence[tuple[str, float]] = ()  # in dB, by stage; "" is the overall gain
     antenna: str | None = None
     bandwidth_hz: float | None = None
+    least_bandwidth_hz: float = 0.0  # without a `bandwidth_hz`, a narrower filter is widened
 
     def __post_init__(self) -> None:
         require_number("the carrier in Hz", self.carrier_hz, 1e5, 1e11)
@@ -107,9 +117,10 @@ class Radio:
 
     def tune(self, tuning: Tuning) -> None:
         self.tuning = tuning
-        require_rate(self.device.name, self.rates(), tuning.samp_rate)
+        rate = require_rate(self.device.name, self.rates(), tuning.samp_rate)
         with self._named_errors():
             for channel in range(self.device.channels):
+                self._control.set_sample_rate(channel, rate)
                 self._tune(channel)
                 self._set_gains(channel)
             self._read_back()
@@ -128,24 +139,31 @@ class Radio:
 
     def _tune(self, channel: int) -> None:
         tuning = self.tuning
-        self._control.set_sample_rate(channel, tuning.samp_rate)
         if tuning.antenna is not None:
             self._control.set_antenna(channel, tuning.antenna)
         if tuning.bandwidth_hz is not None:
             self._control.set_bandwidth(channel, tuning.bandwidth_hz)
+        elif 0 < self._control.get_bandwidth(channel) < tuning.least_bandwidth_hz:
+            widths = [_span(each) for each in self._control.get_bandwidth_range(channel)]
+            self._control.set_bandwidth(channel, next_above(widths, tuning.least_bandwidth_hz))
         centre = tuning.carrier_hz - tuning.offset_hz
         # Some drivers would quietly take the nearest frequency instead.
-        spans = [_span(each) for each in self._control.get_frequency_range(channel)]
+        spans = self._reach(channel)
         if spans and not any(low <= centre <= high for low, high in spans):
             reach = ", ".join(f"{low / 1e6:g} to {high / 1e6:g}" for low, high in spans)
             raise UraError(f"it tunes from {reach} MHz, not to {centre / 1e6:g}")
         self._control.set_frequency(channel, centre)
 
+    def _reach(self, channel: int) -> list[Span]:
+        reach_with = self.device.driver.reach_with
+        spans = reach_with(self.device.arguments) if reach_with else []
+        return spans or [_span(each) for each in self._control.get_frequency_range(channel)]
+
     def _set_gains(self, channel: int) -> None:
         if not self.device.transmits and self._control.has_gain_mode(channel):
             self._control.set_gain_mode(channel, False)  # a packet's gain must hold still
-        asked = sorted(self.tuning.gains, key=lambda gain: bool(gain[0]))  # stages refine the sum
-        for name, gain in asked or [("", self._default_gain(channel))]:
+        # The overall gain comes first, and stages refine it.
+        for name, gain in {"": self._default_gain(channel), **dict(self.tuning.gains)}.items():
             if name and name not in (stages := self._control.list_gains(channel)):
                 raise unknown_name("gain stage", name, stages)
             span = _span(self._control.get_gain_range(channel, *filter(None, [name])))
@@ -156,14 +174,15 @@ class Radio:
 
     def _shared_out(self, gain: float, span: Span) -> Gains:
         driver = self.device.driver
-        if driver.split_gain and not self.device.transmits:
-            return driver.split_gain(gain)
+        split = driver.split_transmit_gain if self.device.transmits else driver.split_receive_gain
+        if split:
+            return split(gain)
         return [("", sum(span) - gain if driver.gains_are_reductions else gain)]
 
     def _default_gain(self, channel: int) -> float:
         low, high = _span(self._control.get_gain_range(channel))
-        middle = min(math.floor((low + high) / 2), self.device.driver.highest_default_gain)
-        return low if self.device.transmits else max(low, middle)
+        middle = min((low + high) / 2, self.device.driver.highest_default_gain)
+        return max(low, math.floor(high - _DEFAULT_BACKOFF_DB if self.device.transmits else middle))
 
     def _caution(self, stage: str, gain: float) -> None:
         caution = dict(self.device.driver.cautions).get(stage)

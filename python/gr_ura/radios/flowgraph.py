@@ -1,16 +1,39 @@
 """Running a flowgraph on a device that may fail to start, stall, or refuse to stop."""
 
+import ctypes
 import threading
 import time
 from typing import Any
 
 from gnuradio import gr
 
+from gr_ura.blocks.support.log import Log
 from gr_ura.errors import UraError
 
 _STALL_S = 3.0  # six times the longest wait for a driver's buffer: an RTL-SDR's at 250 kS/s
 _LONGEST_START_S = _LONGEST_STOP_S = 10.0  # after these a driver is taken to hang
 _LONGEST_POLL_S = 0.25  # after a longer one it is we who stood still, and not the device
+
+_has_thrown = threading.Event()
+
+
+@ctypes.CFUNCTYPE(None)
+def _hold_thread() -> None:
+    """In place of C++'s abort, so that the run ends as for a driver that does not stop.
+
+    An unplugged USRP throws as it streams, and again when GNU Radio stops it from a destructor,
+    where nothing can catch that.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        Log("radio").warn("the driver has failed; is the device still plugged in?", "failed")
+        _has_thrown.set()
+        threading.Event().wait()
+
+
+def _survive_throwing_drivers() -> None:
+    """Each new top block installs GNU Radio's handler, which aborts."""
+    set_terminate = ctypes.CDLL(gr.gr_python.__file__)["_ZSt13set_terminatePFvvE"]
+    set_terminate(_hold_thread)
 
 
 class RadioFlowgraph:
@@ -21,7 +44,11 @@ class RadioFlowgraph:
         self._started, self._ended = threading.Event(), threading.Event()
         self._runner = threading.Thread(target=self._run, daemon=True)
         self._progress, self._polled_at, self.still_s = 0, 0.0, 0.0
-        self.longest_stop_s = _LONGEST_STOP_S
+        _survive_throwing_drivers()
+
+    @property
+    def longest_stop_s(self) -> float:
+        return 0.0 if _has_thrown.is_set() else _LONGEST_STOP_S
 
     def start(self) -> None:
         # If a driver fails as its stream opens, GNU Radio logs why, and `start` never returns.

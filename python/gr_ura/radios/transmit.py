@@ -6,6 +6,7 @@ zeros follow the last packet until the computer's clock says that it has been on
 
 import math
 import threading
+from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,14 +18,17 @@ from gr_ura.arrays import Array
 from gr_ura.blocks.simulate.crowd_source import crowd_source
 from gr_ura.blocks.support.block import WORK_DONE
 from gr_ura.blocks.support.messages import symbol, to_pdu
+from gr_ura.blocks.transmit.source import PacketSource
 from gr_ura.blocks.transmit.transmitter import transmitter
 from gr_ura.blocks.transmit.underflow_meter import underflow_meter
 from gr_ura.profile import Profile
 from gr_ura.radios.device import Radio
 from gr_ura.radios.flowgraph import RadioFlowgraph
+from gr_ura.transmit.duty_cycle import DUTY_CYCLE, least_interval_s
 
 _SETTLING_S = 0.1  # of zeros before the first packet
-_DRAINING_S = 1.0  # after the last, for what the clock cannot see: a late start, and USB transfers
+_LAG_S = 0.07  # how far a device may be behind the clock: one of a HackRF's transfers at 2 MS/s
+_DRAINING_S = 1.0  # of zeros after the last packet, for a device that lags by more
 _DEEPEST_QUEUE = 2**22  # samples; ends the zeros for a device that takes them at any pace
 _GATHERED_S = 0.1  # room for the moments when Python is busy elsewhere
 _MOST_QUEUED = 64
@@ -34,27 +38,48 @@ _POLL_S = 0.02
 class Transmission:
     """Packets, and zeros without end, for one `DeviceStream` after another.
 
-    Making one checks all its settings.
+    Making one checks all its settings. A packet that was made ends up in one of three counts:
+    `sent`, `doubtful` if it may have left in whole or in part, or `unsent`.
     """
 
     def __init__(self, source: Any, profile: Profile, samp_rate: float, peak: float) -> None:
         self.source, self.profile, self.samp_rate, self.peak = source, profile, samp_rate, peak
         self.buffer = max(8192, round(_GATHERED_S * samp_rate))  # samples
         self.meter = underflow_meter(samp_rate)
-        self.meter.log.name = "transmitter"
+        self.meter.log.name = source.log.name = "transmitter"
+        self.sent = self.doubtful = self.samples_sent = 0
+        self.position = 0.0  # in the stream, of the next sample to leave the device
 
     def __enter__(self) -> None:
         """Packets are made while it is entered and a stream runs."""
 
     def __exit__(self, *_: object) -> None:
-        pass
+        self.source.is_halted = True
+
+    @property
+    def unsent(self) -> int:
+        return self.source.statistics()["packets"] - self.sent - self.doubtful
 
     def statistics(self) -> dict[str, Any]:
         return self.meter.statistics() | self.source.statistics()
 
-    def end_of_packets(self) -> int | None:
-        """A sample after which come only zeros, once that is known."""
-        raise NotImplementedError
+    def rest_s(self) -> float:
+        """How long to keep silent after the last packet, beyond what has been sent."""
+        return 0.0
+
+    def count_sent(self, position: float) -> None:
+        """The stream has left the device as far as this."""
+        self.position = position
+        starts, length = self.source.starts, self.profile.waveform_samples(self.samp_rate)
+        while starts and starts[0] + length <= position:
+            starts.popleft()
+            self.sent += 1
+
+    def count_lost(self, reached: float, made: int) -> None:
+        """A device has got no further than `reached`, and drops the stream up to `made`."""
+        starts = self.source.starts
+        while starts and starts[0] < made:
+            self.doubtful += starts.popleft() < reached
 
 
 class DeviceStream(RadioFlowgraph):
@@ -64,6 +89,7 @@ class DeviceStream(RadioFlowgraph):
         super().__init__()
         self._transmission, self._radio, source = transmission, radio, transmission.source
         self._first = source.statistics()["samples"]
+        self._taken, self._played = 0, 0.0
         source.set_max_output_buffer(0, -1)  # or a second start would shrink it to stock size
         source.set_min_output_buffer(0, transmission.buffer)
         turn = 2 * math.pi * radio.tuning.offset_hz / transmission.samp_rate
@@ -73,30 +99,40 @@ class DeviceStream(RadioFlowgraph):
     def samples_moved(self) -> int:
         return self._radio.block.nitems_read(0) if self.has_started else 0
 
-    def wait_until_sent(self) -> bool:
-        """Returns when every packet has left the device, or False if the device stalls."""
-        transmission = self._transmission
-        while not (self.has_ended(_POLL_S) or transmission.source.error):
-            end = transmission.end_of_packets()
-            if end is not None and self._sent() >= end + _DRAINING_S * transmission.samp_rate:
-                break
+    def wait_until_sent(self, draining_s: float = _DRAINING_S) -> bool:
+        """Returns when every packet has left the device, or False if the device stops first."""
+        source, rate = self._transmission.source, self._transmission.samp_rate
+        while not (self.has_ended(_POLL_S) or source.error):
+            self._follow()
+            end, position = source.zeros_from, self._transmission.position
+            if end is not None and position >= end + draining_s * rate and not source.starts:
+                return True
             if self.has_stalled():
                 return False
-        return True
+        return source.error is not None
 
-    def unsent_s(self) -> float:
-        """How much of what was made has not left the device, at least."""
-        made = self._transmission.source.statistics()["samples"]
-        return max(0.0, made - self._sent()) / self._transmission.samp_rate
+    def count_the_rest(self) -> None:
+        """Once it has been asked to stop: whatever the device and the flowgraph hold is lost."""
+        transmission = self._transmission
+        self._follow()
+        transmission.samples_sent += round(self._played)
+        reached = min(self._taken, max(self._played, transmission.meter.played()))
+        transmission.count_lost(self._first + reached, transmission.statistics()["samples"])
 
-    def _sent(self) -> float:
-        taken = self.samples_moved()
-        played = max(self._transmission.meter.played(), taken - _DEEPEST_QUEUE)
-        return self._first + min(played, taken)
+    def _follow(self) -> None:
+        """Count the packets that have left. The clock tells only while the device takes samples."""
+        transmission = self._transmission
+        if (taken := self.samples_moved()) != self._taken:
+            by_clock = transmission.meter.played() - _LAG_S * transmission.samp_rate
+            self._taken, self._played = taken, min(taken, max(0, by_clock, taken - _DEEPEST_QUEUE))
+            transmission.count_sent(self._first + self._played)
 
 
 class PayloadTransmission(Transmission):
-    """`interval_s` is the least time from one packet's start to the next."""
+    """`count` is that of the payloads, or 0 if it is not known.
+
+    `interval_s` is the least time between packets' starts, and None keeps to the duty cycle.
+    """
 
     def __init__(
         self,
@@ -104,40 +140,45 @@ class PayloadTransmission(Transmission):
         samp_rate: float,
         peak: float,
         payloads: Iterable[bytes],
-        interval_s: float,
+        count: int,
+        interval_s: float | None,
     ) -> None:
-        spacing = interval_s * samp_rate / profile.duration_samples(samp_rate)
-        source = transmitter(profile, samp_rate, "live", peak=peak, spacing=spacing)
+        duty_cycle = DUTY_CYCLE if interval_s is None else 1.0
+        spacing = (interval_s or 0) * samp_rate / profile.duration_samples(samp_rate)
+        source = _Transmitter(profile, samp_rate, peak=peak, spacing=spacing, duty_cycle=duty_cycle)
         super().__init__(source, profile, samp_rate, peak)
+        self._duty_interval_s = least_interval_s(profile, samp_rate, duty_cycle)
         self._payloads, self._is_over = payloads, threading.Event()
-        self._total: int | None = None
-        self._end: int | None = None
+        self._count, self._read = count, 0
 
     def __enter__(self) -> None:
         # On a thread of its own, since a pipe may stay silent for ever.
         threading.Thread(target=self.source.guarded, args=[self._feed], daemon=True).start()
 
     def __exit__(self, *_: object) -> None:
+        super().__exit__()
         self._is_over.set()
 
-    def end_of_packets(self) -> int | None:
-        totals = self.source.statistics()
-        if self._end is None and totals["packets"] == self._total:
-            # The last packet began no later than in the samples that are being made.
-            longest = self.buffer + self.profile.waveform_samples(self.samp_rate)
-            self._end = totals["samples"] + longest
-        return self._end
+    @property
+    def unsent(self) -> int:
+        """Of a pipe, only the payloads that have been read."""
+        return (self._count or self._read) - self.sent - self.doubtful
+
+    def rest_s(self) -> float:
+        since_s = (self.position - self.source.last_start) / self.samp_rate
+        return max(0.0, self._duty_interval_s - since_s)
 
     def _feed(self) -> None:
-        count = 0
         if not self._reach("samples", _SETTLING_S * self.samp_rate):
             return
-        for count, payload in enumerate(self._payloads, 1):
+        for payload in self._payloads:
+            self._read += 1
             # Message queues have no back-pressure, and the list may be endless.
-            if not self._reach("packets", count - _MOST_QUEUED):
+            if not self._reach("packets", self._read - _MOST_QUEUED):
                 return
             self.source._post(symbol("pdus"), to_pdu(pmt.PMT_NIL, payload))
-        self._total = count
+        self._reach("packets", self._read)
+        self.source.is_halted = True
 
     def _reach(self, total: str, least: float) -> bool:
         """Wait for one of the Transmitter's totals. False if the transmission ends first."""
@@ -150,19 +191,45 @@ class CrowdTransmission(Transmission):
     """Takes the Crowd Source's keywords."""
 
     def __init__(self, profile: Profile, samp_rate: float, peak: float, **crowd: Any) -> None:
-        source = _DrainedCrowd(
+        source = _Crowd(
             profile, samp_rate=samp_rate, peak=peak, antennas=1, payloads="numbered", **crowd
         )
         super().__init__(source, profile, samp_rate, peak)
 
-    def end_of_packets(self) -> int | None:
-        return self.source.zeros_from
+
+class _Watched(PacketSource):
+    """Keeps the `starts` of its packets. Once `is_halted`, only zeros follow the last."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.starts: deque[int] = deque()
+        self.last_start = -math.inf
+        self.is_halted = False
+        self.zeros_from: int | None = None
+
+    def _count_packet(self, start: int) -> None:
+        self.starts.append(start)
+        self.last_start = start
+        super()._count_packet(start)
 
 
-class _DrainedCrowd(crowd_source):
-    zeros_from: int | None = None
+class _Transmitter(transmitter, _Watched):
+    _how_to_go_faster = "--interval sets another pace"
 
+    def close(self) -> None:
+        """The command says what was not sent."""
+
+    def _catch_up(self, room: int) -> None:
+        if self.is_halted:
+            self.zeros_from = self._mixer.end
+        else:
+            super()._catch_up(room)
+
+
+class _Crowd(crowd_source, _Watched):
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if self.is_halted:
+            self._last_start = 0
         if self.zeros_from is None:
             if (count := super().process(inputs, outputs)) != WORK_DONE:
                 return count

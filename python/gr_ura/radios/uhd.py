@@ -29,6 +29,9 @@ class UhdSource:
     def set_bandwidth(self, channel: int, hertz: float) -> None:
         self.block.set_bandwidth(hertz, channel)
 
+    def get_bandwidth(self, channel: int) -> float:
+        return 0.0  # unknown; UHD opens the filter wider than the sample rate
+
     def get_frequency_range(self, channel: int) -> list[Any]:
         return [_as_soapy(self.block.get_freq_range(channel))]
 

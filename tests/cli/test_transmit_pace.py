@@ -1,0 +1,79 @@
+"""How often `transmit` sends, and what it says that it has sent."""
+
+import re
+import signal
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from radios import PAYLOADS, wait_for
+
+import gr_ura
+from gr_ura.cli import transmit
+from gr_ura.transmit.duty_cycle import least_interval_s
+
+SHORT = gr_ura.load_profile("radio-short")
+FILE = "--device file,path=air.cf32 --carrier 868.3M --samp-rate 500k"
+
+pytestmark = pytest.mark.usefixtures("drivers")
+
+
+def air_time_s(rate):
+    """From the first sample of a packet to the last of any."""
+    busy = np.flatnonzero(np.fromfile("air.cf32", np.complex64))
+    return (busy[-1] - busy[0]) / rate
+
+
+@given(st.floats(300, 1e6), st.sampled_from([0.001, 0.01, 0.1]), st.floats(-2e-4, 2e-4))
+def test_no_hour_holds_more_than_its_share_whatever_the_crystal(symbol_rate, share, error):
+    profile = SHORT.replace(symbol_rate=symbol_rate * 3)
+    air_s = profile.waveform_samples() / profile.sample_rate() * (1 + error)
+    interval_s = least_interval_s(profile, None, share) * (1 + error)
+    whole, rest_s = divmod(3600, interval_s)
+    assert whole * air_s + min(air_s, rest_s) <= share * 3600 * (1 + 1e-12)
+    assert (whole + 3) * air_s > share * 3600
+
+
+def test_the_default_pace_holds_within_a_run_and_until_the_next(ura):
+    began = time.monotonic()
+    errors = ura(f"transmit {FILE}", "\n".join(PAYLOADS[:2]).encode()).errors
+    assert time.monotonic() - began > 2 * 1.93
+    assert air_time_s(500e3) == pytest.approx(1.934 + 0.019, abs=0.002)
+    assert errors.count("one every 1.93 s, to stay within 1% of any hour; --interval") == 1
+    assert f"2 packets of profile {SHORT}" in errors
+
+
+def test_a_long_list_at_the_users_pace_goes_out_whole_and_never_overlaps(ura):
+    errors = ura(f"transmit {FILE} --numbered 80 --interval 0.001").errors
+    assert air_time_s(500e3) == pytest.approx(80 * SHORT.waveform_samples() / 250e3, abs=0.01)
+    assert "\n80 packets of profile" in errors
+    assert "warning" not in errors.replace("warning: transmitter: samples came", "")
+
+
+def test_a_crowd_ends_by_itself(ura, monkeypatch):
+    assert transmit._CROWD_S < 36
+    monkeypatch.setattr(transmit, "_CROWD_S", 0.2)
+    assert ura(f"transmit {FILE} --crowd 2").status == 0
+    assert 0.1 < air_time_s(500e3) < 0.25
+
+
+@pytest.mark.parametrize(
+    ("device", "number"),
+    [("hackrf", signal.SIGTERM), ("hackrf --samp-rate 1M", signal.SIGINT), ("uhd", signal.SIGTERM)],
+)
+def test_after_a_signal_the_count_is_of_what_went_out(start, monkeypatch, device, number):
+    """At 1 MS/s a HackRF holds more than a signal leaves time for."""
+    monkeypatch.setenv("FILE_RADIO", "path=air.cf32")
+    process = start(f"transmit --device {device} --carrier 868.3M --numbered 500 --interval 0.1")
+    wait_for(process, "sending profile")
+    time.sleep(0.6)
+    process.send_signal(number)
+    errors = process.stderr.read()
+    sent = int(re.search(r"interrupted: (\d+) packets? of", errors)[1])
+    doubtful = sum(map(int, re.findall(r"(\d+) more may have gone out", errors)))
+    assert f"\n{500 - sent - doubtful} packets not sent" in errors
+    busy = np.flatnonzero(np.fromfile("air.cf32", np.complex64))
+    on_the_air = 1 + np.count_nonzero(np.diff(busy) > 50_000)
+    assert 0 < sent <= on_the_air <= sent + doubtful <= sent + 3
