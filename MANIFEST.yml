@@ -1,5 +1,5 @@
 title: gr-ura
-version: 0.1.0
+version: 0.2.0
 brief: Unsourced random access, where one receiver recovers many overlapping packets
 tags:
   - sdr

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
     _kernels: Any  # compiled
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use: Numba and SciPy would slow down every command and every GRC edit.
 _HOMES = {
