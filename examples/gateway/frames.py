@@ -9,6 +9,9 @@ Numbers are most significant byte first. Nothing is encrypted.
 """
 
 import hmac
+import shlex
+import stat
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +19,7 @@ MAX_SENSOR = 2**16 - 1
 MAX_COUNTER = 2**24 - 1
 MAX_VALUE = 2**23 - 1
 _BODY_BYTES, _TAG_BYTES = 8, 5
+FRAME_BYTES = _BODY_BYTES + _TAG_BYTES
 _SHORTEST_KEY = 16  # bytes
 
 
@@ -33,6 +37,11 @@ def read_key(path: Path) -> bytes:
     if len(key) < _SHORTEST_KEY:
         raise ValueError(
             f"{path} must hold a key of {2 * _SHORTEST_KEY} or more hexadecimal digits"
+        )
+    if path.is_file() and path.stat().st_mode & stat.S_IROTH:
+        print(
+            f"warning: others can read the key; run chmod 600 {shlex.quote(str(path))}",
+            file=sys.stderr,
         )
     return key
 

@@ -1,0 +1,1 @@
+from gateways import broker, gateway  # noqa: F401
