@@ -94,13 +94,13 @@ class Delivery(threading.Thread):
                 self._offer(found[:1], connection, allowed)
             except OSError:
                 if self._unanswered == found[0]:
-                    self._note_denial(found[0], "it hangs up each time", bars_sensor=True)
+                    self._note_denial(found[0], "no answer, twice", bars_sensor=True)
                 self._unanswered = found[0]
                 raise
 
     def _offer(self, batch: list[Waiting], connection: Connection, allowed: set[int]) -> None:
         reasons = connection.publish([(self._topic_of(each), each.message) for each in batch])
-        taken = []
+        taken, answered_up_to = [], self._offered_up_to
         try:
             for reading, reason in zip(batch, reasons, strict=True):
                 if reason.value < FIRST_REFUSAL:
@@ -112,9 +112,10 @@ class Delivery(threading.Thread):
                     allowed.discard(reading.sensor)
                     # An ACL goes by the topic, so it would deny the sensor's other readings too.
                     self._note_denial(reading, reason, bars_sensor=reason.value == NOT_AUTHORIZED)
-                self._offered_up_to = reading.id
+                answered_up_to = reading.id
         finally:
             self._remove(taken)
+            self._offered_up_to = answered_up_to
 
     def _note_denial(self, reading: Waiting, reason: object, bars_sensor: bool) -> None:
         topic, self._was_denied = self._topic_of(reading), True

@@ -44,10 +44,10 @@ class State:
             database.execute("BEGIN EXCLUSIVE")
             if version == 0:
                 self._migrate()
-        with suppress(sqlite3.OperationalError):
-            self._reserve_room(Path(f"{path.resolve()}-journal"))
-        pages = limit_bytes // self._value("PRAGMA page_size")
-        database.execute(f"PRAGMA max_page_count = {pages}")
+        self._journal = Path(f"{path.resolve()}-journal")
+        self._page_bytes = self._value("PRAGMA page_size")
+        database.execute(f"PRAGMA max_page_count = {limit_bytes // self._page_bytes}")
+        self._reserve_room()
         self.waiting = self._value("SELECT count(*) FROM outbox")
         self.last_id = self._value("SELECT max(id) FROM outbox")
 
@@ -63,6 +63,7 @@ class State:
                 ]
             self.waiting += len(ids)
             self.last_id = max([self.last_id, *ids])
+            self._reserve_room()
         return len(ids)
 
     def next_waiting(self, after: int, most: int, but: set[int]) -> tuple[list[Waiting], int]:
@@ -111,14 +112,19 @@ class State:
             floor = counter - _VERSION_0_WINDOW
             database.execute("REPLACE INTO refused_up_to VALUES (?, ?)", [sensor, floor])
 
-    def _reserve_room(self, journal: Path) -> None:
+    def _reserve_room(self) -> None:
         """Grows the file and its journal, so that work goes on if something else fills the disk."""
-        if not journal.exists() or journal.stat().st_size < _RESERVE_BYTES:
-            self._database.executescript(
-                f"CREATE TABLE IF NOT EXISTS reserve AS SELECT zeroblob({_RESERVE_BYTES}) AS room;"
-                f"UPDATE reserve SET room = randomblob({_RESERVE_BYTES})"
-            )
-        self._database.execute("DROP TABLE IF EXISTS reserve")
+        free_bytes = self._value("PRAGMA freelist_count") * self._page_bytes
+        journal_bytes = self._journal.stat().st_size if self._journal.exists() else 0
+        if free_bytes > _RESERVE_BYTES / 2 and journal_bytes > _RESERVE_BYTES:
+            return
+        for statement in (
+            f"CREATE TABLE IF NOT EXISTS reserve AS SELECT zeroblob({_RESERVE_BYTES}) AS room",
+            f"UPDATE reserve SET room = randomblob({_RESERVE_BYTES})",
+            "DROP TABLE reserve",
+        ):
+            with suppress(sqlite3.OperationalError):
+                self._database.executescript(statement)
 
     def _value(self, query: str, *parameters: int) -> Any:
         """The query's one value, or 0 if it has none."""

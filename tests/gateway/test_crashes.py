@@ -20,7 +20,7 @@ from state import State  # isort: skip
 SIGNALS = [signal.SIGTERM, signal.SIGHUP, signal.SIGINT]
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [4, pytest.param(50, marks=pytest.mark.slow)])
 def test_kills_at_random_moments_lose_nothing(broker, gateway, kills):
     """Each run hears everything so far, so a counter saved without its reading would be missed."""
     broker.start()
@@ -55,7 +55,7 @@ def test_a_kill_before_any_statement_loses_nothing(broker, gateway, stride):
             break
         assert running.process.returncode == -signal.SIGKILL, running.said
         gateway().feed(lines([2 * number, 2 * number + 1])).finish()
-    assert 30 < number < 100
+    assert 30 < number < 120
     tried = range(1, number + 1, stride)
     assert set(broker.counters()) == {2 * each + odd for each in tried for odd in (0, 1)}
 

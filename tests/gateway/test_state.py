@@ -45,19 +45,25 @@ def test_a_counter_is_not_used_up_if_its_reading_finds_no_room(tmp_path):
 
 
 def test_the_manuals_sizes_hold(tmp_path):
-    """A sensor's counters take at most 2.7 MB, and 4,000 MB hold over 30 million readings."""
-    path = tmp_path / "state.db"
-    with closing(State(path, 10**8)) as state:
+    """Counters take 2.7 MB, 4,000 MB hold 30 million readings, and the reserve lasts."""
+
+    def bytes_of(kind):
+        return state._value(f"PRAGMA {kind}_count") * state._page_bytes
+
+    with closing(State(tmp_path / "state.db", 10**8)) as state:
         for first in range(0, 2**24, 2**20):
             accept(state, [(7, counter) for counter in range(first, first + 2**20, 1000)], "-")
             state.remove(state.next_waiting(0, 10**6, set())[0])
-        assert (before := path.stat().st_size) < 2.7e6
+        before = bytes_of("page") - bytes_of("freelist")
+        assert before < 2.7e6
         message = (
             '{"sensor": 1234, "counter": 1234567, "value": -12345, '
             '"utc": "2025-03-02T09:30:00.125Z", "ebn0_db": 21.4}'
         )
         accept(state, [(1234, counter) for counter in range(10_000)], message)
-        assert (path.stat().st_size - before) / 10_000 < 4000e6 / 30e6
+        each = (bytes_of("page") - bytes_of("freelist") - before) / 10_000
+        assert each < 4000e6 / 30e6
+        assert bytes_of("freelist") > 2000 * each
 
 
 def test_a_search_goes_on_past_any_number_of_barred_readings(tmp_path, monkeypatch):
