@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from radios import PATIENT, TUNED, add_noise
+from radios import PATIENT, add_noise, through_a_cable, tuning_in
 
 import gr_ura
 from gateways import EXAMPLE, KEY, broker, frames, write_key  # noqa: F401
@@ -36,12 +36,9 @@ def test_the_pages_steps(drivers, broker):  # noqa: F811
         shutil.copy(path, ".")
     *keys, receive, count, send, drain = re.findall(r"^(?:\./|gr-ura |echo ).*", PAGE, re.M)
     assert [step(line) for line in (*keys, count)] == [""] * 3
-    step(send)
-    samples = np.fromfile("air.cf32", np.complex64)
-    busy = np.flatnonzero(samples)
-    samples = np.pad(samples[busy[0] : busy[-1]], 20_000)
-    samples *= np.exp(2j * np.pi * np.arange(len(samples)) / 8)  # the receiver's tuning
-    add_noise(samples, 0.05).tofile("air.cf32")
+    sender = tuning_in(step(send))
+    samples = through_a_cable(np.fromfile("air.cf32", np.complex64), sender, 868.05e6, 2e6)
+    samples.tofile("air.cf32")
 
     broker.start()
     step(receive.replace(" | ", f" {PATIENT} --seconds {len(samples) / 2e6} | "))
@@ -66,9 +63,10 @@ def test_the_units_command_publishes_only_genuine_new_readings(drivers, broker, 
     text = UNIT.read_text().replace("\\\n", " ")
     command = shlex.split(re.search("^ExecStart=(.*)", text, re.M)[1].replace("$$", "$"))
     command[-1] = command[-1].replace("/usr/local/lib/ura-gateway", str(EXAMPLE))
+    radio = "--device rtlsdr,path=air.cf32 --carrier 868.3M --samp-rate 250k"
     said = shell(
         command,
-        RADIO=f"--device rtlsdr,path=air.cf32 {TUNED} {PATIENT} --seconds {len(samples) / 250e3}",
+        RADIO=f"{radio} {PATIENT} --seconds {len(samples) / 250e3}",
         PROFILE=name,
         BROKER=broker.options,
         CREDENTIALS_DIRECTORY=".",

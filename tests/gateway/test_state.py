@@ -14,6 +14,7 @@ from gateways import frames
 import state as state_module  # isort: skip
 from state import State  # isort: skip
 
+IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None  # where a commit is quick
 COUNTERS = st.one_of(*(st.integers(low, low + 5) for low in (0, 1021, 2**24 - 6)))
 
 
@@ -28,7 +29,7 @@ def waiting(state):
 @settings(max_examples=15)
 @given(st.lists(st.lists(st.tuples(st.sampled_from([0, 65535]), COUNTERS)), max_size=4))
 def test_each_counter_is_accepted_once_in_any_order_and_across_restarts(runs):
-    with tempfile.TemporaryDirectory() as directory:
+    with tempfile.TemporaryDirectory(dir=IN_MEMORY) as directory:
         for pairs in runs:
             with closing(State(Path(directory, "state.db"), 10**7)) as state:
                 accept(state, pairs)
