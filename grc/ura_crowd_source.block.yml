@@ -108,6 +108,9 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 outputs:
 - domain: message
@@ -120,7 +123,6 @@ outputs:
   multiplicity: ${ 1 if layout == 'vector' else (antennas or getattr(profile, 'antennas', 1)) }
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ 0 <= load <= 5000 }
 - ${ durations >= 0 }
 - ${ payloads == 'random' or profile.message_bits >= 72 }

@@ -16,13 +16,15 @@ parameters:
   label: Count
   dtype: int
   default: '0'
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 outputs:
 - domain: message
   id: pdus
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ profile.message_bits >= 72 }
 - ${ 1e-4 <= interval_s <= 86400 }
 - ${ count >= 0 }

@@ -20,6 +20,9 @@ parameters:
   label: GUI Hint
   dtype: gui_hint
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - domain: message
@@ -29,7 +32,6 @@ inputs:
   id: timeline
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ 10 <= span <= 200 }
 
 templates:

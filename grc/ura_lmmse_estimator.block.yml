@@ -36,6 +36,9 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - label: in
@@ -48,7 +51,6 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ profile.supports('pilot_detection') }
 
 templates:

@@ -100,6 +100,9 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - domain: message
@@ -116,7 +119,6 @@ outputs:
   optional: true
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ 0 <= antennas <= 64 }
 - ${ 0 <= power_spread_db <= 100 }
 - ${ 0 <= offset_spread_hz <= carrier_hz / 1000 }

@@ -34,6 +34,9 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - label: in
@@ -50,7 +53,6 @@ outputs:
   multiplicity: ${ 1 if layout == 'vector' else (antennas or getattr(profile, 'antennas', 1)) }
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ -60 <= ebn0_db <= 200 }
 - ${ 0 <= antennas <= 64 }
 - ${ seed >= 0 }

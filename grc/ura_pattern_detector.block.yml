@@ -12,6 +12,9 @@ parameters:
   label: False Alarms
   dtype: real
   default: '1'
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - label: in
@@ -24,7 +27,6 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ profile.supports('pattern_detection') }
 - ${ 1e-9 <= false_alarms <= 100 }
 

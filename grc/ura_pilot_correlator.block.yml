@@ -40,6 +40,9 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - label: in
@@ -52,7 +55,6 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ profile.supports('pilot_detection') }
 - ${ 1e-9 <= false_alarms <= 100 }
 

@@ -8,6 +8,9 @@ parameters:
   label: Profile
   dtype: raw
   default: ura_profile_0
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - domain: message
@@ -16,9 +19,6 @@ inputs:
 outputs:
 - domain: message
   id: packets
-
-asserts:
-- ${ ura._check(vars()) }
 
 templates:
   imports: from gnuradio import ura

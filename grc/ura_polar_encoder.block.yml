@@ -8,6 +8,9 @@ parameters:
   label: Profile
   dtype: raw
   default: ura_profile_0
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - domain: message
@@ -18,7 +21,6 @@ outputs:
   id: bits
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ profile.supports('polar_code') }
 
 templates:

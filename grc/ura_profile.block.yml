@@ -17,7 +17,6 @@ parameters:
 
 asserts:
 - ${ isinstance(changes, dict) }
-- ${ ura._offer_plugins() }
 
 templates:
   imports: from gnuradio import ura

@@ -24,6 +24,9 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - domain: message
@@ -40,7 +43,6 @@ outputs:
   optional: true
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ 1 <= window <= 1e6 }
 
 templates:

@@ -94,6 +94,9 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - label: in
@@ -120,7 +123,6 @@ outputs:
   optional: true
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ 0 <= antennas <= 64 }
 - ${ 1 <= threads <= 64 }
 - ${ 0.01 <= backlog_s <= 60 }

@@ -100,6 +100,9 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - label: in
@@ -126,7 +129,6 @@ outputs:
   optional: true
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ not profile.synchronous }
 - ${ 0 <= antennas <= 64 }
 - ${ 1 <= threads <= 64 }

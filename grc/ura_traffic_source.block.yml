@@ -39,6 +39,9 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - domain: message
@@ -50,7 +53,6 @@ outputs:
   id: pdus
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ 0 <= load <= 5000 }
 - ${ durations >= 0 }
 - ${ payloads == 'random' or profile.message_bits >= 72 }

@@ -45,6 +45,9 @@ parameters:
   dtype: string
   default: ''
   hide: ${ 'part' if mode == 'burst' else 'all' }
+- id: checks
+  dtype: ${ ura._check(vars()) if 'ura' in vars() else 'raw' }
+  hide: all
 
 inputs:
 - domain: message
@@ -59,7 +62,6 @@ outputs:
   optional: true
 
 asserts:
-- ${ ura._check(vars()) }
 - ${ peak is None or 0 <= peak <= 1 }
 - ${ 0 <= spacing <= 1000000 }
 - ${ 1e-6 <= duty_cycle <= 1 }

@@ -32,7 +32,7 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    home = "companion" if name in ("_check", "_offer_plugins") else _HOMES.get(name)
+    home = "companion" if name == "_check" else _HOMES.get(name)
     if home is None:
         raise AttributeError(f"module 'gnuradio.ura' has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{home}"), name)

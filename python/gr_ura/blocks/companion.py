@@ -4,11 +4,9 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from gr_ura.blocks.support.callers import caller_with
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, load_profile
 from gr_ura.profile.profile import MAX_OFFSET
-from gr_ura.profile.schemes import plugins
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.channel_model import RECEIVER_FAULTS, ChannelModel
 from gr_ura.simulate.scenes import scene_channel
@@ -75,51 +73,17 @@ def channel_model(
     return model
 
 
-def _check(parameters: Mapping[str, Any]) -> bool:
-    """The first `asserts` line of each definition.
+def _check(parameters: Mapping[str, Any]) -> str:
+    """The `dtype` of each definition's hidden last parameter.
 
-    A failed assertion cannot give a reason, so the reason is added to the errors of the block on
-    the canvas. Should that block not be found, the assertion simply fails.
+    A failed assertion cannot give a reason, but Companion shows what a `dtype` expression raises.
+    The parameter comes last so that the others have their new values.
     """
-    block = caller_with("_run_asserts")
-    if block is not None:
-        _count_as_paced(block, bool(parameters.get("durations")))
     try:
         _check_shared(parameters)
     except UraError as error:
-        if block is None:
-            return False
-        _explain(block, str(error))
-    return True
-
-
-def _offer_plugins() -> bool:
-    """An `asserts` line of the Profile block, whose definition cannot know what is installed."""
-    if (block := caller_with("_run_asserts")) is not None:
-        names = (name for each in plugins() if each.scheme for name in each.scheme.preset_files())
-        block.params["preset"].options.update({name: name for name in names if "@" not in name})
-    return True
-
-
-def _explain(block: Any, cause: str) -> None:
-    """Mark the parameter that the cause begins with, unless it is marked, or else the block."""
-    named = cause.removeprefix("the ").replace("sample rate", "samp_rate").split()[0]
-    culprit = block.params.get(named, block)
-    if culprit is block or culprit.is_valid():
-        culprit.add_error_message(cause)
-    elif named == "profile":
-        canvas = block.parent_flowgraph.get_enabled_blocks()
-        names = " or ".join(other.name for other in canvas if other.key == "ura_profile")
-        if culprit.get_value() not in names.split():  # else that block has the cause
-            culprit.add_error_message(f"Enter {names}." if names else "Add a URA Profile block.")
-
-
-def _count_as_paced(block: Any, ends_by_itself: bool) -> None:
-    """Spare a simulation that ends by itself Companion's advice to add a Throttle."""
-    others = block.parent_flowgraph.get_enabled_blocks()
-    is_paced = any(type(other).flags.throttle for other in others)
-    own = type(block).flags
-    block.flags = type(own)([*own.data, "throttle"]) if ends_by_itself and not is_paced else own
+        raise UraError(f"\n{error}") from None  # below Companion's quotation of the expression
+    return "raw"
 
 
 def _check_shared(parameters: Mapping[str, Any]) -> None:

@@ -5,6 +5,7 @@ guarded. A message-only block would end with its first publisher, even with mess
 so the `system` port is handled here.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,7 +14,6 @@ import pmt
 from gnuradio import gr
 
 from gr_ura.arrays import Array
-from gr_ura.blocks.support.callers import caller_with
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import Message, symbol
 from gr_ura.errors import UraError
@@ -23,14 +23,17 @@ _SYSTEM = symbol("system")
 _DONE = pmt.cons(symbol("done"), pmt.from_long(1))
 _END = symbol("ura_end")
 
-# GNU Radio keeps no reference to a Python block, and crashes if one is collected while it runs.
+# GNU Radio keeps no reference to a Python block, and crashes if it runs one that was collected. Nor
+# does it tell a block whether a stop is final, so the blocks that stopped last are kept as well.
 _IN_USE: set["Block"] = set()
+_STOPPED: dict["Block", None] = {}  # oldest first
+_STOPPED_KEPT = 32  # enough for several flowgraphs
 
 
-def _stay_with_flowgraph(block: object) -> None:
-    """Let the flowgraph that is connecting a block hold it, for a start after a stop."""
-    if (flowgraph := caller_with("msg_connect", other_than=block)) is not None:
-        vars(flowgraph).setdefault("_ura_blocks", set()).add(block)
+def forget_stopped_blocks(keep: int = 0) -> None:
+    """Let go of all but so many. Those that the program refers to live on."""
+    for block in list(_STOPPED)[::-1][keep:]:
+        _STOPPED.pop(block, None)
 
 
 class HierarchicalBlock(gr.hier_block2):
@@ -53,19 +56,15 @@ class HierarchicalBlock(gr.hier_block2):
     def _join(self, inner: "Block", port: str, sender: Any, receiver: Any) -> None:
         inner._whole = self  # we last as long as a part is in use
         self._edges.append((sender.to_basic_block(), port, receiver.to_basic_block(), port))
-        self._impl.primitive_msg_connect(*self._edges[-1])
+        self.primitive_msg_connect(*self._edges[-1])
 
     def __del__(self) -> None:
         if "_edges" not in vars(self):  # a parameter was refused
             return
         for edge in self._edges:
             with suppress(RuntimeError):  # raised for an input, after the edge has been removed
-                self._impl.primitive_msg_disconnect(*edge)
-        self._impl.disconnect_all()
-
-    def to_basic_block(self) -> Any:
-        _stay_with_flowgraph(self)
-        return self._impl.to_basic_block()
+                self.primitive_msg_disconnect(*edge)
+        self.disconnect_all()
 
 
 class Block(gr.sync_block):
@@ -84,7 +83,9 @@ class Block(gr.sync_block):
         self._handlers: dict[str, Callable[[Message], object]] = {}
         self._run_number = 0
         self._concluded = False
+        self.has_closed = threading.Event()
         self.set_msg_handler(_SYSTEM, self._on_system)
+        forget_stopped_blocks(keep=_STOPPED_KEPT)
 
     @property
     def error(self) -> Exception | None:
@@ -169,11 +170,12 @@ class Block(gr.sync_block):
 
     def to_basic_block(self) -> Any:
         _IN_USE.add(self)
-        _stay_with_flowgraph(self)
         return super().to_basic_block()
 
     def start(self) -> bool:
         _IN_USE.add(self)
+        _STOPPED.pop(self, None)
+        self.has_closed.clear()
         self._run_number += 1
         self._concluded = False
         self.guarded(self.begin)
@@ -185,7 +187,9 @@ class Block(gr.sync_block):
 
     def stop(self) -> bool:
         self.guarded(self.close)
+        _STOPPED[self] = None
         _IN_USE.discard(self)
+        self.has_closed.set()
         return True
 
     def _on_system(self, message: Message) -> None:
