@@ -189,11 +189,11 @@ def test_a_link_is_measured_with_no_side_channel(graph, fading, capsys):
     graph.msg_connect(sender, "pdus", transmitter, "pdus")
     graph.connect(transmitter, switch, ura.noise(fading, 20), receiver)
     graph.connect(source(outage), (switch, 1))
-    blind, told = ura.link_meter(fading, print_summary=False), ura.link_meter(fading, expected=6)
-    for meter in (blind, told):
-        graph.msg_connect(receiver, "pdus", meter, "pdus")
+    meter, told = ura.link_meter(fading), ura.link_meter(fading, expected=8, print_summary=False)
+    for each in (meter, told):
+        graph.msg_connect(receiver, "pdus", each, "pdus")
     graph.run()
-    assert (blind.statistics()["sent"], blind.statistics()["lost"]) == (5, 1)
+    assert (told.statistics()["sent"], told.statistics()["lost"]) == (8, 4)
     assert capsys.readouterr().out.startswith("sent 6  received 4  lost 2  false 0  repeated 0")
 
 
@@ -212,8 +212,30 @@ def test_the_link_meter_tells_lost_false_and_repeated_apart(radio, arrivals, fli
     assert counts["loss_low"] - 1e-12 <= counts["loss"] <= counts["loss_high"]
 
 
+@given(st.integers(1, 32_767), st.data())
+def test_a_run_announces_its_length(radio, count, data):
+    heard = data.draw(st.sets(st.integers(0, count - 1), min_size=1, max_size=20))
+    meter, numbered = LinkMeter(radio), NumberedPayloads(radio, count=count)
+    for serial in heard:
+        meter.add(numbered(serial))
+    counts = meter.to_dict()
+    assert (counts["sent"], counts["lost"]) == (count, count - len(heard))
+    assert counts["sent_is_known"]
+
+
+@pytest.mark.parametrize(
+    ("count", "words"),
+    [(28, "loss 75.00%"), (0, "loss unknown for the last"), (32_768, "loss unknown for the last")],
+)
+def test_a_link_that_died_is_not_called_lossless(radio, count, words):
+    meter, numbered = LinkMeter(radio), NumberedPayloads(radio, count=count)
+    for serial in range(7):
+        meter.add(numbered(serial))
+    assert words in str(meter) and "loss 0.00%" not in str(meter)
+
+
 def test_the_link_meter_takes_a_jump_of_any_size(radio):
     meter, numbered = LinkMeter(radio), NumberedPayloads(radio)
-    for serial in (0, 2**32 - 1):
+    for serial in (0, 2**31 - 1):
         meter.add(numbered(serial))
-    assert meter.to_dict()["lost"] == 2**32 - 2
+    assert meter.to_dict()["lost"] == 2**31 - 2

@@ -142,7 +142,9 @@ def _payloads(
 ) -> Iterable[bytes]:
     if args.numbered is not None:
         count = require_integer("--numbered", args.numbered, 0, MAX_SERIAL)
-        return map(NumberedPayloads(profile), range(count) if count else itertools.count())
+        return map(
+            NumberedPayloads(profile, count=count), range(count) if count else itertools.count()
+        )
     with ExitStack() as stack:
         file, name = stack.enter_context(open_list(args.payloads or STANDARD_STREAM))
         if file.seekable() and not file.isatty():

@@ -2,10 +2,14 @@
 
 A payload is the sender's 2-byte run number and a 4-byte serial number, most significant byte first.
 Its remaining whole bytes are the SHAKE-128 hash of `_FORMAT` followed by those six.
+
+A run of a known length announces it, so that a meter sees the losses at its end: the serial
+number's top bit is set, the next 15 bits are the length, and the last 16 count the packets.
 """
 
 import hashlib
 import secrets
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +21,8 @@ MAX_SERIAL = 2**32 - 1
 _FORMAT = b"gr-ura link 1"
 _HEADER_BYTES = 6
 _SHORTEST_PAYLOAD = 9  # a check of three bytes passes one false packet in 16 million
+_ANNOUNCES = 1 << 31
+_LONGEST_ANNOUNCED = (1 << 15) - 1
 _MEMORY = 65_536  # serial numbers of each run; a packet older than these counts as repeated
 
 
@@ -37,14 +43,17 @@ class NumberedPayloads:
     """Makes the payload of a serial number.
 
     `run` tells senders apart. It is random unless given, so a restart does not look like repeats.
+    `count` is how many will be sent, or 0 if that is not known.
     """
 
-    def __init__(self, profile: Profile, run: int | None = None) -> None:
+    def __init__(self, profile: Profile, run: int | None = None, count: int = 0) -> None:
+        self._first = _ANNOUNCES | count << 16 if 0 < count <= _LONGEST_ANNOUNCED else 0
         self._length = _payload_bytes(profile)
         self.run = secrets.randbits(16) if run is None else require_integer("run", run, 0, 65_535)
 
     def __call__(self, serial: int) -> bytes:
-        header = self.run.to_bytes(2, "big") + (serial & MAX_SERIAL).to_bytes(4, "big")
+        serial = self._first + serial % _ANNOUNCES
+        header = self.run.to_bytes(2, "big") + serial.to_bytes(4, "big")
         return _with_check(header, self._length)
 
 
@@ -53,6 +62,16 @@ class _Run:
     lowest: int
     highest: int
     seen: int = 0  # bit k is set once `highest - k` has arrived
+
+    @property
+    def span(self) -> int:
+        return self.highest - self.lowest + 1
+
+    @property
+    def announced(self) -> int:
+        """The run's length, or 0 if its packets do not give it."""
+        first, last = (divmod(each - _ANNOUNCES, 1 << 16) for each in (self.lowest, self.highest))
+        return last[0] if first[0] == last[0] > last[1] else 0
 
     def is_new(self, serial: int) -> bool:
         if serial > self.highest:
@@ -69,8 +88,8 @@ class _Run:
 class LinkMeter:
     """Tells received, lost, false and repeated packets apart, in any order of arrival.
 
-    Losses before a run's first received packet and after its last cannot be seen, unless
-    `expected` says how many packets were sent in all.
+    Losses before a run's first received packet and after its last can be counted only if the run
+    announces its length, or `expected` says how many packets were sent in all.
     """
 
     def __init__(self, profile: Profile, expected: int = 0) -> None:
@@ -78,6 +97,7 @@ class LinkMeter:
         self._expected = require_integer("expected", expected, 0, MAX_SERIAL)
         self._runs: dict[bytes, _Run] = {}
         self.received = self.false = self.repeated = 0
+        self._last_heard = time.monotonic()
 
     def add(self, payload: bytes) -> None:
         header = payload[:_HEADER_BYTES]
@@ -87,13 +107,17 @@ class LinkMeter:
         serial = int.from_bytes(header[2:], "big")
         if self._runs.setdefault(header[:2], _Run(serial, serial)).is_new(serial):
             self.received += 1
+            self._last_heard = time.monotonic()
         else:
             self.repeated += 1
 
     def to_dict(self, ended: bool = True) -> dict[str, Any]:
-        """The counts, and the loss with its 95% interval. `expected` counts only once ended."""
-        spanned = sum(run.highest - run.lowest + 1 for run in self._runs.values())
-        sent = max(spanned, self._expected if ended else 0)
+        """The counts, and the loss with its 95% interval. What is to come counts once ended."""
+        runs = list(self._runs.values())
+        sent = sum(run.span for run in runs)
+        if ended:
+            sent = max(sent, self._expected or sum(run.announced or run.span for run in runs))
+        is_total = ended and bool(self._expected or (runs and all(run.announced for run in runs)))
         lost = sent - self.received
         low, high = wilson_interval(lost, sent)
         return {
@@ -105,7 +129,9 @@ class LinkMeter:
             "loss": lost / sent if sent else 0.0,
             "loss_low": low,
             "loss_high": high,
-            "senders": len(self._runs),
+            "senders": len(runs),
+            "sent_is_known": is_total,
+            "silent_s": time.monotonic() - self._last_heard,
         }
 
     def __str__(self) -> str:
@@ -114,5 +140,11 @@ class LinkMeter:
         text += "repeated {repeated:,}  "
         if not counts["sent"]:
             return text.format(**counts) + "loss unknown: no numbered packet arrived"
-        text += "loss {loss:.2%}, 95% interval {loss_low:.2%} to {loss_high:.2%}"
+        rate = "{loss:.2%}, 95% interval {loss_low:.2%} to {loss_high:.2%}"
+        if not counts["sent_is_known"]:
+            text += "loss unknown for the last {silent_s:,.1f} s, in which nothing arrived; "
+            return (text + "until then " + rate).format(**counts)
+        text += "loss " + rate
+        if outside := counts["sent"] - self.to_dict(ended=False)["sent"]:
+            text += f"; {outside:,} of the lost lie before the first to arrive or after the last"
         return text.format(**counts)

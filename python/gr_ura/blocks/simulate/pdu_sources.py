@@ -118,9 +118,9 @@ class link_source(_PacedSource):
     """Numbered, self-checking payload PDUs for a Link Meter. A `count` of 0 is endless."""
 
     def __init__(self, profile: Profile, interval_s: float = 1.0, count: int = 0) -> None:
-        self._payloads = NumberedPayloads(require_profile(profile))
         self._interval_s = require_number("interval_s", interval_s, 1e-4, 86_400)
         self._count = require_integer("count", count, 0, MAX_SERIAL)
+        self._payloads = NumberedPayloads(require_profile(profile), count=self._count)
         super().__init__()
 
     def _steps(self) -> Iterable[float]:
