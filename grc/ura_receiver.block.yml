@@ -14,10 +14,10 @@ parameters:
   default: samp_rate
 - id: live
   label: Live
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
+  dtype: raw
+  default: None
+  options: [None, 'False', 'True']
+  option_labels: [Automatic, 'No', 'Yes']
 - id: residual
   label: Residual Output
   dtype: bool
@@ -87,7 +87,7 @@ parameters:
   category: Decoder
   dtype: real
   default: '2'
-  hide: ${ 'part' if live else 'all' }
+  hide: ${ 'all' if live is False else 'part' }
 - id: settings
   label: More Settings
   category: Decoder
@@ -123,6 +123,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ live in (None, False, True) }
 - ${ 0 <= antennas <= 64 }
 - ${ 1 <= threads <= 64 }
 - ${ 0.01 <= backlog_s <= 60 }
@@ -175,8 +176,9 @@ documentation: |-
       Profile: the ID of a URA Profile block.
       Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
-      Live: for a radio: give up weak packets, and then drop samples, rather than make it wait. \
-  Leave it off for files and simulations.
+      Live: check times against the computer's clock, and give up weak packets, and then drop \
+  samples, rather than make the source wait. Automatic does so behind a radio, and loses nothing \
+  of a file or a simulation.
       Residual Output: adds the output.
       Antennas: 1 to 64, or 0 for the profile's number.
       Antenna Layout: a port for each antenna, or one stream of vectors.

@@ -27,10 +27,10 @@ parameters:
   hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('pilot_detection') else 'none' }
 - id: live
   label: Live
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
+  dtype: raw
+  default: None
+  options: [None, 'False', 'True']
+  option_labels: [Automatic, 'No', 'Yes']
 - id: residual
   label: Residual Output
   dtype: bool
@@ -93,7 +93,7 @@ parameters:
   category: Decoder
   dtype: real
   default: '2'
-  hide: ${ 'part' if live else 'all' }
+  hide: ${ 'all' if live is False else 'part' }
 - id: settings
   label: More Settings
   category: Decoder
@@ -130,6 +130,7 @@ outputs:
 
 asserts:
 - ${ not profile.synchronous }
+- ${ live in (None, False, True) }
 - ${ 0 <= antennas <= 64 }
 - ${ 1 <= threads <= 64 }
 - ${ 0.01 <= backlog_s <= 60 }
@@ -187,8 +188,9 @@ documentation: |-
   tagged packets are decoded.
       Refine Gains: improve each tag's gain from the pilot and the data. Off, a packet is \
   demodulated with its tag's gain, which judges the estimator before this block.
-      Live: for a radio: give up weak packets, and then drop samples, rather than make it wait. \
-  Leave it off for files and simulations.
+      Live: check times against the computer's clock, and give up weak packets, and then drop \
+  samples, rather than make the source wait. Automatic does so behind a radio, and loses nothing \
+  of a file or a simulation.
       Residual Output: adds the output.
       Antennas: 1 to 64, or 0 for the profile's number.
       Antenna Layout: a port for each antenna, or one stream of vectors.

@@ -69,6 +69,20 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
+class Gate(gr.sync_block):
+    """Passes samples up to `limit`, which a test raises."""
+
+    def __init__(self, limit):
+        gr.sync_block.__init__(self, "gate", [np.complex64], [np.complex64])
+        self.limit = limit
+
+    def work(self, inputs, outputs):
+        count = max(0, min(len(inputs[0]), self.limit - self.nitems_read(0)))
+        outputs[0][:count] = inputs[0][:count]
+        time.sleep(0 if count else 0.005)
+        return count
+
+
 class Messages:
     """What a stock Message Debug has stored."""
 

@@ -92,7 +92,7 @@ def test_a_definition_is_complete_and_its_defaults_work(platform, application, n
     special = {"ldpc_encoder": "spreading", "spreader": "spreading", "pattern_detector": "gaussian"}
     block, errors = place(platform, name, special.get(name, "fading"))
     assert not errors
-    assert block.category[0] == "URA" and (name == "profile" or "checks" in block.params)
+    assert block.category[0] == "URA" and (block.asserts or "checks" in block.params)
     parameters, text = own_parameters(block), block.documentation[""]
     assert set(parameters) == arguments_of(name)
     for word in ["Input", "Output", "Parameters", *(each.name for each in parameters.values())]:

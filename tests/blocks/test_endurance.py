@@ -70,7 +70,7 @@ def test_tags_metadata_and_scores_count_beyond_32_bits(graph, fading, monkeypatc
 
     starts = sorted(sent.values("start"))
     assert len(starts) > 5 and starts[0] >= FAR
-    assert set(starts) <= {value["start"] for _, value in tagged.tags("ura_detection")}
+    assert set(starts) <= {FAR + value["start"] for _, value in tagged.tags("ura_detection")}
     assert sorted(packets.values("start")) == starts
     assert sorted(packets.values("time_s")) == pytest.approx(np.array(starts) / 125e3, abs=1e-6)
     assert sorted(np.hstack([each["decoded_start"] for each in timeline.dictionaries])) == starts
@@ -111,7 +111,6 @@ def resources():
 @pytest.mark.parametrize("anew", [False, True], ids=["one flowgraph", "a new one each time"])
 @pytest.mark.parametrize("count", [20, pytest.param(50, marks=pytest.mark.slow)])
 def test_starts_and_stops_leak_nothing(request, monkeypatch, anew, count):
-    monkeypatch.setattr("gr_ura.blocks.receive.receiver._HEAD_START_S", 0)
     profile = ura.profile(message_bits=32, packet_length=1000, pilot_length=200, code_length=128)
 
     def build():

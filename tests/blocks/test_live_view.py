@@ -51,7 +51,7 @@ def show(graph, view, *messages):
     graph.msg_connect(ura.polar_encoder(ura.profile()), "bits", view, "timeline")  # silent
     post(view, "timeline", *messages)
     graph.start()
-    wait_until(lambda: view._concluded)
+    wait_until(lambda: view.has_concluded)
     return view.statistics()
 
 
@@ -112,7 +112,7 @@ def test_the_receiver_example_shows_a_recording(open_example, tmp_path):
     options = "--profile radio --samp-rate 500k --load 3 --ebn0 20 --packets 30 -o"
     assert main(["simulate", *options.split(), path]) == 0
     top, run_until = open_example("ura_live_receiver", recording=path, samp_rate=5e5, speed=100)
-    run_until(lambda shown: top.view._concluded)
+    run_until(lambda shown: top.view.has_concluded)
     shown = top.view.statistics()
     assert shown["bars"] >= top.receiver.statistics()["packets"] > 25
     assert shown["cancelled_db"] > 2 and math.isnan(shown["loss"])

@@ -1,33 +1,18 @@
 """What happens to blocks while they run: sliders, floods, bad tags and lock()."""
 
-import time
 from collections import Counter
 
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import delivered, packets_at, payload, pdu, post, source, tag, wait_until
-from gnuradio import blocks, gr, ura
+from flowgraphs import Gate, delivered, packets_at, payload, pdu, post, source, tag, wait_until
+from gnuradio import blocks, ura
 from hypothesis import given
 from hypothesis import strategies as st
 
 import gr_ura
 from gr_ura.blocks.simulate.verdicts import Verdicts
 from gr_ura.blocks.transmit import intake
-
-
-class Gate(gr.sync_block):
-    """Passes samples up to `limit`, which a test raises."""
-
-    def __init__(self, limit):
-        gr.sync_block.__init__(self, "gate", [np.complex64], [np.complex64])
-        self.limit = limit
-
-    def work(self, inputs, outputs):
-        count = min(len(inputs[0]), self.limit - self.nitems_read(0))
-        outputs[0][:count] = inputs[0][:count]
-        time.sleep(0 if count else 0.005)
-        return count
 
 
 def run_in_two_parts(graph, first, second, chain, change):

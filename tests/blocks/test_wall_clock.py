@@ -83,6 +83,20 @@ def test_a_radios_clock_is_believed_unless_it_runs_double(speed, lost_s):
     assert clock.missing == 0
 
 
+@pytest.mark.parametrize("is_reported", [False, True])
+def test_a_loss_without_a_time_is_added_to_later_samples_only(is_reported):
+    now = [0.0]
+    clock = LiveClock(Log("test"), lambda: now[0])
+    clock.start(0, RATE)
+    for number, now[0] in enumerate(taken(100) + 0.7 * (np.arange(100) >= 50), 1):
+        if number == 51 and is_reported:
+            clock.note_gap(50 * CHUNK)
+        clock.arrive(number * CHUNK)
+        assert clock.untimed_loss_s(49.5 * CHUNK) == 0
+        if number > (50 if is_reported else 60):
+            assert clock.untimed_loss_s(50.5 * CHUNK) == pytest.approx(0.7, abs=0.002)
+
+
 @quick
 @given(crystals, st.floats(0, 5))
 def test_an_underflow_is_measured_after_an_hour_of_drift(error, pause_s):

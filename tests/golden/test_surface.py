@@ -11,6 +11,9 @@ RELEASED = json.loads((Path(__file__).parent / "surface-0.1.0.json").read_text()
 RELEASED["commands"]["gr-ura decode --profile default"] = "None"
 RELEASED["commands"]["gr-ura transmit --profile default"] = "'radio-short'"
 RELEASED["commands"]["gr-ura receive --profile default"] = "'radio-short'"
+RELEASED["blocks"]["ura.receiver(live) default"] = "None"
+RELEASED["companion"]["ura_receiver live default"] = "None"
+RELEASED["companion"]["ura_sic_decoder live default"] = "None"
 
 
 def broken(released, present):

@@ -7,6 +7,7 @@ from typing import Any
 
 from gnuradio import gr
 
+from gr_ura.blocks.support.block import forget_stopped_blocks
 from gr_ura.blocks.support.log import Log
 from gr_ura.errors import UraError
 
@@ -85,6 +86,7 @@ class RadioFlowgraph:
         self._runner.join()
         self.graph.disconnect_all()
         self.graph = None
+        forget_stopped_blocks()
 
     def _run(self) -> None:
         self.graph.start()

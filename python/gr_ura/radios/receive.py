@@ -19,7 +19,7 @@ from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.recordings.live_recording import LiveRecording, utc_text
 from gr_ura.simulate.link import LinkMeter
 
-_MOST_UNREAD = 100_000  # packets
+_MOST_UNREAD = 100_000  # packets, which wait here while a stalled standard error holds the command
 _GATHERED_S = 0.5  # room for the moments when Python is busy elsewhere
 
 
@@ -39,6 +39,7 @@ class Reception:
         meter: LinkMeter | None,
     ) -> None:
         self.log = Log("receiver", "rejected", "dropped", "untimed_gaps", "unread", "reopened")
+        self.log.said["profile"] = 1  # the command warns of a wrong one as it opens the device
         self.antennas, self.backlog_s, self.meter = Antennas(profile), backlog_s, meter
         self.samples = 0  # that have arrived
         self.most_samples = 2**63 if seconds is None else max(1, round(seconds * samp_rate))
@@ -90,12 +91,7 @@ class DeviceStream(RadioFlowgraph):
         antennas = reception.antennas
         keys = {"rx_time", "rx_rate", *([FRAME_TAG] if antennas.profile.synchronous else [])}
         self._sink = ReceiverSink(
-            antennas,
-            reception.decoding,
-            reception.log,
-            keys,
-            reception.backlog_s,
-            self._is_decoded.set,
+            antennas, reception.decoding, keys, True, reception.backlog_s, self._is_decoded.set
         )
         self._sink.on_samples = self._count
         if reception.samples:

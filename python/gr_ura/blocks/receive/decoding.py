@@ -12,14 +12,16 @@ from gr_ura.blocks.receive.live_clock import SAME_RATE, LiveClock, Time
 from gr_ura.blocks.receive.power_trace import PowerTrace
 from gr_ura.blocks.receive.tunable import Pending
 from gr_ura.blocks.support.log import Log
-from gr_ura.blocks.support.messages import Message, to_dict, to_pdu
+from gr_ura.blocks.support.messages import Message, moved, to_dict, to_pdu
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receiver import Receiver, warm_up
 
+_RESUMED = "GNU Radio discarded the samples in its buffers at a lock() or stop()"
 
-class Outlet(Protocol):
+
+class Publisher(Protocol):
     """A block, or whatever else takes the messages."""
 
     log: Log
@@ -37,20 +39,20 @@ class Decoding:
         profile: Profile,
         settings: ReceiverSettings,
         samp_rate: float | None,
-        outlet: Outlet,
+        outlet: Publisher,
         on_residual: Callable[[Array], object] | None,
     ) -> None:
         self._profile, self._settings, self._on_residual = profile, settings, on_residual
-        self._outlet, self._log = outlet, outlet.log
+        self._outlet, self.log = outlet, outlet.log
         self.position = 0
-        self.live_clock = LiveClock(self._log)
+        self.live_clock = LiveClock(self.log)
         self.on_gap: Callable[[int, int | None], object] | None = None  # where, and how many
         self._clock: tuple[int, Time] | None = None  # the latest position whose time is known
         self._earlier: Counter[str] = Counter()  # the totals of earlier receivers
         self._shifts: deque[tuple[int, int]] = deque(maxlen=1024)  # receiver's sample, position
         self._recent: list[Packet] = []
         self._busy_s = 0.0
-        self._pending = Pending(profile, self._log)
+        self._pending = Pending(profile, self.log)
         self._frame_start = 0  # the position of any one frame
         self._open(samp_rate)
         self._deliver([])  # what the receiver has to say of its set-up comes before the wait
@@ -78,10 +80,13 @@ class Decoding:
         self.position += count
         self._shifts.append((self.receiver.statistics.samples, self.position))
 
-    def restart(self, rate: float | None, now: Time | None, outage: int | None = None) -> None:
+    def restart(
+        self, rate: float | None, now: Time | None, outage: int | None, resumed: bool
+    ) -> None:
         """What a radio's `rx_rate` and `rx_time` tags on the next sample say.
 
-        `outage` is the samples lost before it while the device was opened again.
+        `outage` is the samples lost before it while the device was opened again. `resumed` says
+        that the flowgraph stood still before it.
         """
         lost = self.receiver.statistics.lost_samples
         self._deliver(self.receiver.skip(outage or 0))
@@ -90,13 +95,15 @@ class Decoding:
             self._change_rate(rate)
             lost = self.receiver.statistics.lost_samples
         elif now is None and outage is None and self.position:
-            self._log.count("untimed_gaps", "the radio lost samples and gave no time for the gap")
+            cause = _RESUMED if resumed else "the radio lost samples and gave no time for the gap"
+            self.log.count("untimed_gaps", cause)
+            self.live_clock.note_gap(self.position)
             self._tell_gap(None)
         if now is not None:
             self._deliver(self.receiver.set_time(*now))
             self._clock = self.position, now
         if lost := self.receiver.statistics.lost_samples - lost:
-            self._log.warn(f"the radio lost {lost:,} samples before {self.position:,}", "gap")
+            self.log.warn(f"the radio lost {lost:,} samples before {self.position:,}", "gap")
             self._tell_gap(lost)
 
     def change(self, changes: dict[str, Any]) -> None:
@@ -109,10 +116,8 @@ class Decoding:
 
     def suggest(self, detection: Detection) -> None:
         sample, position = self._shifts[-1]
-        with self._log.rejecting("a detection"):
-            self.receiver.suggest(
-                dataclasses.replace(detection, start=detection.start + sample - position)
-            )
+        with self.log.rejecting("a detection"):
+            self.receiver.suggest(moved(detection, sample - position))
 
     def flush(self) -> None:
         self._deliver(self._timed(self.receiver.flush))
@@ -122,7 +127,7 @@ class Decoding:
         totals = self.receiver.statistics.to_dict()
         totals |= {key: totals[key] + count for key, count in self._earlier.items()}
         totals["missing"] = self.live_clock.missing
-        return totals | self._log.counts | {"effort": self.receiver.effort, "busy_s": self._busy_s}
+        return totals | self.log.counts | {"effort": self.receiver.effort, "busy_s": self._busy_s}
 
     def _open(self, samp_rate: float | None) -> None:
         profile, settings = self._profile, self._settings
@@ -149,9 +154,9 @@ class Decoding:
 
     def _change_rate(self, rate: float) -> None:
         old = self.receiver.samp_rate
-        with self._log.rejecting("an rx_rate tag"):
+        with self.log.rejecting("an rx_rate tag"):
             self._reopen(rate, self._settings)
-            self._log.warn(f"following the radio from {old:,.0f} to {rate:,.0f} S/s", "rate")
+            self.log.warn(f"following the radio from {old:,.0f} to {rate:,.0f} S/s", "rate")
 
     def _retune(self, rate: float, settings: ReceiverSettings) -> None:
         now, is_tagged = self._time_by_count(), self._frame_start == self.position > 0
@@ -190,15 +195,16 @@ class Decoding:
     def _deliver(self, packets: list[Packet]) -> None:
         if self._shifts[-1][0] != self._shifts[-1][1]:
             packets = [dataclasses.replace(p, start=self._position_of(p.start)) for p in packets]
-        utc_of = self.live_clock.utc_of
-        pdus = [
-            to_pdu(to_dict(packet.metadata() | {"utc_s": utc_of(packet.start)}), packet.payload)
-            for packet in packets
-        ]
-        self._outlet.publish("pdus", *pdus)
+        self._outlet.publish("pdus", *map(self._to_pdu, packets))
         self._recent += packets
         for notice in self.receiver.notices():
-            self._log.warn(notice, "".join(filter(str.isalpha, notice)))
+            self.log.warn(notice, "".join(filter(str.isalpha, notice)))
+
+    def _to_pdu(self, packet: Packet) -> Message:
+        metadata = packet.metadata() | {"utc_s": self.live_clock.utc_of(packet.start)}
+        if packet.time_s is not None:
+            metadata["time_s"] = packet.time_s + self.live_clock.untimed_loss_s(packet.start)
+        return to_pdu(to_dict(metadata), packet.payload)
 
     def _report(self, settled: int) -> None:
         """Packets that start before `settled` have been delivered or given up."""

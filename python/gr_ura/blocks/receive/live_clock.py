@@ -2,10 +2,11 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 
 from gr_ura.blocks.support.log import Log
-from gr_ura.blocks.support.wall_clock import RESOLUTION_S, ArrivalClock, steady_time
+from gr_ura.blocks.support.wall_clock import RESOLUTION_S, SETTLING_S, ArrivalClock, steady_time
 
 Time = tuple[float, float]  # whole and fractional seconds
 SAME_RATE = 1e-6  # radios report their rate with rounding
@@ -20,7 +21,8 @@ class LiveClock:
         self._log, self._now = log, now
         self._arrivals = ArrivalClock()
         self._tag: tuple[int, Time] | None = None  # the latest time from the radio
-        self._missing_at_tag = 0
+        self._missing_at_tag_s = 0.0
+        self._gaps: deque[int] = deque(maxlen=1024)  # positions of reported gaps with no time
         self._shift_s = 0.0  # from the radio's time to the corrected one
         self._runs_double = self._is_interrupted = False
         self._outages_s: float | None = None  # since that tag
@@ -34,6 +36,24 @@ class LiveClock:
         """When a sample was taken, in seconds since 1970. None unless the stream is live."""
         taken = self._arrivals.time_of(position)
         return None if taken is None else time.time() - (self._now() - taken)
+
+    def untimed_loss_s(self, position: float) -> float:
+        """The seconds lost before a sample that the radio's own time does not account for."""
+        arrivals, tag = self._arrivals, self._tag
+        gap = next((each for each in reversed(self._gaps.copy()) if each <= position), None)
+        if not arrivals.rate or (tag and (gap is None or gap < tag[0])):
+            return 0.0
+        # A delay looks like a loss until it has settled, unless a loss was reported there.
+        is_unsettled = gap is not None and position - gap < 2 * SETTLING_S * arrivals.rate
+        return max(0.0, arrivals.lost_before(position, is_unsettled) - self._missing_at_tag_s)
+
+    def note_gap(self, position: int) -> None:
+        """An unknown number of samples was lost just before this one."""
+        self._gaps.append(position)
+
+    def forget(self) -> None:
+        """The stream has turned out not to be live."""
+        self._arrivals, self._tag = ArrivalClock(), None
 
     def start(self, position: int, rate: float) -> None:
         """A stream begins here. It is compared with the last only after `interrupt`."""
@@ -74,7 +94,8 @@ class LiveClock:
             counted = (position - self._tag[0]) / self._arrivals.rate
             claimed = (given[0] - self._tag[1][0]) + (given[1] - self._tag[1][1])
             self._shift_s += self._true_interval(counted, claimed) - claimed
-        self._tag, self._missing_at_tag, self._outages_s = (position, given), self.missing, None
+        self._tag, self._outages_s = (position, given), None
+        self._missing_at_tag_s = self._arrivals.missing_s
         return given[0], given[1] + self._shift_s
 
     def _true_interval(self, counted: float, claimed: float) -> float:
@@ -82,7 +103,7 @@ class LiveClock:
         if self._outages_s is not None:
             return counted + self._outages_s
         arrivals = self._arrivals
-        reported = (self.missing - self._missing_at_tag) / arrivals.rate
+        reported = arrivals.missing_s - self._missing_at_tag_s
         longest = counted + reported + arrivals.excess_s + RESOLUTION_S
         # SoapyRTLSDR 0.3.1 to 0.3.3 counts bytes for samples.
         fits_double = counted - RESOLUTION_S <= claimed / 2 <= longest < claimed

@@ -1,46 +1,35 @@
-"""The blocks that deliver packets.
-
-A stream block learns that its input has ended only in `stop()`, when its subscribers have been told
-to end already. So the message ports belong to an outlet, which ends after the last packet is out.
-"""
+"""The blocks that deliver packets."""
 
 import math
-import time
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
 from gnuradio import blocks, gr
 
+from gr_ura.arrays import Array
 from gr_ura.blocks.companion import receiver_settings
 from gr_ura.blocks.receive.decoding import Decoding
+from gr_ura.blocks.receive.outlet import PORTS, OrderlyStop, Outlet
 from gr_ura.blocks.receive.residual import ResidualSource
 from gr_ura.blocks.receive.sink import ReceiverSink
 from gr_ura.blocks.receive.tunable import Tunable
 from gr_ura.blocks.support.antennas import Antennas
-from gr_ura.blocks.support.block import Block, HierarchicalBlock
+from gr_ura.blocks.support.block import HierarchicalBlock
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import DETECTION_TAG, FRAME_TAG
 from gr_ura.errors import require_choice, require_number
 from gr_ura.profile import Profile
 from gr_ura.receive.settings import ReceiverSettings
 
-_PORTS = ("pdus", "stats", "timeline")
 _RESIDUAL_ROOM = 20  # packet durations that may wait at the residual output
-_HEAD_START_S = 0.05
-_DELIVERY_S = 0.3  # for other blocks to handle the last packets before the flowgraph stops
-
-
-class _Outlet(Block):
-    def conclude(self) -> None:
-        # A subscriber that is busy at one port could read "done" before what waits at another.
-        time.sleep(_HEAD_START_S)
 
 
 class receiver(HierarchicalBlock, Tunable):
     """Samples -> payload PDUs at `pdus`, with `stats` and `timeline` once a packet duration.
 
     live       never make the source wait: shed effort, then drop samples, to stay within
-               `backlog_s` seconds of it
+               `backlog_s` seconds of it. None is live behind a radio, and not otherwise
     residual   add a stream output of what is left after cancellation. It has `residual_rate`
                samples a second and begins with `residual_lag` zeros
     antennas   None is the profile's number; `layout` is "ports" or "vector"
@@ -54,7 +43,7 @@ class receiver(HierarchicalBlock, Tunable):
         profile: Profile,
         samp_rate: float | None = None,
         *,
-        live: bool = False,
+        live: bool | None = None,
         residual: bool = False,
         antennas: int | None = None,
         layout: str = "ports",
@@ -69,7 +58,7 @@ class receiver(HierarchicalBlock, Tunable):
         settings: ReceiverSettings | Mapping[str, Any] | None = None,
     ) -> None:
         streams = Antennas(profile, antennas, layout)
-        require_choice("live", live, (False, True))
+        require_choice("live", live, (None, False, True))
         require_choice("residual", residual, (False, True))
         backlog_s = require_number("backlog_s", backlog_s, 0.01, 60)
         settings = receiver_settings(
@@ -89,23 +78,24 @@ class receiver(HierarchicalBlock, Tunable):
             gr.io_signature(outputs, outputs, streams.item_bytes),
         )
         self._log = log = Log(name, "rejected", "dropped", "untimed_gaps")
-        self._outlet = _Outlet(log=log)
-        self._outlet.offer(*_PORTS)
-        self._residual = ResidualSource(streams, log, live) if residual else None
-        on_residual = self._residual.add if self._residual else None
+        self._outlet = Outlet(log)
+        self.msg_connect(self._outlet, "witness", self._outlet.witness, "pdus")
+        self._residual = ResidualSource(streams, log) if residual else None
+        on_residual = self._add_residual if residual else None
         self._decoding = Decoding(streams.profile, settings, samp_rate, self._outlet, on_residual)
         keys = {*self._tags, *([FRAME_TAG] if profile.synchronous else [])}
-        self._sink = ReceiverSink(
-            streams, self._decoding, log, keys, backlog_s if live else None, self._end_outputs
-        )
+        self._sink = ReceiverSink(streams, self._decoding, keys, live, backlog_s, self._end_outputs)
         self._changes = self._sink.changes
 
         core = self._decoding.receiver
         self.residual_rate = core.residual_rate
         self.residual_lag = math.ceil(core.residual_lag * core.residual_rate / core.samp_rate)
-        # A call into Python is dear, and may wait for the GIL for longer than a stock buffer lasts
+        # A call into Python is slow, and may wait for the GIL for longer than a stock buffer lasts
         # at a radio's rate. So samples gather behind a stock block first.
-        gathered = max(profile.duration_samples(samp_rate), live * core.samp_rate * backlog_s / 8)
+        may_be_live = profile.supports("carrier") if live is None else live
+        gathered = max(
+            profile.duration_samples(samp_rate), may_be_live * core.samp_rate * backlog_s / 8
+        )
         self._buffers = [blocks.copy(streams.item_bytes) for _ in range(streams.ports)]
         for port, buffer in enumerate(self._buffers):
             streams.widen_buffers(buffer, gathered)
@@ -114,7 +104,7 @@ class receiver(HierarchicalBlock, Tunable):
                 self.connect((self._residual, port), (self, port))
         if self._residual:
             self._residual.lead_in(self.residual_lag, _RESIDUAL_ROOM * profile.duration_samples())
-        for label in _PORTS:
+        for label in PORTS:
             self.offer(label, self._outlet)
 
     @property
@@ -131,33 +121,38 @@ class receiver(HierarchicalBlock, Tunable):
         self._changes.ask(ppm=ppm)
 
     def statistics(self) -> dict[str, Any]:
-        """The running totals, as at the `stats` port."""
-        return self._decoding.statistics()
+        """The running totals, as at the `stats` port, less what a stop left `undelivered`."""
+        totals, undelivered = self._decoding.statistics(), self._outlet.undelivered
+        return totals | {"packets": totals["packets"] - undelivered, "undelivered": undelivered}
 
-    def finish(self) -> None:
-        """Decode and deliver what has arrived, and end as if the input had. For any thread."""
-        self._sink.guarded(self._sink.finish)
+    def finish(self) -> bool:
+        """Decode and deliver what has arrived, and end as if the input had. For any thread.
+
+        Returns whether it was running.
+        """
+        return bool(self._sink.guarded(self._sink.finish))
 
     def deliver_before_stop(self, flowgraph: Any) -> None:
         """Make `flowgraph.stop()`, and so Ctrl-C in a generated script, deliver the last packets.
 
-        Messages published after a flowgraph has been stopped reach nobody.
+        The flowgraph also shows whether a source that adds no tags is a radio.
         """
-        stop = getattr(flowgraph, "stop", None)
-        if stop is None:  # a hierarchical block
+        if not isinstance(flowgraph, gr.top_block):  # a hierarchical block is never told to stop
             return
+        if not isinstance(flowgraph.stop, OrderlyStop):
+            flowgraph.stop = OrderlyStop(flowgraph)
+        flowgraph.stop.receivers.append(self)
+        graph = weakref.ref(flowgraph)  # or a stopped block would keep the radio open
+        self._sink.edge_list = lambda: top.edge_list() if (top := graph()) else ""
 
-        def finish_and_stop() -> None:
-            if self._sink.guarded(self._sink.finish):
-                time.sleep(_DELIVERY_S)
-            stop()
-
-        flowgraph.stop = finish_and_stop
+    def _add_residual(self, samples: Array) -> None:
+        if self._residual:
+            self._residual.add(samples, may_wait=not self._sink.is_live)
 
     def _end_outputs(self) -> None:
         for buffer in self._buffers:
             buffer.set_max_output_buffer(0, -1)  # or the next start would shrink it to stock size
-        self._outlet.end()
+        self._outlet.complete()
         if self._residual:
             self._residual.complete()
 

@@ -18,10 +18,10 @@ _LONGEST_STALL_S = 10.0
 
 
 class ResidualSource(Block):
-    def __init__(self, antennas: Antennas, log: Log, live: bool) -> None:
+    def __init__(self, antennas: Antennas, log: Log) -> None:
         super().__init__(outputs=antennas.signature, log=log)
         antennas.widen_buffers(self)
-        self._antennas, self._patience = antennas, 0.0 if live else _LONGEST_STALL_S
+        self._antennas = antennas
         self._chunks: deque[Array] = deque()
         self._changed = threading.Condition()
         self._held = self._room = 0
@@ -32,12 +32,12 @@ class ResidualSource(Block):
         self._room = lag + room
         self.add(np.zeros((self._antennas.count, lag), np.complex64))
 
-    def add(self, samples: Array) -> None:
+    def add(self, samples: Array, may_wait: bool = False) -> None:
         samples = np.atleast_2d(samples)
         with self._changed:
             self._stalled = not self._changed.wait_for(
                 lambda: self._held <= self._room or self._closed,
-                0 if self._stalled else self._patience,
+                _LONGEST_STALL_S if may_wait and not self._stalled else 0,
             )
             if self._stalled:
                 self.log.warn("the residual output is not being read; samples dropped", "residual")

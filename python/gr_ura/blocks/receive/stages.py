@@ -1,6 +1,6 @@
 """The receive stages that pass samples through undelayed and add `ura_detection` tags."""
 
-import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -11,11 +11,19 @@ from gnuradio import gr
 
 from gr_ura.arrays import Array
 from gr_ura.blocks.companion import receiver_settings, require_profile
+from gr_ura.blocks.receive.live_clock import SAME_RATE
+from gr_ura.blocks.receive.origin import Origin
 from gr_ura.blocks.receive.tunable import Changes, Pending, Tunable
 from gr_ura.blocks.support.block import Block
-from gr_ura.blocks.support.messages import DETECTION_TAG, from_detection, symbol, to_detection
+from gr_ura.blocks.support.messages import (
+    DETECTION_TAG,
+    from_detection,
+    moved,
+    symbol,
+    to_detection,
+    to_rate,
+)
 from gr_ura.profile import Profile
-from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receiver import warm_up
 from gr_ura.schemes.fading.taggers import Correlator, Estimator, Tagged
@@ -25,11 +33,11 @@ Settings = ReceiverSettings | Mapping[str, Any] | None
 
 
 class _Stage(Block):
-    def __init__(self, tagger: Any) -> None:
+    def __init__(self, profile: Profile, samp_rate: float, tagger: Any) -> None:
         super().__init__([np.complex64], [np.complex64])
-        self._tagger = tagger
+        self._tagger, self._samp_rate = tagger, samp_rate
+        self._origin = Origin(profile, self.log)
         self._position = 0  # by the tagger's count
-        self._origin = 0  # the samples that earlier taggers took
         self.log.counts.update(detections=0)
 
     @property
@@ -37,22 +45,23 @@ class _Stage(Block):
         """GNU Radio counts items from 0 again after a restart; the tagger goes on counting."""
         return self.nitems_read(0) - self._position
 
+    def begin(self) -> None:
+        self._origin.begin()
+
     def _detect(self, samples: Array) -> list[Tagged]:
         return self._tagger.push(samples)
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
         outputs[0][:] = inputs[0]
+        tags = self.get_tags_in_window(0, 0, len(inputs[0]), symbol("rx_freq"))
+        self._origin.observe(tags, len(inputs[0]) / self._samp_rate)
         for sample, detection in self._detect(inputs[0]):
             offset = int(sample) + self._tag_shift
-            value = from_detection(_moved(detection, self._origin))
+            value = from_detection(moved(detection, self._tag_shift))
             self.add_item_tag(0, offset, symbol(DETECTION_TAG), value)
             self.log.counts["detections"] += 1
         self._position += len(inputs[0])
         return len(inputs[0])
-
-
-def _moved(detection: Detection, samples: int) -> Detection:
-    return dataclasses.replace(detection, start=detection.start + samples)
 
 
 class _PilotStage(_Stage, Tunable):
@@ -64,21 +73,24 @@ class _PilotStage(_Stage, Tunable):
         settings: ReceiverSettings,
     ) -> None:
         samp_rate = require_profile(profile).sample_rate(samp_rate)
-        super().__init__(make_tagger(settings, samp_rate))
-        self._make_tagger, self._tuning = make_tagger, (samp_rate, settings)
+        super().__init__(profile, samp_rate, make_tagger(settings, samp_rate))
+        self._make_tagger, self._settings = make_tagger, settings
         self._changes, self._pending = Changes(), Pending(profile, self.log)
         warm_up(profile, settings, samp_rate)
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+        for tag in self.get_tags_in_window(0, 0, len(inputs[0]), symbol("rx_rate")):
+            with self.log.rejecting("an rx_rate tag"):
+                if not math.isclose(rate := to_rate(tag.value), self._samp_rate, rel_tol=SAME_RATE):
+                    self.set_samp_rate(rate)
         if self._changes:
             self._pending.add(self._changes.take())
-            self._pending.attempt(*self._tuning, self._reopen)
+            self._pending.attempt(self._samp_rate, self._settings, self._reopen)
         return super().process(inputs, outputs)
 
     def _reopen(self, samp_rate: float, settings: ReceiverSettings) -> None:
         self._tagger = self._make_tagger(settings, samp_rate)
-        self._tuning = samp_rate, settings
-        self._origin, self._position = self._origin + self._position, 0
+        self._samp_rate, self._settings, self._position = samp_rate, settings, 0
 
 
 class pilot_correlator(_PilotStage):
@@ -114,7 +126,8 @@ class pattern_detector(_Stage):
     """
 
     def __init__(self, profile: Profile, *, false_alarms: float = 1.0) -> None:
-        super().__init__(PatternDetector(require_profile(profile), false_alarms))
+        rate = require_profile(profile).sample_rate()
+        super().__init__(profile, rate, PatternDetector(profile, false_alarms))
         warm_up(profile, ReceiverSettings())
 
 
@@ -147,7 +160,7 @@ class lmmse_estimator(_PilotStage):
                 self.add_item_tag(0, tag.offset, tag.key, tag.value, tag.srcid)
                 continue
             with self.log.rejecting(f"an {DETECTION_TAG} tag"):
-                detection = _moved(to_detection(tag.value), -self._origin)
+                detection = moved(to_detection(tag.value), -self._tag_shift)
                 self._tagger.check(detection)
                 detections.append((tag.offset - self._tag_shift, detection))
         return self._tagger.push(samples, detections)

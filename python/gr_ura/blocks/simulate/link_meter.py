@@ -3,17 +3,17 @@
 from typing import Any
 
 from gr_ura.blocks.companion import require_profile
-from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.receive.outlet import Meter
 from gr_ura.blocks.support.messages import Message, to_dict
 from gr_ura.blocks.transmit.stages import read_payload
 from gr_ura.profile import Profile
 from gr_ura.simulate.link import LinkMeter
 
 
-class link_meter(Block):
+class link_meter(Meter):
     """Counts the numbered payloads at `pdus`, and reports at `report` after each.
 
-    `expected`, if not 0, is how many were sent, so that losses at either end count too.
+    `expected`, if not 0, is how many were sent. A sender with a `count` says so itself.
     """
 
     def __init__(self, profile: Profile, expected: int = 0, print_summary: bool = True) -> None:
@@ -33,7 +33,7 @@ class link_meter(Block):
         self.publish("report", to_dict(self._meter.to_dict()))
 
     def close(self) -> None:
-        self.drain()
+        super().close()
         if self._print_summary:
             print(self.summary(), flush=True)
 

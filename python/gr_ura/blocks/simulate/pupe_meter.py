@@ -6,6 +6,7 @@ from typing import Any
 from gnuradio import gr
 
 from gr_ura.blocks.companion import require_profile
+from gr_ura.blocks.receive.outlet import Meter
 from gr_ura.blocks.simulate.verdicts import LONGEST_DELAY, Verdicts
 from gr_ura.blocks.support.block import Block, HierarchicalBlock
 from gr_ura.blocks.support.log import Log
@@ -35,6 +36,7 @@ class _Tally(Block):
         self.listen("decoded", self._add_decoded)
         self.listen("stats", self._follow)
         self.offer("report")
+        self.inlet = _Inlet(self)
 
     def statistics(self) -> dict[str, Any]:
         counts, recent = super().statistics(), list(self._verdicts.recent)
@@ -61,6 +63,8 @@ class _Tally(Block):
         self._settle(math.inf if self._settled is None else self._settled + self._margin, True)
 
     def close(self) -> None:
+        self.inlet.has_closed.wait()
+        self.drain()
         if self._print_summary:
             print(self.summary(), flush=True)
 
@@ -95,7 +99,7 @@ class _Tally(Block):
         self.publish("report", to_dict(self.statistics()))
 
 
-class _Inlet(Block):
+class _Inlet(Meter):
     """Forwards the receiver's messages, so that the tally can end with that publisher alone."""
 
     def __init__(self, tally: _Tally) -> None:
@@ -132,11 +136,10 @@ class pupe_meter(HierarchicalBlock):
         name, nothing = "ura_pupe_meter", gr.io_signature(0, 0, 0)
         super().__init__(name, nothing, nothing)
         self._tally = _Tally(profile, samp_rate, window, print_summary, Log(name, "rejected"))
-        self._inlet = _Inlet(self._tally)
         self.statistics, self.summary = self._tally.statistics, self._tally.summary
         self.listen("sent", self._tally)
-        self.listen("decoded", self._inlet)
-        self.listen("stats", self._inlet)
+        self.listen("decoded", self._tally.inlet)
+        self.listen("stats", self._tally.inlet)
         self.offer("report", self._tally)
 
     @property

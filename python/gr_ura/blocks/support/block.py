@@ -82,7 +82,7 @@ class Block(gr.sync_block):
         self.log = log or Log(self.name(), "rejected")
         self._handlers: dict[str, Callable[[Message], object]] = {}
         self._run_number = 0
-        self._concluded = False
+        self.has_concluded = False
         self.has_closed = threading.Event()
         self.set_msg_handler(_SYSTEM, self._on_system)
         forget_stopped_blocks(keep=_STOPPED_KEPT)
@@ -177,7 +177,7 @@ class Block(gr.sync_block):
         _STOPPED.pop(self, None)
         self.has_closed.clear()
         self._run_number += 1
-        self._concluded = False
+        self.has_concluded = False
         self.guarded(self.begin)
         return True
 
@@ -203,7 +203,7 @@ class Block(gr.sync_block):
             self._conclude()
 
     def _conclude(self) -> None:
-        if not self._concluded:
-            self._concluded = True
+        if not self.has_concluded:
+            self.has_concluded = True
             self.guarded(self.conclude)
             self.system_handler(_DONE)

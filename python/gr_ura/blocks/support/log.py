@@ -16,7 +16,7 @@ class Log:
         self.name = name
         self.counts = Counter(dict.fromkeys(kinds, 0))
         self.error: Exception | None = None
-        self._times: Counter[str] = Counter()
+        self.said: Counter[str] = Counter()  # how often each kind of warning has come up
 
     def count(self, kind: str, message: str, amount: int = 1) -> None:
         self.counts[kind] += amount
@@ -31,8 +31,8 @@ class Log:
             self.count("rejected", f"{what} is rejected: {error}")
 
     def warn(self, message: str, kind: str) -> None:
-        self._times[kind] += 1
-        times = self._times[kind]
+        self.said[kind] += 1
+        times = self.said[kind]
         if times <= _ALWAYS_SAID:
             _LOGGER.warning("%s: %s", self.name, message)
         elif str(times).rstrip("0") == "1":

@@ -1,5 +1,6 @@
 """PDUs, tags and dictionaries, to and from plain Python."""
 
+import dataclasses
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -103,6 +104,10 @@ def sample_number(dictionary: Message, key: str) -> float | None:
     return None if value is None else require_number(key, value, -(2.0**53), 2.0**53)
 
 
+def to_rate(value: Message) -> float:
+    return require_number("rx_rate", to_number(value, "it"), 1, 1e11)
+
+
 def to_time(value: Message, name: str) -> tuple[float, float]:
     """UHD's whole and fractional seconds, from a tuple, a pair or one number."""
     if pmt.is_tuple(value) and pmt.length(value) == 2:
@@ -113,6 +118,10 @@ def to_time(value: Message, name: str) -> tuple[float, float]:
         parts = [value, pmt.from_long(0)]
     seconds, fraction = (require_number(name, to_number(part, name), 0, 1e12) for part in parts)
     return seconds // 1, seconds % 1 + fraction
+
+
+def moved(detection: Detection, samples: int) -> Detection:
+    return dataclasses.replace(detection, start=detection.start + samples)
 
 
 def from_detection(detection: Detection) -> Message:

@@ -9,12 +9,13 @@ import bisect
 import math
 import threading
 import time
+from collections import deque
 from typing import NamedTuple
 
 MAX_DRIFT = 200e-6  # between the clocks: an RTL-SDR errs by up to 85 ppm, and so may a computer
 RESOLUTION_S = 0.02  # above the scheduling jitter of a busy computer
+SETTLING_S = 1.0  # of flow, in which a queue that was only delayed has emptied
 
-_SETTLING_S = 1.0  # of flow, in which a queue that was only delayed has emptied
 _LONGEST_FLOW_STEP_S = 0.25  # a longer pause is a stall, in which no queue empties
 _RETRACTABLE_S = 30.0
 _HISTORY_S = 300.0  # well beyond the longest backlog
@@ -35,14 +36,18 @@ class _Arrival(NamedTuple):
 
 
 class ArrivalClock:
-    """When a source's samples were taken, and how many never came. `time_of` is for any thread."""
+    """When a source's samples were taken, and how many never came.
+
+    `time_of` and `lost_before` are for any thread.
+    """
 
     def __init__(self) -> None:
         self.rate = 0.0
-        self.missing = 0  # samples
+        self.missing, self.missing_s = 0, 0.0  # in samples, and in seconds
+        self._losses: deque[tuple[int, float]] = deque(maxlen=1024)  # where, and the total after
         # Those that no later one beats in lateness, so that lateness rises along the list.
         self._arrivals: list[_Arrival] = []
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._flow = 0.0
         self.restart(0, 0.0)
 
@@ -80,8 +85,10 @@ class ArrivalClock:
                 found = min(self._retractable, round((self._floor - lateness) * self.rate))
                 self._retractable -= found
                 self.missing -= found
+                self.missing_s -= found / self.rate
             self._floor = lateness
-        return self._new_loss(now)
+        with self._lock:
+            return self._new_loss(now)
 
     def time_of(self, position: float) -> float | None:
         """When a sample was taken, late by the least delay of it and all that came after it."""
@@ -91,6 +98,17 @@ class ArrivalClock:
             index = bisect.bisect_right(self._arrivals, position, key=lambda each: each.position)
             arrival = self._arrivals[min(index, len(self._arrivals) - 1)]
         return arrival.time - (arrival.position - position) / arrival.rate
+
+    def lost_before(self, position: float, with_unsettled: bool) -> float:
+        """The seconds lost before a sample. Lateness that has not settled may count as well."""
+        with self._lock:
+            total = next((s for where, s in reversed(self._losses) if where <= position), 0.0)
+            total = min(total, self.missing_s)  # some may have been taken back
+            if with_unsettled and (taken := self.time_of(position)) is not None:
+                late = taken - (position - self._origin) / self.rate - self._floor
+                if late > RESOLUTION_S:
+                    total += late
+        return total
 
     def _keep(self, arrival: _Arrival) -> None:
         with self._lock:
@@ -105,9 +123,9 @@ class ArrivalClock:
         return bisect.bisect_left(self._arrivals, flow, key=lambda each: each.flow)
 
     def _new_loss(self, now: float) -> tuple[int, int] | None:
-        if self._flow - _SETTLING_S <= self._first_flow:
+        if self._flow - SETTLING_S <= self._first_flow:
             return None
-        index = self._index_at(self._flow - _SETTLING_S)
+        index = self._index_at(self._flow - SETTLING_S)
         step = self._arrivals[index].lateness - self._floor
         if step <= RESOLUTION_S:
             return None
@@ -117,6 +135,8 @@ class ArrivalClock:
         count = round(step * self.rate)
         self._floor += step
         self.missing += count
+        self.missing_s += step
+        self._losses.append((self._arrivals[index].position, self.missing_s))
         self._retractable = count + self._retractable * (now < self._retractable_until)
         self._retractable_until = now + _RETRACTABLE_S
         return self._arrivals[index].position, count

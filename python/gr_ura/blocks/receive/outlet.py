@@ -1,0 +1,115 @@
+"""A receiver's message ports, and what becomes of its last packets.
+
+A stream block learns that its input has ended only in `stop()`, when its subscribers have been told
+to end already. So the ports belong to an outlet, which ends after the last packet is out.
+
+`top_block.stop()` ends all threads at once, so what is published after it stays in the subscribers'
+queues. Our meters wait for those packets and fetch them. For other subscribers they are counted.
+"""
+
+import threading
+from typing import Any
+from weakref import WeakSet
+
+import pmt
+from gnuradio import pdu
+
+from gr_ura.blocks.support.block import Block
+from gr_ura.blocks.support.log import Log
+from gr_ura.blocks.support.messages import Message, symbol
+
+PORTS = ("pdus", "stats", "timeline")
+_PDUS = symbol("pdus")
+
+_OUTLETS: "WeakSet[Outlet]" = WeakSet()
+_METERS: "WeakSet[Meter]" = WeakSet()
+_REGISTRY_LOCK = threading.Lock()
+
+
+class Outlet(Block):
+    """`witness` is a stock block that discards a copy of each PDU.
+
+    It stops with the subscribers, so its queue shows what waits in theirs, which we cannot see.
+    """
+
+    def __init__(self, log: Log) -> None:
+        super().__init__(log=log)
+        self.offer(*PORTS, "witness")
+        self.witness = pdu.pdu_filter(symbol("no such key"), pmt.PMT_T, False)
+        self.has_last_packet = threading.Event()
+        self._has_other_subscribers = False
+        with _REGISTRY_LOCK:
+            _OUTLETS.add(self)
+
+    @property
+    def undelivered(self) -> int:
+        return self.witness.nmsgs(_PDUS) if self.has_closed.is_set() else 0
+
+    def subscribers(self) -> set[str]:
+        """The aliases of the blocks that get the PDUs."""
+        targets = self.message_subscribers(_PDUS)
+        return {str(pmt.car(pmt.nth(k, targets))) for k in range(pmt.length(targets))}
+
+    def publish(self, port: str, *messages: Message) -> None:
+        super().publish(port, *messages)
+        if port == "pdus" and self._has_other_subscribers:
+            super().publish("witness", *messages)
+
+    def begin(self) -> None:
+        self.has_last_packet.clear()
+        with _REGISTRY_LOCK:
+            meters = {meter.alias() for meter in _METERS}
+        self._has_other_subscribers = bool(self.subscribers() - meters)
+
+    def complete(self) -> None:
+        """The last packet of this run has been published."""
+        self.has_last_packet.set()
+        self.end()
+
+    def close(self) -> None:
+        self.has_last_packet.wait()
+        if not self.has_concluded and (count := self.witness.nmsgs(_PDUS)):
+            self.log.warn(
+                f"{count:,} packets were decoded as the flowgraph stopped, and are delivered only "
+                "if it runs on; receiver.deliver_before_stop(top_block) delivers them first",
+                "undelivered",
+            )
+
+
+class Meter(Block):
+    """A subscriber that gets a receiver's last packets even if the flowgraph is stopped."""
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        with _REGISTRY_LOCK:
+            _METERS.add(self)
+
+    def close(self) -> None:
+        with _REGISTRY_LOCK:
+            outlets = [each for each in _OUTLETS if self.alias() in each.subscribers()]
+        for outlet in outlets:
+            outlet.has_last_packet.wait()
+        self.drain()
+
+
+class OrderlyStop:
+    """Stands in for one flowgraph's `stop`, and lets its receivers deliver first."""
+
+    # A flowgraph with a block that never ends, such as a Socket PDU, is stopped after this long.
+    LONGEST_ENDING_S = 1.0
+
+    def __init__(self, flowgraph: Any) -> None:
+        self.receivers: list[Any] = []
+        self._stop, self._wait = flowgraph.stop, flowgraph.wait
+
+    def __call__(self) -> None:
+        were_running = [receiver.finish() for receiver in self.receivers]
+        if not any(were_running):
+            self._stop()
+            return
+        # The end of the input now spreads to the subscribers, which handle their queues and end.
+        ending = threading.Thread(target=self._wait, daemon=True)
+        ending.start()
+        ending.join(self.LONGEST_ENDING_S)
+        self._stop()
+        ending.join(self.LONGEST_ENDING_S)

@@ -1,0 +1,38 @@
+"""A Receiver with its default settings, behind gr-soapy's source."""
+
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, soapy, ura
+from radios import PAYLOADS, RADIO, SLOT, air, slot_time
+
+pytestmark = pytest.mark.usefixtures("drivers")
+
+
+@pytest.mark.parametrize("block", ["receiver", "sic_decoder"])
+@pytest.mark.parametrize(
+    ("driver", "within_s"), [("rtlsdr", 1e-4), ("file", 0.1)], ids=["a double clock", "no clock"]
+)
+def test_times_are_right_after_an_overflow(tmp_path, block, driver, within_s):
+    slots = [0, 11]
+    air([PAYLOADS[0], *[None] * 10, PAYLOADS[1], None]).tofile(tmp_path / "air.cf32")
+    arguments = f"path={tmp_path}/air.cf32,overflow_at={4 * SLOT},overflow_lost={6 * SLOT}"
+    receiver, store = getattr(ura, block)(RADIO, 250e3, ppm=2), blocks.message_debug()
+    radio = soapy.source(f"driver={driver}", "fc32", 1, arguments, "", [""], [""])
+    radio.set_sample_rate(0, 250e3)
+    radio.set_frequency(0, 868e6)
+    graph = gr.top_block()
+    graph.connect(radio, blocks.head(8, 7 * SLOT), receiver)
+    graph.msg_connect(receiver, "pdus", store, "store")
+    graph.start()
+    deadline = time.monotonic() + 60
+    while store.num_messages() < 2 and time.monotonic() < deadline:
+        time.sleep(0.02)
+    graph.stop()
+    graph.wait()
+    packets = [pmt.to_python(pmt.car(store.get_message(k))) for k in range(2)]
+    apart = slot_time(slots[1]) - slot_time(slots[0])
+    for key, error in (("time_s", within_s), ("utc_s", 0.1)):
+        assert np.diff([each[key] for each in packets])[0] == pytest.approx(apart, abs=error)
