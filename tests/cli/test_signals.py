@@ -41,14 +41,21 @@ sys.exit(main.main())
 
 
 @pytest.mark.parametrize(
-    ("step", "output", "errors"),
+    ("step", "number", "output", "errors"),
     [
-        ("plain", "cleaned up\n", ""),
-        ("slow_to_end", "cleaned up\n", ""),
-        ("never_returns", "", "gr-ura: interrupted inside a step that did not end in time\n"),
+        ("plain", signal.SIGHUP, "cleaned up\n", ""),
+        ("slow_to_end", signal.SIGHUP, "cleaned up\n", ""),
+        ("plain", signal.SIGTERM, "cleaned up\n", ""),
+        ("slow_to_end", signal.SIGTERM, "cleaned up\n", ""),
+        (
+            "never_returns",
+            signal.SIGTERM,
+            "",
+            "gr-ura: interrupted inside a step that did not end in time\n",
+        ),
     ],
 )
-def test_one_signal_is_enough(step, output, errors):
+def test_one_signal_is_enough(step, number, output, errors):
     command = [sys.executable, "-c", PROGRAM.format(step=step), "bench"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, text=True, **pipes) as process:
@@ -56,8 +63,21 @@ def test_one_signal_is_enough(step, output, errors):
             assert process.stdout.readline() == "working\n"
             with pytest.raises(subprocess.TimeoutExpired):
                 process.wait(0.3)  # until it is inside the step
-            process.send_signal(signal.SIGTERM)
+            process.send_signal(number)
             assert (*process.communicate(timeout=60), process.returncode) == (output, errors, 130)
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("step", ["plain", "slow_to_end"])
+def test_nohup_keeps_a_command_running(step):
+    command = ["nohup", sys.executable, "-c", PROGRAM.format(step=step), "bench"]
+    with subprocess.Popen(command, text=True, stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline() == "working\n"
+            process.send_signal(signal.SIGHUP)
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(2 if step == "slow_to_end" else 0.3)
         finally:
             process.kill()
 

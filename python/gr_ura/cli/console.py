@@ -5,7 +5,7 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, TypeVar
 
@@ -32,7 +32,8 @@ def print_packets(packets: Iterable[dict[str, Any]]) -> None:
 @contextmanager
 def output_for_results_only() -> Iterator[None]:
     """Send what drivers and GNU Radio's logger print to standard error, away from the results."""
-    sys.stdout.flush()
+    if sys.stdout:
+        sys.stdout.flush()
     with open(os.dup(1), "w") as results:
         os.dup2(2, 1)
         try:
@@ -56,10 +57,10 @@ def warn(*notices: str) -> None:
 
 
 @contextmanager
-def warnings_of_blocks() -> Iterator[None]:
+def warnings_of_blocks(show: Callable[[str], None] = warn) -> Iterator[None]:
     """Show what the blocks log as the command's own warnings."""
     logger, handler = logging.getLogger("gr_ura.blocks"), logging.Handler()
-    handler.emit = lambda record: warn(handler.format(record))  # type: ignore[method-assign]
+    handler.emit = lambda record: show(handler.format(record))  # type: ignore[method-assign]
     logger.addHandler(handler)
     try:
         yield

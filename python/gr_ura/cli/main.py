@@ -7,11 +7,11 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import gr_ura
 from gr_ura.cli.requirements import describe_failure
-from gr_ura.cli.signals import INTERRUPTED, Watchdog
+from gr_ura.cli.signals import INTERRUPTED, READER_GONE, Watchdog
 from gr_ura.errors import DiskError, UraError, unknown_name
 
 # Only the chosen command's module is imported, which keeps start-up quick.
@@ -37,12 +37,32 @@ class _Parser(argparse.ArgumentParser):
         raise UraError(f"{message} (see {self.prog} --help)")
 
 
+class _Remarks(io.FileIO):
+    """Standard error. Work goes on, and is saved, when nobody is left to hear about it."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data) or len(data)
+        except OSError:
+            return len(data)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Without `argv` the process is ours: it gets a watchdog, and a signal ends it from here."""
     if argv is not None:
         return _run(list(argv))
+    _secure_standard_streams()
     watchdog = Watchdog()
     return watchdog.finish(_run(sys.argv[1:]))
+
+
+def _secure_standard_streams() -> None:
+    # A closed one's number would go to the next file, such as a recording, with all that we print.
+    while (spare := os.open(os.devnull, os.O_RDONLY)) <= 2:
+        pass
+    os.close(spare)
+    remarks = _Remarks(2, "w", closefd=False)
+    sys.stderr = io.TextIOWrapper(remarks, errors="backslashreplace", line_buffering=True)
 
 
 def _run(argv: list[str]) -> int:
@@ -61,7 +81,7 @@ def _run(argv: list[str]) -> int:
         return _refuse(describe_failure(error))
     except BrokenPipeError:
         _abandon_output()
-        return 141
+        return READER_GONE
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         if is_full and not error.filename:  # our own files' errors carry their names

@@ -1,9 +1,10 @@
 """Receive from a SoapySDR device until Ctrl-C: one JSON object a packet, then a summary."""
 
 import argparse
+from collections import deque
 from typing import Any
 
-from gr_ura.cli import console, device_options, options, record_option
+from gr_ura.cli import console, device_options, options, record_option, signals
 from gr_ura.cli.receive_loop import ReceiveLoop
 from gr_ura.cli.summary import summarise
 from gr_ura.errors import require_integer, require_number
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const=0,
         metavar="N",
-        help="measure the loss of numbered payloads, of which N were sent if that is known",
+        help="measure the loss of N numbered payloads (default: as many as they announce)",
     )
     parser.add_argument(
         "--backlog",
@@ -61,19 +62,24 @@ def run(args: argparse.Namespace) -> int:
     )  # it refuses what it cannot do
     flowgraphs = device_options.flowgraphs("receive")
 
-    with console.output_for_results_only(), console.warnings_of_blocks():
+    warnings: deque[str] = deque()
+    with console.output_for_results_only(), console.warnings_of_blocks(warnings.append):
         radio = plan.open()
         settings = _settings(args, profile, plan.tuning.samp_rate)
         reception = flowgraphs.Reception(
             profile, settings, radio.samp_rate, backlog, seconds, meter
         )
-        loop = ReceiveLoop(reception, flowgraphs.DeviceStream, plan, status_s)
-        with record_option.recording(place, args, reception, radio):
+        loop = ReceiveLoop(reception, flowgraphs.DeviceStream, plan, status_s, warnings)
+        with record_option.recording(place, args, reception, radio, loop.say_warnings):
             loop.run(radio, f"receiving profile {profile} at {args.carrier_hz / 1e6:.9g} MHz")
-            _summarise(reception, settings, radio.samp_rate)
+            _summarise(reception, loop.statistics(), settings, radio.samp_rate)
         loop.close_device()
     is_cut_short = reception.recording and reception.recording.fault
-    return 1 if reception.log.error or loop.has_failed or is_cut_short else 0
+    if reception.log.error or loop.has_failed or is_cut_short:
+        return 1
+    if isinstance(loop.output.fault, BrokenPipeError) and not place:
+        return signals.READER_GONE
+    return 1 if loop.statistics()["unread"] else 0
 
 
 def _settings(args: argparse.Namespace, profile: Profile, rate: float) -> ReceiverSettings:
@@ -85,8 +91,10 @@ def _settings(args: argparse.Namespace, profile: Profile, rate: float) -> Receiv
     return settings.replace(tuning_offset_hz=2 * profile.symbol_rate)
 
 
-def _summarise(reception: Any, settings: ReceiverSettings, rate: float) -> None:
+def _summarise(
+    reception: Any, totals: dict[str, Any], settings: ReceiverSettings, rate: float
+) -> None:
     options.say(f"profile {reception.antennas.profile}, {settings.algorithm} receiver")
-    options.say(summarise(reception.statistics(), rate, None))
+    options.say(summarise(totals, rate, None))
     if reception.meter:
         options.say(f"link: {reception.meter}")

@@ -1,11 +1,13 @@
 """Watching over a reception: printing packets and the status, and opening the device again."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from gr_ura.cli import console, device_options, options, signals
 from gr_ura.cli.device_options import DevicePlan
+from gr_ura.cli.packet_output import PacketOutput
 from gr_ura.cli.status import Status
 from gr_ura.errors import UraError
 
@@ -14,16 +16,26 @@ _LAST_DECODING_S = 1.1  # after a signal; the rest of its 2 s is for the recordi
 
 
 class ReceiveLoop:
-    """`has_failed` says that a driver is stuck, which only a new process can mend."""
+    """`has_failed` says that a driver is stuck, which only a new process can mend.
+
+    Other threads leave their `warnings` for this one to print, so that no reader holds them up.
+    """
 
     def __init__(
-        self, reception: Any, make_stream: Callable[..., Any], plan: DevicePlan, status_s: float
+        self,
+        reception: Any,
+        make_stream: Callable[..., Any],
+        plan: DevicePlan,
+        status_s: float,
+        warnings: deque[str],
     ) -> None:
         self._reception, self._make_stream, self._plan = reception, make_stream, plan
         self._status = Status(status_s, reception.decoding.receiver.samp_rate)
         self._interrupt = console.Interrupt()
         self._radio: Any = None
         self._stream: Any = None
+        self._warnings = warnings
+        self.output = PacketOutput()
         self.has_failed = False
 
     def run(self, radio: Any, greeting: str) -> None:
@@ -31,17 +43,27 @@ class ReceiveLoop:
         self._bar = console.progress(miniters=0, bar_format="{elapsed}  {n:,} packets")
         with self._interrupt, self._bar:
             try:
+                self.say_warnings()
                 self._start(radio)
                 with self._interrupt.deferred():
                     options.say(f"{greeting} on {radio}")
                     while self._receive() and self._reopen():
                         pass
                     self._report()
+                    self._wait(self.output.write)
             except BaseException:
                 signals.skip_teardown()
                 if self._stream:
                     self._stream.stop()
                 raise
+
+    def say_warnings(self) -> None:
+        while self._warnings:
+            console.warn(self._warnings.popleft())
+
+    def statistics(self) -> dict[str, Any]:
+        totals = self._reception.statistics()
+        return totals | {"unread": totals["unread"] + self.output.unprinted}
 
     def close_device(self) -> bool:
         """False if its driver does not stop."""
@@ -95,7 +117,10 @@ class ReceiveLoop:
         return False
 
     def _must_end(self) -> bool:
-        return self._interrupt.requested or self._reception.log.error is not None
+        reception = self._reception
+        is_recording = reception.recording and not reception.recording.fault
+        is_for_nobody = self.output.fault is not None and not is_recording
+        return self._interrupt.requested or reception.log.error is not None or is_for_nobody
 
     def _pause(self, seconds: float) -> bool:
         """False if the run must end."""
@@ -117,7 +142,9 @@ class ReceiveLoop:
         return True
 
     def _report(self) -> None:
-        console.print_packets(packets := self._reception.take_packets())
+        self.output.add(packets := self._reception.take_packets())
+        self.output.write()
+        self.say_warnings()
         self._bar.update(len(packets))
         if self._status.is_due():
-            console.say(self._status.line(self._reception.statistics(), self._reception.samples))
+            console.say(self._status.line(self.statistics(), self._reception.samples))

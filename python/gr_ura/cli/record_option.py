@@ -3,7 +3,7 @@
 import argparse
 import shlex
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -34,7 +34,11 @@ def place_from(args: argparse.Namespace) -> RecordingPlace | None:
 
 @contextmanager
 def recording(
-    place: RecordingPlace | None, args: argparse.Namespace, reception: Any, radio: Any
+    place: RecordingPlace | None,
+    args: argparse.Namespace,
+    reception: Any,
+    radio: Any,
+    say_warnings: Callable[[], object],
 ) -> Iterator[None]:
     """Records the reception while entered, if there is a place for it."""
     if place is None:
@@ -45,6 +49,7 @@ def recording(
         yield
     finally:
         live.close()
+        say_warnings()
         if not (live.samples or live.fault):  # so that the same command can be tried again
             for path in (place.meta_path, place.data_path):
                 if path.is_file():
@@ -70,7 +75,7 @@ def _begin(place: RecordingPlace, reception: Any, radio: Any) -> LiveRecording:
         header | {"ura:stage_gains_db": radio.stage_gains},
         capture,
         reception.decoding.live_clock.utc_of,
-        console.warn,
+        lambda trouble: reception.log.warn(trouble, "recording"),
     )
     reception.record_in(live)
     per_second = radio.samp_rate * profile.antennas * place.sample_type.size
@@ -83,12 +88,10 @@ def _begin(place: RecordingPlace, reception: Any, radio: Any) -> LiveRecording:
 
 
 def _decode_command(args: argparse.Namespace, place: RecordingPlace) -> str:
-    """With every option that shaped this receiver. The recording itself gives the tuning."""
+    """With every option that shaped this receiver. The recording gives profile and tuning."""
     name = str(place.meta_path)
     words = ["gr-ura", "decode", f"./{name}" if name.startswith("-") else name]
-    words += ["--profile", args.profile]
-    for flag, pairs in (("--set", args.set), ("--setting", args.setting)):
-        words += [word for key, value in pairs for word in (flag, f"{key}={value}")]
+    words += [word for key, value in args.setting for word in ("--setting", f"{key}={value}")]
     for flag, value in (("--ppm", args.ppm), ("--spread-ppm", args.spread_ppm)):
         words += [] if value is None else [flag, f"{value:.10g}"]
     words += [] if args.receiver == "default" else ["--receiver", args.receiver]

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, which end any command within 2 s.
+"""Ctrl-C, SIGTERM and SIGHUP, which end any command within 2 s.
 
 The first signal asks the command to end in order. Python runs handlers only between the main
 thread's bytecodes, and ending in order may itself be slow, so a watchdog thread keeps the time: it
@@ -9,6 +9,7 @@ import faulthandler
 import os
 import select
 import signal
+import stat
 import sys
 import threading
 import time
@@ -17,7 +18,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NoReturn
 
 INTERRUPTED = 130  # the exit status
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+READER_GONE = 141  # as a shell reports SIGPIPE
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _REPEAT_AFTER_S = 1.5
 _EXIT_AFTER_S = 1.8  # leaves the system 0.2 s to take the process down
 _LONGEST_DRIVER_CALL_S = 300.0  # a USRP may have to load its FPGA
@@ -26,7 +28,7 @@ _has_stuck_threads = False
 
 
 class Interrupt:
-    """While entered, Ctrl-C and SIGTERM raise KeyboardInterrupt, except in `deferred` sections."""
+    """While entered, the signals raise KeyboardInterrupt, except in `deferred` sections."""
 
     def __init__(self) -> None:
         self.requested_at: float | None = None  # by time.monotonic
@@ -54,6 +56,7 @@ class Interrupt:
             self._is_deferred = False
 
     def _handle(self, *_: object) -> None:
+        _leave_dead_terminal()
         if self.requested:
             raise KeyboardInterrupt
         self.requested_at = time.monotonic()
@@ -90,7 +93,9 @@ class Watchdog:
         os.set_blocking(writer, False)
         # Python's C-level handler writes each signal's number here at once.
         signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for number in _heeded():
+            if number != signal.SIGINT:  # Python has handled that, unless a shell ignores it
+                signal.signal(number, _interrupt)
         threading.Thread(target=self._watch, name="ura_watchdog", daemon=True).start()
 
     def finish(self, status: int) -> int:
@@ -114,10 +119,30 @@ class Watchdog:
         os._exit(INTERRUPTED)
 
 
+def _heeded() -> list[int]:
+    """Under nohup, SIGHUP is ignored, and stays so."""
+    is_ignored = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    return [number for number in _SIGNALS if not (is_ignored and number == signal.SIGHUP)]
+
+
+def _interrupt(*_: object) -> NoReturn:
+    _leave_dead_terminal()
+    raise KeyboardInterrupt
+
+
+def _leave_dead_terminal() -> None:
+    """Printing on a terminal that has hung up fails, and would keep a command from saving."""
+    output = select.poll()
+    output.register(1, 0)
+    has_hung_up = any(event & select.POLLHUP for _, event in output.poll(0))
+    if has_hung_up and stat.S_ISCHR(os.fstat(1).st_mode):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
 @contextmanager
 def _handled_by(handler: Any) -> Iterator[None]:
     is_main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, handler) for number in _SIGNALS if is_main}
+    previous = {number: signal.signal(number, handler) for number in _heeded() if is_main}
     try:
         yield
     finally:

@@ -47,4 +47,6 @@ class Status:
         ]
         if new["untimed_gaps"]:
             parts.append(count(new["untimed_gaps"], "overflow"))
+        if totals["unread"]:
+            parts.append(f"{count(totals['unread'], 'packet')} not printed so far")
         return f"status {utc_text(time.time())}: {', '.join(parts)}"

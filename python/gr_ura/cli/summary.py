@@ -35,7 +35,7 @@ def summarise(totals: dict[str, Any], samp_rate: float | None, elapsed_s: float 
     if totals.get("waiting"):
         lines.append(f"{count(totals['waiting'], 'sample')} left undecoded, to end in time")
     if totals.get("unread"):
-        lines.append(f"{count(totals['unread'], 'packet')} dropped because the output was not read")
+        lines.append(f"{count(totals['unread'], 'packet')} not printed: nobody read the output")
     if totals["blanked"]:
         lines.append(f"{count(totals['blanked'], 'sample')} blanked: NaN, infinite or too large")
     if totals["shed"]:
