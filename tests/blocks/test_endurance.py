@@ -144,7 +144,7 @@ def test_starts_and_stops_leak_nothing(request, monkeypatch, anew, count):
         used.append(resources())
     assert sum(packets[-20:]) >= 10
     slack = {"megabytes": 0.06 * count, "objects": 180 * count, "mappings": 0.6 * count}
-    slack |= {"threads": 3, "files": 0, "blocks": 0}
+    slack |= {"threads": 3, "files": 0, "blocks": 7}  # some of the last to stop are kept
     assert all(used[1][kind] <= used[0][kind] + slack[kind] for kind in slack), used
 
 

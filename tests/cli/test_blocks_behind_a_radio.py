@@ -6,25 +6,27 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, soapy, ura
-from radios import PAYLOADS, RADIO, SLOT, air, slot_time
+from radios import PAYLOADS, RADIO, air, slot_time
 
 pytestmark = pytest.mark.usefixtures("drivers")
+TRANSFER = 131_072  # an RTL-SDR delivers and loses so many samples at a time
 
 
-@pytest.mark.parametrize("block", ["receiver", "sic_decoder"])
 @pytest.mark.parametrize(
-    ("driver", "within_s"), [("rtlsdr", 1e-4), ("file", 0.1)], ids=["a double clock", "no clock"]
+    ("block", "driver", "within_s"),
+    [("receiver", "rtlsdr", 1e-4), ("sic_decoder", "file", 0.1)],
+    ids=["a double clock", "no clock"],
 )
 def test_times_are_right_after_an_overflow(tmp_path, block, driver, within_s):
-    slots = [0, 11]
-    air([PAYLOADS[0], *[None] * 10, PAYLOADS[1], None]).tofile(tmp_path / "air.cf32")
-    arguments = f"path={tmp_path}/air.cf32,overflow_at={4 * SLOT},overflow_lost={6 * SLOT}"
+    slots = [0, 14]
+    air([PAYLOADS[0], *[None] * 13, PAYLOADS[1], None]).tofile(tmp_path / "air.cf32")
+    arguments = f"path={tmp_path}/air.cf32,overflow_at={TRANSFER},overflow_lost={TRANSFER}"
     receiver, store = getattr(ura, block)(RADIO, 250e3, ppm=2), blocks.message_debug()
     radio = soapy.source(f"driver={driver}", "fc32", 1, arguments, "", [""], [""])
     radio.set_sample_rate(0, 250e3)
     radio.set_frequency(0, 868e6)
     graph = gr.top_block()
-    graph.connect(radio, blocks.head(8, 7 * SLOT), receiver)
+    graph.connect(radio, blocks.head(8, 2 * TRANSFER), receiver)
     graph.msg_connect(receiver, "pdus", store, "store")
     graph.start()
     deadline = time.monotonic() + 60

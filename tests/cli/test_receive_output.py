@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from radios import PATIENT, PAYLOADS, SLOT, TUNED, air, packets_in, wait_for
 
-LINE = f"receive --device file,path=air.cf32 --profile radio {TUNED} {PATIENT}"
+LINE = f"receive --device file,path=air.cf32 {TUNED} {PATIENT}"
 SAMPLES = 5 * SLOT
 ALL_OF_IT = f"--seconds {SAMPLES / 250e3}"
 
@@ -51,7 +51,10 @@ def recorded():
     return [each["core:label"] for each in labels], Path("kept.sigmf-data").stat().st_size // 8
 
 
-@pytest.mark.parametrize("shell", ["", ">&-", ">/dev/full", "2>&1"])
+@pytest.mark.parametrize(
+    "shell",
+    [">&-", "2>&1", *(pytest.param(each, marks=pytest.mark.slow) for each in ("", ">/dev/full"))],
+)
 def test_a_recording_outlasts_its_output(receive, shell):
     process = receive(f"{ALL_OF_IT} --record kept", shell, stdout=subprocess.PIPE)
     process.stdout.close()

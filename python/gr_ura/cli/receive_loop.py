@@ -13,6 +13,7 @@ from gr_ura.errors import UraError
 
 _POLL_S = 0.05
 _LAST_DECODING_S = 1.1  # after a signal; the rest of its 2 s is for the recording and the summary
+_LAST_PRINTING_S = 0.3  # after a signal, for a reader that is behind
 
 
 class ReceiveLoop:
@@ -50,7 +51,7 @@ class ReceiveLoop:
                     while self._receive() and self._reopen():
                         pass
                     self._report()
-                    self._wait(self.output.write)
+                    self._wait(self.output.write, after_signal_s=_LAST_PRINTING_S)
             except BaseException:
                 signals.skip_teardown()
                 if self._stream:
@@ -130,13 +131,18 @@ class ReceiveLoop:
             self._report()
         return not self._must_end()
 
-    def _wait(self, is_over: Callable[[float], bool], longest_s: float = float("inf")) -> bool:
+    def _wait(
+        self,
+        is_over: Callable[[float], bool],
+        longest_s: float = float("inf"),
+        after_signal_s: float = _LAST_DECODING_S,
+    ) -> bool:
         """Go on reporting until it is over. False if that takes too long, or a signal's time."""
         deadline = time.monotonic() + longest_s
         while not is_over(_POLL_S):
             self._report()
             if (requested_at := self._interrupt.requested_at) is not None:
-                deadline = min(deadline, requested_at + _LAST_DECODING_S)
+                deadline = min(deadline, requested_at + after_signal_s)
             if time.monotonic() > deadline:
                 return False
         return True
