@@ -111,11 +111,12 @@ def read(path):
             list(read_payloads(file, path.name, FADING))
     else:
         with open_recording(str(path)) as recording:
+            (notes := path.with_name("notes.sigmf-meta")).unlink(missing_ok=True)
+            target = AnnotationTarget(recording, str(notes), [])
             list(recording.chunks())
+            target.save(Annotations("decode", FADING, None))
             if profile := carried_profile(recording.header):
                 excess_of(profile, recording.samp_rate, recording.channels)
-            (notes := path.with_name("notes.sigmf-meta")).unlink(missing_ok=True)
-            AnnotationTarget(recording, str(notes), []).save(Annotations("decode", FADING, None))
 
 
 def main(seconds=60, seed=0):

@@ -64,9 +64,13 @@ def test_every_preset_is_carried_whole_and_needs_no_trust():
         ({"format": 2}, "format 2 is not known"),
         ({"seed": 10**200}, "seed must be"),
         ({"scheme": "spreading", "power_levels": [[1], {}]}, "power"),
-        ({"base": "radio", "index_bits": 8}, "128 times as large"),
-        ({"base": "radio", "symbol_rate": 250}, "takes 10,000,000 samples"),
-        ({"base": "radio", "packet_length": 200_000}, "--trust-profile"),
+        ({"base": "radio", "index_bits": 8}, "covers 4,096,000 symbols"),
+        ({"base": "radio-short", "symbol_rate": 250}, "covers 3,840,000 symbols"),
+        ({"base": "mimo8", "index_bits": 16, "packet_length": 20_000}, "covers"),
+        (
+            {"base": "radio", "index_bits": 0, "packet_length": 100_000, "symbol_rate": 1e4},
+            "takes 2,500,000 samples",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -78,7 +82,7 @@ def test_a_strangers_profile_is_only_data_of_a_modest_size(ura, carrying, fields
 
 
 def test_a_large_profile_is_used_on_request(ura):
-    ura("encode --set index_bits=7 -o x.sigmf", b"5a")
+    ura("encode --set index_bits=8 -o x.sigmf", b"5a")
     assert "--trust-profile" in ura("decode x.sigmf").refusal
     assert ura("decode x.sigmf --trust-profile").payloads == [PAYLOAD]
 

@@ -155,7 +155,11 @@ def _best_reading(
     pairings.append((replace(asked, swap_iq=True), swap_iq(samples)))
     if recording.is_raw and samples.size > 1:
         stepped = samples.view(np.float32)[:, 1:-1].copy().view(np.complex64)
-        pairings.append((replace(asked, swap_iq=False, layout=asked.layout.next_value()), stepped))
+        step = replace(asked, swap_iq=False, layout=asked.layout.next_value())
+        # At many samples a symbol a step is much like a swap. A broken last sample speaks for it.
+        pairings.insert(
+            1 if recording.source.position % recording.frame_bytes else 2, (step, stepped)
+        )
     spectra = [_spectrum(each) for _, each in pairings]
     for profile, options in _profiles(asked):
         for rate in _rates(profile, recording, asked, spectra[0]):

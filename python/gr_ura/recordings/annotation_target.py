@@ -133,7 +133,7 @@ class AnnotationTarget:
             capture["core:header_bytes"] = self._header
             if source.size and recording.is_finished:
                 end = self._header + recording.samples_read * recording.frame_bytes
-                fields["core:trailing_bytes"] = source.size - end
+                fields["core:trailing_bytes"] = max(0, source.size - end)  # the file may grow
         return new_metadata(self._sample_type(), recording.channels, None, fields, capture)
 
     def _sample_type(self) -> SampleType:

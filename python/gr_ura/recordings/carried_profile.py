@@ -10,8 +10,9 @@ from gr_ura.recordings.sigmf_metadata import Table
 
 PROFILE_FIELDS = "ura:profile_fields"
 _LONGEST_NAME = 100
-# Limits on a profile that nobody asked for, over the largest preset of its scheme.
-_MOST_CODEBOOK_RATIO = 4
+# Limits on a profile that nobody asked for. Near them a packet duration takes seconds.
+_MOST_SEARCH = 1 << 21  # indices times symbols, or twice that of the scheme's largest preset
+_SEARCHED_HZ = 200e3  # with a pulse, the search is repeated for each symbol rate in this width
 _MOST_DURATION_SAMPLES = 1 << 21  # on all antennas together; `radio` reaches it at 26 MS/s
 
 
@@ -35,11 +36,12 @@ def carried_profile(header: Table) -> Profile | None:
 
 def excess_of(profile: Profile, samp_rate: float | None, antennas: int) -> str | None:
     """Why a receiver for this profile might take minutes or gigabytes, if it might."""
+    search: float = _codebook_size(profile)
+    if profile.has_pulse:
+        search *= max(1, min(_SEARCHED_HZ, profile.sample_rate(samp_rate)) / profile.symbol_rate)
     presets = map(load_profile, scheme_of(profile).preset_files())
-    alike = [each for each in presets if each.has_pulse == profile.has_pulse] or [profile]
-    ratio = _codebook_size(profile) / max(map(_codebook_size, alike))
-    if ratio > _MOST_CODEBOOK_RATIO:
-        return f"its codebook is {ratio:,.0f} times as large as that of any preset of its kind"
+    if search > _MOST_SEARCH and search > 2 * max(map(_codebook_size, presets)):
+        return f"its search covers {search:,.0f} symbols"
     if (samples := antennas * profile.duration_samples(samp_rate)) > _MOST_DURATION_SAMPLES:
         return f"one packet takes {samples:,} samples"
     return None

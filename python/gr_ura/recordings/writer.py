@@ -181,7 +181,9 @@ def _is_computed(name: str) -> bool:
     This goes by the contents and not by a seal, so that the pair may be annotated and copied.
     """
     meta_path, data_path = pair_of(Path(name))
-    with suppress(UraError, FileNotFoundError):
+    if is_vacant(meta_path):
+        return False
+    with suppress(UraError):
         table = read_metadata(meta_path).table
         fields = [key for each in [table["global"], *(table.get("captures") or [])] for key in each]
         if not (
