@@ -157,9 +157,8 @@ def _best_reading(
         stepped = samples.view(np.float32)[:, 1:-1].copy().view(np.complex64)
         step = replace(asked, swap_iq=False, layout=asked.layout.next_value())
         # At many samples a symbol a step is much like a swap. A broken last sample speaks for it.
-        pairings.insert(
-            1 if recording.source.position % recording.frame_bytes else 2, (step, stepped)
-        )
+        is_broken = recording.source.position % recording.frame_bytes
+        pairings.insert(1 if is_broken else 2, (step, stepped))
     spectra = [_spectrum(each) for _, each in pairings]
     for profile, options in _profiles(asked):
         for rate in _rates(profile, recording, asked, spectra[0]):

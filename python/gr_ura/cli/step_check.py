@@ -63,12 +63,12 @@ class StepCheck:
         if likelier := likelier_layouts(data, kind, alignments(kind)):
             pairings = (likelier[0], likelier[0].next_value())
             return [self._notice(max(pairings, key=lambda each: match(each.to_samples(data))))]
-        straight = asked.to_samples(data)
-        read, other = (swap_iq(straight), straight)[:: 1 if self._swaps_iq else -1]
-        stepped = match(asked.next_value().to_samples(data))
-        if stepped <= _CLEARLY_BETTER * match(read) or stepped < _AS_GOOD * (
-            swapped := match(other)
-        ):
+        read, other = asked.to_samples(data), swap_iq(asked.to_samples(data))
+        if self._swaps_iq:
+            read, other = other, read
+        if (stepped := match(asked.next_value().to_samples(data))) <= _CLEARLY_BETTER * match(read):
+            return []
+        if stepped < _AS_GOOD * (swapped := match(other)):  # a plain swap is the receiver's to name
             return []
         return [self._notice(asked.next_value(), may_be_swapped=swapped > _AS_GOOD * stepped)]
 
