@@ -69,6 +69,14 @@ def test_a_meter_gets_the_last_packets_at_a_plain_stop(graph, fading, capsys, ca
     assert capsys.readouterr().out.startswith("sent 10  received 10  lost 0")
 
 
+def test_a_meter_with_no_receiver_stops(graph, fading, capsys):
+    graph.msg_connect(ura.traffic_source(fading, 0), "pdus", ura.pupe_meter(fading), "sent")
+    graph.start()
+    graph.stop()
+    graph.wait()
+    assert capsys.readouterr().out.startswith("sent 0")
+
+
 @pytest.mark.parametrize("is_endless", [False, True], ids=["all can end", "a block never ends"])
 def test_one_orderly_stop_serves_all_receivers(graph, fading, stream, is_endless):
     receivers = [ura.receiver(fading) for _ in range(2)]

@@ -40,7 +40,10 @@ class Origin:
 
     def observe(self, tags: Iterable[Any], seconds: float) -> None:
         """So many seconds of samples have come, with these tags."""
-        self._looks_like_radio |= any(map(_is_from_radio, tags))
+        if not self._looks_like_radio and any(map(_is_from_radio, tags)):
+            self._looks_like_radio = True
+            if steady_time() > self._began + _TRIAL_S:  # so far we may have held a file back
+                self._began, self._stream_s = steady_time(), 0.0
         self._stream_s += seconds
         elapsed = steady_time() - self._began
         self._is_played_back |= elapsed < _TRIAL_S and self._stream_s > elapsed + _LONGEST_LEAD_S

@@ -75,6 +75,7 @@ class ReceiverSink(Block):
 
     def begin(self) -> None:
         self._position = self._first_item = self._decoding.position
+        self._rate = self._decoding.receiver.samp_rate
         self._origin.begin(upstream_of(self.alias(), self.edge_list()))
         self._feed = _Direct(self._decoding)
 

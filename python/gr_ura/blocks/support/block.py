@@ -84,6 +84,7 @@ class Block(gr.sync_block):
         self._run_number = 0
         self.has_concluded = False
         self.has_closed = threading.Event()
+        self.has_closed.set()  # a block with no connection never runs
         self.set_msg_handler(_SYSTEM, self._on_system)
         forget_stopped_blocks(keep=_STOPPED_KEPT)
 
