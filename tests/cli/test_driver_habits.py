@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from radios import PATIENT, PAYLOADS, SLOT, TUNED, add_noise, air, packets_in, slot_time
 
 import gr_ura
+from gr_ura.radios.device import Device
 from gr_ura.radios.drivers import DRIVERS, require_rate
 from gr_ura.radios.offsets import transmit_offset
 from gr_ura.simulate.crowd import Crowd
@@ -96,6 +97,8 @@ def test_gains_and_rates_suit_the_device(ura, monkeypatch, options, words):
         ("hackrf --gain 50", "gain 50 dB (VGA 36, AMP 14)"),
         ("uhd --samp-rate 500k", "tuned to 868.15 MHz"),
         ("uhd --bandwidth 500k", "tuned to 868.15 MHz"),
+        ("uhd --set symbol_rate=1k", "tuned to 868.15 MHz"),
+        ("uhd --set symbol_rate=1M", "tuned to 867.6 MHz"),
         ("uhd --samp-rate 250k", "clear with --tuning-offset 250k"),
         ("uhd --tuning-offset -140k", "image lies where a receiver searches"),
     ],
@@ -103,9 +106,10 @@ def test_gains_and_rates_suit_the_device(ura, monkeypatch, options, words):
 def test_a_transmitters_gain_and_tuning_suit_the_device(ura, monkeypatch, options, words):
     monkeypatch.setenv("FILE_RADIO", "path=air.cf32")
     monkeypatch.setattr("gr_ura.radios.transmit.DeviceStream.wait_until_sent", lambda _: True)
+    monkeypatch.setattr("gr_ura.radios.transmit.PayloadTransmission.rest_s", lambda _: 0)
     errors = ura(f"transmit --carrier 868.3M --numbered 1 --device {options}").errors
     assert words in errors
-    assert ("warning" in errors) == ("tuned to" not in words and "gain" not in words)
+    assert ("image" in errors) == ("tuned to" not in words and "gain" not in words)
 
 
 @given(st.floats(30e6, 6e9), st.sampled_from([10e3, 50e3, 125e3, 200e3]))
@@ -142,6 +146,11 @@ def test_a_replugged_device_that_needs_a_new_process_ends_the_run_in_order(
     errors = process.communicate("\n".join(PAYLOADS), timeout=120)[1]
     assert process.returncode == 1, errors
     assert cause in errors and summary in errors
+
+
+def test_a_pluto_on_the_network_is_waited_for():
+    assert Device("plutosdr,uri=ip:192.0.2.1", transmits=False).is_found_again
+    assert not Device("plutosdr,uri=usb:1.4.5", transmits=False).is_found_again
 
 
 def test_any_hackrf_gain_is_made_of_steps_that_it_has():

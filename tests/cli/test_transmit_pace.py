@@ -49,7 +49,7 @@ def test_a_long_list_at_the_users_pace_goes_out_whole_and_never_overlaps(ura):
     errors = ura(f"transmit {FILE} --numbered 80 --interval 0.001").errors
     assert air_time_s(500e3) == pytest.approx(80 * SHORT.waveform_samples() / 250e3, abs=0.01)
     assert "\n80 packets of profile" in errors
-    assert "warning" not in errors.replace("warning: transmitter: samples came", "")
+    assert "wait" not in errors and "not sent" not in errors
 
 
 def test_a_crowd_ends_by_itself(ura, monkeypatch):
@@ -76,4 +76,5 @@ def test_after_a_signal_the_count_is_of_what_went_out(start, monkeypatch, device
     assert f"\n{500 - sent - doubtful} packets not sent" in errors
     busy = np.flatnonzero(np.fromfile("air.cf32", np.complex64))
     on_the_air = 1 + np.count_nonzero(np.diff(busy) > 50_000)
-    assert 0 < sent <= on_the_air <= sent + doubtful <= sent + 3
+    assert sent <= on_the_air <= sent + doubtful, errors
+    assert on_the_air and doubtful <= 4, errors

@@ -112,7 +112,7 @@ class DevicePlan:
             try:
                 return self.open()
             except UraError as error:
-                if self._device.driver.remembers_address:
+                if not self._device.is_found_again:
                     raise UraError(f"its driver remembers the old address ({error})") from None
                 if str(error) != cause:
                     console.warn(f"{error}; trying until it works")
@@ -179,12 +179,20 @@ class DevicePlan:
     def _sample_rate(self, rates: list[Span]) -> float:
         profile, rate = self._profile, self._args.samp_rate
         if rate is None:
-            fits = profile.supports("carrier") and 2 <= _USUAL_RATE / profile.symbol_rate <= 1000
-            rate = next_above(rates, _USUAL_RATE if fits else profile.sample_rate())
+            rate = next_above(rates, self._default_rate())
         elif profile.supports("carrier") and 0 < rate < min(1000, 2 * profile.symbol_rate):
             meant = f"{rate:.10g}{'M' if rate < 100 else 'k'}"
             raise UraError(f"--samp-rate {rate:.10g} S/s is too low; did you mean {meant}?")
         return require_rate(self._device.name, rates, profile.sample_rate(rate))
+
+    def _default_rate(self) -> float:
+        profile = self._profile
+        if not profile.supports("carrier"):
+            return profile.sample_rate()
+        if self._device.transmits:  # with room to tune its image away
+            return min(max(_USUAL_RATE, 4 * profile.symbol_rate), 500 * profile.symbol_rate)
+        fits = 2 <= _USUAL_RATE / profile.symbol_rate <= 1000
+        return _USUAL_RATE if fits else profile.sample_rate()
 
 
 def _gain(text: str) -> tuple[str, float]:

@@ -9,8 +9,8 @@ from gr_ura.cli import console, device_options, signals
 from gr_ura.cli.device_options import DevicePlan
 from gr_ura.errors import UraError
 
-# After a signal. The watchdog ends the process at 1.8 s, and closing a device takes a moment.
-_LAST_STOP_S = 1.6
+# After a signal, for stopping the stream and for releasing the device. The process has 1.8 s.
+_LAST_STOP_S, _LAST_RELEASE_S = 1.7, 1.0
 _UNNOTICED_REST_S = 1.0
 
 
@@ -91,17 +91,19 @@ class TransmitLoop:
             self._stream.count_the_rest()
 
     def _close(self) -> bool:
-        """False if the driver does not stop."""
+        """False if the driver does not stop, or a signal leaves no time."""
         stream, self._stream = self._stream, None
-        if stream:
-            within_s = stream.longest_stop_s if stream.has_started else 0.0
-            if (requested_at := self._interrupt.requested_at) is not None:
-                within_s = requested_at + _LAST_STOP_S - time.monotonic()
-            if not stream.has_ended(within_s):
-                signals.skip_teardown()
-                return False
+        if not stream:
+            return True
+        within_s, has_time = stream.longest_stop_s if stream.has_started else 0.0, True
+        if (requested_at := self._interrupt.requested_at) is not None:
+            spent_s = time.monotonic() - requested_at
+            within_s, has_time = _LAST_STOP_S - spent_s, spent_s < _LAST_RELEASE_S
+        if is_closed := stream.has_ended(within_s) and has_time:
             device_options.close(stream, self._radio)
-        return True
+        else:
+            signals.skip_teardown()
+        return is_closed
 
     def _rest(self) -> None:
         """A run includes its last packet's pause, so that runs in a row keep the duty cycle too."""

@@ -52,6 +52,12 @@ class Device:
                 "pass --set antennas=1"
             )
 
+    @property
+    def is_found_again(self) -> bool:
+        """Whether this process can open it after it was unplugged. A network address stays."""
+        is_networked = self.arguments.get("uri", "").startswith("ip:")
+        return is_networked or not self.driver.remembers_address
+
     def open(self) -> tuple[Any, Any]:
         """The flowgraph's block, and what tunes it by the methods of gr-soapy's blocks."""
         arguments = ",".join(f"{key}={value}" for key, value in self.arguments.items())
@@ -151,7 +157,8 @@ class Radio:
         spans = self._reach(channel)
         if spans and not any(low <= centre <= high for low, high in spans):
             reach = ", ".join(f"{low / 1e6:g} to {high / 1e6:g}" for low, high in spans)
-            raise UraError(f"it tunes from {reach} MHz, not to {centre / 1e6:g}")
+            why = ", the carrier less --tuning-offset" if tuning.offset_hz else ""
+            raise UraError(f"it tunes from {reach} MHz, not to {centre / 1e6:g}{why}")
         self._control.set_frequency(channel, centre)
 
     def _reach(self, channel: int) -> list[Span]:

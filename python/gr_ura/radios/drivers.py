@@ -32,6 +32,8 @@ class Driver:
     # Where the driver's arguments change the frequencies that it reaches, but not its list.
     reach_with: Callable[[Mapping[str, str]], list[Span]] | None = None
     ignored_arguments: tuple[tuple[str, str], ...] = ()  # each with what to use in its place
+    # The samples that have left, of so many that it has taken, where its queue is known.
+    surely_sent: Callable[[int], int] | None = None
     remembers_address: bool = False  # for the life of the process, though replugging changes it
 
 
@@ -54,6 +56,11 @@ def _split_airspy_gain(gain: float) -> Gains:
     return [("LNA", (steps + 2) // 3), ("MIX", (steps + 1) // 3), ("VGA", steps // 3)]
 
 
+def _hackrf_surely_sent(taken: int) -> int:
+    """SoapyHackRF queues 15 whole buffers, and libhackrf has 4 more on their way."""
+    return (taken // 131_072 - 15 - 4) * 131_072
+
+
 def _b200_clock(rate: float) -> dict[str, str]:
     """A B200's rates divide its master clock, which with two channels is at most 30.72 MHz."""
     doublings = max(0, math.floor(math.log2(30.72e6 / rate)))
@@ -72,6 +79,7 @@ DRIVERS = {
         rates=[(whole * 1e6, whole * 1e6) for whole in range(1, 21)],
         split_receive_gain=_split_hackrf_receive_gain,
         split_transmit_gain=_split_hackrf_transmit_gain,
+        surely_sent=_hackrf_surely_sent,
         highest_default_gain=50,
         cautions=(("AMP", "the RF amplifier is on: an input above -5 dBm can destroy it"),),
     ),

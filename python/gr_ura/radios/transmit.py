@@ -1,7 +1,7 @@
 """The flowgraphs of `gr-ura transmit`: a Transmitter or a Crowd Source into a SoapySDR sink.
 
 A driver drops what its queue holds when it closes, and a HackRF's holds 2.5 million samples. So
-zeros follow the last packet until the computer's clock says that it has been on the air.
+zeros follow the last packet until it has surely been on the air.
 """
 
 import math
@@ -27,7 +27,7 @@ from gr_ura.radios.flowgraph import RadioFlowgraph
 from gr_ura.transmit.duty_cycle import DUTY_CYCLE, least_interval_s
 
 _SETTLING_S = 0.1  # of zeros before the first packet
-_LAG_S = 0.07  # how far a device may be behind the clock: one of a HackRF's transfers at 2 MS/s
+_LAG_S = 0.07  # how far a device with a short queue may be behind the clock: a few USB transfers
 _DRAINING_S = 1.0  # of zeros after the last packet, for a device that lags by more
 _DEEPEST_QUEUE = 2**22  # samples; ends the zeros for a device that takes them at any pace
 _GATHERED_S = 0.1  # room for the moments when Python is busy elsewhere
@@ -123,9 +123,14 @@ class DeviceStream(RadioFlowgraph):
         """Count the packets that have left. The clock tells only while the device takes samples."""
         transmission = self._transmission
         if (taken := self.samples_moved()) != self._taken:
-            by_clock = transmission.meter.played() - _LAG_S * transmission.samp_rate
-            self._taken, self._played = taken, min(taken, max(0, by_clock, taken - _DEEPEST_QUEUE))
+            self._taken, self._played = taken, max(self._played, self._surely_sent(taken))
             transmission.count_sent(self._first + self._played)
+
+    def _surely_sent(self, taken: int) -> float:
+        if by_queue := self._radio.device.driver.surely_sent:
+            return by_queue(taken)
+        by_clock = self._transmission.meter.played() - _LAG_S * self._transmission.samp_rate
+        return min(taken, max(by_clock, taken - _DEEPEST_QUEUE))
 
 
 class PayloadTransmission(Transmission):
