@@ -9,6 +9,7 @@
 //   stop_at                     the sample at which it stops, until it is opened again
 //   absent_ms                   for how long after that it cannot be opened
 //   stuck                       once stopped, it never closes
+//   patient                     waits for late samples, so that a busy machine cuts no packet
 //   master_clock_rate           of "uhd", which refuses it if also given fixed_clock
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -278,6 +279,7 @@ private:
         for (; air_->began && time_of(position_ + habits_.buffer) <= Clock::now();
              position_ += habits_.buffer) {
             if (queue_.empty()) {
+                if (arguments_.count("patient")) return;
                 queue_.emplace_back(habits_.buffer);
                 filled_ += habits_.buffer;
             }

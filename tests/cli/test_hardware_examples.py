@@ -55,7 +55,7 @@ def test_a_hackrfs_last_packet_reaches_an_rtl_sdr_that_overflows(
 
     sender = scripts["ura_hackrf_transmit"]
     sender.write_text(sender.read_text().replace("count=0", "count=1"))
-    graph = make("ura_hackrf_transmit", "")
+    graph = make("ura_hackrf_transmit", ",patient=1")
     graph.run()
     sent = np.fromfile(tmp_path / "ura_hackrf_transmit.cf32", np.complex64)
     sender = "hackrf", graph.radio.get_frequency(0), 2e6, graph.radio.get_gain(0)

@@ -32,7 +32,7 @@ def command(words, device=None):
 @pytest.fixture
 def send(ura, monkeypatch):
     def run(words, options="", device=None):
-        monkeypatch.setenv("FILE_RADIO", "path=sent.cf32")
+        monkeypatch.setenv("FILE_RADIO", "path=sent.cf32,patient=1")
         line, text = command(words, device)
         sent = ura(f"{line} {options}", text)
         assert sent.status == 0, sent.errors

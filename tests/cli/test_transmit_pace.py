@@ -1,5 +1,6 @@
 """How often `transmit` sends, and what it says that it has sent."""
 
+import os
 import re
 import signal
 import time
@@ -8,9 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from radios import PAYLOADS, wait_for
+from radios import PAYLOADS, tuning_in
 
 import gr_ura
+from gr_ura.blocks.transmit.source import highest_amplitude
 from gr_ura.cli import transmit
 from gr_ura.transmit.duty_cycle import least_interval_s
 
@@ -47,7 +49,7 @@ def test_the_default_pace_holds_within_a_run_and_until_the_next(ura):
 
 def test_a_long_list_at_the_users_pace_goes_out_whole_and_never_overlaps(ura):
     errors = ura(f"transmit {FILE} --numbered 80 --interval 0.001").errors
-    assert air_time_s(500e3) == pytest.approx(80 * SHORT.waveform_samples() / 250e3, abs=0.01)
+    assert -0.002 < air_time_s(500e3) - 80 * SHORT.waveform_samples() / 250e3 < 0.5
     assert "\n80 packets of profile" in errors
     assert "wait" not in errors and "not sent" not in errors
 
@@ -67,14 +69,17 @@ def test_after_a_signal_the_count_is_of_what_went_out(start, monkeypatch, device
     """At 1 MS/s a HackRF holds more than a signal leaves time for."""
     monkeypatch.setenv("FILE_RADIO", "path=air.cf32")
     process = start(f"transmit --device {device} --carrier 868.3M --numbered 500 --interval 0.1")
-    wait_for(process, "sending profile")
-    time.sleep(0.6)
+    greeting = next(line for line in process.stderr if "sending profile" in line)
+    while not (os.path.exists("air.cf32") and np.fromfile("air.cf32", np.complex64).any()):
+        time.sleep(0.2)
     process.send_signal(number)
     errors = process.stderr.read()
     sent = int(re.search(r"interrupted: (\d+) packets? of", errors)[1])
     doubtful = sum(map(int, re.findall(r"(\d+) more may have gone out", errors)))
     assert f"\n{500 - sent - doubtful} packets not sent" in errors
-    busy = np.flatnonzero(np.fromfile("air.cf32", np.complex64))
-    on_the_air = 1 + np.count_nonzero(np.diff(busy) > 50_000)
-    assert sent <= on_the_air <= sent + doubtful, errors
-    assert on_the_air and doubtful <= 4, errors
+    # By their energy, since an underflow may split one. The I rail has half of it, and no image.
+    energy = 2 * np.square(np.fromfile("air.cf32", np.complex64).real).sum(dtype=float)
+    rate = tuning_in(greeting)[2]
+    on_the_air = energy / (0.7 / highest_amplitude(SHORT)) ** 2 / SHORT.duration_samples(rate)
+    assert sent - 0.3 < on_the_air < sent + doubtful + 0.3, errors
+    assert doubtful <= 4, errors

@@ -92,8 +92,9 @@ class DeviceStream(RadioFlowgraph):
         self._taken, self._played = 0, 0.0
         source.set_max_output_buffer(0, -1)  # or a second start would shrink it to stock size
         source.set_min_output_buffer(0, transmission.buffer)
-        turn = 2 * math.pi * radio.tuning.offset_hz / transmission.samp_rate
-        self.graph.connect(source, *([blocks.rotator_cc(turn)] if turn else []), radio.block)
+        shift = blocks.rotator_cc(2 * math.pi * radio.tuning.offset_hz / transmission.samp_rate)
+        shift.set_min_output_buffer(0, max(8192, transmission.buffer // 8))  # it needs no Python
+        self.graph.connect(source, shift, radio.block)
         self.graph.connect(source, transmission.meter)
 
     def samples_moved(self) -> int:
