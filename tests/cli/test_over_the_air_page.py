@@ -11,7 +11,6 @@ PAGE = (Path(__file__).parents[2] / "docs" / "over-the-air.md").read_text(encodi
 COMMANDS = re.findall(r"^(?:echo (\w+) \| )?gr-ura ((?:transmit|receive|decode) .*)", PAGE, re.M)
 SHORTER = {
     "--numbered 20": "--numbered 2 --interval 0",
-    "--link-meter 20": "--link-meter 2",
     "--crowd 6": "--crowd 2 --seconds 0.06 --channel fading=none",
     " --plot": "",
 }

@@ -63,7 +63,7 @@ def test_a_crowd_ends_by_itself(ura, monkeypatch):
 
 @pytest.mark.parametrize(
     ("device", "number"),
-    [("hackrf", signal.SIGTERM), ("hackrf --samp-rate 1M", signal.SIGINT), ("uhd", signal.SIGTERM)],
+    [("hackrf", signal.SIGTERM), ("hackrf --samp-rate 1M", signal.SIGINT), ("uhd", signal.SIGHUP)],
 )
 def test_after_a_signal_the_count_is_of_what_went_out(start, monkeypatch, device, number):
     """At 1 MS/s a HackRF holds more than a signal leaves time for."""
