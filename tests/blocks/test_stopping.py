@@ -69,6 +69,14 @@ def test_a_meter_gets_the_last_packets_at_a_plain_stop(graph, fading, capsys, ca
     assert capsys.readouterr().out.startswith("sent 10  received 10  lost 0")
 
 
+def test_a_hierarchical_block_delivers_once_it_is_given_the_top_block(graph, fading, stream):
+    block = Wrapped(fading)
+    block.receiver.deliver_before_stop(graph)
+    feed(graph, stream, block)
+    packets = graph.messages(block, "pdus")
+    assert stop_when_all_has_come(graph, block.receiver)["packets"] == len(packets) == len(STARTS)
+
+
 def test_a_meter_with_no_receiver_stops(graph, fading, capsys):
     graph.msg_connect(ura.traffic_source(fading, 0), "pdus", ura.pupe_meter(fading), "sent")
     graph.start()

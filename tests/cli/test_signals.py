@@ -1,5 +1,7 @@
 """A signal ends a command, whatever it is doing. benchmarks/signal_latency.py has the times."""
 
+import os
+import pty
 import signal
 import subprocess
 import sys
@@ -67,6 +69,17 @@ def test_one_signal_is_enough(step, number, output, errors):
             assert (*process.communicate(timeout=60), process.returncode) == (output, errors, 130)
         finally:
             process.kill()
+
+
+def test_printing_on_a_terminal_that_has_hung_up_is_no_error():
+    ours, terminal = pty.openpty()
+    command = [sys.executable, "-c", PROGRAM.format(step="plain"), "bench"]
+    with subprocess.Popen(command, stdout=terminal, stderr=terminal) as process:
+        os.close(terminal)
+        with open(ours) as screen:
+            screen.readline()
+        process.send_signal(signal.SIGHUP)
+        assert process.wait(60) == 130
 
 
 @pytest.mark.parametrize("step", ["plain", "slow_to_end"])
