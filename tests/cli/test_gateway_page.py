@@ -37,7 +37,9 @@ def test_the_pages_steps(drivers, broker):  # noqa: F811
     *keys, receive, count, send, drain = re.findall(r"^(?:\./|gr-ura |echo ).*", PAGE, re.M)
     assert [step(line) for line in (*keys, count)] == [""] * 3
     sender = tuning_in(step(send))
-    samples = through_a_cable(np.fromfile("air.cf32", np.complex64), sender, 868.05e6, 2e6)
+    # On a busy machine the HackRF fills in buffers of zeros, which may cut the packet.
+    buffers = np.fromfile("air.cf32", np.complex64).reshape(-1, 131_072)
+    samples = through_a_cable(buffers[buffers.any(axis=1)].ravel(), sender, 868.05e6, 2e6)
     samples.tofile("air.cf32")
 
     broker.start()
