@@ -57,7 +57,9 @@ def test_a_long_list_at_the_users_pace_goes_out_whole_and_never_overlaps(ura):
 def test_a_crowd_ends_by_itself(ura, monkeypatch):
     assert transmit._CROWD_S < 36
     monkeypatch.setattr(transmit, "_CROWD_S", 0.2)
-    assert ura(f"transmit {FILE} --crowd 2").status == 0
+    outcome = ura(f"transmit {FILE.replace('file', 'uhd')} --crowd 6")
+    assert outcome.status == 0 and "gain 49 dB" in outcome.errors
+    assert " 0 samples clipped" in outcome.errors
     assert 0.1 < air_time_s(500e3) < 0.25
 
 

@@ -74,7 +74,9 @@ class DevicePlan:
         profile: Profile,
         offset_at: Callable[[float], float],
         transmits: bool,
+        headroom_db: float = 0.0,
     ) -> None:
+        self._headroom_db = headroom_db
         self._args, self._profile, self._offset_at = args, profile, offset_at
         self._soapy = flowgraphs("device")
         self._device = self._soapy.Device(
@@ -171,6 +173,7 @@ class DevicePlan:
             carrier_hz=args.carrier_hz,
             offset_hz=offset,
             gains=args.gain,
+            headroom_db=self._headroom_db,
             antenna=args.antenna,
             bandwidth_hz=args.bandwidth,
             least_bandwidth_hz=min(rate, 2 * edge) if self._profile.supports("carrier") else 0.0,

@@ -19,6 +19,7 @@ from gr_ura.simulate.link import MAX_SERIAL, NumberedPayloads
 from gr_ura.simulate.traffic import MAX_LOAD
 
 _PEAK = 0.7
+_STRONGEST_FADE = 10  # in power; Rayleigh fading exceeds it for one packet in 22,000
 _CROWD_S = 20  # a crowd is on the air all the time, and 1% of an hour is 36 s
 _LONGEST_INTERVAL = 100_000  # packet durations, within the Transmitter's limit
 
@@ -40,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LOAD",
         help="stand in for many devices: LOAD numbered packets per packet duration",
     )
-    device_options.add_arguments(parser, "50 dB below the highest", "250k if there is room")
+    device_options.add_arguments(
+        parser, "50 dB below the highest, or 40 for a crowd", "250k if there is room"
+    )
     parser.add_argument(
         "--interval",
         type=float,
@@ -62,8 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     profile = options.profile_from(args)
+    headroom_db = 0.0 if args.crowd is None else 10 * math.log10(_STRONGEST_FADE)
     plan = device_options.DevicePlan(
-        args, profile, lambda rate: _offset(args, profile, rate), transmits=True
+        args, profile, lambda rate: _offset(args, profile, rate), True, headroom_db
     )
     rejected: list[UraError] = []
     with console.output_for_results_only(), console.warnings_of_blocks():
@@ -129,7 +133,7 @@ def _plan_crowd(args: argparse.Namespace, profile: Profile, rate: float) -> dict
     ChannelModel().replace(**channel)
     return {
         # Room for a strong fade, and for the sum, whose amplitude grows as the load's root.
-        "peak": _PEAK / math.sqrt(4 + load / 2),
+        "peak": _PEAK / math.sqrt(_STRONGEST_FADE + load),
         "load": load,
         "durations": math.ceil(round(seconds * rate / profile.duration_samples(rate), 6)),
         "seed": args.seed,

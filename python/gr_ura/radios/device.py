@@ -82,6 +82,7 @@ class Tuning:
     carrier_hz: float
     offset_hz: float = 0.0  # of the carrier above the radio's centre
     gains: Sequence[tuple[str, float]] = ()  # in dB, by stage; "" is the overall gain
+    headroom_db: float = 0.0  # left in the samples, which the default transmit gain makes up
     antenna: str | None = None
     bandwidth_hz: float | None = None
     least_bandwidth_hz: float = 0.0  # without a `bandwidth_hz`, a narrower filter is widened
@@ -188,8 +189,9 @@ class Radio:
 
     def _default_gain(self, channel: int) -> float:
         low, high = _span(self._control.get_gain_range(channel))
-        middle = min((low + high) / 2, self.device.driver.highest_default_gain)
-        return max(low, math.floor(high - _DEFAULT_BACKOFF_DB if self.device.transmits else middle))
+        if self.device.transmits:
+            return max(low, math.floor(high - _DEFAULT_BACKOFF_DB + self.tuning.headroom_db))
+        return max(low, min(math.floor((low + high) / 2), self.device.driver.highest_default_gain))
 
     def _caution(self, stage: str, gain: float) -> None:
         caution = dict(self.device.driver.cautions).get(stage)
