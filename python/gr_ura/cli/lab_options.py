@@ -15,6 +15,7 @@ from gr_ura.simulate.lab.effects import NoEffectWarning
 from gr_ura.simulate.lab.parameters import load_of
 from gr_ura.simulate.montecarlo import Scenario
 from gr_ura.simulate.scenes import SCENE_EBN0_DB, SCENES, scene_channel
+from gr_ura.simulate.traffic import POISSON
 
 _MOST_VALUES = 1000
 
@@ -58,6 +59,7 @@ def add_channel(parser: argparse.ArgumentParser) -> None:
         help=f"the channel, load and Eb/N0 of a deployment: {', '.join(SCENES)}",
     )
     options.add_assignments(parser, "--channel", "change the channel model, such as doppler_hz=4")
+    options.add_assignments(parser, "--traffic", "add alarms, such as alarm_devices=80")
 
 
 def scenario_from(
@@ -79,6 +81,7 @@ def scenario_from(
         settings=settings,
         channel=channel,
         samp_rate=args.samp_rate,
+        traffic=POISSON.replace(**dict(args.traffic)),
     )
 
 

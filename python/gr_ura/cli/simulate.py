@@ -109,7 +109,7 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
     if args.output == STANDARD_STREAM:
         raise UraError("simulate prints its result on standard output; give -o a file or a FIFO")
     profile, rate = scenario.profile, scenario.profile.sample_rate(scenario.samp_rate)
-    durations = math.ceil(require_integer("packets", args.packets, 1, 10**9) / scenario.load)
+    durations = math.ceil(require_integer("packets", args.packets, 1, 10**9) / scenario.mean_load)
     durations += 0 if profile.synchronous else 2 * EDGE_DURATIONS
     seed = stream_seed(args.seed, 0)
     writer = RecordingWriter(
@@ -121,7 +121,7 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
         inputs=[args.profile],
     )
     # Arrivals are random, so leave room for more than the mean.
-    if writer.is_sigmf and durations * scenario.load > (most := 0.95 * MAX_ANNOTATIONS):
+    if writer.is_sigmf and durations * scenario.mean_load > (most := 0.95 * MAX_ANNOTATIONS):
         raise UraError(f"a SigMF recording takes at most {most:,.0f} simulated packets")
     carrier = scenario.channel.carrier_hz if profile.supports("carrier") else 0.0
     truth = Annotations("simulate", profile, rate, carrier)

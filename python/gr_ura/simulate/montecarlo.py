@@ -74,6 +74,11 @@ class Scenario:
         return dataclasses.replace(self, settings=settings)
 
     @property
+    def mean_load(self) -> float:
+        """With the packets of alarms."""
+        return self.traffic.mean_load(self.load)
+
+    @property
     def is_told(self) -> bool:
         return self.settings.algorithm == "paper" and self == self.told()
 
@@ -237,7 +242,7 @@ def unseen_stall_loss(scenario: Scenario, streams: int, durations: int) -> float
 
 def plan_streams(scenario: Scenario, packets: int) -> tuple[int, int]:
     """How many streams of how many durations score about this many packets."""
-    scored = require_integer("packets", packets, 1, 10**9) / scenario.load
+    scored = require_integer("packets", packets, 1, 10**9) / scenario.mean_load
     edges = 2 * edge_durations(scenario.profile)
     shortest = SHORTEST_STREAM - edges if edges else 1
     streams = max(2, min(_STREAMS, math.floor(scored / shortest)))

@@ -1,10 +1,11 @@
 """Who sends what, and when."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 
 MAX_LOAD = 5000
+_FIRST_ALARM = 2  # the duration in which it begins: the first that a measurement scores
 PayloadMaker = Callable[[int], bytes]  # from a packet's serial number
 
 
@@ -34,6 +36,7 @@ class Purpose(IntEnum):
     FAULTS = 12
     NEIGHBOURS = 13
     OWN_CHANNEL = 14
+    ALARMS = 15
 
 
 def seeded(seed: int, *purpose: int) -> np.random.Generator:
@@ -47,9 +50,20 @@ class TrafficModel(Checked):
     """Poisson arrivals with random payloads. A subclass adds fields and overrides either method.
 
     A synchronous profile has exactly `load` packets in each frame, all at its first sample.
+    Alarms come on top of the load.
     """
 
+    alarm_devices: int = 0  # each sends one packet in every alarm
+    alarm_ms: float = 10.0  # their starts are uniform over this time
+    alarm_interval: int = 20  # in packet durations, from one alarm to the next
+
     _kind = "traffic key"
+    _integers: ClassVar = {"alarm_devices": (0, MAX_LOAD), "alarm_interval": (1, 10**6)}
+    _numbers: ClassVar = {"alarm_ms": (0, 1e6)}
+
+    def mean_load(self, load: float) -> float:
+        """With the alarms' packets."""
+        return load + self.alarm_devices / self.alarm_interval
 
     def starts(self, traffic: "Traffic") -> Iterator[Array | list[int]]:
         """Endless. For each packet duration, the samples within it at which packets start."""
@@ -84,10 +98,12 @@ class Traffic:
     ) -> None:
         self.profile, self.load = profile, load
         self.duration = profile.duration_samples(samp_rate)
+        self._samp_rate = profile.sample_rate(samp_rate)
         self.position = 0  # where the next duration begins
         self.count = 0
         self.random = seeded(seed, Purpose.TRAFFIC)
         self._model, self._starts = model, iter(model.starts(self))
+        self._alarms = self._alarm_starts(seeded(seed, Purpose.ALARMS))
         self._make_payload = payloads or partial(model.payload, self)
 
     @property
@@ -115,4 +131,20 @@ class Traffic:
         offsets, last = np.asarray(offsets), 0 if self.profile.synchronous else self.duration - 1
         if offsets.ndim != 1 or not ((offsets >= 0) & (offsets < last + 1)).all():
             raise UraError(f"{source} must yield lists of samples from 0 to {last:,}")
-        return sorted(offsets.astype(np.int64).tolist())
+        return sorted(offsets.astype(np.int64).tolist() + next(self._alarms))
+
+    def _alarm_starts(self, random: np.random.Generator) -> Iterator[list[int]]:
+        """As `TrafficModel.starts`. An alarm may last longer than a duration."""
+        model, waiting = self._model, np.zeros(0, np.int64)
+        length = model.alarm_ms / 1e3 * self._samp_rate
+        first = 0 if self.profile.synchronous else _FIRST_ALARM
+        for number in itertools.count(-first):
+            if model.alarm_devices and number >= 0 and number % model.alarm_interval == 0:
+                starts = random.uniform(0, length, model.alarm_devices)
+                if self.profile.synchronous:
+                    starts -= starts % self.duration
+                else:
+                    starts += random.integers(self.duration)
+                waiting = np.append(waiting, starts.astype(np.int64))
+            yield waiting[waiting < self.duration].tolist()
+            waiting = waiting[waiting >= self.duration] - self.duration

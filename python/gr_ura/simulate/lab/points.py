@@ -50,7 +50,7 @@ class Effort(Checked):
 
     def streams(self, scenario: Scenario) -> tuple[int, int]:
         """The most streams that a point gets, and their length in durations."""
-        edges, scored = 2 * edge_durations(scenario.profile), self.packets / scenario.load
+        edges, scored = 2 * edge_durations(scenario.profile), self.packets / scenario.mean_load
         if self.durations is None and self.first_packets not in (None, self.packets):
             fewest, durations = self.replace(packets=self.first_packets).streams(scenario)
             count = max(fewest, math.ceil(scored / (durations - edges)))
@@ -62,7 +62,7 @@ class Effort(Checked):
             return count, durations
         if self.durations is None:
             usual = max(
-                SHORTEST_STREAM - edges if edges else 1, _PACKETS_WORTH_A_JOB / scenario.load
+                SHORTEST_STREAM - edges if edges else 1, _PACKETS_WORTH_A_JOB / scenario.mean_load
             )
             count = min(max(_FEWEST_STREAMS, math.floor(scored / usual)), _MOST_CHOSEN_STREAMS)
             return count, math.ceil(scored / count) + edges

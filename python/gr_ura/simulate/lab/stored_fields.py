@@ -20,6 +20,7 @@ _FIRST_FIELDS = {
         seed antennas crc_bits pilot pilot_length pilot_share pilot_span power_groups
         power_levels power_ratio preamble_length preamble_share pulse rolloff""",
     "SyncProfile": "modulation",
+    "TrafficModel": "",
 }
 
 
