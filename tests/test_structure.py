@@ -16,6 +16,7 @@ LAYERS = [
     "frontend",
     "receive",
     "schemes",
+    "diagnose",
     "recordings",
     "simulate",
     "blocks",

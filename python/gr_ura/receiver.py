@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from gr_ura.arrays import Array
+from gr_ura.diagnose.monitor import Monitor
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
@@ -57,6 +58,7 @@ class Receiver:
         self._timeline = Timeline(self.samp_rate)
         self._has_time = profile.supports("carrier") or samp_rate is not None
         self._driver = self.settings.make_driver(self._setup)
+        self._monitor = Monitor(self._setup, self._driver.residual_lag)
         self.statistics = self._setup.statistics
         self.residual_lag = self._driver.residual_lag
 
@@ -71,11 +73,14 @@ class Receiver:
         self._antennas = len(samples)
         self.statistics.samples += samples.shape[1]
         self.statistics.blanked += count_unusable(samples)
-        return self._deliver(self._driver.push(samples))
+        return self._feed(samples)
 
     def flush(self) -> list[Packet]:
         """End the stream and return the remaining packets. Later samples start a new one."""
-        return self._deliver(self._driver.flush())
+        packets = self._driver.flush()
+        delivered = self._deliver(packets)
+        self._monitor.end(packets)
+        return delivered
 
     def skip(self, count: int) -> list[Packet]:
         """Say that samples were lost here. Packets that span the gap may still decode."""
@@ -90,7 +95,7 @@ class Receiver:
         stand_ins = min(count, 2 * duration + count % duration)
         self._timeline.add_gap(self.statistics.samples, count, stand_ins)
         absent = np.full((self._antennas, stand_ins), np.nan, np.complex64)
-        return self._deliver(self._driver.push(absent))
+        return self._feed(absent)
 
     def set_time(self, seconds: float, fraction: float = 0.0) -> list[Packet]:
         """Give the time of the next sample, as an `rx_time` tag does.
@@ -108,12 +113,15 @@ class Receiver:
     def start_frame(self) -> None:
         """Say that the next sample begins a frame, as an `ura_frame` tag does."""
         self._driver.start_frame()
+        self._monitor.start_frame()
 
     def suggest(self, detection: Detection) -> None:
         """Offer a detection made elsewhere, as an `ura_detection` tag does."""
         start = require_number("a detection's start", detection.start, -(2.0**53), 2.0**53)
         shift = self._timeline.position_of(int(start)) - int(start)
-        self._driver.suggest(dataclasses.replace(detection, start=start + shift))
+        detection = dataclasses.replace(detection, start=start + shift)
+        self._driver.suggest(detection)
+        self._monitor.suggest(detection)
         self._antennas = self._setup.antennas
 
     def undecoded(self) -> list[Detection]:
@@ -124,10 +132,14 @@ class Receiver:
         ]
 
     def notices(self) -> list[str]:
-        """What the user should hear, since the last call: a partial frame, a likely fault."""
+        """What the user should hear, since the last call: a partial frame, a likely fault.
+
+        While the stream runs this does not wait, and another thread looks for the cause of lost
+        packets. After `flush` it finishes that search first.
+        """
         notices = list(self._setup.notices.values())
         self._setup.notices.clear()
-        return notices
+        return notices + self._monitor.notices()
 
     @property
     def effort(self) -> float:
@@ -137,6 +149,11 @@ class Receiver:
     @effort.setter
     def effort(self, effort: float) -> None:
         self._setup.effort = require_number("effort", effort, 0, 1)
+
+    def _feed(self, samples: Array) -> list[Packet]:
+        packets = self._driver.push(samples)
+        self._monitor.watch(samples, packets)
+        return self._deliver(packets)
 
     def _deliver(self, packets: list[Packet]) -> list[Packet]:
         self.statistics.packets += len(packets)

@@ -1,7 +1,7 @@
 """The frame driver, for schemes whose packets all start together."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -55,6 +55,7 @@ class FrameDriver(Driver):
         self._position = 0
         self._in_frame = not setup.settings.frame_tags
         self._unframed = 0
+        self.failed_llrs: Iterable[Array] = ()  # of the latest frame, for diagnosis
 
     def push(self, samples: Array) -> list[Packet]:
         packets: list[Packet] = []
@@ -87,6 +88,7 @@ class FrameDriver(Driver):
         statistics.noise_power = result.noise_power
         statistics.attempts += result.attempts
         statistics.undecoded += result.undecoded
+        self.failed_llrs = () if result.failed_llrs is None else result.failed_llrs
         self._emit_residual(result.residual)
         starts = np.full(len(result.index), self._position - self._length)
         packets = self.make_packets(

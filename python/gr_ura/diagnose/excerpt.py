@@ -1,0 +1,131 @@
+"""Keeping the loudest stretch of a stream, which is all that `push` does for diagnosis."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gr_ura.arrays import Array, kernel
+from gr_ura.receive.hops import usable
+from gr_ura.receive.results import Detection, Packet
+
+_KEPT_EVENTS = 2048  # packets or tags: more than the highest load has in three durations
+_KEPT_POWERS = 256  # blocks: more than lie between two reviews
+_NEARBY = 3  # blocks: an alarm's power has fallen this far from its peak
+
+
+@dataclass
+class Excerpt:
+    """The loudest block and its neighbours, so every packet that touches it is whole."""
+
+    blocks: list[Array]  # each (antennas, samples)
+    first: int  # the position of the first sample
+    before: int  # samples that come before the loudest block
+    number: int  # of the loudest block, in its stream
+    power: float  # of that block
+    packets: list[Packet]  # delivered around that time
+    tags: list[Detection]  # offered around that time
+    nearby_powers: list[float] = field(default_factory=list)  # `_NEARBY` blocks before and after
+    usual_power: float = 0.0  # the lower quartile of the stream's latest blocks
+
+    def samples(self) -> Array:
+        """Those that were absent or unusable are zero."""
+        samples = np.hstack(self.blocks)
+        samples[~usable(samples)] = 0
+        return samples
+
+
+class Recorder:
+    """Cuts a stream into blocks, so that the excerpt does not depend on the caller's chunks.
+
+    A packet is delivered or given up within `lag` samples. With `is_framed`, a block is a frame,
+    and needs no neighbours.
+    """
+
+    def __init__(self, length: int, lag: int = 0, is_framed: bool = False) -> None:
+        self._length, self._is_framed = length, is_framed
+        self._settling = 0 if is_framed else max(_NEARBY, 1 + math.ceil(lag / length))
+        self.position = self._held = self._number = 0
+        self._block = np.zeros((0, 0), np.complex64)
+        self._previous: list[Array] = []
+        self._powers: deque[float] = deque(maxlen=_KEPT_POWERS)
+        self._packets: deque[Packet] = deque(maxlen=_KEPT_EVENTS)
+        self._tags: deque[Detection] = deque(maxlen=_KEPT_EVENTS)
+        self._loudest: Excerpt | None = None
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the receiver has finished with the loudest block."""
+        return self._loudest is not None and self._number > self._loudest.number + self._settling
+
+    def add(self, samples: Array) -> None:
+        while count := min(self._length - self._held, samples.shape[1]):
+            if not self._held:
+                self._block = np.empty((len(samples), self._length), np.complex64)
+            self._block[:, self._held : self._held + count] = samples[:, :count]
+            samples = samples[:, count:]
+            self._held += count
+            self.position += count
+            if self._held == self._length:
+                self._complete(self._block)
+
+    def add_packets(self, packets: list[Packet]) -> None:
+        self._packets += packets
+        if self._loudest and not self.is_settled:
+            self._loudest.packets += packets
+
+    def add_tag(self, tag: Detection) -> None:
+        self._tags.append(tag)
+        if self._loudest and not self.is_settled and len(self._loudest.tags) < 2 * _KEPT_EVENTS:
+            self._loudest.tags.append(tag)
+
+    def pass_over(self, count: int) -> None:
+        """Samples that belong to no frame. A partial frame is dropped."""
+        self.position, self._held = self.position + count, 0
+
+    def take(self) -> Excerpt | None:
+        """The loudest stretch since the last call."""
+        excerpt, self._loudest = self._loudest, None
+        if excerpt:
+            excerpt.usual_power = sorted(self._powers)[len(self._powers) // 4]
+        return excerpt
+
+    def end(self) -> Excerpt | None:
+        """As `take`, at the end of a stream."""
+        if self._held and not self._is_framed:
+            self._complete(self._block[:, : self._held])
+        excerpt = self.take()
+        self._held, self._previous = 0, []
+        self._powers.clear()
+        return excerpt
+
+    def _complete(self, block: Array) -> None:
+        energy = _energy(block[0].view(np.float32))
+        if not math.isfinite(energy):
+            energy = _energy(block[0][usable(block[0])].view(np.float32))
+        power, loudest = energy / block.shape[1], self._loudest
+        # A stream's last block may be too short to say much, so blocks compete by their energy.
+        if loudest is None or energy / self._length > loudest.power:
+            blocks = [*self._previous, block]
+            before = self._length * len(self._previous)
+            place = self.position - block.shape[1] - before, before, self._number
+            events = list(self._packets), list(self._tags)
+            self._loudest = Excerpt(blocks, *place, energy / self._length, *events)
+            if len(self._powers) >= _NEARBY:
+                self._loudest.nearby_powers.append(self._powers[-_NEARBY])
+        elif self._number == loudest.number + 1 and not self._is_framed:
+            loudest.blocks.append(block)
+        elif self._number == loudest.number + _NEARBY:
+            loudest.nearby_powers.append(power)
+        self._powers.append(power)
+        self._previous = [] if self._is_framed else [block]
+        self._held, self._number = 0, self._number + 1
+
+
+@kernel
+def _energy(floats: Array) -> float:
+    total = np.float32(0)
+    for k in range(len(floats)):
+        total += floats[k] * floats[k]
+    return float(total)

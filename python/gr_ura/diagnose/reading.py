@@ -1,0 +1,76 @@
+"""Decoding some samples again, with a fresh driver."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.errors import UraError
+from gr_ura.profile import Profile
+from gr_ura.receive.driver import Setup
+from gr_ura.receive.frames import FrameDriver
+from gr_ura.receive.results import Packet
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.transmit.packet import modulate
+
+_PARTS = 16  # of a packet: the channel hardly changes within one
+
+
+class Trial(NamedTuple):
+    packets: list[Packet]  # their starts count from the first sample that was given
+    failed_llrs: list[Array]  # descrambled, of each attempt that failed
+    residual: Array  # what cancellation leaves on the first antenna, at the processing rate
+
+
+class Reading(NamedTuple):
+    """One way to take a stream."""
+
+    profile: Profile
+    samp_rate: float
+    settings: ReceiverSettings
+    swap_iq: bool = False
+
+    def having(self, **settings: object) -> "Reading":
+        return self._replace(settings=self.settings.replace(**settings))
+
+    def decode(self, samples: Array) -> Trial:
+        """Takes complex64 (antennas, samples). A reading that does not suit them gives nothing."""
+        failed: list[Array] = []
+        residuals: list[Array] = []
+
+        def probe(name: str, columns: dict[str, Array]) -> None:
+            if name == "llrs":
+                failed.extend(columns["llrs"][~columns["decoded"]])
+
+        settings = self.settings.replace(threads=1, frame_tags=False)
+        setup = Setup(self.profile, settings, self.samp_rate, len(samples), residuals.append, probe)
+        try:
+            driver = settings.make_driver(setup)
+        except UraError:
+            return Trial([], [], samples[0])
+        packets = driver.push(self._oriented(samples)) + driver.flush()
+        if isinstance(driver, FrameDriver):
+            failed.extend(driver.failed_llrs)
+        return Trial(packets, failed, np.hstack(residuals)[0] if residuals else samples[0])
+
+    def power_of(self, packets: list[Packet], samples: Array) -> float:
+        """How much power these packets' waveforms really have in the first antenna's samples.
+
+        A receiver's own gains will not do, because its equaliser can fit a false offset.
+        """
+        profile, rate, total = self.profile, self.samp_rate, 0.0
+        lead = profile.lead_symbols * profile.samples_per_symbol(rate)
+        margin = profile.waveform_samples(rate)
+        padded = np.pad(self._oriented(samples[0]), 2 * margin)
+        for packet in packets:
+            waveform = modulate(profile, packet.payload, rate)
+            first, count = round(packet.start - lead) + 2 * margin, len(waveform)
+            cycles = (self.settings.tuning_offset_hz + (packet.offset_hz or 0)) / rate
+            waveform = waveform * np.exp(2j * np.pi * cycles * np.arange(count))
+            parts = np.arange(_PARTS) * count // _PARTS
+            sums = np.add.reduceat(padded[first : first + count] * waveform.conj(), parts)
+            total += float(abs(sums).sum() / count) ** 2
+        return total
+
+    def _oriented(self, samples: Array) -> Array:
+        return 1j * samples.conj() if self.swap_iq else samples
