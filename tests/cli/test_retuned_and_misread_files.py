@@ -148,7 +148,8 @@ def test_a_stream_out_of_step_is_named(ura, source, dtype, name, lost, rate, off
 
     Path("x.bin").write_bytes(data := data[lost:])
     advice = f"--skip-bytes {2 * np.dtype(dtype).itemsize - lost}"
-    assert advice in ura(line, data).errors
+    errors = ura(line, data).errors
+    assert advice in errors and "mirrored" not in errors
     outcome = ura(f"{line} {advice}", data)
     assert numbers(outcome) == [1, 2, 3] and "warning" not in outcome.errors
     assert outcome.packets[0]["offset_hz"] == pytest.approx(offset_hz - tuned, abs=5)
@@ -159,3 +160,4 @@ def test_swapped_rails_are_not_called_out_of_step(ura):
     Path("x.cs16").write_bytes(stored(1j * samples.conj(), "<i2"))
     line = "decode x.cs16 --profile radio-short --samp-rate 250k"
     assert "--skip-bytes" not in ura(line).errors + ura(f"{line} --swap-iq").errors
+    assert "mirrored" in ura(line).errors and "warning" not in ura(f"{line} --swap-iq").errors

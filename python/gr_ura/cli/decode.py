@@ -20,6 +20,8 @@ from gr_ura.recordings.playback import Playback
 from gr_ura.recordings.reader import open_recording
 from gr_ura.recordings.recording import Chunk, Recording
 
+_SHORT_FILE_SAMPLES = 1 << 22  # they take some seconds to decode
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -97,7 +99,8 @@ class _Decoding:
         self._settings, tuning = decode_setup.tuning_for(args, profile, recording, rate)
         self._playback = Playback(recording, profile, self._settings, rate, tuning, args.swap_iq)
         self.packets = 0
-        self._excerpt = diagnosis.Excerpt(recording.channels)
+        self._can_reopen = args.file != STANDARD_STREAM and Path(recording.name).is_file()
+        self._kept = diagnosis.Kept(recording.channels)
         self._step_check = StepCheck(recording, profile, rate, args.swap_iq, args.skip_bytes)
         self._is_broken = False  # a second Ctrl-C has left the receiver in the middle of a step
         inputs = [standard_input() if args.file == STANDARD_STREAM else args.file, args.profile]
@@ -114,11 +117,12 @@ class _Decoding:
         for facts in decode_setup.learnt_facts(args, recording):
             options.say(facts)
         console.warn(*decode_setup.mismatches(args, profile, recording))
+        console.warn(*self._playback.receiver.notices())
 
     def take(self, chunk: Chunk, interrupt: console.Interrupt) -> None:
         self._is_broken = True
         if not self.packets:
-            self._excerpt.add(chunk)
+            self._kept.add(chunk)
             self._step_check.add(chunk.data)
         for packets in self._playback.play(chunk):
             self._deliver(packets)
@@ -141,7 +145,7 @@ class _Decoding:
     def explain_silence(self) -> None:
         """Say why a whole recording gave no packet. A proven cause displaces guesses."""
         recording = self._recording
-        if cause := diagnosis.why_no_samples(recording, self._excerpt):
+        if cause := diagnosis.why_no_samples(recording, self._kept):
             console.warn(cause)
             return
         if command := self._working_command():
@@ -172,7 +176,7 @@ class _Decoding:
         words = ["--profile", args.profile] if args.profile else []
         for key, value in args.set:
             words += ["--set", f"{key}={value}"]
-        asked = diagnosis.Reading(
+        asked = diagnosis.Options(
             self._profile,
             tuple(words),
             self._rate,
@@ -185,9 +189,8 @@ class _Decoding:
         def reopen(other: Layout) -> AbstractContextManager[Recording]:
             return open_recording(args.file, str(other.sample_type), args.skip_bytes + other.skip)
 
-        can_reopen = args.file != STANDARD_STREAM and Path(recording.name).is_file()
-        found = diagnosis.find_reading(
-            recording, self._excerpt, asked, reopen if can_reopen else None
+        found = diagnosis.find_options(
+            recording, self._kept, asked, reopen if self._can_reopen else None
         )
         if found is None:
             return None
@@ -208,7 +211,10 @@ class _Decoding:
             recording.notices += self._step_check.notices(packets)
         self.packets += len(packets)
         if self.packets or not (is_last and recording.is_finished):
-            console.warn(*recording.notices, *self._playback.receiver.notices())
+            # The search at the end of a short file proves more than the receiver can on the way.
+            is_short = self._can_reopen and recording.samples_read < _SHORT_FILE_SAMPLES
+            notices = self._playback.receiver.notices() if self.packets or not is_short else []
+            console.warn(*recording.notices, *self._step_check.without_mirror(notices))
             recording.notices.clear()
         if self._target:
             for line in lines:

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import fft
 
 from gr_ura.arrays import Array
+from gr_ura.diagnose.reading import CLEARLY_MORE
+from gr_ura.diagnose.remedies import MIRRORED
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Packet
 from gr_ura.recordings.layout import Layout, alignments, likelier_layouts
@@ -19,8 +21,6 @@ from gr_ura.transmit.packet import modulate
 _KEPT_DURATIONS = 10  # a packet comes at most about 7 durations after its start
 _MOST_KEPT_BYTES = 64 << 20
 _LAGS = np.arange(-3, 4) / 4  # in symbols: a wrong pairing moves the start by less than one
-# In power. A mirrored radio-short packet matches a third as well as the packet itself.
-_CLEARLY_BETTER = 1.5
 _AS_GOOD = 0.9  # at many samples a symbol, the lag of one rail costs next to nothing
 
 
@@ -34,6 +34,7 @@ class StepCheck:
         self._most_bytes = min(wanted, _MOST_KEPT_BYTES)
         self._kept: deque[bytes] = deque()
         self._first = self._stop = 0  # the stream's bytes that are kept
+        self._has_warned = False
 
     def add(self, data: bytes) -> None:
         if self._recording.is_raw and self._profile.supports("carrier"):
@@ -66,13 +67,18 @@ class StepCheck:
         read, other = asked.to_samples(data), swap_iq(asked.to_samples(data))
         if self._swaps_iq:
             read, other = other, read
-        if (stepped := match(asked.next_value().to_samples(data))) <= _CLEARLY_BETTER * match(read):
+        if (stepped := match(asked.next_value().to_samples(data))) <= CLEARLY_MORE * match(read):
             return []
         if stepped < _AS_GOOD * (swapped := match(other)):  # a plain swap is the receiver's to name
             return []
         return [self._notice(asked.next_value(), may_be_swapped=swapped > _AS_GOOD * stepped)]
 
+    def without_mirror(self, notices: list[str]) -> list[str]:
+        """A receiver sees no bytes, so it takes a stream that is out of step for a mirrored one."""
+        return [each for each in notices if not (self._has_warned and MIRRORED in each)]
+
     def _notice(self, right: Layout, may_be_swapped: bool = False) -> str:
+        self._has_warned = True
         doubt = ", or has I and Q in the other order" * may_be_swapped
         return (
             f"{self._recording.name} is out of step{doubt}: it seems to begin inside a sample, so "

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from gr_ura.arrays import Array
-from gr_ura.diagnose.excerpt import Excerpt
+from gr_ura.diagnose.excerpt import Excerpt, loudest_span
 from gr_ura.diagnose.reading import Reading, Trial
 from gr_ura.diagnose.spectra import correlate, own_spectrum, spectrogram
 
@@ -54,7 +54,7 @@ class Case:
         ]
         # The loudest duration, without a receiver's DC offset.
         self.centred = self.samples[0] - self.samples[0].mean(dtype=np.complex128)
-        self.span = _loudest_span(self.centred, self.duration)
+        self.span = loudest_span(self.centred, self.duration)
         self.loudest = self.centred[self.span]
         self.power = float(np.mean(abs(self.loudest) ** 2))
         first, length = excerpt.first + self.span.start, len(self.loudest)
@@ -125,10 +125,3 @@ class Case:
         entropy = (special.entr(wrong) + special.entr(1 - wrong)).sum(axis=1) / np.log(2)
         order = entropy.argsort(kind="stable")
         return llrs[order[entropy[order] < (length - self.profile.body_bits) / 2]]
-
-
-def _loudest_span(samples: Array, length: int) -> slice:
-    """It is shorter than `length` only if the samples are."""
-    energies, length = np.append(0, np.cumsum(abs(samples) ** 2)), min(length, len(samples))
-    first = int(np.argmax(energies[length:] - energies[: len(energies) - length]))
-    return slice(first, first + length)

@@ -123,6 +123,13 @@ class Recorder:
         self._held, self._number = 0, self._number + 1
 
 
+def loudest_span(samples: Array, length: int) -> slice:
+    """It is shorter than `length` only if the samples are."""
+    energies, length = np.append(0, np.cumsum(abs(samples) ** 2)), min(length, len(samples))
+    first = int(np.argmax(energies[length:] - energies[: len(energies) - length]))
+    return slice(first, first + length)
+
+
 @kernel
 def _energy(floats: Array) -> float:
     total = np.float32(0)

@@ -13,6 +13,9 @@ from gr_ura.receive.results import Packet
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.transmit.packet import modulate
 
+# Mirrored pi/2-BPSK equals the same packet half the symbol rate away, so it decodes there too,
+# with about a third of its power. The reading that recovers clearly more power is the true one.
+CLEARLY_MORE = 1.6
 _PARTS = 16  # of a packet: the channel hardly changes within one
 
 

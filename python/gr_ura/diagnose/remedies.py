@@ -6,14 +6,12 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.diagnose.case import Case, Cause
-from gr_ura.diagnose.reading import Reading
+from gr_ura.diagnose.reading import CLEARLY_MORE, Reading
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.receive.settings import MAX_SPREAD_PPM
 
-# Mirrored pi/2-BPSK equals the same packet half the symbol rate away, so it decodes there too,
-# with about a third of its power. The reading that recovers clearly more power is the true one.
-_CLEARLY_MORE = 1.6
+MIRRORED = "the spectrum is mirrored"
 _ROUNDING_HZ = 1000
 _SIZE_STEP = 4  # bits: whole bytes, and the papers' 100
 _CLEAR_WORDS = 16  # attempts, some of which guess at the phase: enough for one that is clean
@@ -34,11 +32,11 @@ def other_tuning(case: Case) -> Cause | None:
     best, most = asked, 0.0
     for reading in (asked, mirrored, tuned) + (both,) * (not case.packets):
         power = reading.power_of(case.trial(reading).packets, case.samples)
-        if power > _CLEARLY_MORE * most:
+        if power > CLEARLY_MORE * most:
             best, most = reading, power
     found = case.trial(best).packets
     if best.swap_iq:
-        words = "the spectrum is mirrored; I and Q are swapped, so swap them back"
+        words = f"{MIRRORED}; I and Q are swapped, so swap them back"
         if best is both:
             words += f", and set tuning_offset_hz={-centre_hz}"
         if case.packets:
