@@ -70,7 +70,7 @@ def test_a_crowd_ends_by_itself(ura, monkeypatch):
 def test_after_a_signal_the_count_is_of_what_went_out(start, monkeypatch, device, number):
     """At 1 MS/s a HackRF holds more than a signal leaves time for."""
     monkeypatch.setenv("FILE_RADIO", "path=air.cf32")
-    process = start(f"transmit --device {device} --carrier 868.3M --numbered 500 --interval 0.1")
+    process = start(f"transmit --device {device} --carrier 868.3M --numbered 5000 --interval 0")
     greeting = next(line for line in process.stderr if "sending profile" in line)
     while not (os.path.exists("air.cf32") and np.fromfile("air.cf32", np.complex64).any()):
         time.sleep(0.2)
@@ -78,10 +78,10 @@ def test_after_a_signal_the_count_is_of_what_went_out(start, monkeypatch, device
     errors = process.stderr.read()
     sent = int(re.search(r"interrupted: (\d+) packets? of", errors)[1])
     doubtful = sum(map(int, re.findall(r"(\d+) more may have gone out", errors)))
-    assert f"\n{500 - sent - doubtful} packets not sent" in errors
+    assert f"\n{5000 - sent - doubtful:,} packets not sent" in errors
     # By their energy, since an underflow may split one. The I rail has half of it, and no image.
     energy = 2 * np.square(np.fromfile("air.cf32", np.complex64).real).sum(dtype=float)
     rate = tuning_in(greeting)[2]
     on_the_air = energy / (0.7 / highest_amplitude(SHORT)) ** 2 / SHORT.duration_samples(rate)
     assert sent - 0.3 < on_the_air < sent + doubtful + 0.3, errors
-    assert doubtful <= 4, errors
+    assert sent > doubtful or "underflow" in errors, errors

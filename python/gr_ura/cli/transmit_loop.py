@@ -42,7 +42,7 @@ class TransmitLoop:
                 self._end_stream()
                 console.say("interrupted: " * self._interrupt.requested + self._summary())
             self._close()
-            if self.is_complete:
+            if self.is_complete and not self._interrupt.requested:
                 self._rest()
 
     def _send(self, radio: Any) -> None:
@@ -85,25 +85,31 @@ class TransmitLoop:
             return None
 
     def _end_stream(self) -> None:
-        if self._stream and not self._is_counted:
+        """A device plays on until its driver has stopped, so the count waits for that."""
+        if (stream := self._stream) and not self._is_counted:
             self._is_counted = True
-            self._stream.stop()
-            self._stream.count_the_rest()
+            stream.stop()
+            within_s = stream.longest_stop_s if stream.has_started else 0.0
+            if self._interrupt.requested:
+                within_s = _LAST_STOP_S - self._since_signal_s()
+            with suppress(KeyboardInterrupt):
+                stream.has_ended(within_s)
+            stream.count_the_rest()
 
     def _close(self) -> bool:
-        """False if the driver does not stop, or a signal leaves no time."""
+        """False if the driver has not stopped, or a signal leaves no time."""
         stream, self._stream = self._stream, None
         if not stream:
             return True
-        within_s, has_time = stream.longest_stop_s if stream.has_started else 0.0, True
-        if (requested_at := self._interrupt.requested_at) is not None:
-            spent_s = time.monotonic() - requested_at
-            within_s, has_time = _LAST_STOP_S - spent_s, spent_s < _LAST_RELEASE_S
-        if is_closed := stream.has_ended(within_s) and has_time:
+        if can_close := stream.has_ended() and self._since_signal_s() < _LAST_RELEASE_S:
             device_options.close(stream, self._radio)
         else:
             signals.skip_teardown()
-        return is_closed
+        return can_close
+
+    def _since_signal_s(self) -> float:
+        requested_at = self._interrupt.requested_at
+        return 0.0 if requested_at is None else time.monotonic() - requested_at
 
     def _rest(self) -> None:
         """A run includes its last packet's pause, so that runs in a row keep the duty cycle too."""

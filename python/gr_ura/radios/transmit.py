@@ -112,12 +112,17 @@ class DeviceStream(RadioFlowgraph):
                 return False
         return source.error is not None
 
+    def stop(self) -> None:
+        self._follow()
+        super().stop()
+
     def count_the_rest(self) -> None:
         """Once it has been asked to stop: whatever the device and the flowgraph hold is lost."""
         transmission = self._transmission
-        self._follow()
         transmission.samples_sent += round(self._played)
-        reached = min(self._taken, max(self._played, transmission.meter.played()))
+        reached: float = self.samples_moved()
+        if self.has_ended():
+            reached = min(reached, max(self._played, transmission.meter.played()))
         transmission.count_lost(self._first + reached, transmission.statistics()["samples"])
 
     def _follow(self) -> None:
