@@ -49,7 +49,12 @@ def test_nothing_is_explained_unless_somebody_asks(monkeypatch):
 
 def test_a_lasting_fault_is_told_once_and_costs_little(monkeypatch):
     decoded, decode = [], Reading.decode
-    monkeypatch.setattr(Reading, "decode", lambda r, x: decoded.append(x.size) or decode(r, x))
+
+    def counted(reading, samples, *more):
+        decoded.append(samples.size)
+        return decode(reading, samples, *more)
+
+    monkeypatch.setattr(Reading, "decode", counted)
     samples = np.tile(swapped(few(SHORT)[0]), 100)
     _, notice = listen(SHORT, samples)
     assert notice.count("mirrored") == 1 and "\n" not in notice

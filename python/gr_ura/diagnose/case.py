@@ -13,6 +13,7 @@ from gr_ura.diagnose.spectra import correlate, own_spectrum, spectrogram
 
 _BINS_IN_BAND = 32  # at least
 _FEWEST_BINS = 64
+_NOISE_ERROR = 1.2  # the receiver's estimate may be too low by this factor
 USUAL_LOSS = 0.25  # of what is delivered: fades and the errors of gains stay under this
 
 
@@ -43,6 +44,7 @@ class Case:
     def __init__(self, reading: Reading, excerpt: Excerpt, counts: Counts) -> None:
         self.reading, self.excerpt, self.counts = reading, excerpt, counts
         self.profile, self.samp_rate, self.settings, _ = reading
+        self.searching = reading.having(redetect=True)  # tags are not offered again
         self.has_carrier = self.profile.supports("carrier")
         self.duration = self.profile.duration_samples(self.samp_rate)
         self.samples = excerpt.samples()
@@ -53,9 +55,9 @@ class Case:
             if -self.duration < each.start - excerpt.first < self.samples.shape[1]
         ]
         # The loudest duration, without a receiver's DC offset.
-        self.centred = self.samples[0] - self.samples[0].mean(dtype=np.complex128)
+        self.centred = self.samples[0] - np.complex64(self.samples[0].mean(dtype=np.complex128))
         self.span = loudest_span(self.centred, self.duration)
-        self.loudest = self.centred[self.span]
+        self.loudest = self.centred[self.span].astype(np.complex128)
         self.power = float(np.mean(abs(self.loudest) ** 2))
         first, length = excerpt.first + self.span.start, len(self.loudest)
         overlaps = [self.duration - abs(each.start - first) for each in self.packets]
@@ -68,7 +70,7 @@ class Case:
 
     def trial(self, reading: Reading) -> Trial:
         if reading not in self.trials:
-            self.trials[reading] = reading.decode(self.samples)
+            self.trials[reading] = reading.decode(self.samples, reading == self.searching)
         return self.trials[reading]
 
     def cause(self, kind: str, words: str) -> Cause:
@@ -91,7 +93,7 @@ class Case:
     @cached_property
     def noise_power(self) -> float:
         """Too high rather than too low: each of these may include packets."""
-        bounds = [self.excerpt.usual_power, self.counts.noise_power or np.inf]
+        bounds = [self.excerpt.usual_power, _NOISE_ERROR * self.counts.noise_power or np.inf]
         if self.has_carrier:
             bounds.append(float(np.quantile(self.broad_spectrum, 0.25)))
         return float(min(bounds))
@@ -119,7 +121,7 @@ class Case:
         clearest comes first.
         """
         length = self.profile.code_length
-        failed = self.trial(self.reading.having(redetect=True)).failed_llrs
+        failed = self.trial(self.searching).failed_llrs
         llrs = np.array(failed, np.float32).reshape(-1, length)
         wrong = special.expit(-abs(llrs))
         entropy = (special.entr(wrong) + special.entr(1 - wrong)).sum(axis=1) / np.log(2)

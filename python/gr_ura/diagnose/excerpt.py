@@ -125,7 +125,8 @@ class Recorder:
 
 def loudest_span(samples: Array, length: int) -> slice:
     """It is shorter than `length` only if the samples are."""
-    energies, length = np.append(0, np.cumsum(abs(samples) ** 2)), min(length, len(samples))
+    energies = np.append(0, np.cumsum(abs(samples) ** 2, dtype=float))
+    length = min(length, len(samples))
     first = int(np.argmax(energies[length:] - energies[: len(energies) - length]))
     return slice(first, first + length)
 

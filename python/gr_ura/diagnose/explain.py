@@ -1,6 +1,6 @@
 """The one function that says why packets are lost, or says nothing when it is unsure."""
 
-from gr_ura.diagnose import measures, remedies
+from gr_ura.diagnose import crowds, measures, remedies
 from gr_ura.diagnose.case import USUAL_LOSS, Case, Cause
 
 _CLEAR_EBN0 = 8.0  # 9 dB. The loudest duration of noise alone has less than this to spare
@@ -24,7 +24,7 @@ def explain(case: Case, is_thorough: bool) -> Cause | None:
     is_worth_trials = is_thorough and _has_losses(case)
     if is_worth_trials and (cause := remedies.other_tuning(case) or remedies.other_size(case)):
         return cause
-    if cause := measures.crowding(case, is_thorough):
+    if cause := crowds.crowding(case, is_thorough):
         return cause
     if case.counts.packets or case.packets or not is_thorough:
         return None

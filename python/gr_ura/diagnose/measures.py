@@ -1,29 +1,15 @@
 """Causes that have no remedy to try on the same samples, and are measured instead."""
 
-from functools import lru_cache
-
 import numpy as np
-from scipy import fft
 
-from gr_ura.arrays import Array
-from gr_ura.diagnose.case import USUAL_LOSS, Case, Cause
-from gr_ura.diagnose.reading import Trial
-from gr_ura.diagnose.spectra import correlate, spectrogram
-from gr_ura.profile import Profile, codebook
+from gr_ura.diagnose.case import Case, Cause
+from gr_ura.diagnose.crowds import relative_kurtosis
+from gr_ura.diagnose.spectra import spectrogram
 
 _LEAST_CLIPPED = 0.01  # of I and Q values: impulses alone clip fewer
 _HARM = 0.1  # of the noise: distortion of this power costs 0.4 dB
 _CORNER = 1.1  # times full scale: clipped samples reach up to 1.41
 _FEWEST_LEVELS = 16  # a converter that uses fewer has too little gain, and not too much
-_OVERLOAD = 3.0  # the lost packets' power over the noise in their band, from which they dominate
-_LEFTOVER = 0.02  # of the packets' power: cancellation leaves less, even of moving devices
-_GAUSSIAN = 5.0  # standard deviations by which a crowd's kurtosis may differ from that of noise
-_SEGMENT_SYMBOLS = 128  # over which an alarm's power is steady
-# A crowd's half-power width over a packet's. A filter that passes our packets is wider than this.
-_WIDTHS = (0.85, 1.15)
-_RISE = 5.0  # an alarm's power over the packets' around it. Ordinary traffic swings by less
-_FEW_CLEAR = 0.25  # of the failed attempts in a crowd
-_SIGMAS = 2.0  # taken off an estimate, to make it a bound
 _STEADY_PEAK = 8.0  # over the median bin. Noise's median over 16 frames stays under 4
 _FEWEST_FRAMES = 16
 _REMOVED_DB = 30  # over the noise in the band: the front end removes a weaker neighbour
@@ -45,6 +31,7 @@ def clipping(case: Case) -> Cause | None:
     # A constant envelope is often at its largest I or Q too, but never near both at once.
     if share < _LEAST_CLIPPED or abs(samples).max() < _CORNER * full_scale:
         return None
+    # Only at a full scale of 1 can so few levels be the ends.
     if len(np.unique(values)) < _FEWEST_LEVELS and not 0.98 < full_scale < 1.02:
         return None
     # A Gaussian signal loses about this much power on each of I and Q.
@@ -54,118 +41,6 @@ def clipping(case: Case) -> Cause | None:
     if case.counts.packets:
         return Cause("clipped", f"strong signals hide weaker packets: {words}")
     return case.cause("clipped", words)
-
-
-def crowding(case: Case, is_thorough: bool) -> Cause | None:
-    """Many packets that are not delivered, for a moment or for good."""
-    own, noise = (_own_by_spectrum if case.has_carrier else _own_by_traces)(case)
-    if own <= _OVERLOAD * noise:
-        return None
-    around = max([case.excerpt.usual_power, *case.excerpt.nearby_powers]) - (case.power - own)
-    is_alarm = own > _RISE * around and not case.profile.synchronous
-    is_stalled = own - case.delivered_power > max(_OVERLOAD * noise, USUAL_LOSS * own)
-    if not (is_alarm or (is_stalled and is_thorough and not case.counts.is_healthy)):
-        return None
-    peakiness = abs(_relative_kurtosis(case) - 1) * (1 + noise / own) ** 2
-    if peakiness > _GAUSSIAN / case.profile.packet_length**0.5:
-        return None
-    # Words that are clear are not drowned, whatever else ails them.
-    trial = case.trial(case.reading.having(redetect=True))
-    if len(case.clear_failures) > _FEW_CLEAR * len(trial.failed_llrs):
-        return None
-    # The strongest packets of an alarm decode and may hold most of its power, so see what is left.
-    if is_alarm and _left_over(case, trial) < max(_LEFTOVER * own, _OVERLOAD * case.noise_power):
-        return None
-    if is_alarm:
-        return Cause(
-            "alarm",
-            "packets are being lost: too many devices sent at once, as in an alarm, and drowned "
-            "each other; more power will not help, so make each wait a random time before it sends",
-        )
-    words = (
-        "the channel is overloaded: so many packets overlap that they drown each other; more "
-        "power will not help, so make the devices send less often"
-    )
-    if case.has_carrier and not case.counts.has_ever_decoded:
-        words += ". A crowd with another profile or sample rate looks the same"
-    return case.cause("overload", words)
-
-
-def _left_over(case: Case, trial: Trial) -> float:
-    """In the loudest block. Beside it the excerpt cuts packets, which cannot be cancelled."""
-    first = case.excerpt.before * len(trial.residual) // case.samples.shape[1]
-    return float(np.mean(abs(trial.residual[first : first + case.profile.duration_samples()]) ** 2))
-
-
-def _own_by_spectrum(case: Case) -> tuple[float, float]:
-    """The power that fills a packet's band and no more, and the noise in that band."""
-    spectrum, shape = case.broad_spectrum, case.own_spectrum
-    reach = case.profile.bandwidth_hz()
-    is_searched = abs(case.hertz - case.settings.tuning_offset_hz) < reach * 0.65
-    centre = int(np.argmax(correlate(spectrum, shape) * is_searched))
-    spectrum = np.roll(spectrum, -centre)
-    is_inside, is_near = shape > shape.max() / 2, abs(case.hertz) < reach
-    floor = np.quantile(spectrum[is_near], 0.1)
-    height = np.median(spectrum[is_inside]) - floor
-    width = np.count_nonzero(spectrum[is_near] - floor > height / 2) / np.count_nonzero(is_inside)
-    if not _WIDTHS[0] < width < _WIDTHS[1]:
-        return 0.0, 0.0
-    return float(height * is_inside.mean()), float(floor * is_inside.mean())
-
-
-def _own_by_traces(case: Case) -> tuple[float, float]:
-    """The same for a waveform that is as white as noise, from the traces that a crowd keeps."""
-    profile, samples = case.profile, case.centred
-    if profile.synchronous:  # its receivers tell the noise from the packets that they detect
-        noise = case.noise_power if case.counts.undecoded else case.power
-        return case.power - noise, noise
-    # Noise is circular, and packets that all have one phase are not.
-    share = abs(np.square(case.loudest).mean()) / case.power if samples.imag.any() else 0.0
-    if profile.supports("pilot_detection"):
-        share = max(share, _share_by_pilots(profile, samples))
-    if share < 0.25:
-        return 0.0, 0.0
-    noise = min(case.noise_power, max(1 - share, 0) * case.power)
-    return case.power - noise, noise
-
-
-def _share_by_pilots(profile: Profile, samples: Array) -> float:
-    """A lower bound on the packets' share of the power.
-
-    However many packets overlap, their sum has the autocorrelation of their pilots. The share is
-    the least-squares fit of that to the samples' own, each lag of which has a variance of 1 / N.
-    """
-    expected = _packet_autocorrelation(profile)
-    seen = _autocorrelation(samples[None], len(expected) + 1)
-    norm = np.vdot(expected, expected).real
-    deviation = (2 * len(samples) * norm) ** -0.5
-    return float(np.vdot(expected, seen[1:] / seen[0]).real / norm - _SIGMAS * deviation)
-
-
-@lru_cache(maxsize=4)
-def _packet_autocorrelation(profile: Profile) -> Array:
-    """From lag 1 on, for packets of power 1."""
-    pilots = codebook(profile).pilots  # type: ignore[attr-defined]
-    return _autocorrelation(pilots, pilots.shape[1])[1:] / profile.packet_length
-
-
-def _autocorrelation(rows: Array, lags: int) -> Array:
-    """The mean over the rows."""
-    size = fft.next_fast_len(rows.shape[1] + lags)
-    return fft.ifft(sum(abs(fft.fft(row, size)) ** 2 for row in rows))[:lags] / len(rows)
-
-
-def _relative_kurtosis(case: Case) -> float:
-    """1 for many packets, which add up to a Gaussian. A few are peakier, and FSK gives 0.5."""
-    samples = case.loudest.real if case.profile.real_valued else case.loudest
-    if case.has_carrier:
-        hertz = fft.fftfreq(len(samples), 1 / case.samp_rate) - case.unexplained[1]
-        samples = fft.ifft(fft.fft(samples) * (abs(hertz) < case.profile.bandwidth_hz()))
-    length = round(_SEGMENT_SYMBOLS * case.profile.samples_per_symbol(case.samp_rate))
-    length = min(length, len(samples))
-    powers = abs(samples[: len(samples) // length * length].reshape(-1, length)) ** 2
-    gaussian = (3 if case.profile.real_valued else 2) * np.sum(powers.mean(axis=1) ** 2)
-    return float(np.mean(powers**2, axis=1).sum() / gaussian) if gaussian else 0.0
 
 
 def steady_neighbour(case: Case) -> Cause | None:
@@ -230,7 +105,7 @@ def weakness(case: Case) -> Cause | None:
     if counts.undecoded < max(fewest, _BY_CHANCE * counts.durations) or not case.settings.redetect:
         return None
     # Weak packets leave the noise Gaussian. Noise that is not gives detections by itself.
-    if abs(_relative_kurtosis(case) - 1) > 0.5:
+    if abs(relative_kurtosis(case) - 1) > 0.5:
         return None
     return case.cause(
         "weak",

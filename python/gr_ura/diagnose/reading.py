@@ -16,6 +16,7 @@ from gr_ura.transmit.packet import modulate
 # Mirrored pi/2-BPSK equals the same packet half the symbol rate away, so it decodes there too,
 # with about a third of its power. The reading that recovers clearly more power is the true one.
 CLEARLY_MORE = 1.6
+_MEASURED_PACKETS = 16  # in a crowd these hold about half of the power
 _PARTS = 16  # of a packet: the channel hardly changes within one
 
 
@@ -36,8 +37,11 @@ class Reading(NamedTuple):
     def having(self, **settings: object) -> "Reading":
         return self._replace(settings=self.settings.replace(**settings))
 
-    def decode(self, samples: Array) -> Trial:
-        """Takes complex64 (antennas, samples). A reading that does not suit them gives nothing."""
+    def decode(self, samples: Array, keeps_failures: bool = False) -> Trial:
+        """Takes complex64 (antennas, samples). A reading that does not suit them gives nothing.
+
+        Keeping the LLRs of failures takes a probe, which doubles the time.
+        """
         failed: list[Array] = []
         residuals: list[Array] = []
 
@@ -46,7 +50,8 @@ class Reading(NamedTuple):
                 failed.extend(columns["llrs"][~columns["decoded"]])
 
         settings = self.settings.replace(threads=1, frame_tags=False)
-        setup = Setup(self.profile, settings, self.samp_rate, len(samples), residuals.append, probe)
+        setup = Setup(self.profile, settings, self.samp_rate, len(samples), residuals.append)
+        setup.probe = probe if keeps_failures else None
         try:
             driver = settings.make_driver(setup)
         except UraError:
@@ -57,7 +62,7 @@ class Reading(NamedTuple):
         return Trial(packets, failed, np.hstack(residuals)[0] if residuals else samples[0])
 
     def power_of(self, packets: list[Packet], samples: Array) -> float:
-        """How much power these packets' waveforms really have in the first antenna's samples.
+        """How much power the strongest of these packets really have in the first antenna's samples.
 
         A receiver's own gains will not do, because its equaliser can fit a false offset.
         """
@@ -65,7 +70,7 @@ class Reading(NamedTuple):
         lead = profile.lead_symbols * profile.samples_per_symbol(rate)
         margin = profile.waveform_samples(rate)
         padded = np.pad(self._oriented(samples[0]), 2 * margin)
-        for packet in packets:
+        for packet in sorted(packets, key=lambda each: -each.ebn0_db)[:_MEASURED_PACKETS]:
             waveform = modulate(profile, packet.payload, rate)
             first, count = round(packet.start - lead) + 2 * margin, len(waveform)
             cycles = (self.settings.tuning_offset_hz + (packet.offset_hz or 0)) / rate

@@ -24,8 +24,7 @@ def other_tuning(case: Case) -> Cause | None:
     """Swaps I and Q, tunes to the power that is unexplained, and does both."""
     if not case.has_carrier:
         return None
-    asked, centre_hz = case.reading, _rounded(case.unexplained[1])
-    asked = asked.having(redetect=True)
+    asked, centre_hz = case.searching, _rounded(case.unexplained[1])
     mirrored = asked._replace(swap_iq=True)
     tuned = asked.having(tuning_offset_hz=centre_hz, ppm=0)
     both = mirrored.having(tuning_offset_hz=-centre_hz, ppm=0)
@@ -105,9 +104,7 @@ def other_size(case: Case) -> Cause | None:
     bits = max(passed, key=passed.__getitem__, default=profile.message_bits)
     if bits == profile.message_bits or passed[bits] < _CONVINCING_BITS:
         return None
-    resized = case.reading.having(redetect=True)._replace(
-        profile=profile.replace(message_bits=bits)
-    )
+    resized = case.searching._replace(profile=profile.replace(message_bits=bits))
     if not case.trial(resized).packets:
         return None
     return case.cause(
@@ -138,7 +135,7 @@ def other_code(case: Case) -> Cause | None:
 
 def other_tags(case: Case) -> Cause | None:
     """Turns `redetect` on, and compares the packets that it finds with the tags."""
-    if not (found := case.trial(case.reading.having(redetect=True)).packets):
+    if not (found := case.trial(case.searching).packets):
         return None
     if not case.excerpt.tags:
         return case.cause(

@@ -14,10 +14,10 @@ _OWN_BINS = 128
 
 def spectrogram(samples: Array, bins: int) -> Array:
     """(frames, bins), scaled so that white noise has its power in every bin."""
-    frames = np.pad(samples, (0, max(0, bins - len(samples))))
+    frames = samples if len(samples) >= bins else np.pad(samples, (0, bins - len(samples)))
     frames = frames[: len(frames) // bins * bins].reshape(-1, bins)
-    window = np.hanning(bins)
-    return abs(fft.fft(frames * window)) ** 2 / (window @ window)
+    window = np.hanning(bins).astype(np.float32)
+    return abs(fft.fft(frames * window, overwrite_x=True)) ** 2 / (window @ window)
 
 
 def own_spectrum(profile: Profile, samp_rate: float, bins: int) -> Array:
