@@ -10,9 +10,9 @@ from gr_ura import _kernels
 from gr_ura.codes.code import information_density
 from gr_ura.receive.correlation import PilotBank
 from gr_ura.receive.decode import WordDecoder
-from gr_ura.receive.sliding.model import Guess
+from gr_ura.receive.sliding.tracks import Guess
 from gr_ura.transmit.packet import packet_symbols
-from models import BITS, SMALL, codeword_of, model_with
+from models import BITS, SMALL, cancel, codeword_of, model_with
 from streams import noise
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
@@ -39,8 +39,8 @@ def test_demodulation(fading, antennas, length):
     samples, book = noise(antennas * 2000).reshape(antennas, -1), profile.make_codebook()
     samples[:, 77:1077] += 0.2j * packet_symbols(profile, 1, np.resize(BITS, length))
     model, rows = model_with(profile, samples, 77)
-    model.estimate(rows)
-    result, gains = model.demodulate(rows, Guess()), model.estimates(rows).gain.T
+    model.tracks.estimate(rows)
+    result, gains = model.tracks.demodulate(rows, Guess()), model.estimates(rows).gain.T
 
     weights = model.window.precision(77, 1000)[:, book.patterns[1]]
     received, size = samples[:, 77 + book.patterns[1]], book.data_amplitude * gains
@@ -50,7 +50,9 @@ def test_demodulation(fading, antennas, length):
     data_llr = np.log(np.cosh(llrs / 2)).sum() - (weights * abs(size) ** 2).sum()
     assert result.llrs[0] * book.scrambler_signs[1] == pytest.approx(llrs.clip(-16, 16), abs=1e-3)
     assert result.information == pytest.approx([length - entropy], abs=2e-3 * length)
-    assert result.detection_llr == pytest.approx(model.metrics(rows) + data_llr, abs=2e-3 * length)
+    assert result.detection_llr == pytest.approx(
+        model.tracks.metric[rows] + data_llr, abs=2e-3 * length
+    )
 
 
 @given(st.integers(1, 1024))
@@ -82,14 +84,14 @@ def test_the_window_keeps_its_weights_current(fading):
     model, rows = model_with(profile, samples[None], 0)
     window, book = model.window, profile.make_codebook()
     assert window.noise_power() > 3
-    model.refit(rows)
+    model.tracks.refit(rows)
     variance = np.zeros(20_000)
     variance[book.patterns[1]] = abs(model.estimates(rows).gain[0, 0] * book.data_amplitude) ** 2
     floor = window.floors()[:, 0].repeat(window.block)
     assert floor == pytest.approx(np.full(20_000, 2), rel=0.25)
     assert window.precision(0, 20_000)[0] == pytest.approx(1 / (floor + variance), rel=1e-4)
     plain = 4000 / np.exp(np.log(1 / window.precision(0, 4000).reshape(4, -1).mean(1)).mean())
-    assert window.inverse_interference(np.zeros(1), 4000) == pytest.approx([plain], rel=1e-3)
+    assert window.weights(np.zeros(1), 4000) == pytest.approx([plain], rel=1e-3)
     with pytest.raises(ValueError, match="read-only"):
         window.residual(0, 5)[:] = 0
 
@@ -110,9 +112,9 @@ def test_threads_leave_the_same_window_after_a_sweep_of_overlapping_tracks(prese
 
     def residual_after_sweeps(threads):
         model, rows = model_with(profile, noise(10_000)[None], *places, threads=threads)
-        model.estimate(rows)
+        model.tracks.estimate(rows)
         for _ in range(5):
-            model.refit(rows)
+            model.tracks.refit(rows)
         return model.window.residual(0, 10_000)
 
     alone = residual_after_sweeps(1)
@@ -130,18 +132,18 @@ def test_the_symbol_model_fits_demodulates_and_cancels(fading, ridge):
     window, pilot = model.window, packet[:101]
 
     weights = window.precision(77, 101).copy()
-    model.refit(rows, ridge)
+    model.tracks.refit(rows, ridge)
     plain = (weights * samples[:, 77:178]) @ pilot.conj() / (weights @ abs(pilot) ** 2 + ridge)
     assert model.estimates(rows).gain[0] == pytest.approx(plain, rel=1e-4)
     before = window.residual(0, 2000).copy()
-    demodulated = model.demodulate(rows, Guess(refinements=2))
+    demodulated = model.tracks.demodulate(rows, Guess(refinements=2))
     assert ((demodulated.llrs < 0) == codeword_of(model, BITS)).all()
     assert (window.residual(0, 2000) == before).all()
 
-    model.reconstruct(rows, codeword_of(model, BITS), demodulated.hypothesis)
-    model.refit(rows)
+    cancel(model, rows, demodulated)
+    model.tracks.refit(rows)
     assert window.residual(0, 2000) == pytest.approx(disturbance, abs=0.1)
-    model.restore(rows)
+    model.tracks.restore(rows)
     assert window.residual(0, 2000) == pytest.approx(samples, abs=1e-4)
 
 
@@ -151,12 +153,12 @@ def test_the_pattern_model_fits_a_gain_to_the_energy_alone():
     samples = np.pad(0.8 * packet_symbols(profile, 1, BITS), (77, 1923)) + disturbance
     model, rows = model_with(profile, samples[None], 77)
     for _ in range(3):
-        model.refit(rows)
+        model.tracks.refit(rows)
     assert model.estimates(rows).gain[0] == pytest.approx([0.8], abs=0.04)
-    demodulated = model.demodulate(rows, Guess())
+    demodulated = model.tracks.demodulate(rows, Guess())
     assert ((demodulated.llrs < 0) == codeword_of(model, BITS)).all()
-    model.reconstruct(rows, codeword_of(model, BITS), demodulated.hypothesis)
-    model.refit(rows)
+    cancel(model, rows, demodulated)
+    model.tracks.refit(rows)
     assert model.window.residual(0, 4000)[0] == pytest.approx(disturbance, abs=0.15)
 
 
@@ -175,17 +177,19 @@ def test_a_track_that_would_leave_its_arrays_is_refused(fading, place):
         model, rows = model_with(
             fading.replace(**SMALL), noise(2000)[None], **{"starts": 77} | place
         )
-        model.demodulate(rows, Guess())
+        model.tracks.demodulate(rows, Guess())
 
 
 def test_shapes_and_types_are_checked(fading):
     model, rows = model_with(fading.replace(**SMALL), noise(2000)[None], 77)
     with pytest.raises(TypeError, match="rows must be a contiguous array of int64"):
-        model.demodulate(rows.astype(np.int16), Guess())
+        model.tracks.demodulate(rows.astype(np.int16), Guess())
     with pytest.raises(ValueError, match="a row is out of range"):
-        model.refit(rows + 1)
+        model.tracks.refit(rows + 1)
     with pytest.raises(ValueError, match=r"codewords must have the shape \(1, 128\)"):
-        model.reconstruct(rows, np.zeros((2, 128), np.uint8), np.zeros((1, 0)))
+        model.tracks.cancel(
+            rows, np.zeros((1, 28), np.uint8), np.zeros((2, 128), np.uint8), np.zeros((1, 0))
+        )
     with pytest.raises(ValueError, match="outside the window"):
         model.window.residual(-1, 10)
     with pytest.raises(ValueError, match="power of two"):

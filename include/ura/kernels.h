@@ -75,18 +75,24 @@ struct Context {
     WindowView window;
     PulseTables tables;
     ClockPrior clock;
+    double usual_gain;  // of real symbols; zero until it is known
 };
 
 // Where one track's demodulation goes.
 struct Demodulation {
     float *scratch, *llrs;
     double *information, *detection_llr, *hypothesis;
+    // If given, each antenna's gain gets one more complex factor, fitted to these data symbols.
+    const int8_t* signs;
 };
 
 // How tracks lie on the samples.
 struct ModelKernels {
     // Scratch space has this much for each antenna, and then three floats for each symbol.
     static constexpr int kScratchFloats = 6 * kMaxScattered;
+    int samples_per_symbol;
+    int reach;         // how many samples a track touches beyond its first and last symbol
+    int channel_size;  // bytes for each antenna, which start as zeros
     int hypothesis_size, hypothesis_size_per_antenna;
     void (*estimate)(const Context&, Track&, float* scratch);
     double (*refit)(const Context&, Track&, double ridge, float* scratch);  // returns its step
@@ -99,6 +105,7 @@ struct ModelKernels {
 using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, uint8_t* info,
                         uint8_t* codeword);
 using InformationDensity = double(const float* llrs, const uint8_t* bits, int length);
+using ErrorBits = double(const PolarLayout&, const float* llrs, const uint8_t* codeword);
 using Correlate = void(const CorrelationJob&);
 using InverseTransform = void(const Fourier&, const Sixteen* in, Sixteen* scratch, Sixteen* out);
 using Filter = void(const Fourier&, const Sixteen* spectrum, const Sixteen* bank, Sixteen* scratch,
@@ -111,6 +118,7 @@ using WeighBlock = float(const WeighJob&);  // returns the sum of the precisions
 struct Kernels {
     ListDecode* list_decode;
     InformationDensity* information_density;
+    ErrorBits* error_bits;
     Correlate* correlate;
     InverseTransform* inverse_transform;
     Filter* filter;

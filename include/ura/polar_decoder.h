@@ -15,6 +15,7 @@ constexpr int kMaxListSize = 128;
 struct PolarLayout {
     int length;
     int info_count;
+    int data_count;  // the information bits before the CRC
     int16_t info_positions[kMaxPolarLength];
     int16_t info_before[kMaxPolarLength + 1];  // how many information bits precede a position
     uint32_t checks[kMaxPolarLength];
@@ -34,6 +35,9 @@ public:
     // Decodes length() LLRs, positive for bit 0. On success writes info_count() bits and length()
     // code bits of the likeliest valid word in the list. LLRs that are all zero or not finite fail.
     bool decode(const float* llrs, int list_size, uint8_t* info, uint8_t* codeword) const;
+
+    // The log2 of the odds that a codeword is not the one that gave these LLRs.
+    double error_bits(const float* llrs, const uint8_t* codeword) const;
 
 private:
     PolarLayout layout_{};

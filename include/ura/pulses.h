@@ -17,7 +17,7 @@ constexpr int kMaxScattered = kMaxCodeLength + 256;
 // Polyphase tables, as gr_ura.schemes.fading.radio.tables makes them. Those for complex samples
 // have each tap twice.
 struct PulseTables {
-    static constexpr int kPhases = 128, kOffsets = 26, kDelays = 13;
+    static constexpr int kPhases = 128, kOffsets = 35, kDelays = 13;
     static constexpr int kPulseTaps = 24, kAnalysisTaps = 16, kShortTaps = 8;
     static constexpr int kEchoTaps = kPulseTaps + 16;  // a pulse with its echoes
     static constexpr double kOffsetStep = 0.01, kMaxClockError = 5e-4;
@@ -35,16 +35,15 @@ struct PulseLayout {
     const float *re, *im;      // the symbol, or what a bit of zero is sent as
 };
 
-class PulseLayouts {
+// A layout with its arrays.
+class StoredPulseLayout : public PulseLayout {
 public:
-    // `places` and `symbols` are (indices, scattered): the code bits' and then the known symbols'.
-    PulseLayouts(int indices, const Shape& shape, const Complex* pilots, int scattered,
-                 const int32_t* places, const Complex* symbols);
-
-    const PulseLayout* operator[](int64_t index) const { return &layouts_[index]; }
+    // `places` and `symbols` have `scattered` entries: the code bits' and then the known symbols'.
+    StoredPulseLayout(const Shape& shape, int scattered, const int32_t* places,
+                      const Complex* symbols);
+    StoredPulseLayout(const StoredPulseLayout&) = delete;
 
 private:
-    std::vector<PulseLayout> layouts_;
     std::vector<int32_t> positions_, bits_;
     std::vector<float> from_centre_, re_, im_;
 };

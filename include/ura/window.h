@@ -42,9 +42,21 @@ public:
     // From now on every sample that is present has this precision.
     void weigh_equally(float precision);
 
-    // For each start, the number of samples present in a span, times the geometric mean of their
-    // precision, which one very quiet block cannot dominate. It is linear between blocks' starts.
-    void inverse_interference(const double* starts, int count, double length, double* levels);
+    // A span's weight is its inverse interference power: the number of samples present, times the
+    // geometric mean of their precision, which one very quiet block cannot dominate. It is linear
+    // between blocks' starts. These are good until the window changes.
+    class SpanWeights {
+    public:
+        explicit SpanWeights(Window& window) : window_((window.weighted(), window)) {}
+        double operator()(double start, double length);
+
+    private:
+        const Window& window_;
+        struct Known {
+            double length = -1, weight;
+        };
+        std::vector<Known> known_{window_.changed_.size() + 2};  // many tracks share each block
+    };
 
     struct Block {
         float power, floor;  // of the input, and as above
@@ -54,7 +66,7 @@ public:
 
 private:
     void weigh();
-    double level_from(int first_block, double blocks) const;
+    double weight_from(int first_block, double blocks) const;
 
     const Layout layout_;
     ThreadPool* const pool_;

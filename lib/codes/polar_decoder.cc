@@ -25,6 +25,9 @@ PolarDecoder::PolarDecoder(int length, const std::vector<int>& info_positions,
         layout_.info_before[position + 1] = 1;
         previous = position;
     }
+    uint32_t checked = 0;
+    for (const uint32_t check : checks) checked |= check;
+    layout_.data_count = layout_.info_count - __builtin_popcount(checked);
     for (int i = 0; i < length; ++i) layout_.info_before[i + 1] += layout_.info_before[i];
 }
 
@@ -38,6 +41,10 @@ bool PolarDecoder::decode(const float* llrs, int list_size, uint8_t* info,
                           uint8_t* codeword) const {
     check_list_size(list_size);
     return kernels().list_decode(layout_, llrs, list_size, info, codeword);
+}
+
+double PolarDecoder::error_bits(const float* llrs, const uint8_t* codeword) const {
+    return kernels().error_bits(layout_, llrs, codeword);
 }
 
 }  // namespace ura

@@ -7,6 +7,7 @@ namespace {
 
 // The interference model is only approximate, so no one symbol is trusted beyond this.
 constexpr float kLlrLimit = 16;
+constexpr int kStepsWithWord = 2;  // one would be exact if the interference were circular
 constexpr double kLog2 = 0.6931471805599453;
 
 // log((1 + ratio) / (1 - ratio)) for ratios up to a third, within 2e-4.
@@ -33,10 +34,10 @@ void project(const DemapJob& job, const Complex* gains) {
     }
 }
 
-void refine(const DemapJob& job, Complex* gains) {
+void refine(const DemapJob& job, const int8_t* signs, Complex* gains) {
     float soft[kMaxCodeLength], power = 0, weighted_power = 0, llr_sum = 1e-30f;
     for (int j = 0; j < job.length; ++j) {
-        const float size = soft[j] = soft_decision(job.llrs[j]);
+        const float size = soft[j] = signs ? signs[j] : soft_decision(job.llrs[j]);
         const float llr = __builtin_fabsf(job.llrs[j]);
         power += size * size, weighted_power += size * size * llr, llr_sum += llr;
     }
@@ -87,7 +88,9 @@ void demap(const Shape& shape, int antennas, const Symbols& symbols, const Compl
         job.fisher[a] = fisher[a] / (shape.amplitude * shape.amplitude);
     }
     project(job, job.gains);
-    for (int step = 0; step < refinements; ++step) refine(job, gains), project(job, gains);
+    for (int step = 0; step < (out.signs ? kStepsWithWord : refinements); ++step) {
+        refine(job, out.signs, gains), project(job, gains);
+    }
 
     auto [information, detection_llr] = summarise(job.llrs, job.length);
     *out.information = information;

@@ -28,25 +28,9 @@ public:
           count_(layout_.first[kSegments] - first_),
           received_((Received*)scratch),
           sync_(track.sync) {
-        if (!track.signs[0]) {
-            sync_.clock = clamp(guess.clock_factor * expected_clock(context.clock, sync_),
-                                PulseTables::kMaxClockError);
-        }
+        sync_.clock = clamp(guess.clock_factor * expected_clock(context.clock, sync_),
+                            PulseTables::kMaxClockError);
         gather(context, scratch + antennas_ * ModelKernels::kScratchFloats);
-    }
-
-    // With the channel that was fitted to its word.
-    void demodulate_decoded(const Demodulation& out) {
-        for (int a = 0; a < antennas_; ++a) {
-            Received& y = received_[a];
-            __builtin_memcpy(y.gains, track_.channels[a].taps[0], sizeof(Trajectory));
-            interpolate(y);
-            for (int j = 0; j < count_ && track_.channels[a].is_held; ++j) {
-                const float size = y.weights[j] * track_.signs[layout_.bit[first_ + j]];
-                y.re[j] += size * y.gain_re[j], y.im[j] += size * y.gain_im[j];
-            }
-        }
-        project(), offer(0, out);
     }
 
     void demodulate(const Guess& guess, const Demodulation& out) {
@@ -96,7 +80,7 @@ private:
             Received& y = received_[a];
             float* __restrict weights = im + first_ + count_;
             weigh(context, track_, timing, a, kPilotSegments, kSegments,
-                  track_.signs[0] ? 0 : track_.channels[a].variance * square, weights);
+                  track_.channels[a].variance * square, weights);
             Complex values[kMaxScattered];
             for (int k = kPilotSegments; k < kSegments; ++k) {
                 typedef float Eight __attribute__((vector_size(32), may_alias, aligned(4)));
@@ -253,8 +237,27 @@ private:
         return change / power;
     }
 
+    void fit_factors(const int8_t* signs) {
+        for (int a = 0; a < antennas_; ++a) {
+            Received& y = received_[a];
+            const Complex at_pilot = y.gains[kPilotSegments / 2];
+            Complex match = conj(at_pilot) * float(track_.fisher[a]) * track_.estimate[a];
+            float energy = track_.fisher[a] * norm(at_pilot) + 1e-9f;
+            for (int j = 0; j < count_; ++j) {
+                const Complex gain{y.gain_re[j], y.gain_im[j]};
+                match =
+                    match + conj(gain) * Complex{y.re[j], y.im[j]} * signs[layout_.bit[first_ + j]];
+                energy += y.weights[j] * norm(gain);
+            }
+            for (Complex& gain : y.gains) gain = gain * (match * (1 / energy));
+            interpolate(y);
+        }
+        project();
+    }
+
     // Puts out the present hypothesis, unless a likelier one has been.
     void offer(float cost, const Demodulation& out) {
+        if (out.signs) fit_factors(out.signs);
         float llrs[kMaxCodeLength + 1], known = 0;
         for (int j = 0; j < count_; ++j) known += symbols_.known[j] * llrs_[j] / 2;
         for (int j = 0; j < count_; ++j) llrs[layout_.bit[first_ + j] + 1] = llrs_[j];
@@ -290,8 +293,7 @@ private:
 
 void demodulate_pulses(const Context& context, const Track& track, const Guess& guess,
                        const Demodulation& out) {
-    Demodulator demodulator(context, track, guess, out.scratch);
-    track.signs[0] ? demodulator.demodulate_decoded(out) : demodulator.demodulate(guess, out);
+    Demodulator(context, track, guess, out.scratch).demodulate(guess, out);
 }
 
 }  // namespace ura::URA_ISA

@@ -316,7 +316,16 @@ void reconstruct(const Context& context, Track& track, const int8_t* signs,
 }  // namespace
 
 ModelKernels pulse_kernels() {
-    return {3, 2 * kSegments, estimate, refit, hold, demodulate_pulses, reconstruct};
+    return {2,
+            PulseTables::kEchoTaps / 2 + 1,
+            sizeof(PulseChannel),
+            3,
+            2 * kSegments,
+            estimate,
+            refit,
+            hold,
+            demodulate_pulses,
+            reconstruct};
 }
 
 }  // namespace ura::URA_ISA

@@ -16,48 +16,41 @@ struct Symbol {
 
 }  // namespace
 
-PulseLayouts::PulseLayouts(int indices, const Shape& shape, const Complex* pilots, int scattered,
-                           const int32_t* places, const Complex* symbols)
-    : layouts_(indices) {
+StoredPulseLayout::StoredPulseLayout(const Shape& shape, int scattered, const int32_t* places,
+                                     const Complex* symbols) {
     const int pilot = shape.pilot_length, count = pilot + scattered;
     const auto is_outside = [&](int at) { return at < pilot || at >= shape.packet_length; };
     if (pilot < kPilotSegments || scattered < shape.code_length || scattered > kMaxScattered ||
-        std::any_of(places, places + size_t(indices) * scattered, is_outside)) {
+        std::any_of(places, places + scattered, is_outside)) {
         throw std::invalid_argument("pulses need a pilot, and at most 1280 places after it");
     }
-    for (auto* column : {&positions_, &bits_}) column->reserve(size_t(indices) * count);
-    for (auto* column : {&from_centre_, &re_, &im_}) column->reserve(size_t(indices) * count);
     const auto edge = [&](int k) {
         const double rest = shape.packet_length - pilot, parts = kSegments - kPilotSegments;
         return k <= kPilotSegments ? double(pilot) * k / kPilotSegments
                                    : pilot + rest * (k - kPilotSegments) / parts;
     };
-    for (PulseLayout& layout : layouts_) {
-        std::vector<Symbol> all;
-        for (int m = 0; m < pilot; ++m) all.push_back({m, -1, *pilots++});
-        for (int j = 0; j < scattered; ++j) {
-            all.push_back({*places++, j < shape.code_length ? j : -1, *symbols++});
-        }
-        std::sort(all.begin(), all.end(), [](auto a, auto b) { return a.position < b.position; });
-        const size_t base = positions_.size();
-        layout.position = positions_.data() + base, layout.bit = bits_.data() + base;
-        layout.from_centre = from_centre_.data() + base;
-        layout.re = re_.data() + base, layout.im = im_.data() + base;
-        for (int k = 0, stop = 0; k < kSegments; ++k) {
-            const int first = layout.first[k] = stop;
-            double sum = 0;
-            while (stop < count && all[stop].position < edge(k + 1)) sum += all[stop++].position;
-            layout.centre[k] = stop > first ? sum / (stop - first) : (edge(k) + edge(k + 1)) / 2;
-            layout.first[k + 1] = stop;
-            for (int turn = 0; turn < kInterleave; ++turn) {
-                for (int m = first + turn; m < stop; m += kInterleave) {
-                    positions_.push_back(all[m].position), bits_.push_back(all[m].bit);
-                    from_centre_.push_back(all[m].position - layout.centre[k]);
-                    re_.push_back(all[m].value.re), im_.push_back(all[m].value.im);
-                }
+    std::vector<Symbol> all;
+    for (int m = 0; m < pilot; ++m) all.push_back({m, -1, shape.pilot[m]});
+    for (int j = 0; j < scattered; ++j) {
+        all.push_back({places[j], j < shape.code_length ? j : -1, symbols[j]});
+    }
+    std::sort(all.begin(), all.end(), [](auto a, auto b) { return a.position < b.position; });
+    for (int k = 0, stop = 0; k < kSegments; ++k) {
+        first[k] = stop;
+        double sum = 0;
+        while (stop < count && all[stop].position < edge(k + 1)) sum += all[stop++].position;
+        centre[k] = stop > first[k] ? sum / (stop - first[k]) : (edge(k) + edge(k + 1)) / 2;
+        first[k + 1] = stop;
+        for (int turn = 0; turn < kInterleave; ++turn) {
+            for (int m = first[k] + turn; m < stop; m += kInterleave) {
+                positions_.push_back(all[m].position), bits_.push_back(all[m].bit);
+                from_centre_.push_back(all[m].position - centre[k]);
+                re_.push_back(all[m].value.re), im_.push_back(all[m].value.im);
             }
         }
     }
+    position = positions_.data(), bit = bits_.data(), from_centre = from_centre_.data();
+    re = re_.data(), im = im_.data();
 }
 
 }  // namespace ura

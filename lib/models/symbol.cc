@@ -199,12 +199,9 @@ void gather(const WindowView& window, const Track& track, const Symbols& out) {
             pair(pseudo[j]) = pair(span.pseudo[shape.pattern[j]]);
         }
 
-        // Undo the track's own effect: its data if decoded, else its share of the variance.
-        const Complex gain = track.gain[antenna] * shape.amplitude;
-        const Complex own = track.signs[0] ? Complex{0, 0} : gain, square = own * own;
+        // Take the track's own share out of the variance.
+        const Complex own = track.gain[antenna] * shape.amplitude, square = own * own;
         const float power = norm(own);
-        float signs[kMaxCodeLength];
-        for (int j = 0; j < shape.code_length; ++j) signs[j] = track.signs[j];
         float* __restrict re = out.matched + 2 * antenna * shape.code_length;
         float* __restrict im = re + shape.code_length;
         float weight = 0, skew_re = 0, skew_im = 0;
@@ -212,8 +209,8 @@ void gather(const WindowView& window, const Track& track, const Symbols& out) {
             float w = data.precision[j] / max(1 - power * data.precision[j], 1e-4f);
             const float a = (pseudo[j].re - square.re) * w, b = (pseudo[j].im - square.im) * w;
             w /= max(1 - a * a - b * b, 1e-3f);
-            const float x = data.received[j].re + gain.re * signs[j];
-            const float y = data.received[j].im + gain.im * signs[j];
+            const float x = data.received[j].re;
+            const float y = data.received[j].im;
             re[j] = (x - a * x - b * y) * w, im[j] = (y + a * y - b * x) * w;
             weight += w, skew_re += w * a, skew_im += w * b;
         }
@@ -226,12 +223,11 @@ void gather(const WindowView& window, const Track& track, const Symbols& out) {
 void gather_real(const WindowView& window, const Track& track, const Symbols& out) {
     const Shape shape = track.shape;
     const Picked data(Span(window, track, 0), shape);
-    const float gain = track.gain->re * shape.amplitude, power = track.signs[0] ? 0 : gain * gain;
-    const int8_t* __restrict signs = track.signs;
+    const float gain = track.gain->re * shape.amplitude, power = gain * gain;
     float* __restrict re = out.matched, * __restrict im = re + shape.code_length, weight = 0;
     for (int j = 0; j < shape.code_length; ++j) {
         const float w = 0.5f * data.precision[j] / max(1 - power * data.precision[j], 1e-4f);
-        re[j] = w * (data.received[j].re + gain * signs[j]), im[j] = 0, weight += w;
+        re[j] = w * data.received[j].re, im[j] = 0, weight += w;
     }
     *out.weight = weight, out.skew[0] = out.skew[1] = 0;
 }
@@ -250,16 +246,35 @@ void demodulate(const Context& context, const Track& track, const Guess& guess,
           track.is_fixed ? 0 : guess.refinements, out);
 }
 
+// Without a pilot, a false track is mostly weaker than real packets are. So unless a track is
+// clear, its likelihood is taken at no less than the usual gain.
+void demodulate_real(const Context& context, const Track& track, const Guess& guess,
+                     const Demodulation& out) {
+    constexpr double kClearMetric = 16;  // z = 5.7: noise reaches this once in 800 durations
+    demodulate<gather_real>(context, track, guess, out);
+    const double ratio = track.estimate->re / (track.shape.level * context.usual_gain + 1e-100);
+    const double share = track.metric > kClearMetric ? 1 : min(ratio * ratio, 1.0) + 1e-3;
+    *out.detection_llr = track.metric * (2 * share - 1) / (share * share);
+}
+
 }  // namespace
 
 ModelKernels symbol_kernels() {
-    return {0, 0, estimate<fit_gains>, refit<fit_gains>, hold, demodulate<gather>, reconstruct};
+    return {1,          0, 0, 0, 0, estimate<fit_gains>, refit<fit_gains>, hold, demodulate<gather>,
+            reconstruct};
 }
 
 ModelKernels real_symbol_kernels() {
-    return {
-        0,          0, estimate<fit_real_gain>, refit<fit_real_gain>, hold, demodulate<gather_real>,
-        reconstruct};
+    return {1,
+            0,
+            0,
+            0,
+            0,
+            estimate<fit_real_gain>,
+            refit<fit_real_gain>,
+            hold,
+            demodulate_real,
+            reconstruct};
 }
 
 }  // namespace ura::URA_ISA

@@ -43,6 +43,17 @@ Array<double> information_density(py::handle given_llrs, py::handle given_bits) 
     return density;
 }
 
+Array<double> error_bits(const PolarDecoder& decoder, py::handle given_llrs,
+                         py::handle given_bits) {
+    const auto llrs = checked<float>(given_llrs, "LLRs", {kAny, decoder.length()});
+    const auto bits = checked<uint8_t>(given_bits, "codewords", {llrs.shape(0), decoder.length()});
+    Array<double> odds(llrs.shape(0));
+    for (py::ssize_t w = 0; w < llrs.shape(0); ++w) {
+        odds.mutable_at(w) = decoder.error_bits(llrs.data(w), bits.data(w));
+    }
+    return odds;
+}
+
 }  // namespace
 
 void bind_codes(py::module_& module) {
@@ -50,6 +61,7 @@ void bind_codes(py::module_& module) {
     py::class_<PolarDecoder>(module, "PolarDecoder")
         .def(py::init<int, const std::vector<int>&, const std::vector<uint32_t>&>(),
              py::arg("length"), py::arg("info_positions"), py::arg("checks"))
+        .def("error_bits", error_bits, py::arg("llrs"), py::arg("codewords"))
         .def("decode", decode, py::arg("llrs"), py::arg("list_sizes"), py::arg("pool") = nullptr,
              "LLRs (words, length) -> valid (words,), information bits, codewords");
     module.def("information_density", information_density, py::arg("llrs"), py::arg("bits"));

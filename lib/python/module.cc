@@ -15,7 +15,7 @@ PYBIND11_MODULE(_kernels, module) {
     py::class_<ThreadPool>(module, "ThreadPool").def(py::init<int>(), py::arg("threads"));
     bind_signal(module);
     bind_codes(module);
-    bind_models(module);
+    bind_tracks(module);
 }
 
 }  // namespace ura::python

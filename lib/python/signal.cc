@@ -64,6 +64,9 @@ py::tuple find_pilots(const Transform& transform, Window& window, py::handle giv
     const WindowView view = window.weighted();
     const Fourier fourier = transform.fourier();
     const int count = indices.size(), length = pilots.shape(1);
+    if (!(-0.5f < lowest && lowest <= 0 && 0 <= highest && highest < 0.5f)) {
+        throw py::value_error("a band must hold zero, and lie within half a cycle a sample");
+    }
     for (int k = 0; k < count; ++k) {
         const double offset = starts.data()[k] - view.origin;
         if (indices.data()[k] < 0 || indices.data()[k] >= pilots.shape(0) || offset < 1 ||
@@ -140,11 +143,13 @@ py::array present(py::handle self, int64_t first, py::ssize_t count) {
     return span_of(self, self.cast<Window&>().present(), first, count);
 }
 
-Array<double> inverse_interference(Window& window, py::handle given, double length) {
+Array<double> weights_of_spans(Window& window, py::handle given, double length) {
     const auto starts = checked<double>(given, "starts", {kAny});
     Array<double> values(starts.size());
     if (!(length >= 0)) throw py::value_error("the length must not be negative");
-    window.inverse_interference(starts.data(), starts.size(), length, values.mutable_data());
+    Window::SpanWeights weight(window);
+    for (py::ssize_t k = 0; k < starts.size(); ++k)
+        values.mutable_at(k) = weight(starts.at(k), length);
     return values;
 }
 
@@ -180,7 +185,7 @@ void bind_signal(py::module_& module) {
         .def("residual", residual)
         .def("precision", precision)
         .def("present", present)
-        .def("inverse_interference", inverse_interference)
+        .def("weights", weights_of_spans)
         .def("weigh_equally", &Window::weigh_equally)
         .def("_blocks", blocks, "(blocks, antennas, 4): power, floor, count, sum of precisions");
 }

@@ -58,17 +58,23 @@ PilotPeak find_pilot(const PilotJob& job) {
                 sums[k] = a ? sums[k] + x * x + y * y : x * x + y * y;
             });
     }
-    const auto bin = [&](float frequency) { return int(clamp(frequency, 0.249f) * 2 * size); };
-    const int lowest = bin(job.lowest), highest = bin(job.highest);
+    // A band wider than the symbol rate holds every bin, and some of them twice.
+    const int lowest = int(job.lowest * 2 * size),
+              highest = min(int(job.highest * 2 * size), lowest + size - 1);
     float best = 0;
     for (int k = lowest; k <= min(highest, -1); ++k) best = max(best, metrics[size + k]);
     for (int k = max(lowest, 0); k <= highest; ++k) best = max(best, metrics[k]);
     if (!(best > job.threshold)) return {};
     int k = lowest;
     while (k < highest && metrics[k & (size - 1)] != best) ++k;
-    const float frequency = 0.5f * k / size;
+    float frequency = 0.5f * k / size;
+    frequency -= __builtin_fabsf(frequency) > 0.25f ? __builtin_copysignf(0.5f, frequency) : 0;
     const bool may_be_alias = __builtin_fabsf(frequency) > kAliasFrequency || best > kAliasMetric;
-    return may_be_alias && is_alias(job, frequency) ? PilotPeak{} : PilotPeak{best, frequency};
+    if (may_be_alias && is_alias(job, frequency)) frequency -= __builtin_copysignf(0.5f, frequency);
+    const float bin = 0.5f / size;
+    return job.lowest - bin < frequency && frequency < job.highest + bin
+               ? PilotPeak{best, frequency}
+               : PilotPeak{};
 }
 
 }  // namespace ura::URA_ISA

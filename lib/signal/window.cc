@@ -144,7 +144,7 @@ void Window::weigh() {
     }
 }
 
-double Window::level_from(int first_block, double blocks) const {
+double Window::weight_from(int first_block, double blocks) const {
     const double stop = std::min(first_block + blocks, counts_.size() - 1.000001);
     const int first = std::min(first_block, int(counts_.size()) - 1), last = stop;
     const auto sum = [&](const std::vector<double>& sums) {
@@ -154,19 +154,16 @@ double Window::level_from(int first_block, double blocks) const {
     return count > 0.5 ? count * std::exp(float(sum(logs_) / count)) : 0;
 }
 
-void Window::inverse_interference(const double* starts, int count, double length, double* levels) {
-    weighted();
-    // Many tracks share each block, so its level is worked out once.
-    const double per_block = 1.0 / layout_.block, last = changed_.size();
-    std::vector<double> known(changed_.size() + 2, -1);
-    const auto level = [&](int k) {
-        return known[k] < 0 ? known[k] = level_from(k, length * per_block) : known[k];
+double Window::SpanWeights::operator()(double start, double length) {
+    const double per_block = 1.0 / window_.layout_.block, last = window_.changed_.size();
+    const auto from = [&](int k) {
+        if (known_[k].length != length)
+            known_[k] = {length, window_.weight_from(k, length * per_block)};
+        return known_[k].weight;
     };
-    for (int k = 0; k < count; ++k) {
-        const double place = std::min(std::max(0.0, (starts[k] - origin()) * per_block), last);
-        const int below = place;
-        levels[k] = level(below) + (place - below) * (level(below + 1) - level(below));
-    }
+    const double place = std::min(std::max(0.0, (start - window_.origin()) * per_block), last);
+    const int below = place;
+    return from(below) + (place - below) * (from(below + 1) - from(below));
 }
 
 }  // namespace ura

@@ -10,6 +10,7 @@ namespace ura::URA_ISA {
 
 ListDecode list_decode;
 InformationDensity information_density;
+ErrorBits error_bits;
 Correlate correlate;
 InverseTransform inverse_transform;
 Filter filter;

@@ -9,10 +9,10 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.diagnose.monitor import Monitor
 from gr_ura.errors import UraError, require_integer, require_number
+from gr_ura.frontend.hops import as_samples, count_unusable
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
 from gr_ura.receive.driver import Probe, Setup
-from gr_ura.receive.hops import as_samples, count_unusable
 from gr_ura.receive.results import Detection, Packet, amended
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.timeline import Timeline

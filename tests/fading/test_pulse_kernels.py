@@ -5,10 +5,10 @@ import pytest
 
 import gr_ura
 from gr_ura import _kernels
-from gr_ura.receive.sliding.model import Guess, Motion
+from gr_ura.receive.sliding.tracks import Guess, Motion
 from gr_ura.transmit.packet import packet_symbols
 from gr_ura.transmit.pulse import Oscillator, root_raised_cosine, shape_pulses
-from models import BITS, SMALL, codeword_of, model_with
+from models import BITS, SMALL, cancel, codeword_of, model_with
 from streams import noise
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
@@ -30,13 +30,13 @@ def received(profile=PROFILE, offset_hz=0.0, delay=0.0, channel=1.0):
 def cancelled(profile, samples, offset_hz=0.0, guess=FOLLOW):
     """The model after a rough detection, demodulation and refits, and the residual in dB."""
     model, rows = model_with(profile, np.atleast_2d(samples), 116, 1, (offset_hz + 200) / RATE)
-    model.estimate(rows)
-    model.refit(rows)
-    demodulated = model.demodulate(rows, guess)
+    model.tracks.estimate(rows)
+    model.tracks.refit(rows)
+    demodulated = model.tracks.demodulate(rows, guess)
     assert ((demodulated.llrs < 0) == codeword_of(model, BITS)).all()
-    model.reconstruct(rows, codeword_of(model, BITS), demodulated.hypothesis)
+    cancel(model, rows, demodulated)
     for _ in range(3):
-        model.refit(rows)
+        model.tracks.refit(rows)
     return model, rows, 10 * np.log10(np.var(model.window.residual(0, LENGTH)) / np.var(samples))
 
 
@@ -50,17 +50,17 @@ def test_a_steady_packet_is_found_cancelled_and_restored(profile, offset_hz):
     assert estimates.offset_hz == pytest.approx([offset_hz], abs=1)
     assert estimates.gain[0] == pytest.approx([1], abs=0.03)
     assert residual_db < -36
-    model.restore(rows)
+    model.tracks.restore(rows)
     assert model.window.residual(0, LENGTH)[0] == pytest.approx(samples, abs=2e-3)
 
 
 def test_demodulating_changes_nothing_and_gives_the_plain_llrs():
     samples = received() + 1.5 * received(delay=1500, channel=noise(LENGTH))
     model, rows = model_with(PROFILE, samples[None], START, refine_gains=False)
-    model.estimate(rows)
-    model.supply(rows, np.ones(1))
+    model.tracks.estimate(rows)
+    model.tracks.supply(rows, np.ones(1, np.complex64), True)
     before = model.estimates(rows), model.window.residual(0, LENGTH).copy()
-    llrs = model.demodulate(rows, FOLLOW).llrs[0]
+    llrs = model.tracks.demodulate(rows, FOLLOW).llrs[0]
     assert str(model.estimates(rows)) == str(before[0])
     assert (model.window.residual(0, LENGTH) == before[1]).all()
 
@@ -124,18 +124,22 @@ def test_the_ridge_shrinks_a_gain_as_lmmse_does():
     model, rows = model_with(PROFILE, (received() + 0.1 * noise(LENGTH))[None], START)
     pilot = PROFILE.make_codebook().pilots[1]
     fisher = model.window.precision(116, 202)[0, ::2] @ abs(pilot) ** 2
-    model.refit(rows, ridge=fisher)
+    model.tracks.refit(rows, ridge=fisher)
     assert abs(model.estimates(rows).gain[0, 0]) == pytest.approx(0.5, abs=0.02)
 
 
 def test_a_pilot_is_found_at_its_frequency_and_not_at_an_alias():
     pilots, transform = PROFILE.make_codebook().pilots, _kernels.Transform(256)
 
-    def find(offset_hz):
+    def find(offset_hz, reach=0.2):
         samples = received(offset_hz=offset_hz) + 0.3 * noise(LENGTH)
         window = model_with(PROFILE, samples[None], START)[0].window
         place = np.array([1]), np.array([116])
-        return samples, window, *transform.find_pilots(window, pilots, *place, -0.2, 0.2, 10, None)
+        return (
+            samples,
+            window,
+            *transform.find_pilots(window, pilots, *place, -reach, reach, 10, None),
+        )
 
     samples, window, metric, frequency = find(20e3)
     y, weights = samples[116:318:2], window.precision(116, 202)[0, ::2]
@@ -145,6 +149,7 @@ def test_a_pilot_is_found_at_its_frequency_and_not_at_an_alias():
     assert metric == pytest.approx([plain.max() / max(1, np.mean(weights * abs(y) ** 2))], rel=1e-3)
     assert frequency == pytest.approx([plain.argmax() / 512])
     assert find(85e3)[2] == [0]
+    assert find(-75e3, reach=0.33)[3] == pytest.approx([-0.3], abs=0.002)
 
 
 def test_plain_correlation():

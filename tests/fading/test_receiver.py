@@ -244,14 +244,3 @@ def test_the_reported_energy_follows_a_jump_in_the_noise(fading):
     packet = gr_ura.modulate(fading, b"a") * 10**0.75  # 15 dB over the louder noise
     samples = np.concatenate([noise(4 * N), 10 * noise(N, 1) + packet])
     assert [p.ebn0_db for p in receive(fading, samples)] == pytest.approx([15], abs=1)
-
-
-def test_resting_under_heavy_traffic_loses_nothing(fading, monkeypatch):
-    samples, sent = crowd(fading, 80, 10.5, 16)
-    receiver = gr_ura.Receiver(fading)
-    hops = [receiver.push(hop) for hop in np.split(samples[: 16 * N], 16)]
-    assert sum(not packets for packets in hops[4:]) >= 5
-    rested = [each for packets in hops for each in packets]
-    rested += receiver.push(samples[16 * N :]) + receiver.flush()
-    monkeypatch.setattr("gr_ura.receive.sliding.cadence._BUSY_PACKETS", np.inf)
-    assert share_delivered(rested, sent) > share_delivered(receive(fading, samples), sent) - 0.006

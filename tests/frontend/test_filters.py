@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import gr_ura
 from gr_ura.frontend import filters
-from gr_ura.frontend.front_end import RadioFrontEnd
+from gr_ura.frontend.hops import HopBuffer, count_unusable
 from gr_ura.frontend.resample import Resampler
-from gr_ura.receive.hops import HopBuffer, count_unusable
+from models import front_end_of
 from streams import noise
 
 SHORT = gr_ura.load_profile("radio", packet_length=2000)
@@ -25,10 +25,8 @@ def tones(times, frequencies):
 
 def front_end_output(samples, rate, tuned_hz=0.0, tuning_offset_hz=0.0):
     """(antennas, samples) from output sample 0 on."""
-    front_end = RadioFrontEnd(SHORT, rate, len(samples), tuning_offset_hz, 100e3)
-    front_end.tune(tuned_hz)
-    early, hops = -front_end.position, HopBuffer(len(samples), SHORT.duration_samples(rate))
-    return np.hstack([front_end.push(*hop) for hop in hops.feed(samples)])[:, early:]
+    front_end = front_end_of(SHORT, rate, len(samples), tuned_hz, tuning_offset_hz=tuning_offset_hz)
+    return np.hstack(list(front_end.feed(samples)))[:, -front_end.position :]
 
 
 @pytest.mark.parametrize("rolloff", [0.1, 0.25, 0.5, 1.0])

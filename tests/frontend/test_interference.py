@@ -5,12 +5,11 @@ import pytest
 
 import gr_ura
 from gr_ura.cli.summary import summarise
-from gr_ura.frontend.front_end import RadioFrontEnd
 from gr_ura.frontend.impulses import ImpulseBlanker
-from gr_ura.receive.hops import HopBuffer
 from gr_ura.simulate.effects.neighbours import Neighbours
 from gr_ura.simulate.montecarlo import generate_stream
 from gr_ura.simulate.scenes import scene
+from models import front_end_of
 from streams import noise, receive, share_delivered
 
 RADIO = gr_ura.load_profile("radio")
@@ -28,9 +27,8 @@ def neighbours(length, antennas=1, **fields):
 
 
 def through_front_end(samples, profile=SHORT, rate=250e3):
-    front_end = RadioFrontEnd(profile, rate, len(samples), 0, 100e3)
-    hops = HopBuffer(len(samples), profile.duration_samples(rate)).feed(samples)
-    return np.hstack([front_end.push(*hop) for hop in hops]), front_end.occupancy
+    front_end = front_end_of(profile, rate, len(samples))
+    return np.hstack(list(front_end.feed(samples))), front_end._occupancy
 
 
 def power_db(samples):

@@ -52,7 +52,7 @@ class Residual(Protocol):
 
     def arrived_residual(self, first: int, count: int) -> Array: ...
 
-    def inverse_interference(self, starts: Array, length: int) -> Array: ...
+    def weights(self, starts: Array, length: int) -> Array: ...
 
     def add(self, first: int, samples: Array) -> None: ...
 
@@ -63,7 +63,7 @@ class _Span:
     stop: int
     power: float  # of the input less the neighbours, on all antennas together
     removed: Estimate
-    level: float = 0.0  # the inverse interference-plus-noise power at the last estimate
+    weight: float = 0.0  # the inverse interference-plus-noise power at the last estimate
 
 
 class Excisor:
@@ -108,24 +108,20 @@ class Excisor:
             self._spans.popleft()
         return output
 
-    def refine(self, window: Residual) -> list[tuple[int, int]]:
-        """Estimate again where the residual has fallen. Returns the (first, stop) that changed."""
-        changed, origin, head = [], window.origin + self._lag, window.head - self._lag
+    def refine(self, window: Residual) -> bool:
+        """Estimate again where the residual has fallen. Returns whether the window changed."""
+        has_changed, origin, head = False, window.origin + self._lag, window.head - self._lag
         is_clear = all(span.removed.samples is None for span in self._spans)
         growth = _CLEAR_BAND_GROWTH if is_clear else _GROWTH
         for span in self._spans:
             first, stop = max(span.first, origin), min(span.stop, head)
             if first >= stop:
                 continue
-            level = window.inverse_interference(np.array([first], float), stop - first)[0]
-            level /= stop - first
-            if level <= growth * span.level:
-                span.level = min(span.level, level)
-                continue
-            span.level = level
-            if self._estimate_again(window, span, first, stop):
-                changed.append((first, stop))
-        return changed
+            weight = window.weights(np.array([first], float), stop - first)[0] / (stop - first)
+            is_due = weight > growth * span.weight
+            span.weight = weight if is_due else min(span.weight, weight)
+            has_changed |= is_due and self._estimate_again(window, span, first, stop)
+        return has_changed
 
     def _estimate_again(self, window: Residual, span: _Span, first: int, stop: int) -> bool:
         low = max(first - self._context, window.origin)

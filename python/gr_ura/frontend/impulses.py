@@ -65,8 +65,11 @@ def _blank(
             candidates = np.int32(candidates + (power[n] > least))
         if not candidates:
             continue
+        rounding = 2 * cells * _finest_step(block) ** 2
         for n in range(max(first, reach), min(first + size, length - reach)):
-            if power[n - first] > least and _is_impulse(floats, n, dc, guard, reach, threshold):
+            if power[n - first] > least and _power(floats, n, dc) > threshold * (
+                rounding + _reference(floats, n, dc, guard, reach)
+            ):
                 count += 1
                 for k in range(n - guard, n + guard + 1):
                     if k < first + size:
@@ -76,13 +79,21 @@ def _blank(
 
 
 @kernel
-def _is_impulse(
-    floats: Array, n: int, dc: complex, guard: int, reach: int, threshold: float
-) -> bool:
-    reference = 0.0
+def _finest_step(floats: Array) -> float:
+    """Of the converter. At a low gain most samples are zero, and one step is no impulse."""
+    finest = np.float32(1e18)
+    for n in range(2, len(floats)):
+        step = abs(floats[n] - floats[n - 2])
+        finest = min(finest, step if step > 0 else finest)
+    return float(finest)
+
+
+@kernel
+def _reference(floats: Array, n: int, dc: complex, guard: int, reach: int) -> float:
+    total = 0.0
     for k in range(guard + 1, reach + 1):
-        reference += _power(floats, n - k, dc) + _power(floats, n + k, dc)
-    return _power(floats, n, dc) > threshold * reference
+        total += _power(floats, n - k, dc) + _power(floats, n + k, dc)
+    return total
 
 
 @kernel

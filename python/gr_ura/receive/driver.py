@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -30,8 +29,6 @@ class Setup:
     statistics: Statistics = field(default_factory=Statistics)
     notices: dict[str, str] = field(default_factory=dict)  # the latest of each kind
     effort: float = 1.0
-    # Corrects a window's residual for interference, and returns the (first, stop) that changed.
-    refine_interference: Callable[[Any], list[tuple[int, int]]] | None = None
 
 
 class Driver(ABC):
@@ -60,7 +57,15 @@ class Driver(ABC):
         return []
 
     def make_packets(
-        self, index: Array, body: Array, start: Array, gain: Array, noise: Array | float
+        self,
+        index: Array,
+        body: Array,
+        start: Array,
+        gain: Array,
+        noise: Array | float,
+        offset_hz: Array | None = None,
+        clock_ppm: Array | None = None,
+        error_probability: Array | None = None,
     ) -> list[Packet | None]:
         """One for each decoded word; None for bits that no payload gives.
 
@@ -71,7 +76,19 @@ class Driver(ABC):
         noise = noise * profile.message_bits
         ebn0_db = 10 * np.log10(energy / np.maximum(noise, 1e-10 * energy + 1e-300) + 1e-10)
         first_gain = gain[:, 0] / codebook(profile).relative_powers(index) ** 0.5
-        columns = (column.tolist() for column in (start, ebn0_db, index, first_gain))
+        columns = (
+            [None] * len(index) if column is None else column.tolist()
+            for column in (
+                start,
+                ebn0_db,
+                index,
+                first_gain,
+                None,
+                offset_hz,
+                clock_ppm,
+                error_probability,
+            )
+        )
         return [
             None if row[0] is None else Packet(*row)
             for row in zip(message.join(profile, index, body), *columns, strict=True)

@@ -10,8 +10,8 @@ from threadpoolctl import ThreadpoolController
 
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
+from gr_ura.frontend.hops import HopBuffer
 from gr_ura.receive.driver import Driver, Setup
-from gr_ura.receive.hops import HopBuffer
 from gr_ura.receive.results import Packet
 
 

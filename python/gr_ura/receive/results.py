@@ -18,6 +18,7 @@ class Packet:
     time_s: float | None = None  # of `start`, when the sample rate or the time is known
     offset_hz: float | None = None  # these two for a profile with a pulse
     clock_ppm: float | None = None
+    error_probability: float | None = None  # that the payload is wrong; not from `paper`
 
     def metadata(self) -> dict[str, Any]:
         """The keys of a PDU, as plain numbers."""
@@ -35,6 +36,8 @@ class Packet:
                 "offset_hz": round(self.offset_hz, 2),
                 "clock_ppm": round(self.clock_ppm, 2),
             }
+        if self.error_probability is not None:
+            entries["error_probability"] = float(f"{self.error_probability:.2g}")
         return entries
 
     def to_dict(self) -> dict[str, Any]:

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 MAX_SPREAD_PPM = 25  # an ordinary crystal, over temperature
 ALGORITHMS = ("default", "paper")
 # The fields that each kind of receiver reads. The last are read for any profile with a carrier.
-CANCELLATION_SETTINGS = frozenset({"list_size", "threads", "redetect", "max_delay"})
+CANCELLATION_SETTINGS = frozenset(
+    {"list_size", "threads", "redetect", "max_delay", "max_error_probability"}
+)
 NESTED_WINDOW_SETTINGS = frozenset(
     {"list_size", "threads", "redetect", "outer_window", "inner_window", "shift"}
     | {"inner_iterations", "outer_iterations", "margin", "cancel", "load", "noise_power"}
@@ -33,6 +35,7 @@ class ReceiverSettings(Checked):
     redetect: bool = True  # off: decode only the detections that the caller supplies
     refine_gains: bool = True  # off: demodulate a detection with the gain that it came with
     max_delay: int = 5  # default algorithm: how long after its end a packet is given up
+    max_error_probability: float = 0.002  # a word that is likelier to be wrong is not delivered
     frame_tags: bool = False  # synchronous profiles: frames begin only where one is marked
 
     # Profiles with a pulse.
@@ -62,6 +65,7 @@ class ReceiverSettings(Checked):
         "carrier_hz": (1e5, 1e11),
         "ppm": (0, 1000),
         "spread_ppm": (0, MAX_SPREAD_PPM),
+        "max_error_probability": (1e-12, 0.5),
         "load": (0, 5000),
         "noise_power": (0, 1e30),
     }

@@ -1,43 +1,58 @@
-"""The adaptive acceptance threshold: the margin that a word needs, given earlier attempts."""
+"""Which words to deliver: one estimate of the odds that a word is wrong, against one setting.
+
+The odds are those of two events. Another word was sent, which the kernels work out from the LLRs
+(lib/codes/polar_odds.cc). Or no packet was sent at all, which is added here. Both are in bits: the
+log2 of the odds.
+"""
 
 import math
 
-# How much of each record outlives a hop: they span about 10 and 200 packet durations.
-_SHORT_MEMORY, _LONG_MEMORY = 0.9, 0.995
-# From a sweep, as the least that gave no packet in 1,000 durations of noise or foreign signals.
-_BITS_PER_DOUBLING = 6
-# A new stream has no failures on record. Words from noise in its first 30 durations had up to 4
-# more bits than the usual least margin.
-_BITS_WITHOUT_SUCCESS = 6
+import numpy as np
+
+from gr_ura.arrays import Array
+from gr_ura.receive.sliding.model import SignalModel
+from gr_ura.receive.sliding.tracks import DECODED, DELIVERED
+
+_CERTAIN_BITS = 8  # a word this far under the setting does not wait for more evidence
+_RAREST_PACKETS = 1e-3  # in a window: the prior where nothing else has decoded
+# A track's metric overstates its evidence, since its gain and the noise floor are fitted to the
+# same samples, and few of a window's packets are as weak. Calibrated on `gaussian` and on noise.
+_FITTING_BITS = 3
 
 
-class AcceptanceThreshold:
-    """Among many failures and few successes, a word that passes its CRC is more likely false.
+class Acceptance:
+    def __init__(self, model: SignalModel) -> None:
+        self._model, self._tracks = model, model.tracks
+        limit = model.settings.max_error_probability
+        self._limit_bits = math.log2(limit / (1 - limit))
+        self.certain_bits = self._limit_bits - _CERTAIN_BITS
 
-    The short record answers to a signal that is not ours. The long one answers to the rare attempts
-    on an empty channel; it takes one failure a hop at most, so that a burst is soon forgotten.
-    """
+    def doubtful(self, leaving_before: float) -> Array:
+        """The decoded tracks that are about to leave, and are worth judging again."""
+        rows = self._tracks.rows(DECODED, leaving_before)
+        return rows[self._tracks.error_bits[rows] > self.certain_bits]
 
-    def __init__(self) -> None:
-        self._short, self._long = [0.0, 0.0], [0.0, 0.0]  # failures and successes
-        self._has_failed = False
+    def accepted(self, leaving_before: float) -> Array:
+        """Certain words once their packets are in, and the others when no more can be learnt.
 
-    def advance(self) -> None:
-        self._short = [_SHORT_MEMORY * count for count in self._short]
-        self._long = [_LONG_MEMORY * count for count in self._long]
-        self._has_failed = False
+        Their `error_bits` then hold the whole estimate.
+        """
+        tracks, rows = self._tracks, self._tracks.rows(DECODED)
+        if not len(rows):
+            return rows
+        starts, bits = tracks.start[rows], self._error_bits(rows)
+        has_ended = starts + tracks.length[rows] < self._model.window.head + 1e-6
+        is_accepted = has_ended & (bits < self.certain_bits)
+        is_accepted |= (starts < leaving_before) & (bits < self._limit_bits)
+        tracks.error_bits[rows[is_accepted]] = bits[is_accepted]
+        return rows[is_accepted]
 
-    def note(self, failures: float, successes: int) -> None:
-        self._short[0] += failures
-        self._long[0] += failures > 0 and not self._has_failed
-        self._has_failed |= failures > 0
-        self._short[1] += successes
-        self._long[1] += successes
-
-    @property
-    def extra_bits(self) -> float:
-        odds = max(
-            failures / (2 + 2 * successes) for failures, successes in (self._short, self._long)
-        )
-        unproven = _BITS_WITHOUT_SUCCESS / (1 + self._long[1])
-        return max(unproven, _BITS_PER_DOUBLING * math.log2(max(1.0, odds)))
+    def _error_bits(self, rows: Array) -> Array:
+        """A packet's metric is its log-likelihood ratio against none, in nats. The prior spreads
+        the window's packets over all places and all words."""
+        model, tracks, window = self._model, self._tracks, self._model.window
+        places = model.hypotheses * (window.head - window.origin) / model.duration
+        packets = len(tracks.rows(DELIVERED)) + _RAREST_PACKETS
+        prior_bits = model.body_bits[tracks.index[rows]] + math.log2(places / packets)
+        no_packet = prior_bits + _FITTING_BITS - tracks.metric[rows] / math.log(2)
+        return np.logaddexp2(tracks.error_bits[rows], no_packet)

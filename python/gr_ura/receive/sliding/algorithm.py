@@ -2,28 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, cast
 
 from gr_ura.arrays import Array
-from gr_ura.codes.code import Code, Decoded
-from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
-from gr_ura.receive.sliding.tracks import Tracks
+from gr_ura.receive.sliding.model import SignalModel
 
 
 class Algorithm(ABC):
-    """Works on the tracks after each hop."""
+    """Works on a model's tracks after each hop."""
 
-    def __init__(self, setup: Setup, tracks: Tracks) -> None:
-        self.setup, self.settings, self.tracks = setup, setup.settings, tracks
-        self.model, self.window = tracks.model, tracks.model.window
-        self._code = cast(Code, codebook(setup.profile).code)
-
-    @staticmethod
-    @abstractmethod
-    def durations(setup: Setup, *arguments: Any) -> tuple[int, int]:
-        """The window's length and its hop, in packet durations."""
+    def __init__(self, setup: Setup, model: SignalModel) -> None:
+        self.setup, self.settings = setup, setup.settings
+        self.model, self.window, self.tracks = model, model.window, model.tracks
 
     @abstractmethod
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
@@ -33,11 +24,12 @@ class Algorithm(ABC):
     def noise_power(self, rows: Array) -> tuple[float, Array | float]:
         """In the window's samples: the stream's, and that around each of these tracks."""
 
-    def decode(self, rows: Array, llrs: Array, list_sizes: Sequence[int]) -> Decoded:
-        self.setup.statistics.attempts += len(rows)
-        words = self._code.decode(llrs, list_sizes, self.settings.threads)
+    def error_probabilities(self, rows: Array) -> Array | None:
+        """That each of these tracks' words is wrong, if the algorithm can tell."""
+        return None
+
+    def show_attempts(self, rows: Array, llrs: Array, valid: Array) -> None:
         if self.setup.probe:
             index, start, *_ = self.model.estimates(rows)
-            signals = {"start": start, "index": index, "llrs": llrs, "decoded": words.valid}
+            signals = {"start": start, "index": index, "llrs": llrs, "decoded": valid != 0}
             self.setup.probe("llrs", {key: each.copy() for key, each in signals.items()})
-        return words

@@ -1,32 +1,23 @@
-"""Moves a window along the stream, one hop at a time, and lets an algorithm work on it."""
+"""Moves a window along a front end's output, hop by hop, and lets an algorithm work on it."""
 
+import math
 import sys
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+
+import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
+from gr_ura.frontend.front_end import FrontEnd
+from gr_ura.frontend.hops import HopBuffer
 from gr_ura.receive.driver import Driver, Setup
-from gr_ura.receive.hops import HopBuffer
-from gr_ura.receive.results import Detection, Packet, amended
+from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.sliding.algorithm import Algorithm
+from gr_ura.receive.sliding.copies import CopyFilter
 from gr_ura.receive.sliding.losses import Losses
-from gr_ura.receive.sliding.model import SignalModel
-from gr_ura.receive.sliding.tracks import ACCEPTED, OPEN, Tracks
-from gr_ura.receive.sliding.window import Extent
+from gr_ura.receive.sliding.tracks import DECODED, DELIVERED, OPEN
 
 MAX_WAITING = 20_000  # detections whose samples have not arrived: a bound on memory
-
-
-class Recipe(NamedTuple):
-    """What a scheme puts in the sliding window."""
-
-    make_model: Callable[[Setup, Extent], SignalModel]
-    algorithm: type[Algorithm]
-    arguments: tuple[Any, ...] = ()  # the algorithm's own, after the set-up and the tracks
-
-    def durations(self, setup: Setup) -> tuple[int, int]:
-        return self.algorithm.durations(setup, *self.arguments)
 
 
 def require_room(waiting: list[Detection]) -> None:
@@ -35,91 +26,133 @@ def require_room(waiting: list[Detection]) -> None:
 
 
 class SlidingDriver(Driver):
-    """Takes samples at the window's rate, the first of which is number `position`."""
+    """Front end, window, copy filter. `make_algorithm` takes the number of a window's first sample.
 
-    def __init__(self, setup: Setup, recipe: Recipe, position: int = 0) -> None:
+    When the front end is tuned again, a new window takes its last hops once more, so that the
+    packets in flight are not lost. Without `copies`, every decoded word is a packet.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        front_end: FrontEnd,
+        make_algorithm: Callable[[int], Algorithm],
+        copies: CopyFilter | None = None,
+    ) -> None:
         super().__init__(setup)
-        self._recipe, self._position = recipe, position
+        self._front_end, self._make_algorithm, self._copies = front_end, make_algorithm, copies
+        self._position = 0  # in input samples
         # The residual has been given out up to the first; none is given out beyond the second.
-        self.residual_position, self.residual_stop = position, sys.maxsize
-        self._begin()
-        window = self.model.window
-        self.residual_lag = window.head - window.origin + window.hop
+        self._residual_position, self._residual_stop = 0, sys.maxsize
+        self._open_window()
+        window = self._model.window
+        held = window.head - window.origin + window.hop
+        self.residual_lag = round(held * self._model.scale) + front_end.lag
 
     def push(self, samples: Array) -> list[Packet]:
         self._position += samples.shape[1]
-        return [packet for hop in self._hops.feed(samples) for packet in self._step(*hop)]
+        return self._take(self._front_end.feed(samples))
 
     def flush(self) -> list[Packet]:
-        packets = self._step(*self._hops.pad()) + self._step(*self._hops.pad(), ending=True)
-        window = self.model.window
-        self._emit_residual(window.head - window.origin)
-        self._begin()
+        end = self._residual_stop = round(self._position / self._model.scale)
+        packets = self._take(self._front_end.drain()) + self._close_window()
+        self._front_end.begin(self._position)
+        self._residual_position, self._residual_stop = end, sys.maxsize
+        self._open_window()
         return packets
 
     def suggest(self, detection: Detection) -> None:
         require_room(self._suggested)
-        self._suggested.append(self.model.localise(detection))
+        self._suggested.append(self._model.localise(detection))
 
     def undecoded(self) -> list[Detection]:
-        return self.model.detections(self._tracks.rows(OPEN, ACCEPTED))
+        tracks = self._model.tracks
+        return self._model.detections(np.append(tracks.rows(OPEN), tracks.rows(DECODED)))
 
-    def _begin(self) -> None:
-        setup, (make_model, algorithm, arguments) = self.setup, self._recipe
-        duration = setup.profile.duration_samples()
-        length, hop = (duration * count for count in self._recipe.durations(setup))
-        self.model = make_model(setup, Extent(length, hop, self._position))
-        self._tracks = Tracks(self.model)
-        self._losses = Losses(setup, self._tracks)
-        self._algorithm = algorithm(setup, self._tracks, *arguments)
-        self._hops = HopBuffer(setup.antennas, hop)
+    def _take(self, pieces: Iterable[Array]) -> list[Packet]:
+        front_end, packets = self._front_end, []
+        for piece in pieces:
+            packets += self._feed(piece)
+            if self.setup.settings.redetect and (replay := front_end.retune()):
+                packets += self._close_window(replay.complete_from)
+                self._open_window()
+                packets += self._feed(replay.samples)
+            vars(self.setup.statistics).update(front_end.statistics())
+        return packets
+
+    def _open_window(self) -> None:
+        self._algorithm = self._make_algorithm(self._front_end.position)
+        self._model = self._algorithm.model
+        self._losses = Losses(self._model)
+        self._hops = HopBuffer(self.setup.antennas, self._model.window.hop)
         self._suggested: list[Detection] = []
 
-    def _step(self, samples: Array, present: Array, ending: bool = False) -> list[Packet]:
-        model, tracks, statistics = self.model, self._tracks, self.setup.statistics
-        self._emit_residual(model.window.hop)
-        tracks.advance(samples, present)
-        latest = model.window.head - model.detection_span
-        self._emit_correlations(latest - model.reach + 1)
+    def _close_window(self, replayed_from: float = math.inf) -> list[Packet]:
+        """What is replayed is not yet lost, and packets still arriving decode better there."""
+        window, stop = self._model.window, self._residual_stop
+        arrived = window.head + self._hops.held
+        latest = arrived - self._model.duration if replayed_from < math.inf else math.inf
+        self._residual_stop = int(min(stop, replayed_from))
+        packets = self._step(*self._hops.pad(), latest=latest, lost_before=replayed_from)
+        packets += self._step(*self._hops.pad(), True, latest, replayed_from)
+        self._emit_residual(window.head - window.origin)
+        self._residual_stop = stop
+        return packets
 
-        due = [each for each in self._suggested if each.start <= latest]
-        self._suggested = [each for each in self._suggested if each.start > latest]
+    def _feed(self, samples: Array) -> list[Packet]:
+        return [packet for hop in self._hops.feed(samples) for packet in self._step(*hop)]
+
+    def _step(
+        self,
+        samples: Array,
+        present: Array,
+        ending: bool = False,
+        latest: float = math.inf,
+        lost_before: float = math.inf,
+    ) -> list[Packet]:
+        model, tracks, statistics = self._model, self._model.tracks, self.setup.statistics
+        self._emit_residual(model.window.hop)
+        model.advance(samples, present)
+        detectable = model.window.head - model.detection_span
+        self._emit_correlations(detectable - model.reach + 1)
+
+        due = [each for each in self._suggested if each.start <= detectable]
+        self._suggested = [each for each in self._suggested if each.start > detectable]
         rows = self._algorithm.work(due, ending)
-        rows = rows[model.starts(rows).argsort(kind="stable")]
-        tracks.deliver(rows)
+        rows = rows[tracks.start[rows] <= latest]
+        rows = rows[tracks.start[rows].argsort(kind="stable")]
+        tracks.status[rows] = DELIVERED
 
         noise, local_noise = self._algorithm.noise_power(rows)
         statistics.noise_power = noise * model.noise_scale or statistics.noise_power
-        lost = tracks.rows(OPEN) if ending else tracks.leaving(tracks.rows(OPEN))
-        self._losses.give_up(lost)
+        leaving = math.inf if ending else model.leaving_before
+        statistics.undecoded += self._losses.count(min(leaving, lost_before))
         statistics.shed += self.setup.effort < 1
-        return self._describe(rows, local_noise * model.noise_scale) if len(rows) else []
-
-    def _describe(self, rows: Array, noise: Array | float) -> list[Packet]:
-        index, start, _, gain, offset_hz, clock_ppm = self.model.estimates(rows)
-        packets = self.make_packets(index, self._tracks.bodies(rows), start, gain, noise)
-        if offset_hz is not None and clock_ppm is not None:
-            packets = [
-                packet and amended(packet, offset_hz=offset, clock_ppm=clock)
-                for packet, offset, clock in zip(
-                    packets, offset_hz.tolist(), clock_ppm.tolist(), strict=True
-                )
-            ]
+        packets = self._describe(rows, local_noise * model.noise_scale) if len(rows) else []
+        if self._copies:
+            packets = self._copies.without_copies(packets)
+        model.learn(rows[[packet is not None for packet in packets]])
         return [packet for packet in packets if packet]
+
+    def _describe(self, rows: Array, noise: Array | float) -> list[Packet | None]:
+        index, start, _, gain, offset_hz, clock_ppm = self._model.estimates(rows)
+        errors = self._algorithm.error_probabilities(rows)
+        body = self._model.tracks.body[rows]
+        return self.make_packets(index, body, start, gain, noise, offset_hz, clock_ppm, errors)
 
     def _emit_correlations(self, stop: int) -> None:
         if self.setup.probe:
-            hop = self.model.window.hop
-            index, start, metric, _ = self.model.correlate(stop - hop, hop, 0.0)
-            signals = {"start": start * self.model.scale, "index": index, "metric": metric}
+            hop = self._model.window.hop
+            index, start, metric, _ = self._model.correlate(stop - hop, hop, 0.0)
+            signals = {"start": start * self._model.scale, "index": index, "metric": metric}
             self.setup.probe("correlations", signals)
 
     def _emit_residual(self, count: int) -> None:
         """The window's first samples, less those before the stream's start or after its end."""
         if self.setup.on_residual:
-            window = self.model.window
-            first = max(self.residual_position, window.origin)
-            stop = min(window.origin + count, self._position, self.residual_stop)
+            window = self._model.window
+            first = max(self._residual_position, window.origin)
+            stop = min(window.origin + count, self._residual_stop)
             if first < stop:
                 self.setup.on_residual(window.arrived_residual(first, stop - first))
-                self.residual_position = stop
+                self._residual_position = stop

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array
-from gr_ura.receive.driver import Setup
-from gr_ura.receive.sliding.tracks import DELIVERED, HELD, Tracks
+from gr_ura.receive.sliding.model import SignalModel
+from gr_ura.receive.sliding.tracks import DECODED, DELIVERED, OPEN
 
 _CLEAR_METRIC = 20  # noise reaches this at one start in 5 x 10^8
 # Of a decoded packet's power. Under the first, a track that overlaps it may be what its
@@ -13,28 +12,20 @@ _LEFTOVER, _LEFTOVER_AT_PILOT = 1e-3, 2e-2
 
 
 class Losses:
-    def __init__(self, setup: Setup, tracks: Tracks) -> None:
-        self._setup, self._tracks, self._model = setup, tracks, tracks.model
+    def __init__(self, model: SignalModel) -> None:
+        self._model = model
         self._departed = np.zeros(0), np.zeros(0)  # starts and powers of the last hop's packets
 
-    def give_up(self, rows: Array) -> None:
-        """Once a hop, with the open tracks that are leaving."""
-        model, tracks, setup = self._model, self._tracks, self._setup
-        decoded = tracks.rows(HELD, DELIVERED)
-        rows = rows[model.metrics(rows) > _CLEAR_METRIC]
-        if len(rows):
-            rows = rows[~self._is_leftover(rows, decoded)]
-            setup.statistics.undecoded += len(rows)
-        self._departed = self._starts_and_powers(tracks.leaving(decoded))
-
-    def _is_leftover(self, rows: Array, decoded: Array) -> Array:
-        starts, powers = self._starts_and_powers(rows)
-        both = zip(self._starts_and_powers(decoded), self._departed, strict=True)
-        their_starts, their_powers = (np.concatenate(pair) for pair in both)
-        gaps, model = abs(starts[:, None] - their_starts), self._model
+    def count(self, latest: float) -> int:
+        """Once a hop: the clear detections that start before `latest` and have not decoded."""
+        model, tracks, (old_starts, old_powers) = self._model, self._model.tracks, self._departed
+        lost, gone = tracks.rows(OPEN, latest), tracks.rows(DELIVERED, latest)
+        self._departed = tracks.start[gone], tracks.powers(gone)
+        if not len(lost := lost[tracks.metric[lost] > _CLEAR_METRIC]):
+            return 0
+        decoded = np.append(tracks.rows(DECODED), tracks.rows(DELIVERED))
+        gaps = abs(tracks.start[lost, None] - np.append(tracks.start[decoded], old_starts))
         is_at_pilot = gaps < (model.pilot_span if model.reach else 1)
         shares = np.where(is_at_pilot, _LEFTOVER_AT_PILOT, _LEFTOVER) * (gaps < model.duration)
-        return (powers[:, None] < shares * their_powers).any(axis=1)
-
-    def _starts_and_powers(self, rows: Array) -> tuple[Array, Array]:
-        return self._model.starts(rows), self._model.powers(rows)
+        leftovers = shares * np.append(tracks.powers(decoded), old_powers)
+        return np.count_nonzero((tracks.powers(lost)[:, None] >= leftovers).all(axis=1))

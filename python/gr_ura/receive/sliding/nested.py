@@ -9,16 +9,17 @@ An inner window that gave nothing is skipped until its samples change, which alt
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.codes.code import Decoded
+from gr_ura.codes.code import Code, Decoded
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.algorithm import Algorithm
-from gr_ura.receive.sliding.model import Candidates, metric_threshold, select
-from gr_ura.receive.sliding.tracks import HELD, Tracks
+from gr_ura.receive.sliding.model import SignalModel, metric_threshold
+from gr_ura.receive.sliding.tracks import DECODED, FREE, Candidates
 
 _LIST_SIZE = 32  # as in both papers
 _NOTHING_LEFT = 1e-6  # of the input's power: only rounding remains
@@ -32,15 +33,15 @@ class NestedWindows(Algorithm):
 
     usual_margin: int  # u, unless the settings give it
 
-    def __init__(self, setup: Setup, tracks: Tracks) -> None:
-        super().__init__(setup, tracks)
+    def __init__(self, setup: Setup, model: SignalModel) -> None:
+        super().__init__(setup, model)
         settings = setup.settings
-        self.list_sizes = (settings.list_size or _LIST_SIZE,)
+        self._list_sizes = (settings.list_size or _LIST_SIZE,)
         self._durations = settings.inner_window - 1  # in which an inner window's packets start
         self._span = self._durations * self.model.duration
         self._exhausted: set[int] = set()
         self._suggested: list[Detection] = []
-        self._same_start = range(-int(self.model.resolution[0]), int(self.model.resolution[0]) + 1)
+        self._same_start = range(-int(model.resolution.start), int(model.resolution.start) + 1)
         self._delivery_rate = 0.0
         self._clear_peak = metric_threshold(_CLEAR_PEAK, setup.antennas)
 
@@ -55,10 +56,6 @@ class NestedWindows(Algorithm):
         `earlier` are the tracks that this inner window has decoded, and `power` is its residual's.
         """
 
-    @staticmethod
-    def durations(setup: Setup, *arguments: object) -> tuple[int, int]:
-        return setup.settings.outer_window, setup.settings.shift
-
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         settings = self.settings
         firsts = [
@@ -72,7 +69,7 @@ class NestedWindows(Algorithm):
             for first in firsts:
                 if first not in self._exhausted and self._decode_inner_window(first):
                     self._exhausted -= {f for f in firsts if 0 < abs(f - first) <= self._span}
-        decoded = self.tracks.rows(HELD)
+        decoded = self.tracks.rows(DECODED)
         self._delivery_rate += (len(decoded) / settings.shift - self._delivery_rate) / _RATE_MEMORY
         return decoded
 
@@ -81,15 +78,26 @@ class NestedWindows(Algorithm):
         noise = self.window.quiet_power() if told is None else told / self.model.noise_scale
         return noise, noise
 
+    def decode(self, rows: Array, llrs: Array) -> Decoded:
+        self.setup.statistics.attempts += len(rows)
+        words = cast(Code, self.model.codes[0]).decode(
+            llrs, self._list_sizes, self.settings.threads
+        )
+        self.show_attempts(rows, llrs, words.valid)
+        return words
+
     def accept(self, rows: Array, words: Decoded, hypotheses: Array) -> Array:
         """Keep the tracks that passed the CRC and free the rest. Returns the rows that are new."""
-        valid = words.valid.nonzero()[0]
-        self.tracks.discard(rows[~words.valid])
+        tracks, valid = self.tracks, words.valid.nonzero()[0]
+        tracks.status[rows[~words.valid]] = FREE
         rows = rows[valid]
-        done = zip(self.model.starts(rows).round(), self.model.indices(rows), strict=True)
+        done = zip(tracks.start[rows].round(), tracks.index[rows], strict=True)
         places = {(start + step, index) for start, index in done for step in self._same_start}
         self._suggested = [d for d in self._suggested if (round(d.start), d.index) not in places]
-        return self.tracks.cancel(rows, select(words, valid), hypotheses[valid])[0]
+        bits = (
+            np.ascontiguousarray(each[valid], np.uint8) for each in (words.data, words.codewords)
+        )
+        return tracks.cancel(rows, *bits, hypotheses[valid])
 
     def _decode_inner_window(self, first: int) -> bool:
         """Algorithm 1. Returns whether anything was cancelled."""
@@ -111,7 +119,7 @@ class NestedWindows(Algorithm):
         """Open the suggested tracks and the best starts: K_a for each duration, and u more."""
         margin = self.settings.margin
         here = [d for d in self._suggested if 0 <= d.start - first < self._span]
-        rows = self.tracks.adopt(here)
+        rows = self.tracks.adopt(here, fix=not self.settings.refine_gains)
         if self.settings.redetect:
             peaks = self.survivors(first, self._span)
             count = self._expected(peaks) + (self.usual_margin if margin is None else margin)

@@ -1,128 +1,145 @@
-"""When each track is worth fitting, demodulating and decoding again.
+"""The default receiver of every asynchronous scheme. docs/receiver.md explains it.
 
-Work is redone where the inverse interference-plus-noise power over a packet, its `level`, has
-grown. Every mark also falls with what it follows: a level or an information that was once too
-high, as before a burst is known, must not put off later work.
+It is told neither the load, the noise level nor the scale. After each hop it runs the cheapest pass
+that still gains something, until none does.
 """
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
-from gr_ura.receive.sliding.tracks import DELIVERED, HELD, OPEN, Tracks
-from gr_ura.receive.sliding.tuning import Pace
+from gr_ura import _kernels
+from gr_ura.arrays import Array
+from gr_ura.codes.polar import MAX_LIST_SIZE, PolarCode
+from gr_ura.receive.driver import Setup
+from gr_ura.receive.results import Detection
+from gr_ura.receive.sliding.acceptance import Acceptance
+from gr_ura.receive.sliding.algorithm import Algorithm
+from gr_ura.receive.sliding.model import SignalModel
+from gr_ura.receive.sliding.passes import Pass
+from gr_ura.receive.sliding.search_plan import SearchPlan
+from gr_ura.receive.sliding.tracks import Motion
+from gr_ura.receive.sliding.window import Window
 
-# Information stops growing at the code's length, so a level that has grown this much counts too.
-_RETRY_GROWTH = 2.0
-_LONGEST_WAIT = 2.0  # in growth: by then a refit may have changed a track's information
-_FITTED, _DEMODULATED, _INFORMATION, _TRIED, _TRIED_LEVEL, _TRIED_LIST, _TRIED_LAST = range(7)
-
-
-class Schedule:
-    """Tracks that start from `latest` on are left out."""
-
-    def __init__(self, tracks: Tracks) -> None:
-        self._tracks, self._model = tracks, tracks.model
-        self._marks = np.zeros((tracks.capacity, 7))
-        self._body_bits = float(tracks.model.profile.body_bits)
-
-    def reset(self, rows: Array) -> None:
-        """Everything is due for these tracks."""
-        self._marks[rows] = 0
-
-    def renew(self, earliest: float) -> None:
-        """The tracks from this start on have new samples, whatever those do to their level."""
-        self._marks[(self._tracks.table[1] > earliest).nonzero()[0], :_INFORMATION] = 0
-
-    def refit_soon(self, rows: Array) -> None:
-        self._marks[rows, _FITTED] = 0
-
-    def due_for_refit(self, pace: Pace, latest: float) -> Array:
-        growths = float(pace.refit_growth), float(pace.decoded_refit_growth)
-        return _due_for_refit(self._marks, *self._state(), float(latest), *growths)
-
-    def due_for_demodulation(self, pace: Pace, latest: float) -> Array:
-        needed = self._body_bits + pace.information
-        limits = float(pace.demodulation_growth), needed, pace.list_sizes[-1]
-        return _due_for_demodulation(self._marks, *self._state(), float(latest), OPEN, *limits)
-
-    def due_for_check(self, growth: float) -> Array:
-        """Among the held words."""
-        return _due_for_demodulation(self._marks, *self._state(), np.inf, HELD, growth, 0.0, 0)
-
-    def due_for_decoding(self, rows: Array, information: Array, pace: Pace) -> Array:
-        """The positions of the tracks with enough information, and more than when last tried."""
-        limits = self._body_bits + pace.information, float(pace.retry_bits), pace.list_sizes[-1]
-        return _due_for_decoding(self._marks, rows, information, *limits)
-
-    def due_for_last_guesses(self, rows: Array, information: float, count: int) -> Array:
-        """The most promising of those that have not had them."""
-        marks = self._marks[rows]
-        needed = self._body_bits + information
-        ready = ((marks[:, _INFORMATION] > needed) & (marks[:, _TRIED_LAST] == 0)).nonzero()[0]
-        rows = rows[ready[np.argsort(-marks[ready, _INFORMATION], kind="stable")[:count]]]
-        self._marks[rows, _TRIED_LAST] = 1
-        return rows
-
-    def _state(self) -> tuple[Array, Array, Array]:
-        status, starts = self._tracks.table
-        return status, starts, self._model.window.inverse_interference(starts, self._model.duration)
+# Bounds on a hop's cost in overload. Traffic that decodes stays well within them.
+_MAX_PASSES, _MAX_ROUNDS = 100, 40
+_PEAKS_PER_SYMBOL, _FEWEST_PEAKS = 0.06, 16
+_FEW_TRACKS = 12  # a search that opens more is in a crowd, and is soon repeated anyway
+_NOISE_JUMP = 5  # a floor this far from the window's is a change of level, not chance
 
 
-@kernel
-def _due_for_refit(
-    marks: Array,
-    status: Array,
-    starts: Array,
-    levels: Array,
-    latest: float,
-    open_growth: float,
-    decoded_growth: float,
-) -> Array:
-    due = np.zeros(len(status), np.bool_)
-    for row in range(len(status)):
-        noted = marks[row, _FITTED]
-        if OPEN <= status[row] <= DELIVERED and (starts[row] < latest or noted == 0):
-            growth = open_growth if status[row] == OPEN else decoded_growth
-            due[row] = levels[row] > growth * noted
-            marks[row, _FITTED] = levels[row] if due[row] else min(levels[row], noted)
-    return np.flatnonzero(due)
+class Schedule(Algorithm):
+    """`refine(window)` lets a front end estimate its interferers again, and says if any changed."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        model: SignalModel,
+        passes: Sequence[Pass],
+        refine: Callable[[Window], bool] | None = None,
+    ) -> None:
+        super().__init__(setup, model)
+        passes = [self._within_limits(each) for each in passes]
+        self._compiled = [_kernels.Pass(number, each) for number, each in enumerate(passes, 1)]
+        self._steps = [
+            partial(self._run, *pair) for pair in zip(passes, self._compiled, strict=True)
+        ]
+        if refine:
+            self._steps.insert(1, partial(refine, self.window))
+        self._plan = SearchPlan(model, [each.peak_metric for each in passes])
+        self._acceptance = Acceptance(model)
+        is_ours = all(type(code) is PolarCode for code in model.codes)
+        self._rounds = _kernels.Rounds(
+            self.tracks,
+            [code.decoder for code in model.codes if type(code) is PolarCode],
+            None if is_ours else partial(_decode_outside, model.codes[0], self.settings.threads),
+            self.show_attempts if setup.probe else None,
+            model.clear_metric,
+            self._acceptance.certain_bits,
+        )
+        self._ending = False
+
+    def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
+        tracks, effort, attempts = self.tracks, self.setup.effort, self._rounds.attempts
+        self._ending = ending
+        self._plan.advance()
+        if suggested:
+            tracks.subtract(tracks.adopt(suggested, fix=not self.settings.refine_gains))
+        steps = self._steps if effort > 0.5 else self._steps[:1]
+        for _ in range(2 + round(effort**2 * _MAX_PASSES)):
+            if not any(step() for step in steps):
+                break
+        leaving = self._latest_start(0)
+        self._rounds.refit(self._compiled[1], math.inf)
+        self._rounds.reexamine(self._acceptance.doubtful(leaving), self._compiled[-1])
+        self._rounds.refit(self._compiled[1], leaving)  # for the estimates that are reported
+        self.setup.statistics.attempts += self._rounds.attempts - attempts
+        return self._acceptance.accepted(leaving)
+
+    def _run(self, each: Pass, compiled: _kernels.Pass) -> bool:
+        """Detect, then refit, demodulate, decode and cancel. Returns whether anything changed."""
+        latest = self._latest_start(each.oldest_share)
+        opened = self._detect(each, compiled, latest) if self.settings.redetect else 0
+        for rounds in range(_MAX_ROUNDS):
+            if not self._rounds.run(compiled, latest):
+                return bool(opened or rounds)
+        return True
+
+    def _detect(self, each: Pass, compiled: _kernels.Pass, latest: float) -> int:
+        """Open tracks for the peaks that their data bear out. Returns how many."""
+        model, total = self.model, 0
+        per_sample = (
+            _PEAKS_PER_SYMBOL * model.profile.packet_length / model.profile.duration_samples()
+        )
+        for first, count in self._plan.due(each.peak_metric, each.search_growth, latest):
+            peaks = model.detect(first, count, each.peak_metric)
+            if len(peaks.index):
+                peaks = peaks.strongest(_FEWEST_PEAKS + int(per_sample * count))
+                opened = self._rounds.screen(self.tracks.open(peaks), compiled)
+                # A search gives one index a start, so a strong peak may hide another packet there.
+                if 0 < opened < _FEW_TRACKS and peaks.metric[0] > 2 * model.clear_metric:
+                    self._plan.repeat(first, count)
+                total += opened
+        return total
+
+    def _latest_start(self, oldest_share: float) -> float:
+        if self._ending or oldest_share == 1:
+            return math.inf
+        oldest = self.model.earliest_start
+        return max(self.model.leaving_before, oldest + oldest_share * (self.window.head - oldest))
+
+    def error_probabilities(self, rows: Array) -> Array:
+        odds = np.exp2(self.tracks.error_bits[rows])
+        return odds / (1 + odds)
+
+    def noise_power(self, rows: Array) -> tuple[float, Array | float]:
+        """The window's level is the steadier one, but wrong just after the level jumps."""
+        noise = self.model.noise_power()
+        if not len(rows):
+            return noise, noise
+        local = self.window.local_noise(self.tracks.start[rows], self.model.duration)
+        has_jumped = (local > _NOISE_JUMP * noise) | (local * _NOISE_JUMP < noise)
+        return noise, np.where(has_jumped & np.isfinite(local), local, noise)
+
+    def _within_limits(self, each: Pass) -> Pass:
+        profile, longest = self.setup.profile, self.settings.list_size or MAX_LIST_SIZE
+        guesses = each.guesses
+        if not self.settings.refine_gains:
+            fixed = (g._replace(refinements=0, phase=0.0, motion=Motion.NONE) for g in guesses)
+            guesses = tuple(dict.fromkeys(fixed))
+        return dataclasses.replace(
+            each,
+            # Information cannot exceed the code's length, which may leave little to spare.
+            spare_bits=min(each.spare_bits, (profile.code_length - profile.body_bits) / 2),
+            list_sizes=tuple(sorted({min(size, longest) for size in each.list_sizes})),
+            guesses=guesses,
+        )
 
 
-@kernel
-def _due_for_demodulation(
-    marks: Array,
-    status: Array,
-    starts: Array,
-    levels: Array,
-    latest: float,
-    wanted: int,
-    growth: float,
-    needed: float,
-    list_size: int,
-) -> Array:
-    due = np.zeros(len(status), np.bool_)
-    for row in range(len(status)):
-        if status[row] == wanted and starts[row] < latest:
-            noted, information = marks[row, _DEMODULATED], marks[row, _INFORMATION]
-            # Information grows no faster than the level, so a track that lacks much can wait.
-            wait = min(needed / max(information, 1.0), _LONGEST_WAIT)
-            is_untried = information > needed and marks[row, _TRIED_LIST] < list_size
-            due[row] = is_untried or levels[row] > max(growth, wait) * noted
-            marks[row, _DEMODULATED] = levels[row] if due[row] else min(levels[row], noted)
-    return np.flatnonzero(due)
-
-
-@kernel
-def _due_for_decoding(
-    marks: Array, rows: Array, information: Array, needed: float, step: float, list_size: int
-) -> Array:
-    due = np.zeros(len(rows), np.bool_)
-    for k, row in enumerate(rows):
-        mark, bits, level = marks[row], information[k], marks[row, _DEMODULATED]
-        has_grown = bits > mark[_TRIED] + step or level > _RETRY_GROWTH * mark[_TRIED_LEVEL]
-        due[k] = bits > needed and (has_grown or list_size > mark[_TRIED_LIST])
-        if due[k]:
-            mark[_TRIED], mark[_TRIED_LEVEL], mark[_TRIED_LIST] = bits, level, list_size
-        mark[_INFORMATION], mark[_TRIED] = bits, min(mark[_TRIED], bits + step)
-        mark[_TRIED_LEVEL] = min(mark[_TRIED_LEVEL], level)
-    return np.flatnonzero(due)
+def _decode_outside(code: Any, threads: int, llrs: Array, sizes: list[int]) -> tuple[Array, ...]:
+    words = code.decode(llrs, tuple(sizes), threads)
+    return tuple(np.ascontiguousarray(column, np.uint8) for column in words)

@@ -1,166 +1,146 @@
-"""Each track's status and word. Every change of status goes through here, and on to the model."""
+"""The table of tracks, which the kernels and Python share. A track is a suspected packet."""
 
 from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
-from gr_ura.codes.code import Decoded
+from gr_ura import _kernels
+from gr_ura.arrays import Array
 from gr_ura.receive.results import Detection
-from gr_ura.receive.sliding.model import Candidates, SignalModel, select
 
-# A track's status. Plain integers, since NumPy takes an enum's members several times as slowly.
-_FREE = 0
-OPEN = 1  # detected
-HELD = 2  # decoded and cancelled, but on a margin too thin to deliver yet
-ACCEPTED = 3
-DELIVERED = 4
-
-# Three times the tracks of the highest load that decodes. It bounds time and memory in overload.
-_TRACKS_PER_SYMBOL = 0.15
-_FEWEST_TRACKS = 256
-_FAINT_ECHO = (
-    0.03  # 15 dB down: a second device with the same word is unlikely to be so much weaker
-)
+# A track's status, as in include/ura/views.h. NumPy takes plain integers faster than an enum.
+FREE, OPEN, DECODED, DELIVERED = range(4)
+_SWEEPS, _CONVERGED = 30, 1e-2  # of a joint fit: until no step is over a tenth of its error
 
 
-class Tracks:
-    def __init__(self, model: SignalModel) -> None:
-        self.model, profile, window = model, model.profile, model.window
-        symbols = (window.head - window.origin) * profile.packet_length / model.duration
-        self.capacity = _FEWEST_TRACKS + int(_TRACKS_PER_SYMBOL * symbols)
-        self._status = np.zeros(self.capacity, np.int8)
-        self._starts = np.zeros(self.capacity)  # as detected
-        self._bodies = np.zeros((self.capacity, profile.body_bits), np.uint8)
-        self._codewords = np.zeros((self.capacity, profile.code_length), np.uint8)
-        self._used = 0  # no row beyond this has held a track
+class Waveform(NamedTuple):
+    """The packets of one index, at a mean power of 1. Indices may differ in every length."""
 
-    def rows(self, first: int = OPEN, last: int | None = None) -> Array:
-        """The tracks with one status, or with any from the first to the last."""
-        return _rows_with(self._status, self._used, first, last or first)
+    packet_length: int  # in symbols
+    body_bits: int
+    pilot: Array  # complex64 (pilot_length,)
+    pattern: Array  # int32 (code_length,): the symbol that carries each code bit
+    scrambler: Array  # int8 (code_length,): +1 or -1
+    amplitude: float  # of a data symbol
+    level: float = 1.0  # the root of the mean power with which this index is sent
+    places: Array | None = None  # with a pulse, int32: the pattern, and then the known symbols
+    symbols: Array | None = None  # complex64: what is sent there for a bit of 0, or as known
 
-    @property
-    def table(self) -> tuple[Array, Array]:
-        """For compiled loops to read: each row's status, and its start as it was detected."""
-        return self._status[: self._used], self._starts[: self._used]
 
-    def status(self, rows: Array) -> Array:
-        return self._status[rows]
+class Resolution(NamedTuple):
+    """How close two tracks of one index must be, in samples and in cycles a sample."""
 
-    def bodies(self, rows: Array) -> Array:
-        return self._bodies.take(rows, axis=0)
+    start: float = 0.0  # for their pilots to be one
+    echo: float = 0.0  # for the fit of one to take the other as its echo
+    frequency: float = 0.0  # for either
 
-    def codewords(self, rows: Array) -> Array:
-        return self._codewords.take(rows, axis=0)
 
-    @property
-    def earliest_start(self) -> int:
-        return self.model.window.origin + self.model.reach
+class Candidates(NamedTuple):
+    """What a detector found. Each column is (candidates,)."""
 
-    def before(self, rows: Array, start: float) -> Array:
-        return rows[self.model.starts(rows) < start]
+    index: Array  # type: ignore[assignment]
+    start: Array  # the first symbol's centre, in the window's samples
+    metric: Array  # the energy that was detected, over that of noise and interference
+    frequency: Array  # in cycles a sample
 
-    def leaving(self, rows: Array) -> Array:
-        """Those that the next hop pushes out of the window."""
-        return self.before(rows, self.earliest_start + self.model.window.hop)
+    @classmethod
+    def without_offset(cls, index: Array, start: Array, metric: Array) -> "Candidates":
+        return cls(index, start, metric, np.zeros(len(index)))
 
-    def advance(self, samples: Array, present: Array) -> None:
-        """Take in a hop. The tracks that leave stay subtracted."""
-        self._status[self.leaving(self.rows(OPEN, DELIVERED))] = _FREE
-        self.model.advance(samples, present)
+    def take(self, positions: Array) -> "Candidates":
+        return Candidates(*(column[positions] for column in self))
 
-    def open(self, found: Candidates) -> Array:
-        """Estimate the candidates that are not open tracks already. Nothing is subtracted."""
-        rows = self._add(found)[0]
-        self.model.estimate(rows)
-        return rows
+    def strongest(self, count: int) -> "Candidates":
+        return self.take((-self.metric).argsort(kind="stable")[:count])
 
-    def adopt(self, detections: Sequence[Detection]) -> Array:
-        """The same for a caller's localised detections, starting from any gains that they have."""
+
+class Motion(IntEnum):
+    """Whether a gain may change within a packet."""
+
+    NONE = 0
+    IF_SEEN = 1  # it is smoothed, and its phase is tracked if it proves unsteady
+    TRACKED = 2
+
+
+class Guess(NamedTuple):
+    """One way to demodulate a track."""
+
+    refinements: int = 0  # scoring steps that fit the gain to the unknown data as well
+    phase: float = 0.0  # added to the gain's, in radians
+    frequency_rank: int = 0  # 0 is the likeliest
+    clock_factor: float = 1.0  # times the expected clock error
+    motion: Motion = Motion.NONE
+    tracking_energy: float = 0.0  # over the interference: less is not worth tracking
+
+
+class Demodulated(NamedTuple):
+    llrs: Array  # float32 (tracks, code_length), descrambled
+    information: Array  # (tracks,): the mutual information of the LLRs, in bits
+    detection_llr: Array  # (tracks,): of a packet here against none, in nats
+    hypothesis: Array  # (tracks, any): the carrier and channel that were assumed, for `cancel`
+
+
+class Tracks(_kernels.Tracks):
+    """The window holds each track's effect: its known symbols are subtracted from the residual,
+    and its unknown ones count as variance.
+
+    The attributes are columns of the table, in the kernels' own memory. Methods take int64 arrays
+    of rows. include/ura/tracks.h describes the compiled ones: `estimate`, `subtract`, `restore`,
+    `refit`, `cancel` and `advance`. `rows(status, latest)` lists the tracks that start before
+    `latest`.
+    """
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        table = self.table
+        self.status: Array = table["status"]
+        self.index: Array = table["index"]
+        self.start: Array = table["start"]  # the first symbol's centre, in the window's samples
+        self.length: Array = table["length"]  # in the same
+        self.frequency: Array = table["frequency"]  # in cycles a sample
+        self.drift: Array = table["drift"]  # in cycles a sample squared
+        self.clock: Array = table["clock"]  # its relative error
+        self.gain: Array = table["gain"]  # complex64 (rows, antennas)
+        self.metric: Array = table["metric"]  # its known symbols' energy over the interference
+        self.body: Array = table["body"]  # uint8 (rows, body_bits), once it has decoded
+        self.error_bits: Array = table["error_bits"]  # log2 of the odds that the body is wrong
+
+    def open(
+        self, found: Candidates, gains: Sequence[complex | None] = (), fix: bool = False
+    ) -> Array:
+        """Estimate the candidates that are not open tracks already. Nothing is subtracted.
+
+        The first antenna starts from any `gains` that are given. With `fix` it keeps them.
+        """
+        rows = self.add(found.index.astype(np.int64), found.start.astype(float), found.frequency)
+        opened = rows[rows >= 0]
+        self.estimate(opened)
+        if given := [k for k, gain in enumerate(gains) if gain is not None and rows[k] >= 0]:
+            self.supply(rows[given], np.array([gains[k] for k in given], np.complex64), fix)
+        return opened
+
+    def adopt(self, detections: Sequence[Detection], fix: bool = False) -> Array:
+        """The same for a caller's localised detections."""
         unique = list({(round(d.start), d.index, d.offset_hz): d for d in detections}.values())
         fields = ("index", "start", "metric", "offset_hz")
         found = Candidates(*(np.array([getattr(d, key) for d in unique], float) for key in fields))
-        rows, kept = self._add(found)
-        self.model.estimate(rows)
-        gains = [unique[position].gain for position in kept]
-        has_gain = np.array([gain is not None for gain in gains], bool)
-        self.model.supply(rows[has_gain], np.array([gain for gain in gains if gain is not None]))
-        return rows
+        return self.open(found, [each.gain for each in unique], fix)
 
-    def discard(self, rows: Array) -> None:
-        """Free tracks that have no effect on the window."""
-        self._status[rows] = _FREE
+    def fit_jointly(self, rows: Array, ridge: float) -> None:
+        """The LMMSE estimate (X^H W X + ridge)^-1 X^H W y, by sweeps instead of an inverse."""
+        for _ in range(_SWEEPS):
+            if self.refit(rows, ridge) < _CONVERGED:
+                break
 
-    def close(self, rows: Array) -> None:
-        self.model.restore(rows)
-        self.discard(rows)
+    def demodulate(self, rows: Array, guess: Guess) -> Demodulated:
+        """Weigh each data symbol by the interference that it meets. Nothing changes."""
+        return Demodulated(*super().demodulate(rows, guess))
 
-    def cancel(self, rows: Array, words: Decoded, hypotheses: Array) -> tuple[Array, Array]:
-        """Hold the words of open tracks, and subtract them. Returns the new rows and the repeated.
+    def powers(self, rows: Array) -> Array:
+        """As received, on all antennas together."""
+        return (abs(self.gain[rows]) ** 2).sum(axis=1)
 
-        A word that an earlier or stronger track has in the same place is its echo, or what its
-        cancellation left. Its track is closed, and the other is returned, to be fitted again. A
-        faint one further off is cancelled by itself, and counts as delivered.
-        """
-        model, earlier = self.model, self.rows(HELD, DELIVERED)
-        self._status[rows], self._bodies[rows] = HELD, words.data
-        pairs = model.echoing(rows, np.concatenate([earlier, rows]))
-        ours, theirs = _with_one_word(self._bodies, rows, pairs)
-        repeated = rows[:0]
-        if len(ours):
-            is_echo = np.isin(theirs, earlier) | (model.metrics(ours) < model.metrics(theirs))
-            is_near = abs(model.starts(ours) - model.starts(theirs)) <= model.fitted_span
-            is_faint = model.metrics(ours) < _FAINT_ECHO * model.metrics(theirs)
-            self._status[ours[is_echo & is_faint]] = DELIVERED
-            self.close(np.unique(ours[is_echo & is_near]))
-            repeated, kept = theirs[is_echo & is_near], self._status[rows].nonzero()[0]
-            rows, words, hypotheses = rows[kept], select(words, kept), hypotheses[kept]
-        self._codewords[rows] = words.codewords
-        self.model.reconstruct(rows, np.ascontiguousarray(words.codewords, np.uint8), hypotheses)
-        return rows[self._status[rows] == HELD], repeated
-
-    def reopen(self, rows: Array) -> None:
-        """Take back held words."""
-        self._status[rows] = OPEN
-        self.model.forget_data(rows)
-
-    def accept(self, rows: Array) -> None:
-        self._status[rows] = ACCEPTED
-
-    def deliver(self, rows: Array) -> None:
-        self._status[rows] = DELIVERED
-        self.model.learn(rows)
-
-    def _add(self, found: Candidates) -> tuple[Array, Array]:
-        """The new rows, while there is room, and their positions among the candidates."""
-        count, others = len(found.index), self.rows(OPEN)
-        rows = (self._status[: self._used + count] == _FREE).nonzero()[0][:count]
-        kept = np.arange(len(rows))
-        self.model.open(rows, found if len(rows) == count else select(found, kept))
-        if len(rows):
-            self._used = max(self._used, int(rows[-1]) + 1)
-            self._status[rows], self._starts[rows] = OPEN, found.start[: len(rows)]
-            if len(pairs := self.model.coinciding(rows, others)):
-                self._status[rows[pairs[:, 0]]] = _FREE
-                kept = self._status[rows].nonzero()[0]
-                rows = rows[kept]
-        return rows, kept
-
-
-@kernel
-def _with_one_word(bodies: Array, rows: Array, pairs: Array) -> tuple[Array, Array]:
-    """Of pairs (position in `rows`, other row), the two rows of those that have the same body."""
-    ours, theirs = rows[pairs[:, 0]], pairs[:, 1].copy()
-    is_same = ours != theirs
-    for k in np.flatnonzero(is_same):
-        is_same[k] = (bodies[ours[k]] == bodies[theirs[k]]).all()
-    return ours[is_same], theirs[is_same]
-
-
-@kernel
-def _rows_with(status: Array, used: int, first: int, last: int) -> Array:
-    rows, count = np.empty(used, np.int64), 0
-    for row in range(used):
-        rows[count] = row
-        count += (status[row] >= first) & (status[row] <= last)
-    return rows[:count]
+    def gain_variance(self, rows: Array) -> float:
+        return float(np.mean(abs(self.gain[rows]) ** 2)) if len(rows) else 0.0

@@ -12,8 +12,8 @@ In the nested windows, one inner iteration (Algorithm 1) is:
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.receive.sliding.model import Candidates, Guess
 from gr_ura.receive.sliding.nested import NestedWindows
+from gr_ura.receive.sliding.tracks import Candidates, Guess
 
 
 class PaperAlgorithm(NestedWindows):
@@ -23,22 +23,22 @@ class PaperAlgorithm(NestedWindows):
         return self.model.correlate(first, count, 0.0)
 
     def decode_and_cancel(self, rows: Array, earlier: Array, power: float) -> Array:
-        model, ridge = self.model, self._ridge(rows) / power
-        model.subtract(rows)
+        tracks, ridge = self.tracks, self._ridge(rows) / power
+        tracks.subtract(rows)
         if self.settings.refine_gains:
-            model.fit_jointly(rows, ridge)
-        model.restore(rows)
+            tracks.fit_jointly(rows, ridge)
+        tracks.restore(rows)
 
-        llrs, *_, hypotheses = model.demodulate(rows, Guess())
-        new = self.accept(rows, self.decode(rows, llrs, self.list_sizes), hypotheses)
+        llrs, *_, hypotheses = tracks.demodulate(rows, Guess())
+        new = self.accept(rows, self.decode(rows, llrs), hypotheses)
         if len(new) and self.settings.cancel:
-            model.subtract(new)
+            tracks.subtract(new)
             if self.settings.reestimate:
-                model.fit_jointly(np.append(earlier, new), ridge)
+                tracks.fit_jointly(np.append(earlier, new), ridge)
         return new
 
     def _ridge(self, rows: Array) -> float:
         """N0 over the gains' variance, which is 1 on the scale that a told noise power implies."""
         is_told = self.settings.noise_power is not None
-        variance = 1.0 if is_told else self.model.gain_variance(rows)
+        variance = 1.0 if is_told else self.tracks.gain_variance(rows)
         return self.noise_power(rows)[0] / variance if variance else 0.0

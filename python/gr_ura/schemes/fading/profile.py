@@ -88,6 +88,7 @@ class FadingCodebook(Codebook):
     """
 
     code: PolarCode
+    profile: FadingProfile
 
     def __init__(self, profile: FadingProfile) -> None:
         super().__init__(profile)

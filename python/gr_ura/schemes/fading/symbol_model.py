@@ -6,13 +6,11 @@ from gr_ura.arrays import Array, kernel
 from gr_ura.profile import codebook
 from gr_ura.receive.correlation import PilotBank
 from gr_ura.receive.driver import Setup
-from gr_ura.receive.sliding.model import Candidates, Guess, SignalModel, select
+from gr_ura.receive.sliding.model import SignalModel
+from gr_ura.receive.sliding.tracks import Candidates, Waveform
 from gr_ura.receive.sliding.window import Extent
 from gr_ura.schemes.fading.profile import FadingCodebook
 
-# At the code's limit a pilot's phase is 0.2 rad off, RMS. Each guess also sends the list decoder
-# down other paths.
-PHASE_GUESSES = tuple(Guess(phase=phase) for phase in (0, 0.2, -0.2, 0.4, -0.4))
 # The data's energy foretells a detection LLR: with a standard score z it adds about z^2 to the
 # pilot's metric, for each antenna. The slack allows for z's own error. The LLR asked for was tuned
 # for CPU time at equal misses: it may exceed `opening_llr`, since a later search finds the rest.
@@ -20,17 +18,22 @@ _NEEDED_LLR, _SCORE_SLACK = 15.0, 1.0
 _VARIANCE_STEP = 4  # a quarter of the symbols give the score's spread within a few percent
 
 
+def waveforms_of(book: FadingCodebook) -> list[Waveform]:
+    lengths = book.profile.packet_length, book.profile.body_bits
+    columns = book.pilots, book.patterns, book.scrambler_signs, book.places, book.symbols
+    return [
+        Waveform(*lengths, pilot, pattern, scrambler, book.data_amplitude, 1.0, places, symbols)
+        for pilot, pattern, scrambler, places, symbols in zip(*columns, strict=True)
+    ]
+
+
 class SymbolModel(SignalModel):
     """A track has a start, and a gain for each antenna."""
-
-    first_guess = Guess(refinements=2)  # a third step changes no error rate
-    last_guesses = PHASE_GUESSES
 
     def __init__(self, setup: Setup, extent: Extent) -> None:
         book = codebook(setup.profile)
         assert isinstance(book, FadingCodebook)
-        waveform = book.pilots, book.patterns, book.data_amplitude
-        super().__init__(setup, extent, waveform, detection_span=book.pilots.shape[1])
+        super().__init__(setup, extent, waveforms_of(book), detection_span=book.pilots.shape[1])
         self._bank, self._places = PilotBank(book.pilots), np.sort(book.patterns).astype(np.uint32)
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
@@ -44,7 +47,7 @@ class SymbolModel(SignalModel):
         for samples, weights in zip(self.window.residual(*span), precision, strict=True):
             _add_energy_terms(samples.view(np.float32), weights, unit, terms)
         peaks = found.index, found.start - first, found.metric
-        return select(found, _borne_out(terms, self._places, *peaks, len(precision)))
+        return found.take(_borne_out(terms, self._places, *peaks, len(precision)))
 
     def correlate(self, first: int, count: int, threshold: float) -> Candidates:
         """The best pilot at each start."""

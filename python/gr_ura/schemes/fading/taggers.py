@@ -7,19 +7,21 @@ in the chunk just pushed, and no later than the packet's last sample.
 import dataclasses
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_number
+from gr_ura.frontend.hops import HopBuffer, as_samples
 from gr_ura.profile import Profile
 from gr_ura.receive.driver import Setup
-from gr_ura.receive.hops import HopBuffer, as_samples
 from gr_ura.receive.results import Detection
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.sliding.driver import require_room
 from gr_ura.receive.sliding.model import metric_threshold
-from gr_ura.receive.sliding.tracks import OPEN, Tracks
+from gr_ura.receive.sliding.tracks import FREE, OPEN
 from gr_ura.receive.sliding.window import Extent
 from gr_ura.schemes.fading.profile import FadingProfile
-from gr_ura.schemes.fading.receivers import make_front_end
+from gr_ura.schemes.fading.receivers import make_front_end, make_model
 
 Tagged = tuple[int, Detection]
 _MAX_DETECTIONS = 1000  # in a hop: a bound for overload
@@ -39,25 +41,27 @@ class _Tagger:
         # Each stage does its own estimating, whatever the decoder is to do.
         settings = (settings or ReceiverSettings()).replace(refine_gains=True)
         setup = Setup(profile, settings, profile.sample_rate(samp_rate))
-        self._front_end, make_model = make_front_end(setup)
         # Two hops fit between the pilot's end and the packet's, so tags are in time.
         symbols = (profile.packet_length - profile.pilot_length) // 2
         symbols = symbols // _ROUND_HOP * _ROUND_HOP or max(symbols, 16)
         duration = profile.duration_samples()
         hop = symbols * duration // profile.packet_length
+        # It stays tuned where it begins, since only a decoder can follow the devices.
+        self._front_end = make_front_end(setup, symbols)
         extent = Extent(durations * duration + 3 * hop, hop, self._front_end.position)
-        self._model = make_model(setup, extent)
-        self._tracks = Tracks(self._model)
+        self._model = make_model(setup, self._front_end, extent)
+        self._tracks = self._model.tracks
         self._input_hop, self._end = round(hop * self._model.scale), 0
         self._input_hops, self._hops = HopBuffer(1, self._input_hop), HopBuffer(1, hop)
 
     def _advance(self, samples: Array) -> Iterator[int]:
         """Moves the window hop by hop, and yields the input sample that completed each."""
-        for block in self._input_hops.feed(samples):
+        for block, present in self._input_hops.feed(samples):
             self._end += self._input_hop
-            for hop in self._hops.feed(self._front_end.push(*block)):
-                self._tracks.advance(*hop)
-                yield self._end - 1
+            for piece in self._front_end.feed(np.where(present, block, np.complex64(np.nan))):
+                for hop in self._hops.feed(piece):
+                    self._model.advance(*hop)
+                    yield self._end - 1
 
     @property
     def _first_unseen_start(self) -> int:
@@ -88,7 +92,7 @@ class Correlator(_Tagger):
             found = model.correlate(self._first_unseen_start - hop, hop, self._threshold)
             rows = self._tracks.open(found.strongest(_MAX_DETECTIONS))
             tagged += [(sample, dataclasses.replace(d, gain=None)) for d in model.detections(rows)]
-            self._tracks.discard(rows)
+            self._tracks.status[rows] = FREE
         return tagged
 
 
@@ -131,12 +135,12 @@ class Estimator(_Tagger):
 
     def _estimate(self, sample: int) -> list[Tagged]:
         model, tracks, unseen = self._model, self._tracks, self._first_unseen_start
-        ready = [each for each in self._waiting if tracks.earliest_start <= each.start < unseen]
+        ready = [each for each in self._waiting if model.earliest_start <= each.start < unseen]
         self._waiting = [each for each in self._waiting if each.start >= unseen]
         if not ready:
             return []
         rows = tracks.adopt(ready)
-        model.refit(rows)
-        variance = model.gain_variance(tracks.rows(OPEN))
-        model.fit_jointly(rows, ridge=1 / variance if variance else 0.0)
+        tracks.refit(rows)
+        variance = tracks.gain_variance(tracks.rows(OPEN))
+        tracks.fit_jointly(rows, ridge=1 / variance if variance else 0.0)
         return [(sample, each) for each in model.detections(rows)]

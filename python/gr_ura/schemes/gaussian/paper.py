@@ -19,9 +19,8 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.codes.code import Decoded
 from gr_ura.receive.driver import Setup
-from gr_ura.receive.sliding.model import Candidates
 from gr_ura.receive.sliding.nested import NestedWindows
-from gr_ura.receive.sliding.tracks import Tracks
+from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.schemes.gaussian.pattern_model import PatternModel
 
 _GAIN_MEMORY = 101  # packets: their median is then right within 1%
@@ -31,8 +30,8 @@ class PaperAlgorithm(NestedWindows):
     usual_margin = 25  # the paper leaves u open; more gains nothing
     model: PatternModel
 
-    def __init__(self, setup: Setup, tracks: Tracks) -> None:
-        super().__init__(setup, tracks)
+    def __init__(self, setup: Setup, model: PatternModel) -> None:
+        super().__init__(setup, model)
         self._gains: deque[float] = deque(maxlen=_GAIN_MEMORY)
 
     def survivors(self, first: int, count: int) -> Candidates:
@@ -41,15 +40,15 @@ class PaperAlgorithm(NestedWindows):
         return detect(self.model.real_samples(first, count), first)
 
     def decode_and_cancel(self, rows: Array, earlier: Array, power: float) -> Array:
-        model, book, origin = self.model, self.model.book, self.window.origin
+        tracks, book, origin = self.tracks, self.model.book, self.window.origin
         # The window itself changes only once it is known which words are new.
         samples = self.window.arrived_residual(origin, self.window.head - origin)[0].real.copy()
-        indices, words, gains = model.indices(rows), [], np.zeros(len(rows))
-        for k, (index, start) in enumerate(zip(indices, model.starts(rows), strict=True)):
+        indices, words, gains = tracks.index[rows], [], np.zeros(len(rows))
+        for k, (index, start) in enumerate(zip(indices, tracks.start[rows], strict=True)):
             packet = samples[int(start) - origin :]
             received = packet[book.patterns[index]] * book.scrambler_signs[index]
             llrs = received[None] / np.float32(power**0.5)  # the list decoder takes any scale
-            words.append(self.decode(rows[k : k + 1], llrs, self.list_sizes))
+            words.append(self.decode(rows[k : k + 1], llrs))
             if words[-1].valid[0]:
                 sent = np.where(words[-1].codewords[0], -1, 1) * book.amplitudes[index]
                 gains[k] = gain = self._learn_gain(received, sent)
@@ -57,11 +56,12 @@ class PaperAlgorithm(NestedWindows):
                     packet[book.patterns[index]] -= gain * sent * book.scrambler_signs[index]
                     packet[: len(book.preamble)] -= gain * book.amplitudes[index] * book.preamble
 
-        model.supply(rows, abs(gains) * book.relative_powers(indices) ** 0.5)
+        gains = abs(gains) * book.relative_powers(indices) ** 0.5
+        tracks.supply(rows, gains.astype(np.complex64), not self.settings.refine_gains)
         decoded = Decoded(*map(np.concatenate, zip(*words, strict=True)))
         new = self.accept(rows, decoded, np.zeros((len(rows), 0)))
         if self.settings.cancel:
-            model.subtract(new)
+            tracks.subtract(new)
         return new
 
     def _learn_gain(self, received: Array, sent: Array) -> float:

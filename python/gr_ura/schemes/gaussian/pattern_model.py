@@ -11,12 +11,12 @@ from gr_ura.errors import UraError
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
-from gr_ura.receive.sliding.model import Candidates, Demodulated, Guess, SignalModel
+from gr_ura.receive.sliding.model import SignalModel
+from gr_ura.receive.sliding.tracks import Candidates, Waveform
 from gr_ura.receive.sliding.window import Extent
 from gr_ura.schemes.gaussian.profile import GaussianCodebook
 from gr_ura.schemes.gaussian.search import PatternSearch
 
-CLEAR_METRIC = 16.0  # z = 5.7: noise reaches this once in 800 durations
 _ENOUGH_PACKETS = 8  # to learn the usual gain from
 _FLOOR_ERROR = 1.3  # how far false tracks were seen to lower the floor, as a factor
 
@@ -29,6 +29,7 @@ class PatternModel(SignalModel):
 
     kind = _kernels.ModelKind.REAL_SYMBOLS
     noise_scale = 2.0
+    clear_metric = 16.0  # z = 5.7: noise reaches this once in 800 durations
     stretches_per_search = 2
 
     def __init__(self, setup: Setup, extent: Extent) -> None:
@@ -39,11 +40,23 @@ class PatternModel(SignalModel):
         self.book, self.search = book, PatternSearch(book, setup.settings.threads)
         self._levels = book.relative_powers(np.arange(len(book.patterns))) ** 0.5
         amplitude = float(book.amplitudes[0] / self._levels[0])
-        preambles = np.tile(amplitude * book.preamble, (len(book.patterns), 1))
-        waveform = preambles.astype(np.complex64), book.patterns, amplitude
-        super().__init__(setup, extent, waveform, detection_span=setup.profile.packet_length)
+        preamble, profile = (amplitude * book.preamble).astype(np.complex64), setup.profile
+        waveforms = [
+            Waveform(
+                profile.packet_length,
+                profile.body_bits,
+                preamble,
+                pattern,
+                scrambler,
+                amplitude,
+                level,
+            )
+            for pattern, scrambler, level in zip(
+                book.patterns, book.scrambler_signs, self._levels, strict=True
+            )
+        ]
+        super().__init__(setup, extent, waveforms, detection_span=profile.packet_length)
         self._delivered: deque[Array] = deque(maxlen=setup.settings.max_delay)  # gains, by hop
-        self._usual_gain = 0.0
 
     def advance(self, samples: Array, present: Array) -> None:
         super().advance(samples.real.astype(np.complex64), present)
@@ -57,25 +70,12 @@ class PatternModel(SignalModel):
         samples = self.real_samples(first, count)
         return self.search.by_likelihood(samples, precision, first, threshold)
 
-    def screen(self, rows: Array, clear: float) -> Array:
-        """A false track is mostly weaker than real packets are.
-
-        So unless a track is clear, its likelihood is taken at no less than the usual gain.
-        """
-        metrics = self.metrics(rows)
-        share = np.minimum((self._own_gains(rows) / (self._usual_gain + 1e-100)) ** 2, 1) + 1e-3
-        return np.where(metrics > clear, metrics, metrics * (2 * share - 1) / share**2)
-
-    def demodulate(self, rows: Array, guess: Guess) -> Demodulated:
-        return (
-            super().demodulate(rows, guess)._replace(detection_llr=self.screen(rows, CLEAR_METRIC))
-        )
-
     def learn(self, rows: Array) -> None:
         """The usual gain is the lower quartile of the latest packets'."""
-        self._delivered.append(self._own_gains(rows))
+        tracks = self.tracks
+        self._delivered.append(tracks.gain[rows, 0].real / self._levels[tracks.index[rows]])
         gains = np.sort(np.concatenate(self._delivered))
-        self._usual_gain = float(gains[len(gains) // 4]) if len(gains) >= _ENOUGH_PACKETS else 0.0
+        tracks.expect_gain(gains[len(gains) // 4] if len(gains) >= _ENOUGH_PACKETS else 0.0)
 
     def noise_power(self) -> float:
         """The residual still holds undecoded packets, while false tracks make the floor too low."""
@@ -85,7 +85,3 @@ class PatternModel(SignalModel):
     def localise(self, detection: Detection) -> Detection:
         """With no pilot to start from, a gain is always estimated."""
         return dataclasses.replace(super().localise(detection), gain=None)
-
-    def _own_gains(self, rows: Array) -> Array:
-        """Relative to each track's power group."""
-        return self._tracks.gains(rows)[:, 0].real / self._levels[self.indices(rows)]

@@ -1,41 +1,62 @@
 """The receivers of the asynchronous Gaussian scheme."""
 
-from gr_ura.receive.driver import Driver, Setup
-from gr_ura.receive.sliding.cancellation import CancellationLoop
-from gr_ura.receive.sliding.driver import Recipe, SlidingDriver
-from gr_ura.receive.sliding.tuning import Pace, Tuning
-from gr_ura.schemes.gaussian.paper import PaperAlgorithm
-from gr_ura.schemes.gaussian.pattern_model import CLEAR_METRIC, PatternModel
+import math
+from dataclasses import replace
 
-_THOROUGH = Pace(1.13, 1.25, 1.3, 1.06, -12, 4, (128,))
-TUNING = Tuning(
-    # z = 4 and 3.3. False tracks soak up the floor, so a lower threshold loses more than it finds.
-    peak_metrics=(8.2, 8.2, 5.5),
-    peaks_per_symbol=0.03,
+from gr_ura.frontend.front_end import FrontEnd
+from gr_ura.receive.driver import Driver, Setup
+from gr_ura.receive.sliding.algorithm import Algorithm
+from gr_ura.receive.sliding.driver import SlidingDriver
+from gr_ura.receive.sliding.passes import Pass
+from gr_ura.receive.sliding.schedule import Schedule
+from gr_ura.receive.sliding.window import Extent
+from gr_ura.schemes.gaussian.paper import PaperAlgorithm
+from gr_ura.schemes.gaussian.pattern_model import PatternModel
+
+# From sweeps of missed packets and CPU time, on seeds other than 1.
+_EASY = Pass(
+    name="high SINR",
+    oldest_share=1,
+    peak_metric=8.2,  # z = 4. False tracks soak up the floor, so a lower one finds fewer
+    search_growth=2,
     opening_llr=6,
-    last_opening_llr=11,
-    hopeless_llr=-5,
-    closing_llr=6,
-    clear_metric=CLEAR_METRIC,
-    easy=Pace(2, 1.3, 1.5, 1.06, -9, 8, (32,)),
-    thorough=_THOROUGH,
-    urgent=_THOROUGH,
-    old_share=0.5,
-    backlog=1,
-    old_backlog=1,
-    stalled_tracks=8,
-    rounds_per_search=5,
-    last_information=-30,
-    last_attempts=40,
-    min_margin=8,
-    failure_weight=0.1,  # without pilots, most attempts are on false tracks even in good traffic
-    convincing_margin=10,
+    refit_growth=1.4,
+    demodulation_growth=1.06,
+    spare_bits=-9,
+    retry_bits=8,
+    list_sizes=(32,),
 )
-_RECIPES = {
-    "default": Recipe(PatternModel, CancellationLoop, (TUNING,)),
-    "paper": Recipe(PatternModel, PaperAlgorithm),
-}
+_THOROUGH = replace(
+    _EASY,
+    name="low SINR",
+    oldest_share=0.5,
+    search_growth=1.13,
+    refit_growth=1.3,
+    spare_bits=-12,
+    retry_bits=4,
+    list_sizes=(128,),
+)
+_LAST = replace(
+    _THOROUGH,
+    name="last chance",
+    oldest_share=0,
+    peak_metric=5.5,  # z = 3.3
+    opening_llr=11,
+    trial_llr=-5,
+    spare_bits=-30,
+    retry_bits=math.inf,
+)
+PASSES = _EASY, _THOROUGH, _LAST
 
 
 def make_driver(setup: Setup) -> Driver:
-    return SlidingDriver(setup, _RECIPES[setup.settings.algorithm])
+    settings, duration = setup.settings, setup.profile.packet_length
+
+    def make_algorithm(position: int) -> Algorithm:
+        if settings.algorithm == "paper":
+            extent = Extent(settings.outer_window * duration, settings.shift * duration, position)
+            return PaperAlgorithm(setup, PatternModel(setup, extent))
+        extent = Extent((settings.max_delay + 1) * duration, duration, position)
+        return Schedule(setup, PatternModel(setup, extent), PASSES)
+
+    return SlidingDriver(setup, FrontEnd(), make_algorithm)

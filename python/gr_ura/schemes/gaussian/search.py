@@ -13,7 +13,7 @@ from scipy import fft
 from gr_ura import _kernels
 from gr_ura.arrays import Array, kernel
 from gr_ura.profile import codebook
-from gr_ura.receive.sliding.model import Candidates
+from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.schemes.gaussian.profile import GaussianCodebook, GaussianProfile
 from gr_ura.thread_pool import thread_pool
 

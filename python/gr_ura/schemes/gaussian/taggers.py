@@ -5,8 +5,8 @@ from scipy import special
 
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError, require_number
+from gr_ura.frontend.hops import HopBuffer, as_samples
 from gr_ura.profile import Profile
-from gr_ura.receive.hops import HopBuffer, as_samples
 from gr_ura.receive.results import Detection
 from gr_ura.schemes.gaussian.profile import GaussianProfile
 from gr_ura.schemes.gaussian.search import PatternSearch

@@ -12,7 +12,7 @@ import numpy as np
 from gr_ura import _kernels
 from gr_ura.arrays import Array, kernel
 from gr_ura.profile import codebook
-from gr_ura.receive.sliding.model import Candidates, select
+from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.receive.sliding.window import Window
 from gr_ura.schemes.fading.profile import FadingCodebook, FadingProfile
 from gr_ura.schemes.fading.radio.search import clear_of_sidelobes
@@ -105,8 +105,8 @@ class PatternSearch:
             metric > 0
         )
         order = passed.nonzero()[0][start[passed].argsort(kind="stable")]
-        found = select(Candidates(index, start, metric, frequency), order)
-        return select(found, clear_of_sidelobes(found.start, found.metric, threshold, self._lead))
+        found = Candidates(index, start, metric, frequency).take(order)
+        return found.take(clear_of_sidelobes(found.start, found.metric, threshold, self._lead))
 
 
 @kernel

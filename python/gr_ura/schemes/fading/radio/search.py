@@ -7,7 +7,7 @@ import numpy as np
 from gr_ura import _kernels
 from gr_ura.arrays import Array, kernel
 from gr_ura.receive.correlation import PilotBank
-from gr_ura.receive.sliding.model import Candidates
+from gr_ura.receive.sliding.tracks import Candidates
 
 _BINS_PER_LOBE = 2  # half way between two bins a pilot loses 0.9 dB
 _SIDELOBE = 0.045  # of a peak's metric: how high its sidelobes reach

@@ -12,7 +12,7 @@ from gr_ura.frontend import filters
 ECHO_TAPS, _PULSE_TAPS, _ANALYSIS_TAPS, _SHORT_TAPS = 40, 24, 16, 8
 _CHANNEL_TAPS, LONGEST_DELAY = 8, 6  # in samples, either way
 PATH_DELAYS = np.arange(-LONGEST_DELAY, LONGEST_DELAY + 0.1, 0.25)
-_OFFSETS, _OFFSET_STEP = 26, 0.01  # in cycles per sample
+_OFFSETS, _OFFSET_STEP = 35, 0.01  # in cycles per sample
 MAX_FREQUENCY = (_OFFSETS - 1) * _OFFSET_STEP
 
 # The power expected at each delay from the strongest path: a town's echoes lie within a sample,

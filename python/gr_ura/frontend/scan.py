@@ -12,8 +12,8 @@ from scipy import fft
 
 from gr_ura.arrays import Array, kernel
 from gr_ura.frontend import filters
-from gr_ura.frontend.front_end import RadioFrontEnd
-from gr_ura.schemes.fading.profile import FadingProfile
+from gr_ura.frontend.spectra import NeighbourEstimator
+from gr_ura.profile import Profile
 
 _LONGEST_TEMPLATE = 512  # symbols: a longer pilot's start is found well enough by these
 _TAIL_SYMBOLS = 4  # of the pulse, each way: the rest is 35 dB down
@@ -35,41 +35,38 @@ class Sighting(NamedTuple):
 
 
 class Scanner:
-    def __init__(self, profile: FadingProfile, front_end: RadioFrontEnd) -> None:
-        self._oversampling, self._rate = front_end.oversampling, front_end.wide_rate
-        self._estimator = front_end.wide_estimator
-        pilots = profile.make_codebook().pilots[:, :_LONGEST_TEMPLATE]
+    def __init__(
+        self, profile: Profile, pilots: Array, oversampling: int, estimator: NeighbourEstimator
+    ) -> None:
+        """The wide stream has `oversampling` samples a symbol, and `estimator` is for that rate."""
+        assert profile.pulse_rolloff is not None
+        self._oversampling, self._rate = oversampling, oversampling * profile.symbol_rate
+        self._estimator, pilots = estimator, pilots[:, :_LONGEST_TEMPLATE]
         self.span = pilots.shape[1] * self._oversampling
         self.step_hz = profile.symbol_rate / pilots.shape[1] / 2
         self._failures_left = _FAILURES_AT_ONCE
         tail = _TAIL_SYMBOLS * self._oversampling
         times = np.arange(-tail, tail + 1) / self._oversampling
-        pulse = filters.root_pulse(times, profile.rolloff)
+        pulse = filters.root_pulse(times, profile.pulse_rolloff)
         spaced = np.zeros((len(pilots), self.span), np.complex64)
         spaced[:, :: self._oversampling] = pilots
         shaped = [np.convolve(row, pulse, "same") for row in spaced]
         self._templates = np.conj(shaped).astype(np.complex64)
         self._size = _fast_length(2 * self.span)
 
-    def scan(self, wide: Array) -> Sighting | None:
+    def scan(self, wide: Array) -> float | None:
         """The offset of one pilot among the stream's latest samples, if any is clear."""
         earned = _FAILURES_PER_S * len(wide) / self._rate
         self._failures_left = min(self._failures_left + earned, _FAILURES_AT_ONCE)
         if self._failures_left >= 1:
-            for sighting in self._search_bursts(wide, _MOST_BURSTS):
+            for sighting in self._search_bursts(wide):
                 if sighting.metric > _SURE:
-                    return sighting
+                    return sighting.offset_hz
                 self._failures_left -= 1
         return None
 
-    def sightings(
-        self, wide: Array, most: int = _MOST_BURSTS, sure: float = _SURE
-    ) -> list[Sighting]:
-        """The clearest pilot in each of the strongest bursts. It changes no later scan."""
-        return [each for each in self._search_bursts(wide, most) if each.metric > sure]
-
-    def _search_bursts(self, wide: Array, most: int) -> Iterator[Sighting]:
-        starts = _bursts(wide, self.span, most)
+    def _search_bursts(self, wide: Array) -> Iterator[Sighting]:
+        starts = _bursts(wide, self.span)
         if starts is None:
             wide = np.nan_to_num(wide)
         elif not (starts or self._has_steady_neighbour(wide)):
@@ -78,7 +75,7 @@ class Scanner:
         if neighbours is not None:
             # Where a strong neighbour is cut off, what is left of it would look like a burst.
             wide = (wide - neighbours[0])[self._estimator.edge // 2 : -self._estimator.edge // 2]
-        for start in _bursts(wide, self.span, most) or ():
+        for start in _bursts(wide, self.span) or ():
             first = start - self.span // 2
             near = wide[max(0, first) : first + 2 * self.span]
             near = near / max(abs(near).max(), 1e-30)
@@ -115,13 +112,13 @@ class Scanner:
         return best
 
 
-def block_energies(samples: Array, length: int) -> Array:
+def _block_energies(samples: Array, length: int) -> Array:
     """Of each whole block."""
     floats = samples[: len(samples) // length * length].view(np.float32).reshape(-1, 2 * length)
     return np.einsum("ks,ks->k", floats, floats)
 
 
-def _bursts(samples: Array, span: int, most: int) -> list[int] | None:
+def _bursts(samples: Array, span: int) -> list[int] | None:
     """Where the strongest stretches of `span` samples begin, if they stand out from the rest.
 
     None if any sample is absent.
@@ -129,13 +126,13 @@ def _bursts(samples: Array, span: int, most: int) -> list[int] | None:
     step = max(1, span // _STEPS)
     if len(samples) < span:
         return []
-    sums = np.convolve(block_energies(samples, step), np.ones(span // step), "valid")
+    sums = np.convolve(_block_energies(samples, step), np.ones(span // step), "valid")
     ordered = np.sort(sums)
     if np.isnan(ordered[-1]):
         return None
     threshold = ordered[len(sums) // 2] * (1 + _BURST * (_VARIANCE / span) ** 0.5)
     found: list[int] = []
-    while len(found) < most and sums[peak := int(sums.argmax())] > threshold:
+    while len(found) < _MOST_BURSTS and sums[peak := int(sums.argmax())] > threshold:
         found.append(peak * step)
         sums[max(0, peak - span // step) : peak + span // step] = 0
     return found

@@ -1,8 +1,9 @@
-"""What the decoded packets say of the carrier and clock offset that all devices have in common."""
+"""What the delivered packets say of the devices' carriers and clocks."""
 
 from collections import deque
 
 _REMEMBERED = 64  # packets: their median is within an eighth of the spread, RMS
+_EDGE_MEMORY_S = 900  # a sensor reports more often than this, or it must be found again
 _MARGIN = 0.1  # of the spread: room for the common offset to wander
 # The clock's error about what the carrier predicts: a cheap crystal's at first, and at last what
 # temperature and a synthesiser's rounding leave.
@@ -10,15 +11,17 @@ _FIRST_CLOCK_DEVIATION, _MIN_CLOCK_DEVIATION = 40e-6, 3e-6
 _CLOCK_MEMORY = 20  # packets
 
 
-class CommonOffset:
-    """Offsets are in hertz. Order statistics keep a stray device from moving the estimates."""
+class Fleet:
+    """Offsets are in hertz. The latest packets give the middle, and the outermost devices the
+    edges, however seldom they send."""
 
     def __init__(self, carrier_hz: float, guess_hz: float = 0.0) -> None:
         self.packets = 0
         self._carrier_hz, self._clock_bias = carrier_hz, 0.0
         self._offsets, self._sorted = deque([guess_hz], _REMEMBERED), [guess_hz]
+        self._edges: list[tuple[float, float]] = []  # (offset, when it was last heard, in seconds)
 
-    def observe(self, offsets_hz: list[float], clocks: list[float]) -> None:
+    def observe(self, offsets_hz: list[float], clocks: list[float], now_s: float) -> None:
         if not self.packets:
             self._offsets.clear()
         for offset_hz, clock in zip(offsets_hz, clocks, strict=True):
@@ -27,18 +30,27 @@ class CommonOffset:
             self._clock_bias += error / min(self.packets, _CLOCK_MEMORY)
         self._offsets.extend(offsets_hz)
         self._sorted = sorted(self._offsets)
+        heard = [each for each in self._edges if each[1] > now_s - _EDGE_MEMORY_S]
+        heard += [(min(offsets_hz), now_s), (max(offsets_hz), now_s)]
+        self._edges = [min(heard), max(heard)]
 
     def expect(self, offset_hz: float) -> None:
         """A pilot was seen here, but nothing decoded."""
         self._offsets.append(offset_hz)
         self._sorted = sorted(self._offsets)
 
+    def edges(self, widest_hz: float) -> tuple[float, float]:
+        """Of the devices within this of the median. One further away is not of this fleet."""
+        median = self.offset_hz
+        self._edges = [each for each in self._edges if abs(each[0] - median) <= widest_hz]
+        offsets = [median, *(offset_hz for offset_hz, _ in self._edges)]
+        return min(offsets), max(offsets)
+
     @property
     def offset_hz(self) -> float:
         """The median."""
-        return (
-            self._sorted[len(self._sorted) // 2] + self._sorted[(len(self._sorted) - 1) // 2]
-        ) / 2
+        count = len(self._sorted)
+        return (self._sorted[count // 2] + self._sorted[(count - 1) // 2]) / 2
 
     @property
     def quartiles(self) -> tuple[float, float]:

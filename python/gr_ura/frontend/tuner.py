@@ -1,0 +1,98 @@
+"""Where to tune the receive filter, and where to search for devices."""
+
+from gr_ura.errors import UraError
+from gr_ura.frontend.fleet import Fleet
+from gr_ura.profile import Profile
+from gr_ura.profile.profile import MAX_OFFSET
+
+OWN_ERROR_HZ = 100e3  # the receiver's, unless `ppm` says: an RTL-SDR's 85 ppm at 1.2 GHz
+DEVICE_PPM = 45  # a cheap crystal, over temperature and age
+# Offsets from the filter, in symbol rates, by what a matched filter loses there.
+_NEAR = 0.04  # 0.1 dB
+_FAIR = 0.32  # 2.3 dB. At 868 MHz and 125 kBd it is 46 ppm, so every device can have it
+FARTHEST = 0.67  # 9 dB. From one edge of the fleet, it reaches the other
+
+
+class Tuner:
+    """Offsets are in hertz, from the nominal carrier.
+
+    It follows the middle of the traffic, but never so far that a device which has been heard is
+    left more than `_FAIR` away. `searches_everywhere` says that the detector covers `whole_band`,
+    and not just `expected_band`.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        carrier_hz: float,
+        ppm: float | None,
+        spread_ppm: float,
+        searches_everywhere: bool,
+    ) -> None:
+        self._symbol_rate, self._carrier_hz = profile.symbol_rate, carrier_hz
+        self._reach_hz, ppm_hz = MAX_OFFSET * profile.symbol_rate, 1e-6 * carrier_hz
+        self._spread_hz, self.searches_everywhere = spread_ppm * ppm_hz, searches_everywhere
+        if self._spread_hz > self._reach_hz:
+            raise UraError(
+                f"a spread of {self._spread_hz:,.0f} Hz is over {MAX_OFFSET} of the symbol rate, "
+                "which one matched filter passes; lower spread_ppm or raise the symbol rate"
+            )
+        self._device_hz = min(DEVICE_PPM * ppm_hz, self._reach_hz)
+        self.search_hz = (OWN_ERROR_HZ if ppm is None else ppm * ppm_hz) + self._device_hz
+        self.tuned_hz, self.fleet = 0.0, Fleet(carrier_hz)
+
+    @property
+    def whole_band(self) -> tuple[float, float]:
+        """All that the filter passes and the settings allow."""
+        tuned_hz, farthest_hz = self.tuned_hz, FARTHEST * self._symbol_rate
+        low, high = (
+            max(tuned_hz - farthest_hz, -self.search_hz),
+            min(tuned_hz + farthest_hz, self.search_hz),
+        )
+        return min(low, tuned_hz), max(high, tuned_hz)
+
+    def expected_band(self, tuned_hz: float) -> tuple[float, float]:
+        """Where devices have been, for searches whose cost grows with the width."""
+        low, high = (
+            _clip(edge, tuned_hz - self._reach_hz, tuned_hz + self._reach_hz)
+            for edge in self.fleet.band(self._spread_hz)
+        )
+        return low, high
+
+    def follow(self) -> float | None:
+        """Where to tune to after the packets that have been delivered, if anywhere."""
+        if not self.fleet.packets:
+            return None
+        (low, high), edges = self.fleet.quartiles, self.fleet.edges(2 * self._reach_hz)
+        wanted = self._fair_to(edges, (low + high) / 2)
+        # Tuning again costs time, so the middle must be off by more than chance.
+        chance = (high - low) / 2 + self._device_hz / (1 + self.fleet.packets) ** 0.5
+        is_cut_off = max(abs(edge - self.tuned_hz) for edge in edges) > self._reach_hz
+        needed = _NEAR * self._symbol_rate + (0 if is_cut_off else chance)
+        return wanted if abs(wanted - self.tuned_hz) > needed else None
+
+    def follow_sighting(self, offset_hz: float, slack_hz: float) -> float | None:
+        """The same for a pilot that the scan has found while nothing decodes."""
+        if abs(offset_hz) > self.search_hz + slack_hz:
+            return None
+        is_in_reach = abs(offset_hz - self.tuned_hz) <= self._reach_hz - slack_hz
+        low, high = self.expected_band(self.tuned_hz)
+        if is_in_reach and (
+            self.searches_everywhere or low - slack_hz <= offset_hz <= high + slack_hz
+        ):
+            return None
+        edges = offset_hz, *self.fleet.edges(2 * self._reach_hz)
+        if not self.fleet.packets or max(edges) - min(edges) > 2 * (self._reach_hz - slack_hz):
+            self.fleet = Fleet(self._carrier_hz, offset_hz)
+            return offset_hz
+        self.fleet.expect(offset_hz)
+        return self._fair_to(edges, self.tuned_hz)
+
+    def _fair_to(self, offsets_hz: tuple[float, ...], wanted_hz: float) -> float:
+        low, high = min(offsets_hz), max(offsets_hz)
+        allowed = max(_FAIR * self._symbol_rate, (high - low) / 2)
+        return _clip(wanted_hz, high - allowed, low + allowed)
+
+
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

@@ -1,0 +1,97 @@
+"""The copy rule: a detection is a copy if the channel or the radio could have made it from a
+stronger packet with the same word."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from gr_ura.receive.results import Packet
+
+
+class Product(NamedTuple):
+    """What a cause can make of a packet."""
+
+    delay: float  # at most, in symbols, either way
+    shifts_frequency: bool
+    power: float  # at most, over the packet's
+
+
+PRODUCTS = {
+    # 96 microseconds at 125 kBd, or a path 29 km longer. An echo may be the stronger path.
+    "echo": Product(12, False, math.inf),
+    # IQ images, harmonics and aliases are instant, but may decode on a pulse's sidelobe.
+    "mixer or converter": Product(2, True, math.inf),
+    # A pulse that both ends cut off at 8 symbols splatters over all frequencies at its ends. Far
+    # off tune, a copy's gain is also overestimated.
+    "splatter, or an echo's image": Product(17, True, 0.1),
+    # Excising an interferer spreads a packet over the frames that hold it.
+    "ringing": Product(128, False, 1e-3),
+}
+# The input holds a stronger packet than we received if it has this many times its power. Echoes and
+# a gain measured off tune make up to 6 dB.
+_UNSEEN_POWER = 10
+
+
+class CopyFilter:
+    """Times are in input samples, of which a symbol has `symbol`. Packets come at most `memory`
+    samples out of order, and two within `resolution_hz` have one frequency.
+
+    `input_power(packet, delay)` is the power of the strongest packet of that shape in the
+    unfiltered input, within a delay of it. It shows an original outside the band that is received.
+    """
+
+    def __init__(
+        self,
+        symbol: float,
+        resolution_hz: float,
+        memory: float,
+        input_power: Callable[[Packet, float], float],
+    ) -> None:
+        self._symbol, self._resolution_hz, self._memory = symbol, resolution_hz, memory
+        self._input_power = input_power
+        self._reach = max(each.delay for each in PRODUCTS.values() if each.shifts_frequency)
+        self._recent: deque[Packet] = deque()
+        self._by_payload: dict[bytes, deque[Packet]] = {}
+
+    def without_copies(self, packets: Sequence[Packet | None]) -> list[Packet | None]:
+        """The same list, with None in place of each copy."""
+        kept: list[Packet | None] = [None] * len(packets)
+        found = [(k, packet) for k, packet in enumerate(packets) if packet]
+        for k, packet in sorted(found, key=lambda each: -abs(each[1].gain)):
+            originals = self._by_payload.get(packet.payload, ())
+            is_copy = any(self._could_be_copy(packet, other) for other in originals)
+            if not (is_copy or self._has_unseen_original(packet)):
+                self._remember(packet)
+                kept[k] = packet
+        return kept
+
+    def _could_be_copy(self, packet: Packet, other: Packet) -> bool:
+        """Either way round, since an original may come after its copy has been delivered."""
+        delay = abs(packet.start - other.start) / self._symbol
+        is_shifted = abs((packet.offset_hz or 0) - (other.offset_hz or 0)) > self._resolution_hz
+        weaker, stronger = sorted((abs(packet.gain) ** 2, abs(other.gain) ** 2))
+        return any(
+            delay <= each.delay
+            and each.shifts_frequency >= is_shifted
+            and weaker / each.power <= stronger
+            for each in PRODUCTS.values()
+        )
+
+    def _has_unseen_original(self, packet: Packet) -> bool:
+        power = self._input_power(packet, self._reach) / _UNSEEN_POWER
+        # A stronger packet that we did receive has another word, and is no original.
+        return power > abs(packet.gain) ** 2 and not any(
+            abs(other.start - packet.start) <= (self._reach + 1) * self._symbol
+            and abs(other.gain) ** 2 > power
+            for other in self._recent
+        )
+
+    def _remember(self, packet: Packet) -> None:
+        while self._recent and self._recent[0].start < packet.start - self._memory:
+            payload = self._recent.popleft().payload
+            self._by_payload[payload].popleft()
+            if not self._by_payload[payload]:
+                del self._by_payload[payload]
+        self._recent.append(packet)
+        self._by_payload.setdefault(packet.payload, deque()).append(packet)
