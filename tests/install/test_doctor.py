@@ -89,7 +89,7 @@ def test_no_directory_for_numbas_cache(site):
     for package in list(site.glob("gr_ura/**/__init__.py")):
         shutil.rmtree(package.with_name("__pycache__"), ignore_errors=True)
         package.with_name("__pycache__").touch()
-    script = "import gr_ura.receive.sliding.schedule"
+    script = "import gr_ura.frontend.hops"
     homeless = {"XDG_CACHE_HOME": os.devnull, "NUMBA_CACHE_DIR": ""}
     call(BASE_PYTHON, "-c", script, cwd=site, **homeless)
     assert "Set NUMBA_CACHE_DIR" in doctor(site, "--no-loopback", status=0, **homeless)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gr_ura.arrays import Array, kernel
-from gr_ura.receive.hops import usable
+from gr_ura.frontend.hops import usable
 from gr_ura.receive.results import Detection, Packet
 
 _KEPT_EVENTS = 2048  # packets or tags: more than the highest load has in three durations
