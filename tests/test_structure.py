@@ -19,6 +19,7 @@ LAYERS = [
     "diagnose",
     "recordings",
     "simulate",
+    "lab",
     "blocks",
     "radios",
     "cli",

@@ -15,6 +15,8 @@ from gr_ura.lazy import import_name
 
 if TYPE_CHECKING:
     from gr_ura.errors import UraError as UraError
+    from gr_ura.lab.figure import make_figure as make_figure
+    from gr_ura.lab.sweep import sweep as sweep
     from gr_ura.profile import Profile as Profile
     from gr_ura.profile import load_profile as load_profile
     from gr_ura.profile import preset_names as preset_names
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from gr_ura.receive.settings import ReceiverSettings as ReceiverSettings
     from gr_ura.receiver import Receiver as Receiver
     from gr_ura.simulate.channel_model import ChannelModel as ChannelModel
-    from gr_ura.simulate.lab.figure import make_figure as make_figure
-    from gr_ura.simulate.lab.sweep import sweep as sweep
     from gr_ura.simulate.montecarlo import Scenario as Scenario
     from gr_ura.simulate.montecarlo import measure as measure
     from gr_ura.simulate.scenes import scene as scene
@@ -49,8 +49,8 @@ _HOMES = {
     "Scenario": "simulate.montecarlo",
     "scene": "simulate.scenes",
     "measure": "simulate.montecarlo",
-    "sweep": "simulate.lab.sweep",
-    "make_figure": "simulate.lab.figure",
+    "sweep": "lab.sweep",
+    "make_figure": "lab.figure",
 }
 __all__ = sorted(_HOMES)
 

@@ -17,7 +17,7 @@ from gnuradio import ura
 import gr_ura
 from gr_ura.cli import companion
 from gr_ura.cli.main import main
-from gr_ura.simulate.lab.stored_fields import stored_fields
+from gr_ura.lab.stored_fields import stored_fields
 from gr_ura.simulate.scenes import SCENES
 
 REFERENCE = Path(__file__).parents[2] / "docs" / "blocks.md"

@@ -2,7 +2,7 @@ from concurrent.futures import Future
 
 import pytest
 
-from gr_ura.simulate.lab import runner
+from gr_ura.lab import runner
 
 
 class InProcess:

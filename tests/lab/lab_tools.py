@@ -6,7 +6,7 @@ import sys
 import time
 
 import gr_ura
-from gr_ura.simulate.lab.jobs import perform
+from gr_ura.lab.jobs import perform
 
 SMALL = {"message_bits": 32, "packet_length": 1000, "pilot_length": 200, "code_length": 128}
 SMALL_OPTIONS = [f"--set={key}={value}" for key, value in SMALL.items()]

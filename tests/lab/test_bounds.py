@@ -4,10 +4,10 @@ import pytest
 from lab_tools import drive, small_scenario
 
 import gr_ura
-from gr_ura.simulate.lab.bounds import aloha_error, converse_error, run_code_alone
-from gr_ura.simulate.lab.methods import BASELINES, SCHEME
-from gr_ura.simulate.lab.points import Effort
-from gr_ura.simulate.lab.search import Search
+from gr_ura.lab.bounds import aloha_error, converse_error, run_code_alone
+from gr_ura.lab.methods import BASELINES, SCHEME
+from gr_ura.lab.points import Effort
+from gr_ura.lab.search import Search
 
 UNFADED = gr_ura.ChannelModel(fading="none")
 Q_INVERSE_OF_2_TO_THE_MINUS_100 = 11.4845

@@ -6,7 +6,8 @@ from lab_tools import SMALL_OPTIONS, small_scenario
 
 import gr_ura
 from gr_ura.cli.main import main
-from gr_ura.simulate.lab import effects, parameters
+from gr_ura.lab import effects
+from gr_ura.simulate import parameters
 from gr_ura.simulate.montecarlo import generate_stream
 
 pytestmark = [

@@ -15,7 +15,7 @@ from lab_tools import GR_URA, SMALL_OPTIONS, journal_jobs, small_scenario, table
 import gr_ura
 import gr_ura.extend
 from gr_ura.cli.main import main
-from gr_ura.simulate.lab import executors
+from gr_ura.lab import executors
 
 SWEEP = [
     "sweep",
@@ -121,7 +121,7 @@ def test_a_cluster_runs_a_plugin_and_a_worker_says_what_it_lacks(cluster, exampl
         client.run(exec, f"import sys; {statement}")
         return main([*line, "--scheduler", client.scheduler.address]), *capsys.readouterr()
 
-    module = "sys.modules['gr_ura.simulate.lab.worker']"
+    module = "sys.modules['gr_ura.lab.worker']"
     status, _, error = sweep_after(f"{module} = None")
     assert status == 2 and error.count("\n") == 1 and "lacks this gr-ura" in error
     status, _, error = sweep_after(f"del {module}")

@@ -6,11 +6,11 @@ from lab_tools import SMALL, small_scenario, table
 
 import gr_ura
 from gr_ura.cli.main import main
-from gr_ura.simulate.lab.curves import Computed, ErrorRate, Quality
-from gr_ura.simulate.lab.figure import Figure, all_figures
-from gr_ura.simulate.lab.figures import fading_estimation
-from gr_ura.simulate.lab.points import Effort
-from gr_ura.simulate.lab.published import Published
+from gr_ura.lab.curves import Computed, ErrorRate, Quality
+from gr_ura.lab.figure import Figure, all_figures
+from gr_ura.lab.figures import fading_estimation
+from gr_ura.lab.points import Effort
+from gr_ura.lab.published import Published
 
 pytestmark = pytest.mark.usefixtures("in_process")
 COMMITTED = Path(__file__).parents[2] / "docs/figures"

@@ -8,8 +8,8 @@ from lab_tools import small_scenario, table, untimed
 
 import gr_ura
 from gr_ura.cli.main import main
-from gr_ura.simulate.lab import runner
-from gr_ura.simulate.lab.jobs import describe
+from gr_ura.lab import runner
+from gr_ura.lab.jobs import describe
 from gr_ura.simulate.montecarlo import StreamResult
 from gr_ura.simulate.scoring import Score
 

@@ -17,8 +17,8 @@ from scipy import optimize
 import gr_ura
 from gr_ura import UraError, extend
 from gr_ura.cli.main import main
-from gr_ura.simulate.lab import bounds, worker
-from gr_ura.simulate.lab.effects import NoEffectWarning
+from gr_ura.lab import bounds, worker
+from gr_ura.lab.effects import NoEffectWarning
 from gr_ura.simulate.montecarlo import generate_stream, run_stream
 from gr_ura.simulate.packet_rows import COLUMNS
 

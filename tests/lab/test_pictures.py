@@ -5,11 +5,11 @@ from lab_tools import small_scenario
 from matplotlib.figure import Figure
 
 import gr_ura
-from gr_ura.simulate.lab import plot
-from gr_ura.simulate.lab.figure import all_figures
-from gr_ura.simulate.lab.overlay import read_overlays
-from gr_ura.simulate.lab.plot import Point, Series
-from gr_ura.simulate.lab.styles import styles
+from gr_ura.lab import plot
+from gr_ura.lab.figure import all_figures
+from gr_ura.lab.overlay import read_overlays
+from gr_ura.lab.plot import Point, Series
+from gr_ura.lab.styles import styles
 
 POINTS = [Point(25, 10.5), Point(100, -1.25)]
 

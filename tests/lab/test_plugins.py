@@ -10,8 +10,8 @@ from lab_tools import table
 import gr_ura
 from gr_ura import UraError, extend
 from gr_ura.cli.main import main
+from gr_ura.lab.jobs import Job, perform, software
 from gr_ura.simulate import origins
-from gr_ura.simulate.lab.jobs import Job, perform, software
 
 
 def test_the_example_is_listed_and_swept(example_plugin, in_process, tmp_path, capsys):

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from lab_tools import drive, small_scenario
 
 import gr_ura
-from gr_ura.simulate.lab.optimise import optimise
-from gr_ura.simulate.lab.points import Effort
-from gr_ura.simulate.lab.search import Search, required_ebn0
+from gr_ura.lab.optimise import optimise
+from gr_ura.lab.points import Effort
+from gr_ura.lab.search import Search, required_ebn0
 from gr_ura.simulate.montecarlo import StreamResult, stream_seed
 from gr_ura.simulate.scoring import Score
 

@@ -12,8 +12,8 @@ from lab_tools import SMALL_OPTIONS, journal_jobs, small_scenario, table, untime
 import gr_ura
 from gr_ura.cli.lab_options import values
 from gr_ura.cli.main import main
-from gr_ura.simulate.lab import parameters
-from gr_ura.simulate.lab.journal import Journal
+from gr_ura.lab.journal import Journal
+from gr_ura.simulate import parameters
 from gr_ura.simulate.montecarlo import run_stream, stream_seed
 
 pytestmark = pytest.mark.usefixtures("in_process")

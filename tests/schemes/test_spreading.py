@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gr_ura import Receiver, ReceiverSettings, Scenario, UraError, load_profile, modulate
+from gr_ura.lab.figures.spreading import bit_error_rates
 from gr_ura.profile import codebook, profile_to_toml
 from gr_ura.schemes.spreading import words
 from gr_ura.simulate.channel import Noise, noise_power
-from gr_ura.simulate.lab.figures.spreading import bit_error_rates
 from gr_ura.simulate.montecarlo import run_stream
 from gr_ura.transmit import message
 from gr_ura.transmit.packet import encode

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 import gr_ura
 from gr_ura import Receiver, ReceiverSettings, Scenario, UraError, load_profile, modulate
+from gr_ura.lab.figures.mimo import first_iteration_errors
 from gr_ura.profile import codebook, generator
 from gr_ura.profile.generator import Purpose
 from gr_ura.schemes.sync.detect import gomp, pilot_bank
 from gr_ura.schemes.sync.estimate import Gaussian, sparse_posterior
 from gr_ura.schemes.sync.linear import lmmse
-from gr_ura.simulate.lab.figures.mimo import first_iteration_errors
 from gr_ura.simulate.montecarlo import generate_stream, run_stream
 from gr_ura.transmit import message
 from gr_ura.transmit.packet import encode

@@ -7,7 +7,7 @@ import pytest
 import gr_ura
 from gr_ura.cli.main import main
 from gr_ura.extend import Traffic, TrafficModel
-from gr_ura.simulate.lab.jobs import describe
+from gr_ura.lab.jobs import describe
 
 SHORT = gr_ura.load_profile("radio-short")
 

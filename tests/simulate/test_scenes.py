@@ -9,9 +9,9 @@ from scipy import stats
 import gr_ura
 from gr_ura import UraError
 from gr_ura.cli.main import main
-from gr_ura.simulate.lab.jobs import describe
-from gr_ura.simulate.lab.parameters import vary
+from gr_ura.lab.jobs import describe
 from gr_ura.simulate.montecarlo import generate_stream
+from gr_ura.simulate.parameters import vary
 from gr_ura.simulate.scenes import SCENES, scene
 from gr_ura.simulate.scoring import Score, Scoreboard
 

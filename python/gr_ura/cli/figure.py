@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gr_ura.cli import lab_options, options
 from gr_ura.errors import UraError
-from gr_ura.simulate.lab.figure import all_figures, make_figure
+from gr_ura.lab.figure import all_figures, make_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

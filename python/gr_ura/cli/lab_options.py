@@ -10,10 +10,10 @@ from typing import Any
 
 from gr_ura.cli import console, options
 from gr_ura.errors import UraError
+from gr_ura.lab.effects import NoEffectWarning
 from gr_ura.profile import Profile
-from gr_ura.simulate.lab.effects import NoEffectWarning
-from gr_ura.simulate.lab.parameters import load_of
 from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.simulate.parameters import load_of
 from gr_ura.simulate.scenes import SCENE_EBN0_DB, SCENES, scene_channel
 from gr_ura.simulate.traffic import POISSON
 

@@ -11,15 +11,15 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError, require_integer
+from gr_ura.lab.effects import warn_of_unused
+from gr_ura.lab.jobs import foreign_types
+from gr_ura.lab.table import csv_bytes
 from gr_ura.receiver import Receiver
 from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
 from gr_ura.recordings.formats import STANDARD_STREAM, files_of
 from gr_ura.recordings.outputs import check_output, reproducible, require_replaceable
 from gr_ura.recordings.writer import RecordingWriter
 from gr_ura.simulate.crowd import Sent
-from gr_ura.simulate.lab.effects import warn_of_unused
-from gr_ura.simulate.lab.jobs import foreign_types
-from gr_ura.simulate.lab.table import csv_bytes
 from gr_ura.simulate.montecarlo import (
     EDGE_DURATIONS,
     Measurement,

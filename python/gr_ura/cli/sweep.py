@@ -8,12 +8,12 @@ from typing import Any
 
 from gr_ura.cli import lab_options, options
 from gr_ura.errors import UraError
+from gr_ura.lab.jobs import Row
+from gr_ura.lab.methods import first_guess
+from gr_ura.lab.search import Search
+from gr_ura.lab.sweep import COMPARISONS, sweep
 from gr_ura.profile import load_profile
-from gr_ura.simulate.lab import parameters
-from gr_ura.simulate.lab.jobs import Row
-from gr_ura.simulate.lab.methods import first_guess
-from gr_ura.simulate.lab.search import Search
-from gr_ura.simulate.lab.sweep import COMPARISONS, sweep
+from gr_ura.simulate import parameters
 from gr_ura.simulate.scenes import SCENE_EBN0_DB, SCENES
 
 _SHOWN = ("ebn0_db", "ebn0_low_db", "ebn0_high_db", "pupe", "pupe_low", "pupe_high")

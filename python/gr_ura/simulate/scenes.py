@@ -91,8 +91,8 @@ def scene(name: str, profile: Profile | str, **changes: Any) -> "Scenario":
     receiver's settings. `carrier_hz` is both the channel's and the receiver's.
     """
     # Companion imports this module, and must not wait for Numba.
-    from gr_ura.simulate.lab.parameters import vary
     from gr_ura.simulate.montecarlo import Scenario
+    from gr_ura.simulate.parameters import vary
 
     if "load" not in changes:
         changes.setdefault("packets_per_s", _find(name).packets_per_s)

@@ -13,15 +13,15 @@ import numpy as np
 from scipy import special
 
 from gr_ura.arrays import Array
+from gr_ura.lab import plot, published
+from gr_ura.lab.curves import Computed, RequiredEbn0, guess_at
+from gr_ura.lab.figure import Figure
+from gr_ura.lab.jobs import Row
+from gr_ura.lab.points import Effort
 from gr_ura.profile import load_profile
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.simulate.lab import plot, published
-from gr_ura.simulate.lab.curves import Computed, RequiredEbn0, guess_at
-from gr_ura.simulate.lab.families import nearest_load, nearest_preset
-from gr_ura.simulate.lab.figure import Figure
-from gr_ura.simulate.lab.jobs import Row
-from gr_ura.simulate.lab.points import Effort
+from gr_ura.simulate.families import nearest_load, nearest_preset
 from gr_ura.simulate.montecarlo import Scenario, generate_stream
 from gr_ura.transmit import message
 from gr_ura.transmit.packet import modulate

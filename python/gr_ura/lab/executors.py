@@ -13,14 +13,14 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from gr_ura.errors import UraError, require_integer
-from gr_ura.simulate.lab import worker
-from gr_ura.simulate.lab.jobs import foreign_types
+from gr_ura.lab import worker
+from gr_ura.lab.jobs import foreign_types
 from gr_ura.simulate.origins import is_importable
 
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_SERVE = "import sys; sys.path[:] = sys.argv[1:]; import gr_ura.simulate.lab.worker as w; w.serve()"
+_SERVE = "import sys; sys.path[:] = sys.argv[1:]; import gr_ura.lab.worker as w; w.serve()"
 _CONNECT_S = 5
 _RESUME = "run it again to resume"
 
@@ -153,7 +153,7 @@ class DaskExecutor:
         # nothing of ours, and a worker that cannot is able to say so.
         def answer_if_able(call: bytes) -> bytes | str:
             try:
-                from gr_ura.simulate.lab.worker import answer
+                from gr_ura.lab.worker import answer
             except ImportError as error:
                 import socket
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gr_ura.errors import UraError, require_number, unknown_name
 from gr_ura.profile import Profile, load_profile
-from gr_ura.simulate.lab.families import nearest_preset
+from gr_ura.simulate.families import nearest_preset
 from gr_ura.simulate.montecarlo import Scenario
 
 FOR_EACH_LOAD = "@LOAD"  # `gaussian@LOAD` is `gaussian@50` at loads near 50

@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from gr_ura.lab import plot, published
+from gr_ura.lab.curves import Computed, RequiredEbn0, guess_at
+from gr_ura.lab.figure import Figure
+from gr_ura.lab.jobs import Row
+from gr_ura.lab.points import Effort
 from gr_ura.profile import load_profile
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.schemes.spreading.profile import SpreadingCodebook, SpreadingProfile
 from gr_ura.simulate.channel import noise_power
-from gr_ura.simulate.lab import plot, published
-from gr_ura.simulate.lab.curves import Computed, RequiredEbn0, guess_at
-from gr_ura.simulate.lab.families import nearest_preset
-from gr_ura.simulate.lab.figure import Figure
-from gr_ura.simulate.lab.jobs import Row
-from gr_ura.simulate.lab.points import Effort
+from gr_ura.simulate.families import nearest_preset
 from gr_ura.simulate.montecarlo import Scenario, generate_stream
 from gr_ura.transmit import message
 

@@ -14,13 +14,13 @@ import numpy as np
 from scipy import special
 
 from gr_ura.arrays import Array
+from gr_ura.lab.curves import Computed
+from gr_ura.lab.figure import Figure
+from gr_ura.lab.jobs import Row
 from gr_ura.profile import Profile, codebook, load_profile
 from gr_ura.receive.results import Detection
 from gr_ura.schemes.fading.taggers import Estimator
 from gr_ura.simulate.channel import Channel, Noise
-from gr_ura.simulate.lab.curves import Computed
-from gr_ura.simulate.lab.figure import Figure
-from gr_ura.simulate.lab.jobs import Row
 from gr_ura.simulate.montecarlo import stream_seed
 from gr_ura.simulate.traffic import Traffic
 from gr_ura.transmit.packet import encode

@@ -15,8 +15,8 @@ from typing import Any
 
 import gr_ura
 from gr_ura.errors import UraError
+from gr_ura.lab.jobs import describe, key_of
 from gr_ura.recordings.outputs import cannot_write
-from gr_ura.simulate.lab.jobs import describe, key_of
 
 FORMAT_VERSION = 1
 

@@ -5,13 +5,13 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 
+from gr_ura.lab.jobs import Row
 from gr_ura.profile.schemes import scheme_of
 from gr_ura.receive.settings import CARRIER_SETTINGS
-from gr_ura.simulate.lab import parameters
-from gr_ura.simulate.lab.jobs import Row
-from gr_ura.simulate.lab.parameters import Place
+from gr_ura.simulate import parameters
 from gr_ura.simulate.montecarlo import Scenario
 from gr_ura.simulate.origins import is_foreign
+from gr_ura.simulate.parameters import Place
 
 _CALLER_OF_SWEEP = 3
 _FLAT_LIMITS = ("single-user", "converse", "aloha", "perfect-gain")

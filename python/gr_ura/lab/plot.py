@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gr_ura.errors import require_choice
+from gr_ura.lab.styles import styles
 from gr_ura.recordings.outputs import replacing, require_replaceable
-from gr_ura.simulate.lab.styles import styles
 
 FORMATS = ("png", "svg", "pdf")
 LOAD = "Load $K_a$ (packets per packet duration)"

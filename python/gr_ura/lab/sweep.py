@@ -10,19 +10,20 @@ from typing import Any
 
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError, unknown_name
+from gr_ura.lab import effects, growth, plot, sweep_plot
+from gr_ura.lab import optimise as tuning
+from gr_ura.lab.jobs import Plan, Row
+from gr_ura.lab.journal import first_settings
+from gr_ura.lab.methods import BASELINES, SCHEME
+from gr_ura.lab.overlay import Source, read_overlays
+from gr_ura.lab.points import Effort
+from gr_ura.lab.published import comparable
+from gr_ura.lab.runner import Runner, Task
+from gr_ura.lab.search import Search
+from gr_ura.lab.table import label, write_table
 from gr_ura.profile import Profile, profile_to_toml
 from gr_ura.recordings.outputs import reproducible, require_replaceable
-from gr_ura.simulate.lab import effects, growth, parameters, plot, sweep_plot
-from gr_ura.simulate.lab import optimise as tuning
-from gr_ura.simulate.lab.jobs import Plan, Row
-from gr_ura.simulate.lab.journal import first_settings
-from gr_ura.simulate.lab.methods import BASELINES, SCHEME
-from gr_ura.simulate.lab.overlay import Source, read_overlays
-from gr_ura.simulate.lab.points import Effort
-from gr_ura.simulate.lab.published import comparable
-from gr_ura.simulate.lab.runner import Runner, Task
-from gr_ura.simulate.lab.search import Search
-from gr_ura.simulate.lab.table import label, write_table
+from gr_ura.simulate import parameters
 from gr_ura.simulate.montecarlo import Scenario
 
 MAX_POINTS = 10_000

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from gr_ura.errors import UraError
-from gr_ura.simulate.lab import parameters
-from gr_ura.simulate.lab.jobs import describe
-from gr_ura.simulate.lab.journal import other_settings, require_same
-from gr_ura.simulate.lab.points import Effort
+from gr_ura.lab.jobs import describe
+from gr_ura.lab.journal import other_settings, require_same
+from gr_ura.lab.points import Effort
+from gr_ura.simulate import parameters
 from gr_ura.simulate.montecarlo import Scenario
 
 Settings = dict[str, Any]  # as `describe` gives them

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from gr_ura.errors import UraError, require_number
-from gr_ura.simulate.lab.jobs import Plan, together
-from gr_ura.simulate.lab.parameters import locate, value_at, vary
-from gr_ura.simulate.lab.points import Effort, measure_point
-from gr_ura.simulate.lab.search import Search, required_ebn0
+from gr_ura.lab.jobs import Plan, together
+from gr_ura.lab.points import Effort, measure_point
+from gr_ura.lab.search import Search, required_ebn0
 from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.simulate.parameters import locate, value_at, vary
 
 Ranges = Mapping[str, Sequence[Any]]  # a tuple is (low, high); a list holds the values to try
 ROUNDS = 3

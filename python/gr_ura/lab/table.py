@@ -11,9 +11,9 @@ from typing import Any
 
 import gr_ura
 from gr_ura.errors import UraError
+from gr_ura.lab.jobs import Row, describe, foreign_types
+from gr_ura.lab.points import Effort
 from gr_ura.recordings.outputs import replacing
-from gr_ura.simulate.lab.jobs import Row, describe, foreign_types
-from gr_ura.simulate.lab.points import Effort
 from gr_ura.simulate.montecarlo import Scenario
 from gr_ura.simulate.origins import is_foreign, origin
 from gr_ura.text import decode_text

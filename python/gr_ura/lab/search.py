@@ -14,8 +14,8 @@ from typing import ClassVar
 
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError
-from gr_ura.simulate.lab.jobs import Plan, Row, together
-from gr_ura.simulate.lab.points import Effort, Simulator, measure_point, simulate_streams
+from gr_ura.lab.jobs import Plan, Row, together
+from gr_ura.lab.points import Effort, Simulator, measure_point, simulate_streams
 from gr_ura.simulate.montecarlo import Scenario, run_stream
 from gr_ura.simulate.scoring import wilson_interval
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from gr_ura.simulate.lab import plot
-from gr_ura.simulate.lab.jobs import Row
-from gr_ura.simulate.lab.methods import BASELINES
-from gr_ura.simulate.lab.search import Search
+from gr_ura.lab import plot
+from gr_ura.lab.jobs import Row
+from gr_ura.lab.methods import BASELINES
+from gr_ura.lab.search import Search
 from gr_ura.simulate.montecarlo import Scenario
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gr_ura.errors import UraError
-from gr_ura.simulate.lab import plot
+from gr_ura.lab import plot
 from gr_ura.text import read_text
 
 Source = str | os.PathLike[str]

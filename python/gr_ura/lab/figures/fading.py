@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gr_ura.lab import published
+from gr_ura.lab.curves import RequiredEbn0, guess_at
+from gr_ura.lab.figure import Figure
 from gr_ura.profile import load_profile
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.simulate.lab import published
-from gr_ura.simulate.lab.curves import RequiredEbn0, guess_at
-from gr_ura.simulate.lab.families import nearest_load
-from gr_ura.simulate.lab.figure import Figure
+from gr_ura.simulate.families import nearest_load
 from gr_ura.simulate.montecarlo import Scenario
 
 _DEFAULT = ReceiverSettings()

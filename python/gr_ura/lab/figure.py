@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gr_ura.errors import UraError, require_number, unknown_name
-from gr_ura.simulate.lab import figures as definitions
-from gr_ura.simulate.lab import plot
-from gr_ura.simulate.lab.curves import Curve, Quality
-from gr_ura.simulate.lab.jobs import Row
-from gr_ura.simulate.lab.overlay import Source, read_overlays
-from gr_ura.simulate.lab.published import Published
-from gr_ura.simulate.lab.runner import Runner
-from gr_ura.simulate.lab.table import read_table, write_table
+from gr_ura.lab import figures as definitions
+from gr_ura.lab import plot
+from gr_ura.lab.curves import Curve, Quality
+from gr_ura.lab.jobs import Row
+from gr_ura.lab.overlay import Source, read_overlays
+from gr_ura.lab.published import Published
+from gr_ura.lab.runner import Runner
+from gr_ura.lab.table import read_table, write_table
 
 _COORDINATES = ("x", "y", "low", "high")
 

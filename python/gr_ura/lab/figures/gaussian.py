@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gr_ura.lab import plot, published
+from gr_ura.lab.curves import ErrorRate, RequiredEbn0, guess_at
+from gr_ura.lab.figure import Figure
+from gr_ura.lab.points import Effort
 from gr_ura.profile import load_profile
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.simulate.lab import plot, published
-from gr_ura.simulate.lab.curves import ErrorRate, RequiredEbn0, guess_at
-from gr_ura.simulate.lab.families import nearest_preset
-from gr_ura.simulate.lab.figure import Figure
-from gr_ura.simulate.lab.points import Effort
+from gr_ura.simulate.families import nearest_preset
 from gr_ura.simulate.montecarlo import Scenario
 
 _PAPER = ReceiverSettings(algorithm="paper")

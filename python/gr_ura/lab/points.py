@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError
-from gr_ura.simulate.lab.jobs import Job, Plan, Row
+from gr_ura.lab.jobs import Job, Plan, Row
 from gr_ura.simulate.montecarlo import (
     SHORTEST_STREAM,
     STREAMS_FOR_STALLS,

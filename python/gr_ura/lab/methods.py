@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from scipy import optimize
 
+from gr_ura.lab import bounds
+from gr_ura.lab.jobs import Plan, Row
+from gr_ura.lab.points import Effort, Simulator, measure_point
+from gr_ura.lab.search import LOWEST_DB, Search, required_ebn0
+from gr_ura.lab.table import provenance
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate import genie
-from gr_ura.simulate.lab import bounds
-from gr_ura.simulate.lab.jobs import Plan, Row
-from gr_ura.simulate.lab.points import Effort, Simulator, measure_point
-from gr_ura.simulate.lab.search import LOWEST_DB, Search, required_ebn0
-from gr_ura.simulate.lab.table import provenance
 from gr_ura.simulate.montecarlo import Scenario, run_stream
 from gr_ura.simulate.traffic import POISSON
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from gr_ura.simulate.lab.executors import Executor, open_executor
-from gr_ura.simulate.lab.jobs import Job, Plan, perform, software
-from gr_ura.simulate.lab.journal import Journal
+from gr_ura.lab.executors import Executor, open_executor
+from gr_ura.lab.jobs import Job, Plan, perform, software
+from gr_ura.lab.journal import Journal
 
 _BAR = "{percentage:3.0f}% |{bar}| {n} of about {total} jobs, {elapsed} gone, {remaining} left"
 _LOG_INTERVAL_S = 20

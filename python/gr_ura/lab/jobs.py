@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import gr_ura
 from gr_ura.errors import UraError
+from gr_ura.lab.stored_fields import stored_fields
 from gr_ura.profile import Profile
-from gr_ura.simulate.lab.stored_fields import stored_fields
 from gr_ura.simulate.origins import is_foreign, is_importable, origin
 
 Row = dict[str, Any]
@@ -37,7 +37,8 @@ Plan = Generator[list[Job], list[Any], Outcome]
 
 
 def key_of(description: Any) -> str:
-    return json.dumps(_essentials(description), sort_keys=True)
+    key = json.dumps(_essentials(description), sort_keys=True)
+    return key.replace('"gr_ura.simulate.lab.', '"gr_ura.lab.')  # as release 0.1.0 names jobs
 
 
 def _essentials(value: Any) -> Any:

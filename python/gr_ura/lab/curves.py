@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gr_ura.simulate.lab.jobs import Job, Plan, Row
-from gr_ura.simulate.lab.methods import BASELINES, SCHEME
-from gr_ura.simulate.lab.points import Effort
-from gr_ura.simulate.lab.runner import Task
-from gr_ura.simulate.lab.search import Search
+from gr_ura.lab.jobs import Job, Plan, Row
+from gr_ura.lab.methods import BASELINES, SCHEME
+from gr_ura.lab.points import Effort
+from gr_ura.lab.runner import Task
+from gr_ura.lab.search import Search
 from gr_ura.simulate.montecarlo import Scenario
 
 
