@@ -52,6 +52,11 @@ def test_one_odd_transmitter_among_others_is_named():
     assert notice.startswith("packets are being lost: a transmitter sends 64 message bits")
 
 
+def test_a_crowd_with_another_check_is_not_taken_for_overload():
+    samples, _ = crowd(SHORT.replace(crc_bits=16), 12, 20, 8)
+    assert "the same fingerprint" in listen(SHORT, samples)[1]
+
+
 def test_another_check_is_not_taken_for_weakness():
     samples, _ = few(PROFILES["fading"].replace(crc_bits=24))
     assert "the same fingerprint" in listen(PROFILES["fading"], samples)[1]
@@ -138,24 +143,15 @@ def test_weak_packets_are_not_taken_for_overload(name):
 
 
 def two_groups(profile, offset_hz, rate):
-    groups = [
-        crowd(
-            profile,
-            6,
-            16,
-            14,
-            seed,
-            samp_rate=rate,
-            channel=ChannelModel(common_offset_hz=hz, fading="none"),
-        )
-        for seed, hz in enumerate((0, offset_hz))
-    ]
+    groups = [crowd(profile, 6, 16, 14, seed, samp_rate=rate, channel=UNFADED) for seed in (0, 1)]
     length = min(len(samples) for samples, _ in groups)
-    return groups[0][0][:length] + groups[1][0][:length], groups[0][1] + groups[1][1]
+    return groups[0][0][:length] + shifted(groups[1][0][:length], offset_hz / rate), groups[0][
+        1
+    ] + groups[1][1]
 
 
 def test_a_fleet_beyond_what_is_searched_needs_a_second_receiver():
-    samples, sent = two_groups(SHORT, 80e3, 500e3)
+    samples, sent = two_groups(SHORT, 140e3, 500e3)
     packets, notice = listen(SHORT, samples, samp_rate=500e3)
     assert share_delivered(packets, sent) < 0.7 and "the fleet is wider than the search" in notice
     settings = {key: advised(notice, key) for key in ("tuning_offset_hz", "ppm")}

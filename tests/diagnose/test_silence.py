@@ -52,10 +52,13 @@ def test_lone_packets_with_zeros_between(ebn0_db):
     assert (len(packets), notice) == (5, "")
 
 
-def test_an_alarm_that_is_carried():
-    traffic = TrafficModel(alarm_devices=35, alarm_ms=12)
-    samples, sent = crowd(SHORT, 1, 22, 8, channel=UNFADED, traffic=traffic)
-    packets, notice = listen(SHORT, samples)
+@pytest.mark.parametrize(
+    ("devices", "ebn0_db", "taps"), [(35, 22, [1]), (20, 13, signal.firwin(31, 0.68))]
+)
+def test_an_alarm_that_is_carried(devices, ebn0_db, taps):
+    traffic = TrafficModel(alarm_devices=devices, alarm_ms=12)
+    samples, sent = crowd(SHORT, 0.3, ebn0_db, 8, channel=UNFADED, traffic=traffic)
+    packets, notice = listen(SHORT, signal.lfilter(taps, 1, samples))
     assert (len(packets), notice) == (len(sent), "")
 
 
@@ -122,3 +125,10 @@ def test_leftovers_of_a_clean_file_are_not_undecoded_packets(name, rate):
     receiver = gr_ura.Receiver(profile, samp_rate=rate)
     assert len(receiver.push(samples) + receiver.flush()) == 4
     assert (receiver.statistics.undecoded, receiver.notices()) == (0, [])
+
+
+def test_the_tones_of_strong_fsk_are_not_clear_words():
+    bits = np.sign(noise(900).real).repeat(100)
+    burst = 60 * np.exp(2j * np.pi * np.cumsum(0.07 * bits + 0.01))
+    notice = listen(SHORT, np.pad(burst, 50_000) + noise(190_000, 1), samp_rate=1e6)[1]
+    assert "unless the bursts are other users'" in notice and "\n" not in notice

@@ -7,11 +7,11 @@ survive that, at false offsets. So the first packet's waveform is matched agains
 from collections import deque
 
 import numpy as np
-from scipy import fft
 
 from gr_ura.arrays import Array
 from gr_ura.diagnose.reading import CLEARLY_MORE
 from gr_ura.diagnose.remedies import MIRRORED
+from gr_ura.diagnose.spectra import match
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Packet
 from gr_ura.recordings.layout import Layout, alignments, likelier_layouts
@@ -57,19 +57,19 @@ class StepCheck:
         waveform = modulate(profile, packet.payload, self._rate)
         leads = np.rint((profile.lead_symbols - 1 + _LAGS) * per_symbol).astype(int)
 
-        def match(samples: Array) -> float:
-            return max(_match(samples[0], waveform[lead:]) for lead in leads)
+        def best(samples: Array) -> float:
+            return max(match(samples[0], waveform[lead:]) for lead in leads)
 
         asked = Layout(kind)
         if likelier := likelier_layouts(data, kind, alignments(kind)):
             pairings = (likelier[0], likelier[0].next_value())
-            return [self._notice(max(pairings, key=lambda each: match(each.to_samples(data))))]
+            return [self._notice(max(pairings, key=lambda each: best(each.to_samples(data))))]
         read, other = asked.to_samples(data), swap_iq(asked.to_samples(data))
         if self._swaps_iq:
             read, other = other, read
-        if (stepped := match(asked.next_value().to_samples(data))) <= CLEARLY_MORE * match(read):
+        if (stepped := best(asked.next_value().to_samples(data))) <= CLEARLY_MORE * best(read):
             return []
-        if stepped < _AS_GOOD * (swapped := match(other)):  # a plain swap is the receiver's to name
+        if stepped < _AS_GOOD * (swapped := best(other)):  # a plain swap is the receiver's to name
             return []
         return [self._notice(asked.next_value(), may_be_swapped=swapped > _AS_GOOD * stepped)]
 
@@ -85,12 +85,3 @@ class StepCheck:
             f"packets are lost and offsets are false; pass --skip-bytes "
             f"{right.skip_option(self._skip)}{', without --swap-iq' * self._swaps_iq}"
         )
-
-
-def _match(samples: Array, waveform: Array) -> float:
-    """The power of their correlation, at the frequency offset where it is highest."""
-    count = min(len(samples), len(waveform))
-    with np.errstate(all="ignore"):
-        product = np.nan_to_num(samples[:count] * waveform[:count].conj(), posinf=0, neginf=0)
-        # Without padding, an offset between two bins would lose up to 3.9 dB.
-        return float(abs(fft.fft(product, fft.next_fast_len(2 * count))).max()) ** 2

@@ -87,6 +87,14 @@ class Case:
         return ndimage.median_filter(steady, in_band // 2 | 1, mode="wrap")
 
     @cached_property
+    def undelivered_spectrum(self) -> Array:
+        rest = self.broad_spectrum.copy()
+        for packet, power in zip(self.packets, self._packet_powers, strict=True):
+            offset_hz = self.settings.tuning_offset_hz + (packet.offset_hz or 0)
+            rest -= power * np.roll(self.own_spectrum, round(offset_hz / self.hertz[1]))
+        return rest
+
+    @cached_property
     def own_spectrum(self) -> Array:
         return own_spectrum(self.profile, self.samp_rate, self.bins)
 
@@ -106,10 +114,7 @@ class Case:
         """
         if not self.has_carrier:
             return self.power - self.delivered_power - self.noise_power, 0.0
-        shape, rest = self.own_spectrum, self.broad_spectrum - self.noise_power
-        for packet, power in zip(self.packets, self._packet_powers, strict=True):
-            offset_hz = self.settings.tuning_offset_hz + (packet.offset_hz or 0)
-            rest -= power * np.roll(shape, round(offset_hz / self.hertz[1]))
+        shape, rest = self.own_spectrum, self.undelivered_spectrum - self.noise_power
         powers = correlate(rest, shape) / (shape @ shape)
         return float(powers.max()), float(self.hertz[powers.argmax()])
 

@@ -10,15 +10,18 @@ from gr_ura.diagnose.case import USUAL_LOSS, Case, Cause
 from gr_ura.diagnose.reading import Trial
 from gr_ura.diagnose.spectra import correlate
 from gr_ura.profile import Profile, codebook
+from gr_ura.transmit.packet import modulate
 
 _OVERLOAD = 3.0  # the lost packets' power over the noise in their band, from which they dominate
 _LEFTOVER = 0.02  # of the packets' power: cancellation leaves less, even of moving devices
 _GAUSSIAN = 5.0  # standard deviations by which a crowd's kurtosis may differ from that of noise
+_STEADIER = 0.75  # half way from the kurtosis of noise to that of a constant envelope
 _SEGMENT_SYMBOLS = 128  # over which an alarm's power is steady
 # A crowd's half-power width over a packet's. A filter that passes our packets is wider than this.
 _WIDTHS = (0.85, 1.15)
 _RISE = 5.0  # an alarm's power over the packets' around it. Ordinary traffic swings by less
 _FEW_CLEAR = 0.25  # of the failed attempts in a crowd
+_DETECTED = 6  # clear detections that fail, for each packet: an overload leaves about three
 _SIGMAS = 2.0  # taken off an estimate, to make it a bound
 _SEARCHED = 0.65  # bandwidths each way: the 100 kHz in which a receiver looks for devices
 _LEAST_TRACE = 0.25  # of the power: chance gives noise less
@@ -26,13 +29,14 @@ _LEAST_TRACE = 0.25  # of the power: chance gives noise less
 
 def crowding(case: Case, is_thorough: bool) -> Cause | None:
     """Many packets that are not delivered, for a moment or for good."""
-    own, noise = (_own_by_spectrum if case.has_carrier else _own_by_traces)(case)
+    own, noise = (
+        _own_by_spectrum(case, case.broad_spectrum) if case.has_carrier else _own_by_traces(case)
+    )
     if own <= _OVERLOAD * noise:
         return None
     around = max([case.excerpt.usual_power, *case.excerpt.nearby_powers]) - (case.power - own)
     is_alarm = own > _RISE * around and not case.profile.synchronous
-    is_stalled = own - case.delivered_power > max(_OVERLOAD * noise, USUAL_LOSS * own)
-    if not (is_alarm or (is_stalled and is_thorough and not case.counts.is_healthy)):
+    if not (is_alarm or (is_thorough and _is_stalled(case, own, noise))):
         return None
     peakiness = abs(relative_kurtosis(case) - 1) * (1 + noise / own) ** 2
     if peakiness > _GAUSSIAN / case.profile.packet_length**0.5:
@@ -41,8 +45,10 @@ def crowding(case: Case, is_thorough: bool) -> Cause | None:
     trial = case.trial(case.searching)
     if len(case.clear_failures) > _FEW_CLEAR * len(trial.failed_llrs):
         return None
-    # The strongest packets of an alarm decode and may hold most of its power, so see what is left.
-    if is_alarm and _left_over(case, trial) < max(_LEFTOVER * own, _OVERLOAD * case.noise_power):
+    # The strongest packets of a crowd decode and may hold most of its power, so see what is left.
+    if is_alarm:  # before and after it, the noise shows itself whatever filter it has passed
+        noise = min(case.excerpt.usual_power, case.counts.noise_power)
+    if _left_over(case, trial) < max(_LEFTOVER * own, _OVERLOAD * noise):
         return None
     if is_alarm:
         return Cause(
@@ -59,15 +65,26 @@ def crowding(case: Case, is_thorough: bool) -> Cause | None:
     return case.cause("overload", words)
 
 
+def _is_stalled(case: Case, own: float, noise: float) -> bool:
+    """Whether much of a crowd is neither delivered nor even detected."""
+    counts, lost = case.counts, own - case.delivered_power
+    if case.has_carrier:
+        # Noise through a channel filter shows its own width once our packets are taken away.
+        lost = _own_by_spectrum(case, case.undelivered_spectrum)[0]
+    is_detected = counts.undecoded > _DETECTED * counts.packets + 2 * counts.durations
+    is_detected &= not case.profile.synchronous  # its receivers detect packets that are drowned
+    return lost > max(_OVERLOAD * noise, USUAL_LOSS * own) and not is_detected
+
+
 def _left_over(case: Case, trial: Trial) -> float:
     """In the loudest block. Beside it the excerpt cuts packets, which cannot be cancelled."""
     first = case.excerpt.before * len(trial.residual) // case.samples.shape[1]
     return float(np.mean(abs(trial.residual[first : first + case.profile.duration_samples()]) ** 2))
 
 
-def _own_by_spectrum(case: Case) -> tuple[float, float]:
+def _own_by_spectrum(case: Case, spectrum: Array) -> tuple[float, float]:
     """The power that fills a packet's band and no more, and the noise in that band."""
-    spectrum, shape = case.broad_spectrum, case.own_spectrum
+    shape = case.own_spectrum
     reach = case.profile.bandwidth_hz()
     is_searched = abs(case.hertz - case.settings.tuning_offset_hz) < _SEARCHED * reach
     centre = int(np.argmax(correlate(spectrum, shape) * is_searched))
@@ -129,6 +146,16 @@ def relative_kurtosis(case: Case) -> float:
     if case.has_carrier:
         hertz = fft.fftfreq(len(samples), 1 / case.samp_rate) - case.unexplained[1]
         samples = fft.ifft(fft.fft(samples) * (abs(hertz) < case.profile.bandwidth_hz()))
+    return _kurtosis(samples, case)
+
+
+def is_steadier_than_ours(case: Case) -> bool:
+    """Whether the envelope varies less than that of one packet of ours, or of a crowd, can."""
+    own = _kurtosis(modulate(case.profile, b"", case.samp_rate), case)
+    return relative_kurtosis(case) < _STEADIER * min(own, 1)
+
+
+def _kurtosis(samples: Array, case: Case) -> float:
     length = round(_SEGMENT_SYMBOLS * case.profile.samples_per_symbol(case.samp_rate))
     length = min(length, len(samples))
     powers = abs(samples[: len(samples) // length * length].reshape(-1, length)) ** 2

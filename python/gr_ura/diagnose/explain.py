@@ -21,7 +21,7 @@ def explain(case: Case, is_thorough: bool) -> Cause | None:
             return None
         if cause := remedies.other_tags(case):
             return cause
-    is_worth_trials = is_thorough and _has_losses(case)
+    is_worth_trials = is_thorough and (_has_losses(case) or remedies.seems_mirrored(case))
     if is_worth_trials and (cause := remedies.other_tuning(case) or remedies.other_size(case)):
         return cause
     if cause := crowds.crowding(case, is_thorough):

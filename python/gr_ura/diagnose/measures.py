@@ -3,7 +3,7 @@
 import numpy as np
 
 from gr_ura.diagnose.case import Case, Cause
-from gr_ura.diagnose.crowds import relative_kurtosis
+from gr_ura.diagnose.crowds import is_steadier_than_ours, relative_kurtosis
 from gr_ura.diagnose.spectra import spectrogram
 
 _LEAST_CLIPPED = 0.01  # of I and Q values: impulses alone clip fewer
@@ -79,7 +79,8 @@ def foreign_bursts(case: Case) -> Cause | None:
     counts = case.counts
     if not case.has_carrier or counts.has_ever_decoded or not _has_bursts(case):
         return None
-    if counts.undecoded > max(_FEWEST_UNDECODED, 10 * _BY_CHANCE * counts.durations):
+    is_detected = counts.undecoded > max(_FEWEST_UNDECODED, 10 * _BY_CHANCE * counts.durations)
+    if is_detected and not is_steadier_than_ours(case):
         return None
     return case.cause(
         "no pilot",
@@ -105,7 +106,7 @@ def weakness(case: Case) -> Cause | None:
     if counts.undecoded < max(fewest, _BY_CHANCE * counts.durations) or not case.settings.redetect:
         return None
     # Weak packets leave the noise Gaussian. Noise that is not gives detections by itself.
-    if abs(relative_kurtosis(case) - 1) > 0.5:
+    if abs(relative_kurtosis(case) - 1) > 0.25:
         return None
     return case.cause(
         "weak",

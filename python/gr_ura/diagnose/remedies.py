@@ -6,10 +6,13 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.diagnose.case import Case, Cause
+from gr_ura.diagnose.crowds import is_steadier_than_ours
 from gr_ura.diagnose.reading import CLEARLY_MORE, Reading
+from gr_ura.diagnose.spectra import match
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.receive.settings import MAX_SPREAD_PPM
+from gr_ura.transmit.packet import modulate
 
 MIRRORED = "the spectrum is mirrored"
 _ROUNDING_HZ = 1000
@@ -18,6 +21,21 @@ _CLEAR_WORDS = 16  # attempts, some of which guess at the phase: enough for one 
 _CONVINCING_BITS = 16  # of checks passed: chance seldom does so, and a trial then refutes it
 _LDPC_ITERATIONS = 20  # ample for clear words
 _COMPARED_PAIRS = 1000  # of a packet and a tag: each pair is compared with every other
+
+
+def seems_mirrored(case: Case) -> bool:
+    """Whether a packet that was delivered matches the samples better with I and Q swapped."""
+    profile, rate, samples = case.profile, case.samp_rate, case.centred
+    origin = case.excerpt.first + profile.lead_symbols * profile.samples_per_symbol(rate)
+    whole = [
+        each for each in case.packets if 0 <= each.start - origin < len(samples) - case.duration
+    ]
+    if not (case.has_carrier and whole):
+        return False
+    packet = max(whole, key=lambda each: each.ebn0_db)
+    waveform, first = modulate(profile, packet.payload, rate), round(packet.start - origin)
+    part = samples[first : first + len(waveform)].astype(np.complex128)
+    return match(part.conj(), waveform) > match(part, waveform)
 
 
 def other_tuning(case: Case) -> Cause | None:
@@ -124,6 +142,8 @@ def _checks_passed(profile: Profile, llrs: Array) -> int:
 def other_code(case: Case) -> Cause | None:
     """What is left when clear words fail at every size."""
     if not case.counts.undecoded or not len(case.clear_failures):
+        return None
+    if is_steadier_than_ours(case):  # the tones of FSK look like clear bits
         return None
     return case.cause(
         "code",

@@ -32,6 +32,15 @@ def correlate(spectrum: Array, shape: Array) -> Array:
     return fft.ifft(fft.fft(spectrum) * fft.fft(shape).conj()).real
 
 
+def match(samples: Array, waveform: Array) -> float:
+    """The power of their correlation, at the frequency offset where it is highest."""
+    count = min(len(samples), len(waveform))
+    with np.errstate(all="ignore"):
+        product = np.nan_to_num(samples[:count] * waveform[:count].conj(), posinf=0, neginf=0)
+        # Without padding, an offset between two bins would lose up to 3.9 dB.
+        return float(abs(fft.fft(product, fft.next_fast_len(2 * count))).max()) ** 2
+
+
 @lru_cache(maxsize=8)
 def _packet_spectrum(profile: Profile) -> tuple[Array, Array]:
     """Measured, so that it holds for any waveform."""
