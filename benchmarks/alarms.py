@@ -46,7 +46,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profile", action="append")
     parser.add_argument("--ebn0", type=float, default=22)
-    parser.add_argument("--alarms", type=int, default=6)
+    parser.add_argument("--alarms", type=int, default=5)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     for name in args.profile or PRESETS:
