@@ -6,6 +6,9 @@
 namespace ura::URA_ISA {
 namespace {
 
+// In nats. A smaller step would leave less in the residual than a third of one noise sample.
+constexpr double kNegligibleStep = 0.3;
+
 // One antenna's arrays, from a track's first sample on.
 struct Span {
     Complex* __restrict residual, * __restrict pseudo;
@@ -175,7 +178,7 @@ double refit(const Context& context, Track& track, double ridge, float*) {
     for (int a = 0; a < context.window.antennas; ++a) {
         step = max(step, norm(track.estimate[a] - track.gain[a]) * track.fisher[a]);
     }
-    hold(context, track, track.estimate, nullptr);
+    if (step > kNegligibleStep || ridge > 0) hold(context, track, track.estimate, nullptr);
     return step;
 }
 

@@ -63,7 +63,7 @@ class _Span:
     stop: int
     power: float  # of the input less the neighbours, on all antennas together
     removed: Estimate
-    weight: float = 0.0  # the inverse interference-plus-noise power at the last estimate
+    weight: float  # the inverse interference-plus-noise power at the last estimate
 
 
 class Excisor:
@@ -101,7 +101,8 @@ class Excisor:
             output = output - removed.samples
             power = _power(samples[:, first : first + count] - removed.samples)
         self._occupancy.samples += count - (0 if absent is None else np.count_nonzero(absent[0]))
-        self._spans.append(_Span(self.position, self.position + count, power, Estimate()))
+        weight = 0.0 if removed.samples is not None else len(samples) / (power + 1e-37)
+        self._spans.append(_Span(self.position, self.position + count, power, Estimate(), weight))
         self._replace(self._spans[-1], removed)
         self.position += count
         while self._spans[0].stop < self.position - self._remembered:

@@ -101,8 +101,8 @@ class RadioFrontEnd(FrontEnd):
         self._blankers = [ImpulseBlanker(self._samples_per_symbol) for _ in range(self._antennas)]
         self._history.clear()
         self._input_position = first_input
-        # The first antenna's `_lagged_products` at the output's rate, and the first one's number.
-        self.input_products = np.zeros(0, np.complex64), math.ceil(first_input / self.scale)
+        # The parts of the first antenna's `_lagged_products`, and the first one's number.
+        self.input_products = np.zeros(0, np.float32), math.ceil(first_input / self.scale)
         self._tune(self.tuner.tuned_hz)
 
     def feed(self, samples: Array) -> Iterator[Array]:
@@ -146,10 +146,10 @@ class RadioFrontEnd(FrontEnd):
 
     def _keep_products(self, samples: Array) -> None:
         old, first = self.input_products
-        start = (first + len(old)) * self.scale - self._input_position
-        new = _lagged_products(samples, self._blankers[0].dc, start, self.scale)
-        spent = max(0, len(old) - self._memory)
-        self.input_products = np.concatenate([old[spent:], new]), first + spent
+        start = (first + len(old) // 2) * self.scale - self._input_position
+        new = _lagged_products(samples, self._blankers[0].dc, start, self.scale).view(np.float32)
+        spent = max(0, len(old) // 2 - self._memory)
+        self.input_products = np.concatenate([old[2 * spent :], new]), first + spent
 
     def _tune(self, offset_hz: float) -> None:
         """Move the matched filter, and take it back to the start of the history."""

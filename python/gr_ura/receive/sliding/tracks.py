@@ -50,7 +50,10 @@ class Candidates(NamedTuple):
         return cls(index, start, metric, np.zeros(len(index)))
 
     def take(self, positions: Array) -> "Candidates":
-        return Candidates(*(column[positions] for column in self))
+        index, start, metric, frequency = self
+        return Candidates(
+            index[positions], start[positions], metric[positions], frequency[positions]
+        )
 
     def strongest(self, count: int) -> "Candidates":
         return self.take((-self.metric).argsort(kind="stable")[:count])

@@ -13,7 +13,7 @@ from gr_ura.receive.sliding.model import metric_threshold
 from gr_ura.receive.sliding.passes import Pass
 from gr_ura.receive.sliding.tracks import Guess, Motion
 from gr_ura.schemes.fading.profile import FadingProfile
-from gr_ura.schemes.fading.radio.pattern_search import has_clear_pattern
+from gr_ura.schemes.fading.radio.pattern_search import JOINT_METRIC, has_clear_pattern
 
 _REFINED = Guess(refinements=2)  # a third step changes no error rate
 # At the code's limit a pilot's phase is 0.2 rad off, RMS. Each guess also sends the list decoder
@@ -68,7 +68,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         name="last chance",
         oldest_share=0,
         peak_metric=min(peak_metric, faint),
-        spare_bits=-35,
+        spare_bits=-22,
         retry_bits=math.inf,
         list_sizes=(128,),
         guesses=(_REFINED, *_OTHER_PHASES),
@@ -84,10 +84,11 @@ def pulse_passes(setup: Setup) -> list[Pass]:
     passes = [
         replace(each, opening_llr=19, guesses=(moving,)) for each in symbol_passes(setup, 6e-5)
     ]
-    if has_clear_pattern(profile):
-        # The pattern weeds out false peaks, so every search can take faint pilots.
-        passes = [replace(each, peak_metric=passes[-1].peak_metric) for each in passes]
     easy, thorough, last = passes
+    if has_clear_pattern(profile):
+        # The pattern weeds out false peaks, so a faint pilot costs no more to find than a fair one.
+        easy = replace(easy, peak_metric=max(easy.peak_metric, JOINT_METRIC))
+        thorough = replace(thorough, peak_metric=last.peak_metric)
     if hop_durations(setup) > 1:
         # The window has half as many hops, so less can be left for later.
         easy = replace(easy, search_growth=2.5, demodulation_growth=1.3, spare_bits=30)
@@ -106,4 +107,4 @@ def pulse_passes(setup: Setup) -> list[Pass]:
         *(moving._replace(clock_factor=factor) for factor in (0.0, 2.0, -1.0)),
     )
     last = replace(last, refit_growth=thorough.refit_growth, spare_bits=-14, guesses=guesses)
-    return [easy, replace(thorough, oldest_share=0.35), last]
+    return [easy, thorough, last]

@@ -22,8 +22,9 @@ _TIMING_LOSS = 0.9  # of the pattern's score, on average, at two samples a symbo
 _MIN_SCORE = 3.0  # a pattern with a lower standard score at that limit is of no use
 _SCORE_MARGIN = 1.9  # the threshold lies this far below that score, and keeps 95% of such packets
 _HIGHEST_THRESHOLD = 2.25  # 1.2% of all starts pass, which is already cheap
-_EARLY_THRESHOLD = 3.5  # for a packet that has not all arrived, and will be searched for again
-_JOINT_METRIC = 15.5  # of pilot and pattern together: noise reaches it about once in a duration
+# For a packet that has not all arrived, and in a search for strong ones. Later ones find the rest.
+_EARLY_THRESHOLD = 3.5
+JOINT_METRIC = 15.5  # of pilot and pattern together: noise reaches it about once in a duration
 _PER_ANTENNA = 2.0  # each further one raises noise's peaks by about this
 _MAX_TRIED = 0.1  # starts for each one searched: a bound for many indices
 _KNEE = 8.0  # the squared sample, in variances, beyond which a score grows only linearly
@@ -91,7 +92,10 @@ class PatternSearch:
             scores = scores.take(np.rint(np.arange(len(scores)) / rate).astype(int), mode="clip")
         # The even samples are the real part and the odd ones the imaginary, so both go at once.
         sums = self._correlator.correlate(scores.view(np.complex64), self._pool).view(np.float32)
-        thresholds = self._threshold, _EARLY_THRESHOLD
+        thresholds = (
+            _EARLY_THRESHOLD if threshold >= JOINT_METRIC else self._threshold,
+            _EARLY_THRESHOLD,
+        )
         index, start, score = _pattern_peaks(sums, scores, count, span, length, *thresholds)
         if len(score) > _MAX_TRIED * count:
             best = np.argsort(-score, kind="stable")[: int(_MAX_TRIED * count) + 1]
@@ -101,12 +105,14 @@ class PatternSearch:
         metric, frequency = self._transform.find_pilots(
             window, self._pilots, index, start, *band, threshold, self._pool
         )
-        passed = (metric + score**2 / 2 > _JOINT_METRIC + _PER_ANTENNA * (window.antennas - 1)) & (
-            metric > 0
-        )
-        order = passed.nonzero()[0][start[passed].argsort(kind="stable")]
-        found = Candidates(index, start, metric, frequency).take(order)
-        return found.take(clear_of_sidelobes(found.start, found.metric, threshold, self._lead))
+        needed = JOINT_METRIC + _PER_ANTENNA * (window.antennas - 1)
+        passed = ((metric > 0) & (metric + score**2 / 2 > needed)).nonzero()[0]
+        if len(passed) > 1:
+            passed = passed[start[passed].argsort(kind="stable")]
+            passed = passed[
+                clear_of_sidelobes(start[passed], metric[passed], threshold, self._lead)
+            ]
+        return Candidates(index, start, metric, frequency).take(passed)
 
 
 @kernel
