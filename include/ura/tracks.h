@@ -35,6 +35,7 @@ struct Resolution {
     double start;      // for their pilots to be one
     double echo;       // for one's fit to take the other as its echo
     double frequency;  // for either
+    double copy;       // for their fits to disturb each other if they have one word
 };
 
 using Rows = std::vector<int64_t>;

@@ -84,6 +84,7 @@ struct Track {
     // An entry for each antenna. `fisher` is the Fisher information on the estimate.
     Complex *gain, *estimate;
     double* fisher;
+    bool is_copy;   // a stronger track nearby has the same word
     bool is_fixed;  // the first antenna's data are demodulated with `supplied`
     Complex supplied;
     const PulseLayout* layout;  // these two for pulses, whose channels take the place of `gain`

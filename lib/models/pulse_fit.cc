@@ -15,6 +15,7 @@ constexpr int kMaxSteps = 4, kSynchronisingSteps = 2;
 constexpr double kNegligible = 0.5, kConverged = 150;
 constexpr float kSignificantTap = 8;  // nats: noise opens one of seven taps in one fit of 400
 constexpr float kForeignPilot = 25;   // nats: the metric of the weakest pilot that decodes
+constexpr double kFarOffTune = 0.21;  // cycles a sample: 0.42 of the symbol rate
 constexpr int kSymbolsPerTerm = 8;    // with fewer for each tap, the steps may not converge
 constexpr float kLongPulseSnr = 300;  // of a symbol: the short pulse then leaves 3% of the noise
 
@@ -196,7 +197,10 @@ struct Fit {
                 gain = gain * float(z.total / (z.total + ridge + 1e-300));
                 metric += z.weights[k] * norm(gain);
             }
-            if (!is_plain) fit_echoes(z, channel);
+            // Taps would not converge on a pulse that the filter has changed much, nor beside
+            // those of a track with the same word.
+            const bool may_echo = !track.is_copy && __builtin_fabs(sync.frequency) < kFarOffTune;
+            if (!is_plain && may_echo) fit_echoes(z, channel);
             channel.has_echoes |= metric > kLongPulseSnr * track.layout->first[segments];
             channel.is_held = true;
             channel.variance = track.signs[0] ? held.variance : norm(channel.taps[0][0]);

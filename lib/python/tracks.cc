@@ -103,12 +103,12 @@ Waveform waveform_of(py::handle given, ModelKind kind) {
 }
 
 Tracks* make_tracks(Window& window, ModelKind kind, py::sequence given, py::handle tables,
-                    std::array<double, 3> resolution, int capacity, ThreadPool* pool) {
+                    std::array<double, 4> resolution, int capacity, ThreadPool* pool) {
     std::vector<Waveform> waveforms;
     for (const py::handle each : given) waveforms.push_back(waveform_of(each, kind));
-    auto tracks = std::make_unique<Tracks>(window, kind, std::move(waveforms),
-                                           Resolution{resolution[0], resolution[1], resolution[2]},
-                                           capacity, pool);
+    auto tracks = std::make_unique<Tracks>(
+        window, kind, std::move(waveforms),
+        Resolution{resolution[0], resolution[1], resolution[2], resolution[3]}, capacity, pool);
     if (kind == ModelKind::kPulses) tracks->context().tables = tables_of(tables);
     return tracks.release();
 }

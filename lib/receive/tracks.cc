@@ -27,6 +27,13 @@ void sort_pattern(Waveform& waveform) {
     }
 }
 
+double power(const Track& track, int antennas) {
+    double sum = 0;
+    for (int a = 0; a < antennas; ++a)
+        sum += std::pow(track.estimate[a].re, 2) + std::pow(track.estimate[a].im, 2);
+    return sum;
+}
+
 void update_metric(Track& track, int antennas) {
     track.metric = 0;
     for (int a = 0; a < antennas; ++a) {
@@ -226,13 +233,19 @@ void Tracks::signs_of_word(const Track& track, int8_t* __restrict signs) const {
 Rows Tracks::cancel(const Rows& rows, const Rows& places, const double* hypotheses) {
     for (const int64_t row : rows) (*this)[row].status = kDecoded, (*this)[row].fitted_weight = 0;
     std::vector<char> is_echo(rows.size());
-    for_each_near(rows, resolution_.echo, [&](int k, Track& other) {
-        const Track& track = (*this)[rows[k]];
-        if (other.status >= kDecoded && (other.signs[0] || other.metric > track.metric) &&
-            std::abs(other.sync.frequency - track.sync.frequency) <= resolution_.frequency &&
-            !std::memcmp(track.body, other.body, longest_body_)) {
-            is_echo[k] = true, other.fitted_weight = 0;
+    for_each_near(rows, resolution_.copy, [&](int k, Track& other) {
+        Track& track = (*this)[rows[k]];
+        if (other.status < kDecoded || std::memcmp(track.body, other.body, longest_body_)) return;
+        const bool is_weaker = power(track, antennas()) < power(other, antennas());
+        const bool is_in_fit =
+            std::abs(other.sync.start - track.sync.start) <= resolution_.echo &&
+            std::abs(other.sync.frequency - track.sync.frequency) <= resolution_.frequency;
+        if (is_in_fit && (is_weaker || (other.signs[0] && !other.is_copy))) {
+            is_echo[k] = true;
+        } else {
+            (is_weaker ? track : other).is_copy = true;
         }
+        other.fitted_weight = 0;
     });
     Rows echoes, fresh, fresh_places;
     for (size_t k = 0; k < rows.size(); ++k) {

@@ -7,22 +7,25 @@ namespace ura::URA_ISA {
 namespace {
 
 // Samples a symbol apart cannot tell a frequency from one that is a symbol rate away. Those on
-// either side of them can: the pulse rotates at half the true offset.
-bool is_alias(const PilotJob& job, float frequency) {
-    Complex rotation{};
+// either side of them can: the pulse rotates at half the true offset. This is their product over
+// the centre's power, which is 0.4 or more for the right frequency, and near -1 for its alias.
+float rotation(const PilotJob& job, float frequency) {
+    Complex product{};
+    float power = 1e-30f;
     for (int a = 0; a < job.antennas; ++a) {
         const Complex* samples = job.samples + a * job.stride;
         const float* weights = job.weights + a * job.stride;
-        Complex before{}, after{};
+        Complex before{}, centre{}, after{};
         float total = 1e-37f;
         for (int i = 0; i < job.length; ++i) {
             const Complex back = conj(job.pilot[i] * phasor(2 * frequency * i)) * weights[2 * i];
             before = before + samples[2 * i - 1] * back, after = after + samples[2 * i + 1] * back;
-            total += weights[2 * i];
+            centre = centre + samples[2 * i] * back, total += weights[2 * i];
         }
-        rotation = rotation + after * (conj(before) * (1 / total));
+        product = product + after * (conj(before) * (1 / total));
+        power += (centre * (conj(centre) * (1 / total))).re;
     }
-    return (rotation * phasor(-frequency)).re < 0;
+    return (product * phasor(-frequency)).re / power;
 }
 
 }  // namespace
@@ -30,8 +33,8 @@ bool is_alias(const PilotJob& job, float frequency) {
 // The metric is |a^H (w y)|^2 / a^H w a, summed over antennas. It is divided by the mean of
 // w |y|^2 where that exceeds 1, or a strong packet's sidelobes would pass for pilots.
 PilotPeak find_pilot(const PilotJob& job) {
-    // No offset in the search has an alias below this, nor is a weaker one's test reliable.
-    constexpr float kAliasFrequency = 0.1f, kAliasMetric = 60;
+    // The nearer of two aliases is the likelier, and noise seldom takes its rotation below this.
+    constexpr float kAliasRotation = -0.25f;
     const int size = job.fourier.size, points = size / Sixteen::kLanes;
     float* __restrict re = job.scratch[points].re, * __restrict im = re + size;
     float* __restrict metrics = im + size;
@@ -69,8 +72,8 @@ PilotPeak find_pilot(const PilotJob& job) {
     while (k < highest && metrics[k & (size - 1)] != best) ++k;
     float frequency = 0.5f * k / size;
     frequency -= __builtin_fabsf(frequency) > 0.25f ? __builtin_copysignf(0.5f, frequency) : 0;
-    const bool may_be_alias = __builtin_fabsf(frequency) > kAliasFrequency || best > kAliasMetric;
-    if (may_be_alias && is_alias(job, frequency)) frequency -= __builtin_copysignf(0.5f, frequency);
+    if (rotation(job, frequency) < kAliasRotation)
+        frequency -= __builtin_copysignf(0.5f, frequency);
     const float bin = 0.5f / size;
     return job.lowest - bin < frequency && frequency < job.highest + bin
                ? PilotPeak{best, frequency}

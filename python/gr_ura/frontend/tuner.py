@@ -37,8 +37,8 @@ class Tuner:
                 f"a spread of {self._spread_hz:,.0f} Hz is over {MAX_OFFSET} of the symbol rate, "
                 "which one matched filter passes; lower spread_ppm or raise the symbol rate"
             )
-        self._device_hz = min(DEVICE_PPM * ppm_hz, self._reach_hz)
-        self.search_hz = (OWN_ERROR_HZ if ppm is None else ppm * ppm_hz) + self._device_hz
+        device_hz = min(DEVICE_PPM * ppm_hz, self._reach_hz)
+        self.search_hz = (OWN_ERROR_HZ if ppm is None else ppm * ppm_hz) + device_hz
         self.tuned_hz, self.fleet = 0.0, Fleet(carrier_hz)
 
     @property
@@ -65,11 +65,13 @@ class Tuner:
             return None
         (low, high), edges = self.fleet.quartiles, self.fleet.edges(2 * self._reach_hz)
         wanted = self._fair_to(edges, (low + high) / 2)
-        # Tuning again costs time, so the middle must be off by more than chance.
-        chance = (high - low) / 2 + self._device_hz / (1 + self.fleet.packets) ** 0.5
+        # From beside the fleet, the search would not reach a device at its unknown far edge.
+        near_hz = _NEAR * self._symbol_rate
+        is_beside = not edges[0] - near_hz < self.tuned_hz < edges[1] + near_hz
         is_cut_off = max(abs(edge - self.tuned_hz) for edge in edges) > self._reach_hz
-        needed = _NEAR * self._symbol_rate + (0 if is_cut_off else chance)
-        return wanted if abs(wanted - self.tuned_hz) > needed else None
+        # Otherwise the middle must be off by more than chance, since tuning again costs time.
+        chance = 0 if is_beside or is_cut_off else (high - low) / 2
+        return wanted if abs(wanted - self.tuned_hz) > near_hz + chance else None
 
     def follow_sighting(self, offset_hz: float, slack_hz: float) -> float | None:
         """The same for a pilot that the scan has found while nothing decodes."""

@@ -66,6 +66,13 @@ class CopyFilter:
                 kept[k] = packet
         return kept
 
+    def forget(self, packets: Sequence[Packet]) -> None:
+        """These have not been delivered after all."""
+        kept = [each for each in self._recent if not any(each is other for other in packets)]
+        self._recent, self._by_payload = deque(), {}
+        for packet in kept:
+            self._remember(packet)
+
     def _could_be_copy(self, packet: Packet, other: Packet) -> bool:
         """Either way round, since an original may come after its copy has been delivered."""
         delay = abs(packet.start - other.start) / self._symbol

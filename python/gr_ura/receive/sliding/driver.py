@@ -8,7 +8,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
-from gr_ura.frontend.front_end import FrontEnd
+from gr_ura.frontend.front_end import FrontEnd, Replay
 from gr_ura.frontend.hops import HopBuffer
 from gr_ura.receive.driver import Driver, Setup
 from gr_ura.receive.results import Detection, Packet
@@ -72,13 +72,22 @@ class SlidingDriver(Driver):
     def _take(self, pieces: Iterable[Array]) -> list[Packet]:
         front_end, packets = self._front_end, []
         for piece in pieces:
-            packets += self._feed(piece)
+            fresh = self._feed(piece)
             if self.setup.settings.redetect and (replay := front_end.retune()):
-                packets += self._close_window(replay.complete_from)
-                self._open_window()
-                packets += self._feed(replay.samples)
+                fresh = self._replay(replay, fresh)
+            packets += fresh
             vars(self.setup.statistics).update(front_end.statistics())
         return packets
+
+    def _replay(self, replay: Replay, fresh: list[Packet]) -> list[Packet]:
+        """Packets are measured better in tune, so those that decode again are preferred."""
+        assert self._copies
+        earlier = fresh + self._close_window(replay.complete_from)
+        self._copies.forget(earlier)
+        self._open_window()
+        again = self._feed(replay.samples)
+        rest = filter(None, self._copies.without_copies(earlier))
+        return sorted([*again, *rest], key=lambda packet: packet.start)
 
     def _open_window(self) -> None:
         self._algorithm = self._make_algorithm(self._front_end.position)

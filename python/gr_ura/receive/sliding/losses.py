@@ -6,9 +6,9 @@ from gr_ura.receive.sliding.model import SignalModel
 from gr_ura.receive.sliding.tracks import DECODED, DELIVERED, OPEN
 
 _CLEAR_METRIC = 20  # noise reaches this at one start in 5 x 10^8
-# Of a decoded packet's power. Under the first, a track that overlaps it may be what its
-# cancellation left; the second is for one that overlaps its pilot, and may be an echo.
-_LEFTOVER, _LEFTOVER_AT_PILOT = 1e-3, 2e-2
+# Of a decoded packet's power: a track that overlaps it and is weaker than this may be what its
+# cancellation left. Near its start, any weaker track may be its copy.
+_LEFTOVER = 1e-2
 
 
 class Losses:
@@ -25,7 +25,7 @@ class Losses:
             return 0
         decoded = np.append(tracks.rows(DECODED), tracks.rows(DELIVERED))
         gaps = abs(tracks.start[lost, None] - np.append(tracks.start[decoded], old_starts))
-        is_at_pilot = gaps < (model.pilot_span if model.reach else 1)
-        shares = np.where(is_at_pilot, _LEFTOVER_AT_PILOT, _LEFTOVER) * (gaps < model.duration)
+        overlaps = gaps < model.duration + model.resolution.copy
+        shares = np.where(gaps <= model.resolution.copy, 1, _LEFTOVER * overlaps)
         leftovers = shares * np.append(tracks.powers(decoded), old_powers)
         return np.count_nonzero((tracks.powers(lost)[:, None] >= leftovers).all(axis=1))

@@ -35,6 +35,7 @@ class Resolution(NamedTuple):
     start: float = 0.0  # for their pilots to be one
     echo: float = 0.0  # for the fit of one to take the other as its echo
     frequency: float = 0.0  # for either
+    copy: float = 0.0  # for their fits to disturb each other if they have one word
 
 
 class Candidates(NamedTuple):

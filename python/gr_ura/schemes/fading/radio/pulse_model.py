@@ -30,6 +30,7 @@ from gr_ura.schemes.fading.symbol_model import waveforms_of
 # off. Those are 40 dB down at a roll-off of 0.17, and fall with about its fourth power.
 _FILTER_DEPTH, _CUT_DEPTH, _CUT_ROLLOFF = 2e-5, 1e-4, 0.17
 _RESOLVED_SAMPLES, _RESOLVED_LOBES = 1.5, 0.7  # within these, two pilots' correlation is over half
+_COPY_SAMPLES = 48.0  # cutting the pulse off leaves faint copies up to here
 _STRONGER_PATH = 2  # in power: short of this, a track's own start is the more exact
 
 
@@ -46,7 +47,9 @@ class PulseModel(SignalModel):
         self._tables = make_tables(profile.rolloff)
         self.depth = max(_FILTER_DEPTH, _CUT_DEPTH * (_CUT_ROLLOFF / profile.rolloff) ** 4)
         span = 2 * profile.pilot_length
-        self.resolution = Resolution(_RESOLVED_SAMPLES, LONGEST_DELAY - 0.5, _RESOLVED_LOBES / span)
+        self.resolution = Resolution(
+            _RESOLVED_SAMPLES, LONGEST_DELAY - 0.5, _RESOLVED_LOBES / span, _COPY_SAMPLES
+        )
         super().__init__(setup, extent, waveforms_of(book), span, self._tables)
         self._tuner, self._fleet, self._tuned_hz = tuner, tuner.fleet, tuner.tuned_hz
         self._rate = profile.sample_rate()
