@@ -237,9 +237,11 @@ Rows Tracks::cancel(const Rows& rows, const Rows& places, const double* hypothes
         Track& track = (*this)[rows[k]];
         if (other.status < kDecoded || std::memcmp(track.body, other.body, longest_body_)) return;
         const bool is_weaker = power(track, antennas()) < power(other, antennas());
-        const bool is_in_fit =
-            std::abs(other.sync.start - track.sync.start) <= resolution_.echo &&
-            std::abs(other.sync.frequency - track.sync.frequency) <= resolution_.frequency;
+        // At the symbols' instants, a carrier equals one that is a symbol rate away.
+        const double shift = std::remainder(other.sync.frequency - track.sync.frequency,
+                                            1.0 / model().samples_per_symbol);
+        const bool is_in_fit = std::abs(other.sync.start - track.sync.start) <= resolution_.echo &&
+                               std::abs(shift) <= resolution_.frequency;
         if (is_in_fit && (is_weaker || (other.signs[0] && !other.is_copy))) {
             is_echo[k] = true;
         } else {

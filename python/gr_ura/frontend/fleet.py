@@ -1,5 +1,6 @@
 """What the delivered packets say of the devices' carriers and clocks."""
 
+import statistics
 from collections import deque
 
 _REMEMBERED = 64  # packets: their median is within an eighth of the spread, RMS
@@ -8,7 +9,8 @@ _MARGIN = 0.1  # of the spread: room for the common offset to wander
 # The clock's error about what the carrier predicts: a cheap crystal's at first, and at last what
 # temperature and a synthesiser's rounding leave.
 _FIRST_CLOCK_DEVIATION, _MIN_CLOCK_DEVIATION = 40e-6, 3e-6
-_CLOCK_MEMORY = 20  # packets
+_CLOCK_MEMORY = 21  # packets
+CLOCK_PACKETS = 3  # it takes these to show that the clocks do not follow the carriers
 
 
 class Fleet:
@@ -19,15 +21,19 @@ class Fleet:
         self.packets = 0
         self._carrier_hz, self._clock_bias = carrier_hz, 0.0
         self._offsets, self._sorted = deque([guess_hz], _REMEMBERED), [guess_hz]
+        self._clock_errors = deque([0.0] * (CLOCK_PACKETS - 1), _CLOCK_MEMORY)
         self._edges: list[tuple[float, float]] = []  # (offset, when it was last heard, in seconds)
 
     def observe(self, offsets_hz: list[float], clocks: list[float], now_s: float) -> None:
         if not self.packets:
             self._offsets.clear()
-        for offset_hz, clock in zip(offsets_hz, clocks, strict=True):
-            self.packets += 1
-            error = clock - self.expected_clock(offset_hz)
-            self._clock_bias += error / min(self.packets, _CLOCK_MEMORY)
+        self.packets += len(offsets_hz)
+        pairs = zip(offsets_hz, clocks, strict=True)
+        self._clock_errors.extend(
+            clock - offset_hz / self._carrier_hz for offset_hz, clock in pairs
+        )
+        # A median, or one packet with a wrong clock could make the receiver deaf to the rest.
+        self._clock_bias = statistics.median(self._clock_errors)
         self._offsets.extend(offsets_hz)
         self._sorted = sorted(self._offsets)
         heard = [each for each in self._edges if each[1] > now_s - _EDGE_MEMORY_S]

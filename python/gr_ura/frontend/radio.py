@@ -126,6 +126,11 @@ class RadioFrontEnd(FrontEnd):
         self._tune(offset_hz)
         return Replay(self._filter(np.hstack(self._history)), self._first_kept)
 
+    def receives(self, cycles: float) -> bool:
+        """Whether a carrier, in cycles an input sample, lies where packets are searched for."""
+        low, high = self.tuner.whole_band
+        return low <= math.remainder(cycles - self._shift, 1) * self._step * self.wide_rate <= high
+
     def statistics(self) -> dict[str, float]:
         occupancy, fleet = self._occupancy, self.tuner.fleet
         found = {"common_offset_hz": fleet.offset_hz} if fleet.packets else {}

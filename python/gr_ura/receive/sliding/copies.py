@@ -28,17 +28,16 @@ PRODUCTS = {
     # Excising an interferer spreads a packet over the frames that hold it.
     "ringing": Product(128, False, 1e-3),
 }
-# The input holds a stronger packet than we received if it has this many times its power. Echoes and
-# a gain measured off tune make up to 6 dB.
-_UNSEEN_POWER = 10
+# The input holds a stronger packet than we received if it has this many times its power.
+_UNSEEN_POWER = 2
 
 
 class CopyFilter:
     """Times are in input samples, of which a symbol has `symbol`. Packets come at most `memory`
     samples out of order, and two within `resolution_hz` have one frequency.
 
-    `input_power(packet, delay)` is the power of the strongest packet of that shape in the
-    unfiltered input, within a delay of it. It shows an original outside the band that is received.
+    `power_outside(packet, delay)` is that of a packet of the same shape, within a delay of it, that
+    lies outside the band that is received. Such an original cannot be decoded for comparison.
     """
 
     def __init__(
@@ -46,10 +45,10 @@ class CopyFilter:
         symbol: float,
         resolution_hz: float,
         memory: float,
-        input_power: Callable[[Packet, float], float],
+        power_outside: Callable[[Packet, float], float],
     ) -> None:
         self._symbol, self._resolution_hz, self._memory = symbol, resolution_hz, memory
-        self._input_power = input_power
+        self._power_outside = power_outside
         self._reach = max(each.delay for each in PRODUCTS.values() if each.shifts_frequency)
         self._recent: deque[Packet] = deque()
         self._by_payload: dict[bytes, deque[Packet]] = {}
@@ -86,13 +85,7 @@ class CopyFilter:
         )
 
     def _has_unseen_original(self, packet: Packet) -> bool:
-        power = self._input_power(packet, self._reach) / _UNSEEN_POWER
-        # A stronger packet that we did receive has another word, and is no original.
-        return power > abs(packet.gain) ** 2 and not any(
-            abs(other.start - packet.start) <= (self._reach + 1) * self._symbol
-            and abs(other.gain) ** 2 > power
-            for other in self._recent
-        )
+        return self._power_outside(packet, self._reach) > _UNSEEN_POWER * abs(packet.gain) ** 2
 
     def _remember(self, packet: Packet) -> None:
         while self._recent and self._recent[0].start < packet.start - self._memory:

@@ -18,7 +18,7 @@ from gr_ura.schemes.fading.paper import PaperAlgorithm
 from gr_ura.schemes.fading.passes import hop_durations, pulse_passes, symbol_passes
 from gr_ura.schemes.fading.profile import FadingCodebook
 from gr_ura.schemes.fading.radio.cost import cost_notice
-from gr_ura.schemes.fading.radio.input_power import input_power
+from gr_ura.schemes.fading.radio.input_power import power_outside
 from gr_ura.schemes.fading.radio.pattern_search import has_clear_pattern
 from gr_ura.schemes.fading.radio.pulse_model import PulseModel
 from gr_ura.schemes.fading.symbol_model import SymbolModel
@@ -54,7 +54,7 @@ def make_driver(setup: Setup) -> Driver:
         profile.samples_per_symbol(setup.samp_rate),
         profile.symbol_rate / profile.pilot_length / 2,
         memory * profile.duration_samples(setup.samp_rate),
-        partial(input_power, front_end, book),
+        partial(power_outside, front_end, book),
     )
     return SlidingDriver(setup, front_end, make_algorithm, copies)
 

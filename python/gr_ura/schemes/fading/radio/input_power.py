@@ -1,5 +1,8 @@
 """How strong a packet's on-off pattern is in the input, at any frequency."""
 
+import cmath
+import math
+
 import numpy as np
 
 from gr_ura.arrays import Array, kernel
@@ -11,23 +14,23 @@ _SURE_METRIC = 40.0  # a sum's square over its variance: chance gives this at on
 _MOST_PLACES = 256  # a lone packet's metric is then near 200
 
 
-def input_power(
+def power_outside(
     front_end: RadioFrontEnd, book: FadingCodebook, packet: Packet, delay: float
 ) -> float:
-    """The power of the strongest packet with this one's pattern, within `delay` symbols of it.
-
-    It is relative to a packet of mean power 1, and zero unless the pattern is clearly there.
-    """
+    """The power of the strongest packet with this one's pattern within `delay` symbols of it,
+    relative to a packet of mean power 1. Zero unless it is clear, and outside the received band."""
     (floats, first), profile = front_end.input_products, book.profile
     lags, spacing = round(2 * delay), 2 / (1 + 1e-6 * (packet.clock_ppm or 0))
     start = round(packet.start / front_end.scale) - first - lags
     excess = _pattern_excess(floats, book.places[packet.index], spacing, start, 2 * lags + 1)
+    if front_end.receives(cmath.phase(excess) / math.tau):
+        return 0.0
     density = book.places.shape[1] / (profile.packet_length - profile.pilot_length)
-    return excess / book.data_amplitude**2 / max(1 - density, 0.1)
+    return abs(excess) / book.data_amplitude**2 / max(1 - density, 0.1)
 
 
 @kernel
-def _pattern_excess(floats: Array, places: Array, spacing: float, start: int, lags: int) -> float:
+def _pattern_excess(floats: Array, places: Array, spacing: float, start: int, lags: int) -> complex:
     """How far the complex values at the places lie from those beside them, at the best lag.
 
     With a `for` loop or a signed index, Numba 0.56 leaves the sums scalar.
@@ -45,7 +48,7 @@ def _pattern_excess(floats: Array, places: Array, spacing: float, start: int, la
     mean = values.mean()
     lag = ((values.real - mean.real) ** 2 + (values.imag - mean.imag) ** 2).argmax()
     # The scatter is that of the same values, so a few symbols of a strong packet prove nothing.
-    excess, scatter = abs(values[lag] - mean), 0.0
+    excess, scatter = complex(values[lag] - mean), 0.0
     for at in firsts[:count].astype(np.int64) + 2 * lag:
         scatter += (floats[at] - mean.real) ** 2 + (floats[at + 1] - mean.imag) ** 2
-    return excess if (count * excess) ** 2 > _SURE_METRIC * scatter else 0.0
+    return excess if abs(count * excess) ** 2 > _SURE_METRIC * scatter else 0j

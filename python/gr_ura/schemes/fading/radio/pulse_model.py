@@ -7,6 +7,7 @@ import numpy as np
 from gr_ura import _kernels
 from gr_ura.arrays import Array
 from gr_ura.errors import require_number
+from gr_ura.frontend.fleet import CLOCK_PACKETS
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
@@ -66,8 +67,8 @@ class PulseModel(SignalModel):
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
         clock = self._fleet.expected_clock(self._tuned_hz)
-        # Until a packet has shown the common clock, a pattern's length may be too uncertain.
-        is_blurred = not self._fleet.packets and abs(clock) * self.duration > MAX_SLIP
+        # Until packets have shown the common clock, a pattern's length may be too uncertain.
+        is_blurred = self._fleet.packets < CLOCK_PACKETS and abs(clock) * self.duration > MAX_SLIP
         if self._patterns is None or is_blurred:
             return self.correlate(first, count, threshold)
         return self._patterns.find(self.window, first, count, self._whole_band, threshold, clock)
