@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gr_ura.cli import lab_options, options
 from gr_ura.errors import UraError
+from gr_ura.lab import plot
 from gr_ura.lab.figure import all_figures, make_figure
 
 
@@ -41,16 +42,19 @@ def run(args: argparse.Namespace) -> None:
     if args.redraw and (args.only or args.at):
         raise UraError("--redraw computes nothing, so it takes neither --only nor --at")
     running = lab_options.running_from(args)
-    make_figure(
-        args.name,
-        args.output,
-        full=args.full,
-        only=[] if args.redraw else args.only,
-        at=args.at,
-        packets=args.packets,
-        durations=args.durations,
-        seed=args.seed,
-        **running,
+    with lab_options.plain_warnings():
+        make_figure(
+            args.name,
+            args.output,
+            full=args.full,
+            only=[] if args.redraw else args.only,
+            at=args.at,
+            packets=args.packets,
+            durations=args.durations,
+            seed=args.seed,
+            **running,
+        )
+    written = (
+        Path(args.output) / f"{args.name}{plot.ending(end)}" for end in ("csv", *running["formats"])
     )
-    written = (Path(args.output) / f"{args.name}.{end}" for end in ("csv", *running["formats"]))
     options.say(f"wrote {', '.join(map(str, written))}")

@@ -94,14 +94,29 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
+def _label(text: str) -> tuple[str, str]:
+    key, equals, label = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form KEY=TEXT")
+    return key.strip(), label
+
+
 def add_running(parser: Any) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # -12,-11 is a value, not an option
     parser.add_argument(
         "--format",
         type=names,
         default=[],
-        metavar="svg,pdf",
-        help="write these pictures beside the PNG",
+        metavar="svg,pdf,dat",
+        help="write these beside the PNG; dat is a table of each curve for pgfplots",
+    )
+    parser.add_argument(
+        "--label",
+        type=_label,
+        action="append",
+        default=[],
+        metavar="KEY=TEXT",
+        help="replace the picture's title, x, y, note or a curve's label; may be repeated",
     )
     parser.add_argument(
         "--overlay",
@@ -120,6 +135,7 @@ def running_from(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "formats": list(dict.fromkeys(["png", *args.format])),
         "overlay": args.overlay,
+        "labels": dict(args.label),
         "workers": args.workers,
         "scheduler": args.scheduler,
         "restart": args.restart,

@@ -4,13 +4,13 @@ import functools
 import importlib
 import os
 import pkgutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from gr_ura.errors import UraError, require_number, unknown_name
+from gr_ura.lab import figure_plot, plot
 from gr_ura.lab import figures as definitions
-from gr_ura.lab import plot
 from gr_ura.lab.curves import Curve, Quality
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.overlay import Source, read_overlays
@@ -61,12 +61,13 @@ def make_figure(
     progress: bool = False,
     restart: bool = False,
     overlay: Source | Sequence[Source] = (),
+    labels: Mapping[str, str] | None = None,
 ) -> list[Row]:
     """Write NAME.csv and NAME.png in a directory, and return the rows.
 
     With `only` (names of curves) or `at` (x values) just those points are computed, and the others
     are kept from NAME.csv; `only=[]` just draws again. `overlay` names CSV files of other points
-    to draw too.
+    to draw too, and `labels` replaces texts of the picture.
     """
     figure = name if isinstance(name, Figure) else find_figure(name)
     plot.check_formats(formats)
@@ -76,7 +77,8 @@ def make_figure(
             raise unknown_name("curve", each, curves)
     chosen = [curve for curve in figure.curves if only is None or curve.name in only]
     stem, quality = Path(directory) / figure.name, Quality(full, seed, packets, durations)
-    overlays = read_overlays(overlay, figure)
+    overlays = read_overlays(overlay, figure_plot.axes_for(figure))
+    plot.check_labels(labels or {}, figure_plot.picture(figure, [], overlays)[1])
     table, journal = Path(f"{stem}.csv"), Path(f"{stem}.journal.jsonl")
     places = [(curve, x) for curve in chosen for x in curve.places(full)]
     if at is not None:
@@ -109,7 +111,7 @@ def make_figure(
     write_table(table, rows)
     if places:
         journal.unlink(missing_ok=True)  # the next run must measure the receiver as it is then
-    plot.draw(stem, formats, figure, [*_series(figure, rows), *overlays])
+    plot.draw(stem, formats, *figure_plot.picture(figure, rows, overlays), labels)
     return rows
 
 
@@ -135,13 +137,3 @@ def _report(curve: str, rows: Sequence[Row]) -> str:
         interval = "" if row["high"] is None else f" ({row['low']:.4g} to {row['high']:.4g})"
         lines.append(f"{curve} at {row['x']:g}: {value}{interval}")
     return "\n".join(lines)
-
-
-def _series(figure: Figure, rows: Sequence[Row]) -> list[plot.Series]:
-    def points(name: str) -> list[plot.Point]:
-        return [plot.Point(*map(row.get, _COORDINATES)) for row in rows if row["curve"] == name]
-
-    return [
-        *(plot.Series(c.label, points(c.name), c.role, c.group) for c in figure.curves),
-        *(plot.Series(p.label, points(p.label), "published") for p in figure.published),
-    ]

@@ -1,59 +1,67 @@
 """How curves are told apart, also in grey and by the colour-blind.
 
-In every picture blues are the `paper` receiver, reds the default one, greens the user's own data,
-and greys limits and published figures.
+Each curve has a marker of its own, so colour is never needed. It helps: blues are the `paper`
+receiver, reds the default one, greens the user's own data, and greys limits and published figures.
 """
 
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-# From the palettes of Okabe and Ito and of Paul Tol.
+# The darker colours of Okabe and Ito and of Paul Tol, which still show when printed in grey.
 _SHADES = {
-    "paper": ("#0072B2", "#56B4E9", "#332288", "#6699CC"),
-    "default": ("#D55E00", "#E69F00", "#882255", "#CC79A7"),
-    "overlay": ("#009E73", "#999933", "#117733", "#44AA99"),
+    "paper": ("#0072B2", "#332288", "#4499CC", "#004488"),
+    "default": ("#D55E00", "#882255", "#BB8800", "#CC3311"),
+    "overlay": ("#009E73", "#225522", "#888822", "#117733"),
 }
-_MARKERS = {"paper": "o^v<", "default": "sDph", "overlay": "PX*d"}
-_LINES = ("-", "--", "-.", ":")
-_LIMIT_LINES = ("--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)), "-")
-_PUBLISHED_MARKERS = "x+*1"
+# Each with the size that makes it look as large as the others.
+_MARKERS = (
+    *(("o", 4.0), ("s", 3.6), ("^", 4.4), ("D", 3.3), ("v", 4.4), ("*", 6.2)),
+    *(("P", 4.8), ("<", 4.4), (">", 4.4), ("X", 4.8), ("p", 4.6), ("d", 4.4), ("h", 4.4)),
+)
+_LINES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
+_LIMIT_LINES = (*_LINES[1:], "-", (0, (9, 2)), (0, (2, 3)), (0, (1, 3)))
+_PUBLISHED_MARKERS = "x+1234"
 
 
 def styles(curves: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
     """Matplotlib's line properties for curves given as (role, group).
 
     The role is a receiver's name, "overlay", "limit" or "published". Curves of one role and group
-    share a shade and a marker, and differ in their line.
+    share a shade and differ in their line. Without such groups, all of a role's lines differ.
     """
+    has_groups = len(set(curves)) < len(curves)
     groups: dict[str, list[str]] = {}
     members: Counter[tuple[str, str]] = Counter()
-    found = []
+    kinds: Counter[str] = Counter()
+    found: list[dict[str, Any]] = []
     for role, group in curves:
-        family = role if role in (*_SHADES, "limit", "published") else "overlay"
-        known = groups.setdefault(family, [])
-        known += [group] * (group not in known)
-        found.append(_style(family, known.index(group), members[family, group]))
-        members[family, group] += 1
+        kind = role if role in ("limit", "published") else "measured"
+        number = kinds[kind]
+        if kind == "limit":
+            look = {"color": "0.25", "linewidth": 0.8, "linestyle": _pick(_LIMIT_LINES, number)}
+        elif kind == "published":
+            look = {"color": "0.5", "linewidth": 0.6, "marker": _pick(_PUBLISHED_MARKERS, number)}
+            look |= {"markersize": 4.5, "markeredgecolor": "0.1", "markeredgewidth": 0.8}
+        else:
+            family = role if role in _SHADES else "overlay"
+            known = groups.setdefault(family, [])
+            known += [group] * (group not in known)
+            line = members[role, group] if has_groups else known.index(group)
+            marker, size = _pick(_MARKERS, number)
+            look = {
+                "color": _pick(_SHADES[family], known.index(group)),
+                "linestyle": _pick(_LINES, line),
+                "linewidth": 1.4 if family == "default" else 0.9,
+                "marker": marker,
+                "markersize": size,
+                "markeredgewidth": 0.7,
+                "zorder": 3,
+            }
+        found.append(look)
+        kinds[kind] += 1
+        members[role, group] += 1
     return found
-
-
-def _style(family: str, number: int, member: int) -> dict[str, Any]:
-    if family == "limit":
-        return {"color": "0.35", "linewidth": 1.0, "linestyle": _pick(_LIMIT_LINES, number)}
-    if family == "published":
-        marker = {"marker": _pick(_PUBLISHED_MARKERS, number), "markeredgecolor": "0.15"}
-        return {"color": "0.5", "linewidth": 0.7, "markersize": 6, **marker}
-    colour, repeat = _pick(_SHADES[family], number), number // len(_SHADES[family])
-    return {
-        "color": colour,
-        "marker": _pick(_MARKERS[family], number + repeat),
-        "markerfacecolor": "white" if member else colour,
-        "markersize": 4.5,
-        "linestyle": _pick(_LINES, member + repeat),
-        "linewidth": 1.3,
-        "zorder": 3,
-    }
 
 
 def _pick(choices: Sequence[Any], number: int) -> Any:

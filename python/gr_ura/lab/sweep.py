@@ -53,6 +53,7 @@ def sweep(
     progress: bool = False,
     restart: bool = False,
     overlay: Source | Sequence[Source] = (),
+    labels: Mapping[str, str] | None = None,
 ) -> list[Row]:
     """One row for each combination of the values in `vary`; docs/sweeps.md has the details.
 
@@ -84,6 +85,7 @@ def sweep(
     scenarios = [parameters.vary(scenario, values, told) for values in grid]
     varied = [name for name, values in axes.items() if len(values) > 1]
     plot.check_formats(formats)
+    plot.check_labels(labels or {})
     if journal and not journal.exists():  # then what has our outputs' names is someone else's
         plot.require_free(journal.with_name("results"), formats)
         for path in journal.parent.glob("optimised*.toml") if ranges else ():
@@ -106,8 +108,8 @@ def sweep(
         raise UraError("published figures are drawn against load; sweep it, with the most values")
 
     overlays = read_overlays(overlay, sweep_plot.axes_for(varied, scenarios[0], search))
-    if overlays and folder is None:
-        raise UraError("an overlay is drawn on the picture, which needs a directory (-o DIR)")
+    if (overlays or labels) and folder is None:
+        raise UraError("overlays and labels are for the picture, which needs a directory (-o DIR)")
 
     runner = Runner(workers=workers, scheduler=scheduler, progress=progress, restart=restart)
     settings = {"scenario": scenario, "vary": axes, "told": told, "search": search}
@@ -141,7 +143,8 @@ def sweep(
                 with reproducible(path) as file:
                     file.write(text)
         write_table(folder / "results.csv", rows)
-        sweep_plot.draw(folder / "results", formats, rows, varied, scenarios[0], search, overlays)
+        picture = sweep_plot.picture(rows, varied, scenarios, search, ranges, overlays)
+        plot.draw(folder / "results", formats, *picture, labels)
     return rows
 
 

@@ -61,20 +61,20 @@ _ESTIMATED_ONCE = {25: 10.7, 50: 11.0, 100: 12.1, 125: 12.8, 150: 13.8}
 _SYNC_PAPER = {25: 10.2, 50: 10.3, 100: 10.5, 150: 10.7, 200: 11.0}
 _SYNC = {25: 10.2, 50: 10.2, 100: 10.4, 150: 10.6, 200: 10.9}
 _CURVES = [
-    _curve("paper", "Paper receiver", "fading", _PAPER, _AS_PUBLISHED, group="paper"),
+    _curve("paper", "Ozates et al.", "fading", _PAPER, _AS_PUBLISHED, group="paper"),
     _curve(
         "paper-no-reestimation",
-        "Paper receiver, no re-estimation",
+        "Ozates et al., no re-estimation",
         "fading",
         _PAPER.replace(reestimate=False),
         _ESTIMATED_ONCE,
         _SHARES_WITHOUT_REESTIMATION,
         group="paper",
     ),
-    _curve("default", "Default receiver", "fading", _DEFAULT, _TRACKED),
+    _curve("default", "gr-ura", "fading", _DEFAULT, _TRACKED),
     _curve(
         "sync-default",
-        "Synchronous, default receiver",
+        "gr-ura, synchronous",
         "fading-sync",
         _DEFAULT,
         _SYNC,
@@ -82,16 +82,16 @@ _CURVES = [
     ),
     _curve(
         "sync-paper",
-        "Synchronous, paper receiver",
+        "Ozates et al., synchronous",
         "fading-sync",
         _PAPER,
         _SYNC_PAPER,
         group="sync",
     ),
-    _curve("plus", "Default receiver, fading-plus", "fading-plus", _DEFAULT, _PLUS, group="plus"),
+    _curve("plus", "gr-ura, fading-plus", "fading-plus", _DEFAULT, _PLUS, group="plus"),
     _curve(
         "plus-400",
-        "Default receiver, fading-plus@400",
+        "gr-ura, fading-plus@400",
         "fading-plus@400",
         _DEFAULT,
         _PLUS_400,
@@ -104,6 +104,8 @@ FIGURES = [
         name="fading-5",
         summary="fading paper, Fig. 5: required Eb/N0 against load",
         title=r"Rayleigh fading, $B = 100$, $n = 10\,000$, PUPE $= 0.1$",
+        note="Without re-estimation, the pilot's share is tuned for each load.",
+        zoom=(15, 310, 9.5, 11.1),
         curves=[
             *_CURVES,
             _limit("single-user", "Single-user limit of the code", 9.5),

@@ -119,9 +119,9 @@ def estimation_error(
 
 
 _CASES = {
-    "paper": ("Asynchronous, equation (5)", "fading", by_equation_5),
-    "default": ("Asynchronous, default estimator", "fading", by_estimator_stage),
-    "sync": ("Synchronous, equation (5)", "fading-sync", by_equation_5),
+    "paper": ("Async., LMMSE", "fading", by_equation_5),
+    "default": ("Async., gr-ura", "fading", by_estimator_stage),
+    "sync": ("Sync., LMMSE", "fading-sync", by_equation_5),
 }
 FIGURES = [
     Figure(
@@ -130,6 +130,7 @@ FIGURES = [
         title=r"Rayleigh fading, $n_p = 3000$, $P_d/\sigma^2 = 10$ dB",
         x_label=r"Pilot power $P_p/\sigma^2$ (dB)",
         y_label="Mean square error of the gains",
+        note="Starts and pilots are known. LMMSE is equation (5) of Ozates et al.",
         y_log=True,
         curves=[
             Computed(

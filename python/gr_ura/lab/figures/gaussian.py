@@ -62,7 +62,7 @@ FIGURES = [
     Figure(
         name="gaussian-4",
         summary="Gaussian paper, Fig. 4: PUPE for several inner windows",
-        title=r"Gaussian channel, load 75, paper receiver, $N_s = 5$",
+        title=r"Gaussian channel, $K_a = 75$, receiver of Ozates et al., $N_s = 5$",
         x_label=plot.EBN0,
         y_label=plot.PUPE,
         y_log=True,
@@ -75,7 +75,7 @@ FIGURES = [
         curves=[
             _required(
                 "paper",
-                "Paper receiver",
+                "Ozates et al.",
                 "gaussian",
                 _PAPER,
                 {25: 1.7, 50: 3.1, 75: 4.8, 100: 8.3, 125: 12.0},
@@ -83,7 +83,7 @@ FIGURES = [
             ),
             _required(
                 "preamble",
-                "Paper receiver, with a preamble",
+                "Ozates et al., with a preamble",
                 "gaussian-preamble",
                 _PAPER,
                 {25: 2.0, 50: 3.4, 75: 5.2, 100: 9.2},
@@ -91,7 +91,7 @@ FIGURES = [
             ),
             _required(
                 "single-window",
-                "Paper receiver, single window",
+                "Ozates et al., single window",
                 "gaussian",
                 _PAPER.replace(inner_window=_PAPER.outer_window),
                 {10: 1.8, 25: 2.4, 35: 4.0, 50: 12.0, 75: 12.0},
@@ -100,7 +100,7 @@ FIGURES = [
             ),
             _required(
                 "default",
-                "Default receiver",
+                "gr-ura",
                 "gaussian",
                 _DEFAULT,
                 {25: 1.5, 50: 2.7, 75: 4.4, 100: 6.8, 125: 9.6},

@@ -27,10 +27,10 @@ from gr_ura.transmit import message
 from gr_ura.transmit.packet import modulate
 
 _RECEIVERS = {
-    "default": ("Default receiver", ReceiverSettings()),
-    "paper": ("Paper receiver, re-estimated gains", ReceiverSettings(algorithm="paper")),
+    "default": ("gr-ura", ReceiverSettings()),
+    "paper": ("Ozates et al., re-estimated gains", ReceiverSettings(algorithm="paper")),
     "paper-initial": (
-        "Paper receiver, initial gains",
+        "Ozates et al., initial gains",
         ReceiverSettings(algorithm="paper", reestimate=False),
     ),
 }
@@ -149,16 +149,18 @@ FIGURES = [
     Figure(
         name="mimo-4",
         summary="multi-antenna paper, Fig. 4: required Eb/N0 against users, 50 antennas",
-        title=r"50 antennas, $B = 100$, $n = 3200$, misses and false packets $= 0.05$",
+        title=r"Rayleigh fading, 50 antennas, $B = 100$, $n = 3200$, PUPE $= 0.05$",
         x_label=plot.USERS,
+        note="The pilot's share of the energy is tuned for each point.",
         curves=_required("mimo50", 0.05),
         published=[published.FASURA],
     ),
     Figure(
         name="mimo-5",
         summary="multi-antenna paper, Fig. 5: required Eb/N0 against users, 8 antennas",
-        title=r"8 antennas, $B = 100$, $n = 3200$, misses and false packets $= 0.1$",
+        title=r"Rayleigh fading, 8 antennas, $B = 100$, $n = 3200$, PUPE $= 0.1$",
         x_label=plot.USERS,
+        note="The pilot's share of the energy is tuned for each point.",
         curves=_required("mimo8", 0.1),
     ),
     Figure(

@@ -84,14 +84,14 @@ FIGURES = [
         curves=[
             _required(
                 "default",
-                "Default receiver",
+                "gr-ura",
                 ReceiverSettings(),
                 (0.7, 0.8, 1.0, 1.4, 1.6, 1.9, 2.1, 2.4),
             ),
-            _required("paper", "Paper receiver", _PAPER, (1.1, 1.2, 1.3, 1.9, 2.0, 2.4, 2.9, 3.5)),
+            _required("paper", "Hu et al.", _PAPER, (1.1, 1.2, 1.3, 1.9, 2.0, 2.4, 2.9, 3.5)),
             _required(
                 "one-pass",
-                "Paper receiver, not iterating",
+                "Hu et al., not iterating",
                 _PAPER.replace(soft_iterations=1),
                 (1.2, 1.3, 1.6, 2.2, 2.6, 3.0, 4.0, 5.0),
             ),
@@ -101,7 +101,8 @@ FIGURES = [
     Figure(
         name="spreading-2",
         summary="random spreading paper, Fig. 2: bit error rate against iterations",
-        title=f"Paper receiver, {_CONVERGENCE_USERS} users, signatures known",
+        title=f"Receiver of Hu et al., $K_a = {_CONVERGENCE_USERS}$, signatures known",
+        note="Gaussian channel. Frames with a shared signature are left out.",
         x_label="Iteration",
         y_label="Bit error rate",
         y_log=True,
