@@ -16,6 +16,7 @@ from gr_ura.lazy import import_name
 if TYPE_CHECKING:
     from gr_ura.errors import UraError as UraError
     from gr_ura.lab.figure import make_figure as make_figure
+    from gr_ura.lab.measure import measure as measure
     from gr_ura.lab.sweep import sweep as sweep
     from gr_ura.profile import Profile as Profile
     from gr_ura.profile import load_profile as load_profile
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from gr_ura.receiver import Receiver as Receiver
     from gr_ura.simulate.channel_model import ChannelModel as ChannelModel
     from gr_ura.simulate.montecarlo import Scenario as Scenario
-    from gr_ura.simulate.montecarlo import measure as measure
     from gr_ura.simulate.scenes import scene as scene
     from gr_ura.transmit.packet import modulate as modulate
 
@@ -48,7 +48,7 @@ _HOMES = {
     "ChannelModel": "simulate.channel_model",
     "Scenario": "simulate.montecarlo",
     "scene": "simulate.scenes",
-    "measure": "simulate.montecarlo",
+    "measure": "lab.measure",
     "sweep": "lab.sweep",
     "make_figure": "lab.figure",
 }

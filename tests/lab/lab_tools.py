@@ -6,7 +6,7 @@ import sys
 import time
 
 import gr_ura
-from gr_ura.lab.jobs import perform
+from gr_ura.lab.jobs import perform, software
 
 SMALL = {"message_bits": 32, "packet_length": 1000, "pilot_length": 200, "code_length": 128}
 SMALL_OPTIONS = [f"--set={key}={value}" for key, value in SMALL.items()]
@@ -27,7 +27,7 @@ def drive(plan, simulator=None):
             for job in jobs:
                 if job not in known:
                     done = job._replace(function=simulator) if simulator else job
-                    known[job] = perform(done, gr_ura.__version__)
+                    known[job] = perform(done, software(done))
             answer = [known[job] for job in jobs]
     except StopIteration as end:
         return end.value

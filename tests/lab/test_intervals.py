@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from lab_tools import coverage, drive, small_scenario
 
-from gr_ura.lab.points import Effort, measure_point
+from gr_ura.lab.points import Effort
+from gr_ura.lab.steady_state import measure_point
 from gr_ura.simulate.montecarlo import StreamResult, run_stream
 from gr_ura.simulate.scoring import Score, controlled_estimate, stream_interval, wilson_interval
 

@@ -11,8 +11,9 @@ from lab_tools import coverage, drive
 from scipy import stats
 
 import gr_ura
-from gr_ura.lab.points import Effort, measure_point
+from gr_ura.lab.points import Effort
 from gr_ura.lab.search import Search, required_ebn0
+from gr_ura.lab.steady_state import measure_point
 from gr_ura.simulate import montecarlo
 from gr_ura.simulate.montecarlo import STREAMS_FOR_STALLS, StreamResult
 from gr_ura.simulate.scoring import Score, observed_stall_loss, stream_interval

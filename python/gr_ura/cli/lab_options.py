@@ -11,6 +11,8 @@ from typing import Any
 from gr_ura.cli import console, options
 from gr_ura.errors import UraError
 from gr_ura.lab.effects import NoEffectWarning
+from gr_ura.lab.runner import KeptResultWarning
+from gr_ura.lab.steady_state import SteadyStateWarning
 from gr_ura.profile import Profile
 from gr_ura.simulate.montecarlo import Scenario
 from gr_ura.simulate.parameters import load_of
@@ -67,6 +69,11 @@ def scenario_from(
 ) -> Scenario:
     """The scene, if there is one, gives what the other options leave open."""
     settings, channel = options.settings_from(args), scene_channel(args.scene, **dict(args.channel))
+    if profile.real_valued and (fading := dict(args.channel).get("fading", "none")) != "none":
+        raise UraError(
+            f"profile {profile.name} is for the real Gaussian channel, which cannot have "
+            f"fading={fading}; use power_spread_db or shadowing_db for unequal powers"
+        )
     if args.scene:
         load = load_of(profile, SCENES[args.scene].packets_per_s) if load is None else load
         ebn0_db = SCENE_EBN0_DB if ebn0_db is None else ebn0_db
@@ -89,7 +96,8 @@ def scenario_from(
 def plain_warnings() -> Iterator[None]:
     """Each as one line, without Python's file and line number."""
     with warnings.catch_warnings():
-        warnings.simplefilter("always", NoEffectWarning)
+        for kind in (NoEffectWarning, KeptResultWarning, SteadyStateWarning):
+            warnings.simplefilter("always", kind)
         warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
         yield
 

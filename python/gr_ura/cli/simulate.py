@@ -11,8 +11,10 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError, require_integer
+from gr_ura.lab import identity
 from gr_ura.lab.effects import warn_of_unused
 from gr_ura.lab.jobs import foreign_types
+from gr_ura.lab.measure import measure
 from gr_ura.lab.table import csv_bytes
 from gr_ura.receiver import Receiver
 from gr_ura.recordings.annotations import MAX_ANNOTATIONS, Annotations
@@ -25,7 +27,6 @@ from gr_ura.simulate.montecarlo import (
     Measurement,
     Scenario,
     generate_stream,
-    measure,
     run_stream,
     stream_seed,
 )
@@ -38,6 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--load", type=float, help="packets per packet duration")
     parser.add_argument("--ebn0", type=float, metavar="DB", help="mean Eb/N0")
     parser.add_argument("--packets", type=int, default=2000, help="about how many to score")
+    parser.add_argument(
+        "--durations", type=int, help="fix each stream's length, which else grows among stalls"
+    )
     parser.add_argument("--seed", type=int, default=0)
     options.add_samp_rate(parser)
     lab_options.add_channel(parser)
@@ -62,7 +66,8 @@ def run(args: argparse.Namespace) -> None:
     console.warn(
         *Receiver(scenario.profile, scenario.settings, samp_rate=scenario.samp_rate).notices()
     )
-    result = _measure(scenario, args).to_dict()
+    with lab_options.plain_warnings():
+        result = _measure(scenario, args).to_dict()
     if args.json:
         point = {
             "profile": scenario.profile.name,
@@ -75,12 +80,21 @@ def run(args: argparse.Namespace) -> None:
         }
         if plugins := "; ".join(map(origin, foreign_types(scenario))):
             point["plugins"] = plugins
-        print(json.dumps(point | result))
+        print(json.dumps(point | result | identity.present()))
         return
     place = f"scene {args.scene}, " * bool(args.scene) + f"load {scenario.load:g}"
     print(f"{scenario.profile}, {args.receiver} receiver, {place}, {scenario.ebn0_db:g} dB")
     print("sent {sent:,}  missed {missed:,}  false {false:,}".format(**result))
     print("PUPE {pupe:.4f}, 95% interval {pupe_low:.4f} to {pupe_high:.4f}".format(**result))
+    unit = "frames" if scenario.profile.synchronous else "packet durations"
+    state = {
+        True: "steady state",
+        False: "steady state not reached",
+        None: "not checked for stalls",
+    }
+    print(
+        f"streams {result['streams']}, each of {result['durations']} {unit}: {state[result['steady']]}"
+    )
     speed = result["samples"] / max(result["cpu_s"], 1e-9)
     print(f"receiver CPU {result['cpu_s']:.2f} s, {speed:,.0f} samples/s")
 
@@ -95,7 +109,9 @@ def _measure(scenario: Scenario, args: argparse.Namespace) -> Measurement:
         if args.output is not None and table.resolve() in map(Path.resolve, files_of(args.output)):
             raise UraError(f"-o and --per-packet both name {table}")
     if args.output is None:
-        measured = measure(scenario, args.packets, args.seed, per_packet=per_packet)
+        measured = measure(
+            scenario, args.packets, args.seed, durations=args.durations, per_packet=per_packet
+        )
     else:
         measured = _record_and_measure(scenario, args)
     if per_packet:
@@ -111,6 +127,8 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
     profile, rate = scenario.profile, scenario.profile.sample_rate(scenario.samp_rate)
     durations = math.ceil(require_integer("packets", args.packets, 1, 10**9) / scenario.mean_load)
     durations += 0 if profile.synchronous else 2 * EDGE_DURATIONS
+    if args.durations is not None:
+        raise UraError("-o keeps one stream, whose length --packets sets; leave out --durations")
     seed = stream_seed(args.seed, 0)
     writer = RecordingWriter(
         args.output,
@@ -139,7 +157,8 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
     options.say(f"wrote {args.output}: {writer}")
     if not profile.synchronous:
         options.say(f"the score leaves out the packets of {EDGE_DURATIONS} durations at each end")
-    return Measurement([run_stream(scenario, durations, seed, per_packet=bool(args.per_packet))])
+    stream_result = run_stream(scenario, durations, seed, per_packet=bool(args.per_packet))
+    return Measurement([stream_result], durations=durations)
 
 
 def _describe(packet: Sent, scenario: Scenario) -> dict[str, float | str]:

@@ -10,6 +10,7 @@ from gr_ura.cli import lab_options, options
 from gr_ura.errors import UraError
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.methods import first_guess
+from gr_ura.lab.paired import EBN0_COLUMNS, PUPE_COLUMNS
 from gr_ura.lab.search import Search
 from gr_ura.lab.sweep import COMPARISONS, sweep
 from gr_ura.profile import load_profile
@@ -68,6 +69,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"add any of {', '.join(COMPARISONS)}",
     )
 
+    add(
+        "--paired",
+        metavar="KEY",
+        help="add each point's difference from the first value of this varied key, such as receiver",
+    )
+
     add = parser.add_argument_group("how well").add_argument
     add(
         "--packets",
@@ -80,7 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PART",
         help="stop a point when its interval is within this part of its PUPE, such as 0.1",
     )
-    add("--durations", type=int, help="each stream's length in packet durations")
+    add("--durations", type=int, help="fix each stream's length, in packet durations")
     add("--count-false", action="store_true", help="add false packets to the misses")
     add("--seed", type=int, default=0)
 
@@ -150,6 +157,7 @@ def run(args: argparse.Namespace) -> None:
             highest_db=args.highest,
             optimise=dict(args.optimise),
             compare=args.compare,
+            paired=args.paired,
             told=args.told,
             packets=args.packets,
             precision=args.precision,
@@ -160,7 +168,8 @@ def run(args: argparse.Namespace) -> None:
             **lab_options.running_from(args),
         )
     names = ["curve"] * bool(args.compare) + [*vary, *dict(args.optimise), *_SHOWN]
-    _print_table(rows, [*names, "sent", "missed", "false", "stall_loss", "saved_as", "note"])
+    names += [*PUPE_COLUMNS, *EBN0_COLUMNS, "sent", "missed", "false", "durations", "stall_loss"]
+    _print_table(rows, [*names, "saved_as", "note"])
     if args.output:
         options.say(f"wrote {Path(args.output) / 'results.csv'} and results.png")
     ours = [row for row in rows if row["curve"] == "scheme"]

@@ -10,13 +10,14 @@ from scipy import special
 from gr_ura.arrays import Array
 from gr_ura.codes.ldpc import LdpcCode
 from gr_ura.profile import Profile, codebook
+from gr_ura.schemes.spreading.words import WordSearch
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.montecarlo import Scenario, StreamResult, edge_durations
 from gr_ura.simulate.scoring import Score
 from gr_ura.simulate.traffic import Purpose, seeded
 
 _LIST_SIZE = 128
-_LDPC_ITERATIONS = 100
+_LDPC_ITERATIONS, _SEARCH_TRIES = 100, 4
 _BATCH = 500
 _DRAWN_GAINS = 20_000
 
@@ -44,20 +45,29 @@ def _drawn_gains(profile: Profile, model: ChannelModel, samp_rate: float | None)
     return np.sort(np.sum(abs(gains) ** 2, axis=1, dtype=float))[2::5]
 
 
+def _power_levels(profile: Profile) -> tuple[Array, Array]:
+    """The powers that the profile gives its indices, and the share of the indices with each."""
+    powers = codebook(profile).relative_powers(np.arange(profile.index_count))
+    levels, counts = np.unique(powers, return_counts=True)
+    return levels, counts / profile.index_count
+
+
 def _energy(scenario: Scenario) -> float:
     """A packet's mean energy over N0."""
     return scenario.profile.message_bits * 10 ** (scenario.ebn0_db / 10)
 
 
 def converse_error(scenario: Scenario) -> float:
-    """No code of equal-energy words errs less, even alone and with unlimited bandwidth.
+    """No code with the profile's power levels errs less, even alone and with unlimited bandwidth.
 
-    A receiver that lists K of 2^B messages errs with a probability of at least
-    E[Q(sqrt(2 g E / N0) - Q^-1(K / 2^B))], by the Neyman-Pearson test of the word against noise.
+    A receiver that lists K of a level's M messages errs with a probability of at least
+    E[Q(sqrt(2 g E / N0) - Q^-1(K / M))], by the Neyman-Pearson test of the word against noise.
     """
-    listed = min(0.5, max(1.0, scenario.load) * 0.5**scenario.profile.message_bits)
-    distance = np.sqrt(2 * _energy(scenario) * _power_gains(scenario))
-    return float(special.ndtr(-special.ndtri(listed) - distance).mean())
+    levels, shares = _power_levels(scenario.profile)
+    packets = max(1.0, scenario.load + scenario.traffic.alarm_devices)
+    listed = np.minimum(0.5, packets * 0.5**scenario.profile.message_bits / shares)
+    distance = np.sqrt(2 * _energy(scenario) * np.outer(_power_gains(scenario), levels))
+    return float(special.ndtr(-special.ndtri(listed) - distance).mean(axis=0) @ shares)
 
 
 def aloha_error(scenario: Scenario) -> float:
@@ -87,6 +97,7 @@ def run_code_alone(
     profile, began = scenario.profile, time.process_time()
     channel = scenario.channel.make_channel(profile, seed, scenario.samp_rate)
     random = seeded(seed, Purpose.CODE_ALONE)
+    levels, shares = _power_levels(profile)
     code, score, faded = codebook(profile).code, Score(), 0
     total = round(scenario.load * (durations - 2 * edge_durations(profile)))
     for first in range(0, total, _BATCH):
@@ -94,17 +105,30 @@ def run_code_alone(
         gains = np.array([np.sum(abs(channel.draw().gain) ** 2) for _ in range(count)])
         faded += int(np.sum(gains < fade_level))
         body = random.integers(2, size=(count, profile.body_bits), dtype=np.uint8)
+        if len(levels) > 1:
+            gains = gains * random.choice(levels, count, p=shares)
         signs = 1.0 - 2.0 * code.encode(body)
         snr = 2 * _energy(scenario) * gains[:, None] / signs.shape[1]
         llrs = 2 * (snr * signs + np.sqrt(snr) * random.standard_normal(signs.shape))
-        valid, decoded = _decode(code, llrs, scenario.settings.list_size or _LIST_SIZE)
-        right = valid & (decoded == body).all(axis=1)
+        valid, right = _decode(code, llrs, body, scenario.settings.list_size or _LIST_SIZE)
         score += Score(count, int(np.sum(~right)), int(np.sum(valid & ~right)))
     return StreamResult(score, score.sent - score.missed, 0, time.process_time() - began, faded)
 
 
-def _decode(code: Any, llrs: Array, list_size: int) -> tuple[Array, Array]:
+def _decode(code: Any, llrs: Array, body: Array, list_size: int) -> tuple[Array, Array]:
+    """Which words were delivered, and which of those are right."""
     if isinstance(code, LdpcCode):
-        return code.decode(llrs, _LDPC_ITERATIONS)[:2]
+        return np.ones(len(body), bool), ~_has_likelier_word(code, llrs, body)
     sizes = sorted({min(4, list_size), list_size})
-    return code.decode(llrs.astype(np.float32), sizes)[:2]
+    valid, decoded = code.decode(llrs.astype(np.float32), sizes)[:2]
+    return valid, valid & (decoded == body).all(axis=1)
+
+
+def _has_likelier_word(code: LdpcCode, llrs: Array, body: Array) -> Array:
+    """Where a search finds one, even maximum likelihood errs. Belief propagation errs far more."""
+    beliefs, likelier = code.decode(llrs, _LDPC_ITERATIONS), np.zeros(len(body), bool)
+    sent, search = 1.0 - 2.0 * code.encode(body), WordSearch(code)
+    for row in np.flatnonzero(~beliefs.valid | (beliefs.data != body).any(axis=1)):
+        rivals = search.candidates(llrs[row : row + 1], _SEARCH_TRIES)[0, :, code.punctured :]
+        likelier[row] = ((rivals - sent[row]) @ llrs[row] > 0).any()
+    return likelier

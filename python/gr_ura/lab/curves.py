@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gr_ura.lab.jobs import Job, Plan, Row
-from gr_ura.lab.methods import BASELINES, SCHEME
-from gr_ura.lab.points import Effort
+from gr_ura.lab.methods import BASELINES, SCHEME, Formula
+from gr_ura.lab.points import Effort, reported
 from gr_ura.lab.runner import Task
 from gr_ura.lab.search import Search
 from gr_ura.simulate.montecarlo import Scenario
@@ -44,6 +44,11 @@ class Curve(ABC):
     def takes_any_x(self) -> bool:
         return bool(self.places(full=True) != [None])
 
+    @property
+    def takes_effort(self) -> bool:
+        """Whether a number of packets and a stream's length act on it."""
+        return False
+
     def places(self, full: bool) -> list[Any]:
         return sorted({*self.xs, *(self.full_xs if full else ())})
 
@@ -66,6 +71,10 @@ class ErrorRate(Curve):
     def role(self) -> str:
         return "limit" if self.baseline else self.receiver
 
+    @property
+    def takes_effort(self) -> bool:
+        return not isinstance(BASELINES.get(self.baseline or ""), Formula)
+
     def task(self, x: Any, quality: Quality) -> Task:
         return self._task(x, quality, None, ("pupe", "pupe_low", "pupe_high"))
 
@@ -81,7 +90,7 @@ class ErrorRate(Curve):
         method, scenario = BASELINES[self.baseline] if self.baseline else SCHEME, self.scenario(x)
 
         def plan() -> Plan[list[Row]]:
-            row = yield from method.plan(scenario, effort, search)
+            row = reported((yield from method.plan(scenario, effort, search)))
             y, low, high = (row.pop(key, None) for key in keys)
             place = {"load": scenario.load} | ({} if search else {"ebn0_db": scenario.ebn0_db})
             return [{"x": x, "y": y, "low": low, "high": high, **place, **row}]

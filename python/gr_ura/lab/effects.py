@@ -14,7 +14,6 @@ from gr_ura.simulate.origins import is_foreign
 from gr_ura.simulate.parameters import Place
 
 _CALLER_OF_SWEEP = 3
-_FLAT_LIMITS = ("single-user", "converse", "aloha", "perfect-gain")
 
 
 class NoEffectWarning(UserWarning):
@@ -54,18 +53,6 @@ def warn_of_unused(swept: Sequence[str], scenarios: Sequence[Scenario]) -> set[s
         subject = f"{', '.join(sorted(names))} {'has' if len(names) == 1 else 'have'}"
         warnings.warn(f"{subject} no effect on {whom}", NoEffectWarning, _CALLER_OF_SWEEP)
     return set().union(*unused.values())
-
-
-def warn_of_flat_limits(compare: Sequence[str], scenarios: Sequence[Scenario]) -> None:
-    """Some comparisons take one gain for a packet. Where it varies, a receiver may pass them."""
-    limits = [name for name in compare if name in _FLAT_LIMITS]
-    channels = {each.channel for each in scenarios if not each.profile.real_valued}
-    if limits and any(each.doppler_hz or max(each.paths[0]) for each in channels):
-        message = (
-            f"{', '.join(limits)}: each packet is taken to have one gain, which Doppler and "
-            "multipath deny, so a receiver may do better"
-        )
-        warnings.warn(message, NoEffectWarning, _CALLER_OF_SWEEP)
 
 
 def warn_of_identical(names: Sequence[str], grid: Sequence[Row], rows: Sequence[Row]) -> None:

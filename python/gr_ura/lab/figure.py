@@ -4,6 +4,7 @@ import functools
 import importlib
 import os
 import pkgutil
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +16,12 @@ from gr_ura.lab.curves import Curve, Quality
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.overlay import Source, read_overlays
 from gr_ura.lab.published import Published
-from gr_ura.lab.runner import Runner
+from gr_ura.lab.runner import KeptResultWarning, Runner
+from gr_ura.lab.steady_state import warn_of_unsteady
 from gr_ura.lab.table import read_table, write_table
 
 _COORDINATES = ("x", "y", "low", "high")
+_CLEARLY_MORE = 1.1  # equal efforts differ a little, as arrivals are random
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,8 +69,9 @@ def make_figure(
     """Write NAME.csv and NAME.png in a directory, and return the rows.
 
     With `only` (names of curves) or `at` (x values) just those points are computed, and the others
-    are kept from NAME.csv; `only=[]` just draws again. `overlay` names CSV files of other points
-    to draw too, and `labels` replaces texts of the picture.
+    are kept from NAME.csv; `only=[]` just draws again. A stored point from more packets is kept
+    too, unless `restart` is set. `overlay` names CSV files of other points to draw too, and
+    `labels` replaces texts of the picture.
     """
     figure = name if isinstance(name, Figure) else find_figure(name)
     plot.check_formats(formats)
@@ -76,6 +80,9 @@ def make_figure(
         if each not in curves:
             raise unknown_name("curve", each, curves)
     chosen = [curve for curve in figure.curves if only is None or curve.name in only]
+    if (packets, durations) != (None, None) and not any(curve.takes_effort for curve in chosen):
+        option = "--durations" if packets is None else "--packets"
+        raise UraError(f"{option} acts on simulated error rates, and no chosen curve is one")
     stem, quality = Path(directory) / figure.name, Quality(full, seed, packets, durations)
     overlays = read_overlays(overlay, figure_plot.axes_for(figure))
     plot.check_labels(labels or {}, figure_plot.picture(figure, [], overlays)[1])
@@ -86,22 +93,21 @@ def make_figure(
     old = read_table(table, _COORDINATES) if table.exists() or not chosen else []
     if not table.exists():
         plot.require_free(stem, formats)
-    redone = {(curve.name, x) for curve, x in places}
-    rows = [
-        row
-        for row in old
-        if row.get("curve") in curves
-        and (row["curve"], row["x"]) not in redone
-        and (at is not None or curves[row["curve"]] not in chosen)
-    ]
+    dropped = [curve.name for curve in chosen if restart and at is None]
+    rows = [row for row in old if row.get("curve") in curves and row["curve"] not in dropped]
     if places:
         tasks = [curve.task(x, quality) for curve, x in places]
         for task, (curve, _) in zip(tasks, places, strict=True):
             task.report = functools.partial(_report, curve.name)
         runner = Runner(workers=workers, scheduler=scheduler, progress=progress, restart=restart)
-        outcomes, _ = runner.run(tasks, journal, quality._asdict())
-        for (curve, _), outcome in zip(places, outcomes, strict=True):
-            rows += [{"curve": curve.name, **row} for row in outcome]
+        runner.run(tasks, journal, quality._asdict())
+        new = [
+            {"curve": curve.name, **row, **task.made_by}
+            for (curve, _), task in zip(places, tasks, strict=True)
+            for row in task.outcome
+        ]
+        warn_of_unsteady(new)
+        rows = _merged(rows, new, restart)
     rows.sort(key=lambda row: (list(curves).index(row["curve"]), row["x"]))
     rows += [
         {"curve": each.label, "x": x, "y": y, "note": f"published: {each.credit}"}
@@ -113,6 +119,33 @@ def make_figure(
         journal.unlink(missing_ok=True)  # the next run must measure the receiver as it is then
     plot.draw(stem, formats, *figure_plot.picture(figure, rows, overlays), labels)
     return rows
+
+
+def _merged(old: Sequence[Row], new: Sequence[Row], replaces_all: bool) -> list[Row]:
+    rows, kept = {(row["curve"], row["x"]): row for row in old}, []
+    for row in new:
+        place = row["curve"], row["x"]
+        if place in rows and not replaces_all and _is_better(rows[place], row):
+            kept.append(f"{row['curve']} at {row['x']:g}")
+        else:
+            rows[place] = row
+    if kept:
+        listed = ", ".join(kept[:3]) + f" and {len(kept) - 3} more" * (len(kept) > 3)
+        message = f"kept the stored, better points of {listed}; --restart replaces them"
+        warnings.warn(message, KeptResultWarning, stacklevel=3)
+    return list(rows.values())
+
+
+def _is_better(stored: Row, new: Row) -> bool:
+    """The steady state comes first, and then the number of packets or frames."""
+
+    def size(row: Row) -> float:
+        return float(row.get("sent") or row.get("frames") or 0)
+
+    was_steady, is_steady = (str(row.get("steady")) == "True" for row in (stored, new))
+    if stored.get("steady") is not None and was_steady != is_steady:
+        return was_steady
+    return size(stored) > _CLEARLY_MORE * size(new)
 
 
 def _places(

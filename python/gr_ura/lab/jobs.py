@@ -10,10 +10,11 @@ import functools
 import json
 import numbers
 from collections.abc import Callable, Generator, Iterable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import gr_ura
 from gr_ura.errors import UraError
+from gr_ura.lab.identity import source_hash
 from gr_ura.lab.stored_fields import stored_fields
 from gr_ura.profile import Profile
 from gr_ura.simulate.origins import is_foreign, is_importable, origin
@@ -84,7 +85,7 @@ def foreign_types(value: Any) -> Iterator[type]:
 def software(job: Job) -> str:
     """What must be the same wherever a job runs. Other classes travel with the job."""
     imported = [origin(each) for each in foreign_types(job) if is_importable(each)]
-    return " with ".join([gr_ura.__version__, *imported])
+    return " with ".join([f"{gr_ura.__version__} (source {source_hash()})", *imported])
 
 
 def perform(job: Job, wanted: str) -> Any:
@@ -92,6 +93,17 @@ def perform(job: Job, wanted: str) -> Any:
     if (present := software(job)) != wanted:
         raise UraError(f"a worker has gr-ura {present}, but this is {wanted}")
     return describe(job.function(*job.arguments))
+
+
+def replay(plan: Plan[Outcome], result_of: Callable[[Job], Any]) -> Outcome:
+    """Take a plan to its end in this process."""
+    answer: Any = None
+    while True:
+        try:
+            jobs = plan.send(answer)
+        except StopIteration as end:
+            return cast(Outcome, end.value)
+        answer = [result_of(job) for job in jobs]
 
 
 def together(plans: Iterable[Plan[Outcome]]) -> Plan[list[Outcome]]:

@@ -1,35 +1,40 @@
 """The store of finished jobs, from which an interrupted run resumes and a finished one grows.
 
 One JSON object per line, only ever appended. The first line holds the format, the release and the
-run's settings; each other line holds one job with all its arguments, and its result, and the
-release if that is another.
+run's settings; each other line holds one job with all its arguments, its result, and the code that
+computed it. Release 0.1.0 recorded no code, and a release only where it was not the first line's.
 """
 
 import fcntl
 import json
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gr_ura
 from gr_ura.errors import UraError
+from gr_ura.lab import identity
 from gr_ura.lab.jobs import describe, key_of
 from gr_ura.recordings.outputs import cannot_write
 
 FORMAT_VERSION = 1
 
 
+class Maker(NamedTuple):
+    version: str
+    code: str | None
+
+
 class Journal:
-    """Results by job key. Without a path they are only kept in memory."""
+    """The present code's results by job key. Without a path they are only kept in memory."""
 
     def __init__(
         self, path: Path | None = None, settings: Any = None, restart: bool = False
     ) -> None:
         self.results: dict[str, Any] = {}
-        self._first_release: str = gr_ura.__version__
-        self._later_releases: dict[str, str] = {}
+        self.others: dict[Maker, dict[str, Any]] = {}  # the results of other code
+        self._maker = Maker(gr_ura.__version__, identity.code_hash())
         self._path, self._file = path, None
         if path is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -40,16 +45,9 @@ class Journal:
                 self.close()
                 raise
 
-    def releases(self, keys: Iterable[str]) -> str:
-        """Those that computed these jobs, such as "0.1.0" or "0.1.0+0.2.0"."""
-        found = {self._later_releases.get(key, self._first_release) for key in keys}
-        return "+".join(sorted(found or [self._first_release]))
-
     def add(self, key: str, result: Any) -> None:
-        entry = {"job": json.loads(key), "result": result}
-        if self._first_release != gr_ura.__version__:
-            entry["version"] = self._later_releases[key] = gr_ura.__version__
-        self._append(entry)
+        made = {**self._maker._asdict(), "commit": identity.commit()}
+        self._append({"job": json.loads(key), "result": result, **made})
         self.results[key] = result
 
     def close(self) -> None:
@@ -77,20 +75,22 @@ class Journal:
         self._file.seek(0)
         *lines, torn = (b"" if restart else self._file.read()).split(b"\n")
         header = {"format": FORMAT_VERSION, "version": gr_ura.__version__, "settings": settings}
+        release = ""
         for number, line in enumerate(lines, 1):
             try:
                 entry = json.loads(line)
                 if number > 1:
-                    self.results[key := key_of(entry["job"])] = entry["result"]
-                    if "version" in entry:
-                        self._later_releases[key] = entry["version"]
+                    maker = Maker(entry.get("version", release), entry.get("code"))
+                    is_ours = maker == self._maker
+                    results = self.results if is_ours else self.others.setdefault(maker, {})
+                    results[key_of(entry["job"])] = entry["result"]
                 elif len(lines) > 1:
                     _require_format(entry, path)
                     require_same(entry["settings"], settings, path)
-                    self._first_release = entry["version"]
+                    release = entry["version"]
             except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
                 raise UraError(f"{path}, line {number}: this is not a journal's line") from None
-        if self.results:
+        if self.results or self.others:
             self._file.truncate(self._file.tell() - len(torn))  # a job cut short is done again
         else:
             self._file.truncate(0)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from scipy import optimize
 
-from gr_ura.lab import bounds
+from gr_ura.lab import bounds, matching
 from gr_ura.lab.jobs import Plan, Row
-from gr_ura.lab.points import Effort, Simulator, measure_point
+from gr_ura.lab.points import Effort, Simulator
 from gr_ura.lab.search import LOWEST_DB, Search, required_ebn0
+from gr_ura.lab.steady_state import measure_point
 from gr_ura.lab.table import provenance
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate import genie
@@ -21,10 +22,13 @@ class Simulated:
     label: str
     adapt: Callable[[Scenario], Scenario] = lambda scenario: scenario
     simulator: Simulator = run_stream
+    check: Callable[[Scenario], object] = lambda scenario: None  # refuses what it does not fit
+    cancels: bool = True  # and so can stall
 
     def plan(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> Plan[Row]:
         """The PUPE or, with a search, the required Eb/N0."""
         scenario = self.adapt(scenario)
+        effort = effort if self.cancels else effort.replace(checks_steady_state=False)
         if search is None:
             row = yield from measure_point(scenario, effort, self.simulator)
         else:
@@ -35,6 +39,7 @@ class Simulated:
     def jobs(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> int:
         """About how many the plan needs."""
         streams = effort.streams(self.adapt(scenario))[0]
+        streams += 2 * (self.cancels and not scenario.profile.synchronous)  # the probes for stalls
         return streams if search is None else 2 * streams + 2
 
 
@@ -42,6 +47,7 @@ class Simulated:
 class Formula:
     label: str
     error: Callable[[Scenario], float]
+    check: Callable[[Scenario], object] = matching.require_gain_and_noise
 
     def plan(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> Plan[Row]:
         yield []
@@ -77,15 +83,24 @@ def _alone(scenario: Scenario) -> Scenario:
 
 SCHEME = Simulated("")
 BASELINES: dict[str, Simulated | Formula] = {
-    "single-user": Simulated("Single-user limit of the code", _alone, bounds.run_code_alone),
+    "single-user": Simulated(
+        "Single-user limit of the code",
+        _alone,
+        bounds.run_code_alone,
+        matching.require_gain_and_noise,
+        cancels=False,
+    ),
     "converse": Formula("Converse bound", bounds.converse_error),
-    "aloha": Formula("ALOHA", bounds.aloha_error),
-    "no-cancellation": Simulated("No cancellation", _without_cancellation),
+    "aloha": Formula("ALOHA", bounds.aloha_error, matching.require_plain_traffic),
+    "no-cancellation": Simulated("No cancellation", _without_cancellation, cancels=False),
     "perfect-detection": Simulated(
         "Perfect detection", genie.with_perfect_detection, genie.run_told
     ),
     "perfect-gain": Simulated(
-        "Perfect detection and gain", genie.with_perfect_gain, genie.run_told
+        "Perfect detection and gain",
+        genie.with_perfect_gain,
+        genie.run_told,
+        matching.require_one_gain,
     ),
 }
 

@@ -16,8 +16,9 @@ import numpy as np
 
 from gr_ura.errors import UraError, require_number
 from gr_ura.lab.jobs import Plan, together
-from gr_ura.lab.points import Effort, measure_point
+from gr_ura.lab.points import Effort
 from gr_ura.lab.search import Search, required_ebn0
+from gr_ura.lab.steady_state import measure_point
 from gr_ura.simulate.montecarlo import Scenario
 from gr_ura.simulate.parameters import locate, value_at, vary
 

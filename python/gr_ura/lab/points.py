@@ -27,6 +27,8 @@ _FEWEST_STREAMS = 4
 _STREAMS_BEFORE_STOPPING = 8  # the spread of fewer is too often small by chance
 _MOST_CHOSEN_STREAMS = 256
 _PACKETS_WORTH_A_JOB = 250
+# A row holds these until it is reported: its jobs' results, and each stream's errors and packets.
+RESULTS, COUNTS = "_results", "_counts"
 _FAR_ABOVE = 2  # times the expected PUPE: a search needs no more of a point that is surely there
 
 
@@ -43,6 +45,8 @@ class Effort(Checked):
     follows_stalls: bool = False  # where streams stall, go past `packets` to STREAMS_FOR_STALLS
     stall_loss: float = 0.0  # the share of a stream that a stall costs at a point nearby
     first_packets: int | None = None  # those of the run that this one adds to
+    first_streams: tuple[int, int] | None = None  # how many and how long, in place of our choice
+    checks_steady_state: bool = True
 
     _kind = "option"
     _integers: ClassVar = {"packets": (1, 10**9), "durations": (1, 10**6), "seed": (0, 2**63 - 1)}
@@ -50,6 +54,8 @@ class Effort(Checked):
 
     def streams(self, scenario: Scenario) -> tuple[int, int]:
         """The most streams that a point gets, and their length in durations."""
+        if self.durations is None and self.first_streams:
+            return self.first_streams
         edges, scored = 2 * edge_durations(scenario.profile), self.packets / scenario.mean_load
         if self.durations is None and self.first_packets not in (None, self.packets):
             fewest, durations = self.replace(packets=self.first_packets).streams(scenario)
@@ -73,28 +79,44 @@ class Effort(Checked):
             raise UraError(f"a point has at most {MAX_STREAMS:,} streams; raise durations")
         return count, self.durations
 
+    def lengthens(self, scenario: Scenario) -> bool:
+        """Whether streams that can stall will be lengthened."""
+        is_free = self.checks_steady_state and self.durations is None
+        return is_free and not scenario.profile.synchronous
+
+    def is_far_above(self, row: Row) -> bool:
+        """Whether a search has seen enough. More streams, or longer ones, would lose no less."""
+        return self.expected is not None and row["pupe_low"] > _FAR_ABOVE * self.expected
+
+
+def stream_jobs(
+    scenario: Scenario, effort: Effort, durations: int, count: int, simulator: Simulator
+) -> list[Job]:
+    """Every point has the same seeds, which keeps curves smooth."""
+    if fade_share := _fade_share(scenario, effort):
+        simulator = functools.partial(simulator, fade_level=-math.log1p(-fade_share))
+    seeds = (stream_seed(effort.seed, stream) for stream in range(count))
+    return [Job(simulator, (scenario, durations, seed)) for seed in seeds]
+
 
 def simulate_streams(
     scenario: Scenario, effort: Effort, count: int, simulator: Simulator = run_stream
 ) -> Plan[Row]:
-    """A point's first streams. Every point has the same seeds, which keeps curves smooth."""
+    """A point's first streams."""
     durations = effort.streams(scenario)[1]
-    seeds = (stream_seed(effort.seed, stream) for stream in range(count))
-    fade_share = effort.expected if _fades_decide(scenario) else None
-    if fade_share:
-        simulator = functools.partial(simulator, fade_level=-math.log1p(-fade_share))
-    streams = yield [Job(simulator, (scenario, durations, seed)) for seed in seeds]
+    streams = yield stream_jobs(scenario, effort, durations, count, simulator)
     stall_loss = max(effort.stall_loss, unseen_stall_loss(scenario, count, durations))
-    return _summary(streams, effort.count_false, durations, fade_share, stall_loss)
+    return _summary(streams, effort, durations, _fade_share(scenario, effort), stall_loss)
 
 
-def _fades_decide(scenario: Scenario) -> bool:
-    """Whether power gains are exponential, so that most misses are the packets in deep fades."""
+def _fade_share(scenario: Scenario, effort: Effort) -> float | None:
+    """Where power gains are exponential, most misses are this share of packets in deep fades."""
     profile, channel = scenario.profile, scenario.channel
-    return channel.has_rayleigh_gains and not profile.real_valued and profile.antennas == 1
+    is_faded = channel.has_rayleigh_gains and not profile.real_valued and profile.antennas == 1
+    return effort.expected if is_faded else None
 
 
-def measure_point(
+def measure_streams(
     scenario: Scenario, effort: Effort, simulator: Simulator = run_stream
 ) -> Plan[Row]:
     most = effort.streams(scenario)[0]
@@ -103,7 +125,7 @@ def measure_point(
         row = yield from simulate_streams(scenario, effort, count, simulator)
         reach = (row["pupe_high"] - row["pupe_low"]) / 2
         wanted = (effort.precision or 0) * row["pupe"]
-        if effort.follows_stalls and _needs_streams_for_stalls(row, effort):
+        if _needs_streams_for_stalls(scenario, effort, row):
             count = min(STREAMS_FOR_STALLS, 2 * count)
         elif count >= most or reach <= wanted:
             return row
@@ -112,26 +134,38 @@ def measure_point(
             count = min(most, math.ceil(count * growth))
 
 
-def _needs_streams_for_stalls(row: Row, effort: Effort) -> bool:
-    is_decided = effort.expected is not None and row["pupe_low"] > _FAR_ABOVE * effort.expected
-    return "stall_loss" in row and row["streams"] < STREAMS_FOR_STALLS and not is_decided
+def _needs_streams_for_stalls(scenario: Scenario, effort: Effort, row: Row) -> bool:
+    if not effort.follows_stalls or effort.lengthens(scenario) or effort.is_far_above(row):
+        return False
+    return "stall_loss" in row and row["streams"] < STREAMS_FOR_STALLS
+
+
+def errors_of(stream: Row, effort: Effort) -> int:
+    score = stream["score"]
+    return int(min(score["sent"], score["missed"] + effort.count_false * score["false"]))
+
+
+def reported(row: Row) -> Row:
+    return {key: value for key, value in row.items() if not key.startswith("_")}
 
 
 def _summary(
     streams: Sequence[Row],
-    count_false: bool,
+    effort: Effort,
     durations: int,
     fade_share: float | None,
     stall_loss: float,
 ) -> Row:
     scores = [stream["score"] for stream in streams]
     sent = [score["sent"] for score in scores]
-    errors = [min(s["sent"], s["missed"] + count_false * s["false"]) for s in scores]
+    errors = [errors_of(stream, effort) for stream in streams]
+    counts: list[tuple[float, int]] = list(zip(errors, sent, strict=True))
     stall_loss = max(stall_loss, observed_stall_loss(errors, sent))
     pupe, (low, high) = sum(errors) / max(1, sum(sent)), stream_interval(errors, sent, stall_loss)
     if fade_share and sum(sent) and not stall_loss:
         faded = [stream["faded"] for stream in streams]
         pupe, low, high = controlled_estimate(errors, sent, faded, fade_share)
+        counts = [(e - f + fade_share * n, n) for (e, n), f in zip(counts, faded, strict=True)]
     return {
         "pupe": pupe,
         "pupe_low": low,
@@ -141,4 +175,6 @@ def _summary(
         "durations": durations,
         "cpu_s": round(sum(stream["cpu_s"] for stream in streams), 3),
         **({"stall_loss": round(stall_loss, 3)} if stall_loss else {}),
+        RESULTS: streams,
+        COUNTS: counts,
     }

@@ -1,10 +1,12 @@
 """Runs plans on an executor, stores each job as it finishes, and shows the progress."""
 
 import contextlib
+import functools
 import itertools
 import queue
 import sys
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,12 +14,18 @@ from typing import Any
 
 from tqdm import tqdm
 
+import gr_ura
+from gr_ura.lab import identity
 from gr_ura.lab.executors import Executor, open_executor
-from gr_ura.lab.jobs import Job, Plan, perform, software
-from gr_ura.lab.journal import Journal
+from gr_ura.lab.jobs import Job, Plan, Row, perform, replay, software
+from gr_ura.lab.journal import Journal, Maker
 
 _BAR = "{percentage:3.0f}% |{bar}| {n} of about {total} jobs, {elapsed} gone, {remaining} left"
 _LOG_INTERVAL_S = 20
+
+
+class KeptResultWarning(UserWarning):
+    """A stored result stands in place of a new one."""
 
 
 @dataclass
@@ -27,7 +35,9 @@ class Task:
     plan: Plan[Any]
     jobs: int = 1
     report: Callable[[Any], str] | None = None  # a line about the outcome
+    plan_of: Callable[[Maker], Plan[Any]] | None = None  # the plan as another release ran it
     outcome: Any = None
+    made_by: Row = field(default_factory=identity.present)
     _round: list[str] | None = None  # the keys that it waits for
     _asked: set[str] = field(default_factory=set)
 
@@ -45,10 +55,8 @@ class Runner:
         if self.progress:
             tqdm.write(message, file=sys.stderr)
 
-    def run(
-        self, tasks: Sequence[Task], path: Path | None = None, settings: Any = None
-    ) -> tuple[list, list[str]]:
-        """The tasks' outcomes, and the releases that computed each.
+    def run(self, tasks: Sequence[Task], path: Path | None = None, settings: Any = None) -> None:
+        """Give each task its outcome, which always comes from one code alone.
 
         The journal at `path` resumes only under the same settings.
         """
@@ -58,15 +66,45 @@ class Runner:
         ):
             if journal.results:
                 self.say(f"resuming with the {len(journal.results):,} finished jobs in {path}")
+            left = [task for task in tasks if not _finished_by_a_release(task, journal)]
+            if len(left) < len(tasks):
+                releases = {task.made_by["version"] for task in tasks if task.outcome is not None}
+                message = (
+                    f"{len(tasks) - len(left)} of {len(tasks)} points are kept as release "
+                    f"{' or '.join(sorted(releases))} measured them; --restart measures them again"
+                )
+                warnings.warn(message, KeptResultWarning, stacklevel=3)
+            if left and journal.others:
+                self.say(f"{path} also holds jobs of other code, which no new point will use")
             try:
-                _Run(self, executor, journal).complete(tasks)
+                _Run(self, executor, journal).complete(left)
             except KeyboardInterrupt:
                 if path:
                     self.say(
                         f"interrupted; {path} keeps the finished jobs, so run this again to resume"
                     )
                 raise
-        return [task.outcome for task in tasks], [journal.releases(t._asked) for t in tasks]
+
+
+def _finished_by_a_release(task: Task, journal: Journal) -> bool:
+    """Take the outcome from another release's jobs, if they suffice. An edit's never do."""
+    for maker, results in reversed(journal.others.items()):
+        if task.plan_of and (maker.version != gr_ura.__version__ or maker.code is None):
+            with contextlib.suppress(_UnfinishedError):
+                task.outcome = replay(task.plan_of(maker), functools.partial(_stored, results))
+                task.made_by = dict(maker._asdict())
+                return True
+    return False
+
+
+class _UnfinishedError(Exception):
+    """A plan asks for a job that is not stored."""
+
+
+def _stored(results: Row, job: Job) -> Any:
+    if (key := job.key) not in results:
+        raise _UnfinishedError
+    return results[key]
 
 
 class _Progress:

@@ -3,7 +3,7 @@
 1. Scout with a quarter of the streams: stride away from the scenario's own Eb/N0, doubling, until
    the target is passed, and then halve the bracket down to one step.
 2. Measure both ends in full. If the target is no longer between them, stride on from there.
-3. If streams stall at either end, do that again with enough streams, allowing for stalls at both.
+3. If frames, or streams of a fixed length, stall at either end, allow for stalls at both.
 4. Interpolate the logarithm of the PUPE between the two ends.
 """
 
@@ -15,14 +15,16 @@ from typing import ClassVar
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError
 from gr_ura.lab.jobs import Plan, Row, together
-from gr_ura.lab.points import Effort, Simulator, measure_point, simulate_streams
+from gr_ura.lab.points import Effort, Simulator, simulate_streams
+from gr_ura.lab.steady_state import measure_point
 from gr_ura.simulate.montecarlo import Scenario, run_stream
 from gr_ura.simulate.scoring import wilson_interval
 
 LOWEST_DB = -60.0
+BRACKET = "_bracket"  # an outcome holds both ends until it is reported, as (Eb/N0, row)
 _FEWEST_ERRORS = 10
 _COLLAPSE = 0.5  # a PUPE above this, one step from the target, is that of stalled streams
-_CLIFF = 4  # a PUPE that falls by more than this factor in one step may do so anywhere within it
+CLIFF = 4  # a PUPE that falls by more than this factor in one step may do so anywhere within it
 # The least and the most that the share of stalls is taken to fall by in a step. Intervals then
 # cover in tests/lab/test_stalls.py, where frames' thresholds spread by up to about a step.
 _STALL_FALLS = (2.5, 4)
@@ -86,19 +88,21 @@ def required_ebn0(
             return search.missed(row["pupe"]) | _counts(row)
         below, above = yield from together([measure(level - 1), measure(level)])
         stall_loss = _stall_loss(below, above)
-        if stall_loss <= effort.stall_loss:
+        if stall_loss <= effort.stall_loss or effort.lengthens(scenario):
             break
         effort = effort.replace(stall_loss=stall_loss)
     bracket = at(level - 1).ebn0_db, at(level).ebn0_db
     if below["pupe"] <= search.target:
         raise UraError(f"the target is met even at {LOWEST_DB:g} dB; score more packets")
     crossing = _crossing(search.target, bracket, below, above)
-    return {**crossing, "met_at_db": bracket[1], **_counts(above)}
+    crossing |= {"note": above["note"]} if "note" in above else {}
+    both = list(zip(bracket, (below, above), strict=True))
+    return {**crossing, "met_at_db": bracket[1], **_counts(above), BRACKET: both}
 
 
 def _stall_loss(below: Row, above: Row) -> float:
     """Streams that stall at one end of a bracket can stall at the other, though none was seen."""
-    collapsed = below["pupe"] > max(_COLLAPSE, _CLIFF * above["pupe"])
+    collapsed = below["pupe"] > max(_COLLAPSE, CLIFF * above["pupe"])
     return max(float(collapsed), below.get("stall_loss", 0.0), above.get("stall_loss", 0.0))
 
 
@@ -139,7 +143,7 @@ def _crossing(target: float, bracket: tuple[float, float], below: Row, above: Ro
         return start + width * first / (first - second)
 
     ebn0_db, low, high = map(meeting, ("pupe", "pupe_low", "pupe_high"))
-    if "stall_loss" in above and excess("pupe_high")[1] > 0:
+    if ("stall_loss" in above or above.get("steady") is False) and excess("pupe_high")[1] > 0:
         # This end is mostly the allowance for stalls, which thin out at a rate of their own. If
         # the bracket's lower end met none either, they thin out from there.
         slope = min(max(fall, math.log(_STALL_FALLS[0])), math.log(_STALL_FALLS[1]))
@@ -147,11 +151,11 @@ def _crossing(target: float, bracket: tuple[float, float], below: Row, above: Ro
         steps = end + excess("pupe_high")[end] / slope
         binomial = wilson_interval(above["pupe"] * above["sent"], above["sent"])[1]
         high = start + width * max(steps, 1, 1 + math.log(binomial / target) / fall)
-    if fall > math.log(_CLIFF):
+    if fall > math.log(CLIFF):
         low, high = min(low, bracket[0]), max(high, bracket[1])
     values = {"ebn0_db": ebn0_db, "ebn0_low_db": low, "ebn0_high_db": high}
     return {key: round(value, 3) for key, value in values.items()}
 
 
 def _counts(row: Row) -> Row:
-    return {key: value for key, value in row.items() if not key.startswith("pupe")}
+    return {key: value for key, value in row.items() if not key.startswith(("pupe", "note"))}

@@ -12,15 +12,17 @@ from gr_ura.checked import Checked
 from gr_ura.errors import UraError, unknown_name
 from gr_ura.lab import effects, growth, plot, sweep_plot
 from gr_ura.lab import optimise as tuning
+from gr_ura.lab import paired as pairing
 from gr_ura.lab.jobs import Plan, Row
-from gr_ura.lab.journal import first_settings
+from gr_ura.lab.journal import Maker, first_settings
 from gr_ura.lab.methods import BASELINES, SCHEME
 from gr_ura.lab.overlay import Source, read_overlays
-from gr_ura.lab.points import Effort
-from gr_ura.lab.published import comparable
+from gr_ura.lab.points import Effort, reported
+from gr_ura.lab.published import Published, comparable
 from gr_ura.lab.runner import Runner, Task
 from gr_ura.lab.search import Search
-from gr_ura.lab.table import label, write_table
+from gr_ura.lab.steady_state import warn_of_unsteady
+from gr_ura.lab.table import keep_other_codes_table, label, write_table
 from gr_ura.profile import Profile, profile_to_toml
 from gr_ura.recordings.outputs import reproducible, require_replaceable
 from gr_ura.simulate import parameters
@@ -54,6 +56,7 @@ def sweep(
     restart: bool = False,
     overlay: Source | Sequence[Source] = (),
     labels: Mapping[str, str] | None = None,
+    paired: str | None = None,
 ) -> list[Row]:
     """One row for each combination of the values in `vary`; docs/sweeps.md has the details.
 
@@ -100,10 +103,9 @@ def sweep(
         tuning.check_ranges(each, ranges)
         if ranges and folder:
             profile_to_toml(each.profile)  # refuse now a result that no file can hold
-    for name in compare:
-        if name not in COMPARISONS:
-            raise unknown_name("comparison", name, COMPARISONS)
-    published = comparable([s.profile for s in scenarios], target) if "published" in compare else []
+    published = _match(compare, scenarios, ranges, target)
+    if paired is not None and paired not in varied:
+        raise UraError(f"a paired difference needs two or more values of {paired}; vary it")
     if published and varied[:1] != ["load"] and varied:
         raise UraError("published figures are drawn against load; sweep it, with the most values")
 
@@ -118,18 +120,21 @@ def sweep(
     if journal and first:
         growth.require_growth(first, settings, scenario, journal)
         settings, effort = first, growth.continued_effort(first, effort)
-    effects.warn_of_flat_limits(compare, scenarios)
     idle = effects.warn_of_unused([*axes, *ranges], scenarios)
 
     tasks = []
     for curve in dict.fromkeys(["scheme", *(name for name in compare if name in BASELINES)]):
         for number, (values, each) in enumerate(zip(grid, scenarios, strict=True), 1):
             suffix = f"@{each.load:g}" if varied == ["load"] else f"-{number}" * bool(varied)
-            tuned = ranges if curve == "scheme" else {}
-            task = _task(curve, values, each, effort, search, tuned, f"optimised{suffix}", varied)
+            task = _task(curve, values, each, effort, search, ranges, f"optimised{suffix}", varied)
             tasks.append(task)
-    outcomes, releases = runner.run(tasks, journal, settings)
-    rows = [row | {"version": each} for (row, _), each in zip(outcomes, releases, strict=True)]
+    runner.run(tasks, journal, settings)
+    outcomes = [task.outcome for task in tasks]
+    rows = [row | task.made_by for (row, _), task in zip(outcomes, tasks, strict=True)]
+    if paired is not None:
+        _add_differences(rows, grid, paired, axes[paired][0])
+    rows = [reported(row) for row in rows]
+    warn_of_unsteady(rows)
     effects.warn_of_identical([name for name in varied if name not in idle], grid, rows)
     rows += [
         {"curve": each.label, "load": load, "ebn0_db": db, "note": f"published: {each.credit}"}
@@ -142,10 +147,45 @@ def sweep(
             if not (path.is_file() and path.read_bytes() == text):
                 with reproducible(path) as file:
                     file.write(text)
+        keep_other_codes_table(folder / "results.csv", rows)
         write_table(folder / "results.csv", rows)
         picture = sweep_plot.picture(rows, varied, scenarios, search, ranges, overlays)
         plot.draw(folder / "results", formats, *picture, labels)
     return rows
+
+
+def _match(
+    compare: Sequence[str],
+    scenarios: Sequence[Scenario],
+    ranges: tuning.Ranges,
+    target: float | None,
+) -> list[Published]:
+    """Refuse a comparison that does not fit every point. Returns the published figures."""
+    tuned = [{}, *({name: value} for name, span in ranges.items() for value in span)]
+    published = set()
+    for name, scenario, values in itertools.product(compare, scenarios, tuned):
+        if name not in COMPARISONS:
+            raise unknown_name("comparison", name, COMPARISONS)
+        scenario = parameters.vary(scenario, values)
+        try:
+            if name in BASELINES:
+                BASELINES[name].check(scenario)
+            else:
+                published.add(tuple(comparable(scenario, target)))
+        except UraError as reason:
+            raise UraError(f"cannot compare with {name}: {reason}") from None
+    if len(published) > 1:
+        raise UraError("cannot compare with published: the points need different figures")
+    return [each for found in published for each in found]
+
+
+def _add_differences(rows: Sequence[Row], grid: Sequence[Row], name: str, first: Any) -> None:
+    """Each of the scheme's points, less the one that has the first value of this parameter."""
+    by_values = {tuple(values.values()): row for values, row in zip(grid, rows, strict=False)}
+    for values, row in zip(grid, rows, strict=False):
+        if values[name] != first:
+            row |= pairing.difference(row, by_values[tuple((values | {name: first}).values())])
+            row["minus"] = f"{name}={_shown(first)}"
 
 
 def _axes(vary: Mapping[str, Iterable[Any]], search: Search | None) -> dict[str, list[Any]]:
@@ -199,10 +239,10 @@ def _task(
     tuned_name: str,
     varied: Sequence[str],
 ) -> Task:
-    """Its outcome is a row, with the optimised profile if there is one."""
+    """Its outcome is a row, with the optimised profile if there is one. Comparisons use it too."""
     method = BASELINES.get(curve, SCHEME)
 
-    def plan(scenario: Scenario) -> Plan[tuple[Row, Profile | None]]:
+    def plan(scenario: Scenario, effort: Effort) -> Plan[tuple[Row, Profile | None]]:
         if ranges:
             scenario = yield from tuning.optimise(scenario, ranges, effort, search)
             scenario = scenario.replace(profile=scenario.profile.replace(name=tuned_name))
@@ -221,11 +261,17 @@ def _task(
             row["saved_as"] = f"{tuned_name}.toml"
         return row, scenario.profile if ranges else None
 
+    def plan_of(maker: Maker) -> Plan[tuple[Row, Profile | None]]:
+        """The release that recorded no code did not look for the steady state either."""
+        return plan(scenario, effort.replace(checks_steady_state=maker.code is not None))
+
     jobs = method.jobs(scenario, effort, search)
-    if ranges:
+    if ranges and method is SCHEME:
         tries = tuning.CANDIDATES * len(ranges) * method.jobs(scenario, effort)
         jobs += tuning.ROUNDS * (tries + jobs * bool(search))
-    return Task(plan(scenario), jobs, functools.partial(_report, varied or ["load"]))
+    return Task(
+        plan(scenario, effort), jobs, functools.partial(_report, varied or ["load"]), plan_of
+    )
 
 
 def _shown(value: Any) -> Any:
@@ -238,5 +284,7 @@ def _report(names: Sequence[str], outcome: tuple[Row, Any]) -> str:
     row = outcome[0]
     place = [row["curve"]] * (row["curve"] != "scheme") + [sweep_plot.caption(row, names)]
     if "target" not in row:
-        return f"{', '.join(place)}: PUPE {row['pupe']:.3g}"
-    return f"{', '.join(place)}: " + (row.get("note") or f"needs {row['ebn0_db']:.2f} dB")
+        value = [f"PUPE {row['pupe']:.3g}"]
+    else:
+        value = [] if row["ebn0_db"] is None else [f"needs {row['ebn0_db']:.2f} dB"]
+    return f"{', '.join(place)}: " + "; ".join([*value, *filter(None, [row.get("note")])])

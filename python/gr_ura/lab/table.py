@@ -1,13 +1,17 @@
 """Results as CSV. Every row says how it was made."""
 
+import contextlib
 import csv
 import dataclasses
 import io
 import json
 import re
+import shutil
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import gr_ura
 from gr_ura.errors import UraError
@@ -19,7 +23,7 @@ from gr_ura.simulate.origins import is_foreign, origin
 from gr_ura.text import decode_text
 
 FORMAT_VERSION = 1
-_LAST = ("note", "version", "format")
+_LAST = ("note", "command", "code", "commit", "version", "format")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]\d+)?")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -74,6 +78,19 @@ def write_table(path: Path, rows: Sequence[Row]) -> None:
     columns = [key for key in keys if key not in _LAST] + [key for key in _LAST if key in keys]
     with replacing(path) as file:
         file.write(csv_bytes(columns, rows))
+
+
+def keep_other_codes_table(path: Path, rows: Sequence[Row]) -> None:
+    """Before these rows replace a table: if other code's points would be lost, keep a copy."""
+
+    def makers(rows: Sequence[Row]) -> Counter[str]:
+        return Counter(row.get("code") or row["version"] for row in rows if row.get("sent"))
+
+    with contextlib.suppress(OSError, UraError):  # then there is no table of ours
+        if lost := makers(read_table(path, ())) - makers(rows):
+            copy = path.with_stem(f"{path.stem}-{quote(min(lost), safe='')}")
+            if not copy.exists():
+                shutil.copy(path, copy)
 
 
 def csv_bytes(columns: Sequence[str], rows: Sequence[Row], digits: int = 6) -> bytes:

@@ -3,6 +3,8 @@
 The truth reaches them only as suggested detections, as a detector's results would.
 """
 
+from typing import Any
+
 from gr_ura.errors import UraError
 from gr_ura.receive.results import Detection
 from gr_ura.simulate.crowd import Sent
@@ -29,10 +31,8 @@ def with_perfect_gain(scenario: Scenario) -> Scenario:
     return scenario.replace(settings=scenario.settings.replace(refine_gains=False))
 
 
-def run_told(
-    scenario: Scenario, durations: int, seed: int, fade_level: float = 0.0
-) -> StreamResult:
-    return run_stream(scenario, durations, seed, fade_level=fade_level, genie=_true_detections)
+def run_told(scenario: Scenario, durations: int, seed: int, **options: Any) -> StreamResult:
+    return run_stream(scenario, durations, seed, genie=_true_detections, **options)
 
 
 def _true_detections(scenario: Scenario, sent: list[Sent]) -> list[Detection]:

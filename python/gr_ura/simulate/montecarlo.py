@@ -122,6 +122,9 @@ class Measurement:
 
     streams: Sequence[StreamResult]
     stall_loss: float = 0.0  # as `unseen_stall_loss`
+    durations: int | None = None  # of each stream
+    steady: bool | None = None  # whether this is the steady state, if that was checked
+    least_upper_end: float = 0.0  # of the interval, from what a forced stall cost
 
     @property
     def score(self) -> Score:
@@ -136,9 +139,9 @@ class Measurement:
     def interval(self) -> tuple[float, float]:
         """The PUPE's 95% interval."""
         scores = [stream.score for stream in self.streams]
-        return stream_interval(
-            [s.missed for s in scores], [s.sent for s in scores], self.stall_loss
-        )
+        missed, sent = [s.missed for s in scores], [s.sent for s in scores]
+        low, high = stream_interval(missed, sent, self.stall_loss)
+        return low, max(high, self.least_upper_end)
 
     def to_dict(self) -> dict[str, Any]:
         score, (low, high) = self.score, self.interval
@@ -150,6 +153,8 @@ class Measurement:
             "pupe_low": low,
             "pupe_high": high,
             "streams": len(self.streams),
+            "durations": self.durations,
+            "steady": self.steady,
             "delivered": sum(stream.delivered for stream in self.streams),
             "samples": sum(stream.samples for stream in self.streams),
             "cpu_s": round(sum(stream.cpu_s for stream in self.streams), 4),
@@ -190,8 +195,14 @@ def run_stream(
     *,
     per_packet: bool = False,
     genie: Callable[[Scenario, list[Sent]], list[Detection]] | None = None,
+    cut_start: bool = False,
+    cut_end: bool = False,
 ) -> StreamResult:
-    """A `genie` turns the packets that were sent into detections to offer the receiver."""
+    """A `genie` turns the packets that were sent into detections to offer the receiver.
+
+    With `cut_start` the receiver misses the first duration, and with `cut_end` the tail. It cannot
+    cancel the packets that are cut, so it has no empty channel to work from, just as in a stall.
+    """
     profile, rate = scenario.profile, scenario.samp_rate
     warm_up(profile, scenario.settings.replace(load=None, noise_power=None), rate)
     receiver = Receiver(profile, scenario.settings, samp_rate=rate)
@@ -204,9 +215,13 @@ def run_stream(
     edge = edge_durations(profile)
 
     def is_scored(start: float) -> bool:
-        return edge <= start / duration < durations - edge
+        return edge <= start / duration + cut_start < durations - edge
 
     for number, (samples, sent) in enumerate(_stream(scenario, crowd, durations)):
+        if cut_start:
+            sent = [each._replace(start=each.start - duration) for each in sent] * (number > 0)
+        if (cut_start and number == 0) or (cut_end and number == durations):
+            samples = samples[:, :0]
         for each in sent:
             board.add_sent(each.payload, each.start, is_scored(each.start), per_packet and each)
             faded += bool(is_scored(each.start) and abs(each.link.gain[0]) ** 2 < fade_level)
@@ -247,17 +262,3 @@ def plan_streams(scenario: Scenario, packets: int) -> tuple[int, int]:
     shortest = SHORTEST_STREAM - edges if edges else 1
     streams = max(2, min(_STREAMS, math.floor(scored / shortest)))
     return streams, math.ceil(scored / streams) + edges
-
-
-def measure(
-    scenario: Scenario, packets: int = 2000, seed: int = 0, *, per_packet: bool = False
-) -> Measurement:
-    """Simulate about this many scored packets, over independent streams."""
-    streams, durations = plan_streams(scenario, packets)
-    return Measurement(
-        [
-            run_stream(scenario, durations, stream_seed(seed, k), per_packet=per_packet)
-            for k in range(streams)
-        ],
-        unseen_stall_loss(scenario, streams, durations),
-    )

@@ -1,7 +1,9 @@
 """Where a user's classes come from, so that results can say which code made them."""
 
+import dataclasses
 import hashlib
 import inspect
+import json
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +12,10 @@ from importlib import metadata
 from pathlib import Path
 from types import CodeType
 from typing import Any
+
+import numpy as np
+
+from gr_ura.checked import Checked
 
 _SCRIPT = "__main__"
 
@@ -69,13 +75,46 @@ def _sources(value: Any, seen: set[int]) -> Iterator[str]:
     if inspect.isclass(value):
         for member in (*value.__bases__, *vars(value).values()):
             yield from _sources(member, seen)
+        # A field's value is stored with each job, and these others only describe the fields.
+        known = {*getattr(value, "__dataclass_fields__", ()), *vars(Checked)}
+        for name, member in vars(value).items():
+            if not name.startswith("__") and name not in known:
+                yield from _constant(name, member, seen)
     elif inspect.isfunction(value):
         yield from _source_of(value)
         for name in _names(value.__code__):
-            used = value.__globals__.get(name)
-            if isinstance(used, int | float | complex | str):
-                yield f"{name}={used!r}"
-            yield from _sources(used, seen)
+            yield from _constant(name, value.__globals__.get(name), seen)
+        for default in (*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()):
+            yield from _constant("default", default, seen)
+        for name, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
+            with suppress(ValueError):  # a cell may still be empty
+                yield from _constant(name, cell.cell_contents, seen)
+
+
+def _constant(name: str, value: Any, seen: set[int]) -> Iterator[str]:
+    """Its data, in whatever containers, and the sources of the classes and functions among them."""
+    code: list[Any] = []
+
+    def plain(part: Any) -> Any:
+        if isinstance(part, np.ndarray | np.generic):
+            return part.tolist()
+        if isinstance(part, set | frozenset):
+            return sorted(map(repr, part))
+        if isinstance(part, complex | bytes | range | Path):
+            return repr(part)
+        code.append(part)
+        is_record = dataclasses.is_dataclass(part) and not inspect.isclass(part)
+        return vars(part) if is_record else None
+
+    try:
+        is_scalar = isinstance(value, int | float | complex | str)
+        text = repr(value) if is_scalar else json.dumps(value, default=plain)
+    except (TypeError, ValueError):  # a key that JSON lacks, or a container that holds itself
+        text = repr(value)
+    if text != "null":
+        yield f"{name}={text}"
+    for part in code:
+        yield from _sources(part, seen)
 
 
 def _names(code: CodeType) -> Iterator[str]:
