@@ -42,7 +42,7 @@ def table(path):
 
 
 def untimed(rows):
-    return [{key: value for key, value in row.items() if key != "cpu_s"} for row in rows]
+    return [row | {"cpu_s": None, "command": None} for row in rows]
 
 
 def journal_jobs(directory):

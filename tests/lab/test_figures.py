@@ -11,6 +11,7 @@ from gr_ura.lab.figure import Figure, all_figures
 from gr_ura.lab.figures import fading_estimation
 from gr_ura.lab.points import Effort
 from gr_ura.lab.published import Published
+from gr_ura.lab.runner import KeptResultWarning
 
 pytestmark = pytest.mark.usefixtures("in_process")
 COMMITTED = Path(__file__).parents[2] / "docs/figures"
@@ -51,6 +52,18 @@ def test_chosen_curves_and_points_are_recomputed_and_the_rest_kept(tmp_path, in_
     assert sorted(path.name for path in tmp_path.iterdir()) == ["trial.csv", "trial.png"]
 
 
+def test_a_quick_point_replaces_a_better_one_only_on_restart(tmp_path):
+    def sent(**options):
+        rows = gr_ura.make_figure(TRIAL, tmp_path, only=["rate"], formats=[], **options)
+        return [float(row["sent"]) for row in rows if row["curve"] == "rate"]
+
+    better = sent(packets=100, at=[2, 3])
+    with pytest.warns(KeptResultWarning, match="better points of rate at 2; --restart"):
+        assert sent() == better
+    (quick,) = sent(restart=True)
+    assert quick < 40 < better[0]
+
+
 @pytest.mark.parametrize("figure", all_figures().values(), ids=list(all_figures()))
 def test_every_figure_can_be_planned_and_its_data_file_has_no_stale_curve(figure):
     for curve in figure.curves:
@@ -70,6 +83,7 @@ def test_the_command_lists_figures_and_refuses_unknown_names(tmp_path, capsys):
         "fading5": "did you mean 'fading-5'",
         "fading-5 --only papr": "did you mean 'paper'",
         "fading-4 --at 26": "can be computed at 26 alone",
+        "fading-4 --packets 100": "--packets acts on simulated error rates",
         "fading-5 --at -1": "load must be",
         "fading-5 --overlay none.csv": "cannot read the overlay",
         "fading-5 --packets 0": "packets must be",

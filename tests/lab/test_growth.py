@@ -1,6 +1,7 @@
 """Adding points or packets to a finished sweep computes only what is new."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,11 +9,12 @@ from lab_tools import small_scenario, table, untimed
 
 import gr_ura
 from gr_ura.cli.main import main
-from gr_ura.lab import runner
+from gr_ura.lab import identity, runner
 from gr_ura.lab.jobs import describe
 from gr_ura.simulate.montecarlo import StreamResult
 from gr_ura.simulate.scoring import Score
 
+PROBES = 2  # jobs of each point that look for stalls
 RELEASED = Path(__file__).parents[1] / "golden/sweep"
 
 
@@ -44,7 +46,7 @@ def test_more_values_and_another_parameter_cost_only_their_own_points(run, jobs)
     (first,) = run({"load": [5]})
     grown = {"load": [4, 5.0], "ebn0_db": [10, 12], "pilot_share": [0.15, 0.2]}
     rows = run(grown, load=4)
-    assert len(jobs) == 8 * 4
+    assert len(jobs) == 8 * (4 + PROBES)
     assert any(first.items() <= row.items() for row in rows)
     assert untimed(rows) == untimed(run(grown, load=4, directory=None))
 
@@ -53,7 +55,7 @@ def test_more_packets_are_more_streams_of_the_same_length(run, jobs):
     (first,), (second,), (third,) = (run({}, packets=packets) for packets in (400, 1000, 4000))
     assert first["durations"] == second["durations"] == third["durations"]
     assert (first["sent"], second["sent"], third["sent"]) == (400, 1000, 4000)
-    assert len(jobs) == third["streams"] == 40
+    assert len(jobs) - PROBES == third["streams"] == 40
     with pytest.raises(gr_ura.UraError, match="too short for 9,000,000 packets"):
         run({}, packets=9_000_000)
 
@@ -64,7 +66,7 @@ def test_a_search_grows_from_its_first_start(tmp_path, jobs):
     before = table(tmp_path / "results.csv")
     jobs.clear()
     assert main([*line, "0.5,50"]) == 0
-    assert {job.arguments[0].load for job in jobs} == {0.5}
+    assert 0 < max(job.arguments[0].load for job in jobs) < 2
     assert table(tmp_path / "results.csv")[1:] == before
 
 
@@ -88,8 +90,7 @@ def test_less_or_something_else_is_refused(run, jobs, tmp_path, vary, options, w
     assert [path.read_bytes() for path in sorted(tmp_path.iterdir())] == before
 
 
-def test_a_released_sweep_grows_and_its_rows_name_their_releases(tmp_path, jobs, monkeypatch):
-    monkeypatch.setattr(gr_ura, "__version__", "9.0")
+def test_a_released_sweep_grows_but_no_point_mixes_two_releases(tmp_path, jobs, capsys):
     copy = shutil.copytree(RELEASED, tmp_path / "sweep")
 
     def grow(arguments):
@@ -97,11 +98,55 @@ def test_a_released_sweep_grows_and_its_rows_name_their_releases(tmp_path, jobs,
         return {(row["load"], row["ebn0_db"]): row for row in table(copy / "results.csv")}
 
     rows = grow("--load 2,5,10 --packets 100")
-    assert {job.arguments[0].load for job in jobs} == {2}
-    assert all(row == rows[row["load"], row["ebn0_db"]] for row in table(RELEASED / "results.csv"))
-    assert rows["2", "9"]["version"] == "9.0"
+    assert "4 of 6 points are kept as release 0.1.0" in capsys.readouterr().err
+    assert len(jobs) == 2 * (4 + PROBES)
+    for row in table(RELEASED / "results.csv"):
+        assert row.items() <= rows[row["load"], row["ebn0_db"]].items()
+    assert (rows["2", "9"]["code"], rows["5", "9"]["code"]) == (identity.code_hash(), "")
+    before = (copy / "results.csv").read_bytes()
     jobs.clear()
     rows = grow("--load 2,5,10 --packets 200")
-    assert len(jobs) == sum(int(row["streams"]) - 4 for row in rows.values())
-    assert rows["5", "9"]["version"] == "0.1.0+9.0"
+    again = [job for job in jobs if job.arguments[0].load == 5]
+    assert len(again) == 2 * int(rows["5", "9"]["streams"])
+    assert {row["code"] for row in rows.values()} == {identity.code_hash()}
+    assert (copy / "results-0.1.0.csv").read_bytes() == before
     assert (copy / "journal.jsonl").read_text().startswith((RELEASED / "journal.jsonl").read_text())
+
+
+def test_an_edit_of_our_code_is_measured_again_and_loses_nothing(run, jobs, tmp_path, monkeypatch):
+    (first,), count = run({}), len(jobs)
+    with monkeypatch.context() as patch:
+        patch.setattr(identity, "code_hash", lambda: "edited")
+        assert run({})[0]["code"] == "edited"
+    assert len(jobs) == 2 * count
+    assert table(tmp_path / f"results-{first['code']}.csv")[0]["code"] == first["code"]
+    assert run({}) == [first]
+    assert len(jobs) == 2 * count
+
+
+def test_a_later_release_keeps_the_finished_points(run, jobs, monkeypatch):
+    (first,), count = run({}), len(jobs)
+    monkeypatch.setattr(gr_ura, "__version__", "9.0")
+    with pytest.warns(runner.KeptResultWarning):
+        (kept,) = run({})
+    assert kept.items() <= first.items() and kept["steady"] and len(jobs) == count
+
+
+def test_results_carry_their_command_and_commit(run, jobs, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["/usr/bin/gr-ura", "sweep", "-o", "my curves"])
+    monkeypatch.setattr(identity, "commit", lambda: "0123abc")
+    run({})
+    (row,) = table(tmp_path / "results.csv")
+    assert (row["command"], row["commit"]) == ("gr-ura sweep -o 'my curves'", "0123abc")
+
+
+def test_the_hash_follows_what_jobs_run_but_not_the_pictures(tmp_path, monkeypatch):
+    def hash_after_writing(name):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(name)
+        return identity.source_hash.__wrapped__()
+
+    monkeypatch.setattr(identity, "_PACKAGE", tmp_path)
+    names = "receiver.py", "receive/loop.py", "lab/bounds.py", "lab/plot.py"
+    first, second, third, fourth = map(hash_after_writing, names)
+    assert first != second != third == fourth

@@ -36,7 +36,7 @@ def test_intervals_cover_stalling_losses_where_a_binomial_one_does_not():
 
 
 def test_points_stop_at_the_wanted_precision_and_still_cover():
-    rows = stalling_points(100, packets=900_000, precision=0.2)
+    rows = stalling_points(100, packets=900_000, precision=0.2, durations=40)
     assert all(r["pupe_high"] - r["pupe_low"] <= 0.4 * r["pupe"] for r in rows)
     assert max(r["sent"] for r in rows) < 250_000
     assert coverage([(r["pupe_low"], r["pupe_high"]) for r in rows], STALLING_RATE) >= 0.88

@@ -80,6 +80,5 @@ def test_no_receiver_beats_a_limit(preset, load, ebn0_db, packets):
         drive(BASELINES[name].plan(point, effort.replace(packets=1000)))
         for name in ("single-user", "converse")
     )
-    print(preset, ours["pupe"], code["pupe"], converse["pupe"])
     assert converse["pupe"] < code["pupe"] < ours["pupe_high"] < 1
     assert converse["pupe"] < ours["pupe"]

@@ -18,8 +18,8 @@ import gr_ura
 from gr_ura import UraError, extend
 from gr_ura.cli.main import main
 from gr_ura.lab import bounds, worker
-from gr_ura.lab.effects import NoEffectWarning
 from gr_ura.simulate.montecarlo import generate_stream, run_stream
+from gr_ura.simulate.origins import origin
 from gr_ura.simulate.packet_rows import COLUMNS
 
 
@@ -132,6 +132,25 @@ def test_a_scripts_class_reaches_workers_and_an_edit_is_never_resumed(tmp_path):
     assert "plugin was" in run(count=4, gaps=[100]).stderr
 
 
+@pytest.mark.parametrize(
+    "use",
+    [
+        "TAPS = (1, {})\nclass Mine:\n def f(self): return TAPS",
+        "TAPS = dict(a=[1, {}])\nclass Mine:\n def f(self): return TAPS",
+        "import numpy\nTAPS = numpy.r_[:2000, {}, :2000]\nclass Mine:\n def f(self): return TAPS",
+        "class Mine:\n _taps = (1, {})",
+        "TAP = {}\nclass Mine:\n def f(self, tap=TAP): return tap",
+        "def make(tap):\n class Mine:\n  def f(self): return tap\n return Mine\nMine = make({})",
+    ],
+)
+def test_a_scripts_constants_count_in_any_container(use):
+    def hashed(value):
+        exec(use.format(value), script := {"__name__": "__main__"})
+        return origin(script["Mine"])
+
+    assert hashed(2) == hashed(2) != hashed(3)
+
+
 class Flat(extend.Channel):
     def apply(self, symbols, link):
         return symbols
@@ -181,7 +200,7 @@ def test_any_exception_comes_back_from_a_worker(monkeypatch):
         worker.read_answer(worker.answer(pickle.dumps((fail, ()))))
 
 
-def test_limits_follow_new_powers_and_warn_of_diversity(in_process):
+def test_limits_follow_new_powers_and_refuse_diversity(in_process):
     def needed_db(**fields):
         scenario = small_scenario(channel=gr_ura.ChannelModel(**fields))
         return optimize.brentq(
@@ -193,7 +212,7 @@ def test_limits_follow_new_powers_and_warn_of_diversity(in_process):
         needed_db(power_spread_db=20), abs=0.2
     )
     moving = small_scenario(channel=gr_ura.ChannelModel(doppler_hz=9))
-    with pytest.warns(NoEffectWarning, match="converse: each packet is taken to have one gain"):
+    with pytest.raises(UraError, match="converse: it gives each packet one gain"):
         gr_ura.sweep(moving, packets=8, compare=["converse"])
 
 

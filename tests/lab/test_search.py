@@ -50,8 +50,9 @@ def test_a_good_guess_costs_two_points():
 def test_a_cliff_may_lie_anywhere_in_its_step():
     row = search_for(lambda s: 0.4 if s.ebn0_db < 13.05 else 0)
     assert (row["ebn0_low_db"], row["ebn0_high_db"]) == (13, 13.5)
-    collapse = search_for(lambda s: 0.7 if s.ebn0_db < 13.05 else 0)  # four streams may be lucky
-    assert collapse["ebn0_low_db"] <= 13 < 13.5 < collapse["ebn0_high_db"] < 14.5
+    frames = gr_ura.Scenario(profile=gr_ura.load_profile("mimo8"), load=5, ebn0_db=0)
+    collapse = search_for(lambda s: 0.7 if s.ebn0_db < 13.05 else 0, scenario=frames)
+    assert collapse["ebn0_low_db"] <= 13 < 13.5 < collapse["ebn0_high_db"] < 14.5  # it may be luck
 
 
 def test_a_floor_above_the_target_is_reported_after_few_probes():

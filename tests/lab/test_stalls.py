@@ -11,6 +11,7 @@ from lab_tools import coverage, drive
 from scipy import stats
 
 import gr_ura
+from gr_ura.lab import measure
 from gr_ura.lab.points import Effort
 from gr_ura.lab.search import Search, required_ebn0
 from gr_ura.lab.steady_state import measure_point
@@ -70,7 +71,7 @@ def test_a_search_among_stalls_covers_the_required_ebn0(spread_db, follows):
 
 
 def test_measure_allows_for_a_stall_only_in_few_crowded_frames(monkeypatch):
-    monkeypatch.setattr(montecarlo, "run_stream", lambda *a, **k: frames(0.01, *a[:3]))
+    monkeypatch.setattr(measure, "run_stream", lambda *a, **k: frames(0.01, *a[:3]))
     crowded = CROWD.replace(ebn0_db=-3)
     assert gr_ura.measure(crowded, 4 * USERS).interval[1] > 0.5
     assert gr_ura.measure(crowded, 24 * USERS).interval[1] < 0.06

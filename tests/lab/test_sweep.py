@@ -115,7 +115,7 @@ def test_a_line_cut_short_is_done_again_and_nothing_else(tmp_path, in_process):
     journal.write_bytes(journal.read_bytes()[:-30])
     again = gr_ura.sweep(small_scenario(), packets=100, directory=tmp_path, formats=[])
     assert untimed(again) == untimed(first)
-    assert (len(in_process.jobs), len(journal_jobs(tmp_path))) == (5, 4)
+    assert (len(in_process.jobs), len(journal_jobs(tmp_path))) == (7, 6)
 
 
 def test_resuming_is_refused_for_another_sweep(tmp_path):
@@ -145,7 +145,7 @@ def test_resuming_is_refused_for_another_sweep(tmp_path):
     refused("has format 2")
     assert run(seed=2, restart=True)[0]["seed"] == 2
     journal.write_text(journal.read_text() + "oops\n")
-    refused("line 6", seed=2)
+    refused("line 8", seed=2)
     journal.unlink()
     with pytest.raises(gr_ura.UraError, match="is not this sweep's"):
         run()
@@ -169,7 +169,7 @@ def test_resuming_is_refused_for_another_sweep(tmp_path):
         ("--load 5 --ebn0 8 --optimise pilot_share=0.4:0.1", "reversed"),
         ("--load 5 --ebn0 8 --optimise list_size=1:32", "only profile fields"),
         ("--load 5 --ebn0 8 --compare alohha", "did you mean 'aloha'"),
-        ("--load 5 --ebn0 8 --compare published", "only for the targets"),
+        ("--load 5 --ebn0 8 --compare published", "needs --target"),
         ("--load 5 --ebn0 8 --format gif", "png, svg, pdf"),
         ("--load 5 --ebn0 8 --told", "only the paper receiver"),
         ("--load 5 --ebn0 8 --durations 4", "unscored edges"),

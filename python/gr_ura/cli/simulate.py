@@ -33,6 +33,8 @@ from gr_ura.simulate.montecarlo import (
 from gr_ura.simulate.origins import origin
 from gr_ura.simulate.packet_rows import COLUMNS
 
+_STATES = {True: "steady state", False: "steady state not reached", None: "not checked for stalls"}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_profile(parser)
@@ -87,14 +89,8 @@ def run(args: argparse.Namespace) -> None:
     print("sent {sent:,}  missed {missed:,}  false {false:,}".format(**result))
     print("PUPE {pupe:.4f}, 95% interval {pupe_low:.4f} to {pupe_high:.4f}".format(**result))
     unit = "frames" if scenario.profile.synchronous else "packet durations"
-    state = {
-        True: "steady state",
-        False: "steady state not reached",
-        None: "not checked for stalls",
-    }
-    print(
-        f"streams {result['streams']}, each of {result['durations']} {unit}: {state[result['steady']]}"
-    )
+    streams = "streams {streams}, each of {durations}".format(**result)
+    print(f"{streams} {unit}: {_STATES[result['steady']]}")
     speed = result["samples"] / max(result["cpu_s"], 1e-9)
     print(f"receiver CPU {result['cpu_s']:.2f} s, {speed:,.0f} samples/s")
 

@@ -72,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--paired",
         metavar="KEY",
-        help="add each point's difference from the first value of this varied key, such as receiver",
+        help="add the differences from the first value of a varied key, such as receiver",
     )
 
     add = parser.add_argument_group("how well").add_argument

@@ -22,6 +22,7 @@ _OVERLOADED = 0.5  # the PUPE
 _PROBES, _PROBE_DURATIONS = 2, 6
 _STALLED = 0.75  # a probe has stalled if it surely delivers under this part of the usual share
 _FORGOTTEN = 0.05  # a stream's start no longer matters if it decides under this share of packets
+_SHORTEST_STALL = 2  # in durations, for one forced stall may end at once by luck
 _UNSEEN_STALLS = 3  # where none is seen, the expected number is below this with 95% confidence
 
 
@@ -92,12 +93,12 @@ def _has_forgotten(usual: Row, stalled: Row) -> bool:
 
 def _upper_end(row: Row, usual: Row, stalled: Row, is_steady: bool) -> float:
     """It allows for unseen stalls like the forced one or, if that went on, for its going on."""
+    least = _SHORTEST_STALL * usual["sent"] / row["durations"] * (1 - row["pupe"])
+    cost = max(least, stalled["missed"] - usual["missed"]) / max(1, row["sent"])
+    high = row["pupe"] + math.hypot(row["pupe_high"] - row["pupe"], _UNSEEN_STALLS * cost)
     if not is_steady:
-        ends = wilson_interval(stalled["missed"], stalled["sent"], quantile=3)
-        return float(max(row["pupe_high"], ends[1]))
-    cost = max(0, stalled["missed"] - usual["missed"]) / max(1, row["sent"])
-    reach = math.hypot(row["pupe_high"] - row["pupe"], _UNSEEN_STALLS * cost)
-    return float(min(1.0, row["pupe"] + reach))
+        high = max(high, wilson_interval(stalled["missed"], stalled["sent"], quantile=3)[1])
+    return float(min(1.0, high))
 
 
 def _verdict(is_steady: bool, row: Row) -> Row:
