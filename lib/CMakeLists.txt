@@ -10,7 +10,8 @@ if(URA_SANITIZE)
   target_link_options(ura_options INTERFACE ${sanitizers})
 endif()
 
-set(binding python/module.cc python/codes.cc python/tracks.cc python/signal.cc)
+set(binding python/module.cc python/codes.cc python/tracks.cc python/signal.cc
+            python/front_end.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${binding} codes/polar_decoder.cc models/pulse_layout.cc
                     receive/round.cc receive/tracks.cc
                     signal/correlator.cc signal/window.cc instruction_set.cc thread_pool.cc)
@@ -20,7 +21,7 @@ set_source_files_properties(${binding} PROPERTIES UNITY_GROUP binding)
 target_link_libraries(_kernels PRIVATE ura_options Threads::Threads)
 
 # Sums may be reordered so that they vectorise. The list decoder must see NaN, so it is left out.
-set(float_kernels codes/polar_odds.cc
+set(float_kernels codes/polar_odds.cc frontend/impulses.cc frontend/resample.cc frontend/spectra.cc
                   signal/correlate.cc signal/weigh.cc models/demap.cc models/symbol.cc
                   models/pulse_carrier.cc models/pulse_demodulate.cc models/pulse_fit.cc
                   models/pulse_measure.cc models/pulse_subtract.cc

@@ -1,6 +1,7 @@
 // The vector kernels. Each is compiled once per instruction set; kernels() picks at run time.
 #pragma once
 
+#include "ura/front_end.h"
 #include "ura/polar_decoder.h"
 #include "ura/pulses.h"
 #include "ura/views.h"
@@ -116,6 +117,7 @@ using AddBlock = void(int length, const Complex* samples, const bool* is_present
 using WeighBlock = float(const WeighJob&);  // returns the sum of the precisions
 
 struct Kernels {
+    FrontEndKernels front_end;
     ListDecode* list_decode;
     InformationDensity* information_density;
     ErrorBits* error_bits;

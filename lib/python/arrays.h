@@ -47,6 +47,7 @@ inline const Complex* complexes(const Array<ComplexFloat>& array) {
     return reinterpret_cast<const Complex*>(array.data());
 }
 
+void bind_front_end(py::module_& module);
 void bind_codes(py::module_& module);
 void bind_tracks(py::module_& module);
 void bind_signal(py::module_& module);

@@ -13,6 +13,7 @@ PYBIND11_MODULE(_kernels, module) {
     module.def("instruction_set", instruction_set_name);
     module.def("select_instruction_set", select_instruction_set, py::arg("name"));
     py::class_<ThreadPool>(module, "ThreadPool").def(py::init<int>(), py::arg("threads"));
+    bind_front_end(module);
     bind_signal(module);
     bind_codes(module);
     bind_tracks(module);

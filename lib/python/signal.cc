@@ -57,10 +57,11 @@ Array<ComplexFloat> correlate(const Correlator& correlator, py::handle given, Th
 
 py::tuple find_pilots(const Transform& transform, Window& window, py::handle given_pilots,
                       py::handle given_indices, py::handle given_starts, float lowest,
-                      float highest, float threshold, ThreadPool* pool) {
+                      float highest, py::handle given_thresholds, ThreadPool* pool) {
     const auto pilots = checked<ComplexFloat>(given_pilots, "pilots", {kAny, kAny});
     const auto indices = checked<int64_t>(given_indices, "indices", {kAny});
     const auto starts = checked<int64_t>(given_starts, "starts", {indices.size()});
+    const auto thresholds = checked<double>(given_thresholds, "thresholds", {indices.size()});
     const WindowView view = window.weighted();
     const Fourier fourier = transform.fourier();
     const int count = indices.size(), length = pilots.shape(1);
@@ -83,8 +84,8 @@ py::tuple find_pilots(const Transform& transform, Window& window, py::handle giv
             const ptrdiff_t at = starts.data()[k] - int64_t(view.origin);
             const PilotPeak peak = kernels().find_pilot(
                 {fourier, complexes(pilots) + indices.data()[k] * length, length, view.antennas,
-                 view.stride, view.residual + at, view.precision + at, lowest, highest, threshold,
-                 scratch.data()});
+                 view.stride, view.residual + at, view.precision + at, lowest, highest,
+                 float(thresholds.data()[k]), scratch.data()});
             metrics.mutable_data()[k] = peak.metric, frequencies.mutable_data()[k] = peak.frequency;
         });
     }

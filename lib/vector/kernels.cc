@@ -1,15 +1,22 @@
 #include "kernels.h"
 
+#include "frontend/kernels.h"
+
 namespace ura::URA_ISA {
 
 // A global's initialiser would run on loading, even where the processor lacks this set.
 const Kernels& kernel_table() {
-    static const Kernels table{
-        list_decode,       information_density,
-        error_bits,        correlate,
-        inverse_transform, filter,
-        find_pilot,        add_block,
-        weigh_block,       {symbol_kernels(), real_symbol_kernels(), pulse_kernels()}};
+    static const Kernels table{{blank, mix, polyphase, peak_powers, excess},
+                               list_decode,
+                               information_density,
+                               error_bits,
+                               correlate,
+                               inverse_transform,
+                               filter,
+                               find_pilot,
+                               add_block,
+                               weigh_block,
+                               {symbol_kernels(), real_symbol_kernels(), pulse_kernels()}};
     return table;
 }
 

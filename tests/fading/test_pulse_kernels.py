@@ -138,7 +138,7 @@ def test_a_pilot_is_found_at_its_frequency_and_not_at_an_alias():
         return (
             samples,
             window,
-            *transform.find_pilots(window, pilots, *place, -reach, reach, 10, None),
+            *transform.find_pilots(window, pilots, *place, -reach, reach, np.array([10.0]), None),
         )
 
     samples, window, metric, frequency = find(20e3)

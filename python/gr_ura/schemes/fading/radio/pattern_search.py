@@ -102,11 +102,12 @@ class PatternSearch:
             index, start, score = index[best], start[best], score[best]
 
         start = first + (start if rate == 1 else np.rint(start / rate).astype(np.int64))
+        joint = JOINT_METRIC + _PER_ANTENNA * (window.antennas - 1)
+        needed = np.maximum(threshold, joint - score**2 / 2)
         metric, frequency = self._transform.find_pilots(
-            window, self._pilots, index, start, *band, threshold, self._pool
+            window, self._pilots, index, start, *band, needed, self._pool
         )
-        needed = JOINT_METRIC + _PER_ANTENNA * (window.antennas - 1)
-        passed = ((metric > 0) & (metric + score**2 / 2 > needed)).nonzero()[0]
+        passed = metric.nonzero()[0]
         if len(passed) > 1:
             passed = passed[start[passed].argsort(kind="stable")]
             passed = passed[

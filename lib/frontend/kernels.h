@@ -1,0 +1,15 @@
+// The front end's kernels for one instruction set.
+#pragma once
+
+#include "ura/front_end.h"
+
+namespace ura::URA_ISA {
+
+int blank(const BlankJob&);
+void mix(const MixJob&);
+void polyphase(const PolyphaseJob&);
+void peak_powers(const SpectraJob&, float* peaks, float* totals);
+void excess(const SpectraJob&, const float* band, const float* synthesis, Complex* out,
+            float* taken);
+
+}  // namespace ura::URA_ISA
