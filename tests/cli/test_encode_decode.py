@@ -187,7 +187,7 @@ def test_ctrl_c_while_decoding_finishes_the_step(ura, fading, monkeypatch):
         return push(receiver, samples)
 
     monkeypatch.setattr(gr_ura.Receiver, "push", interrupted_push)
-    outcome = ura("decode -", clean(fading).tobytes())
+    outcome = ura("decode - --threads 1", clean(fading).tobytes())
     assert (outcome.status, json.loads(outcome.output)["payload"]) == (130, PAYLOADS[0])
     assert "1 packet from 10,000 samples" in outcome.errors
 

@@ -9,6 +9,7 @@ from surface import PARTS
 RELEASED = json.loads((Path(__file__).parent / "surface-0.1.0.json").read_text())
 # Changed on purpose since, each with its upgrade step in CHANGELOG.md.
 RELEASED["commands"]["gr-ura decode --profile default"] = "None"
+RELEASED["commands"]["gr-ura decode --threads default"] = "None"
 RELEASED["commands"]["gr-ura transmit --profile default"] = "'radio-short'"
 RELEASED["commands"]["gr-ura receive --profile default"] = "'radio-short'"
 RELEASED["blocks"]["ura.receiver(live) default"] = "None"

@@ -1,8 +1,11 @@
 """Recover the packets in a recording: one JSON object each, then a summary on standard error."""
 
 import argparse
+import itertools
+import os
 import time
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, suppress
 from pathlib import Path
 
 from gr_ura.cli import console, decode_setup, diagnosis, options
@@ -16,9 +19,9 @@ from gr_ura.recordings.annotations import Annotations
 from gr_ura.recordings.byte_source import standard_input
 from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.recordings.layout import Layout
-from gr_ura.recordings.playback import Playback
 from gr_ura.recordings.reader import open_recording
 from gr_ura.recordings.recording import Chunk, Recording
+from gr_ura.recordings.stretches.playback import DividedPlayback
 
 _SHORT_FILE_SAMPLES = 1 << 22  # they take some seconds to decode
 
@@ -40,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--swap-iq", action="store_true", help="Q comes before I, which mirrors the spectrum"
     )
-    options.add_receiver(parser)
+    options.add_receiver(parser, None, "cores to use (default: all)")
     parser.add_argument(
         "--annotate",
         nargs="?",
@@ -65,16 +68,16 @@ def run(args: argparse.Namespace) -> int:
     with (
         open_recording(args.file, args.format, skip) as recording,
         console.Interrupt() as interrupt,
+        closing(_Decoding(args, recording)) as decoding,
     ):
-        decoding = _Decoding(args, recording)
         began = time.perf_counter()
         bar = console.progress(total=recording.source.size, unit="B", unit_scale=True)
         with bar, suppress(KeyboardInterrupt):
-            for chunk in recording.chunks():
+            for chunk in itertools.chain(recording.chunks(), [None]):
                 with interrupt.deferred():
-                    decoding.take(chunk, interrupt)
-                    bar.set_postfix_str(f"{decoding.packets:,} packets", refresh=False)
-                    bar.update(recording.source.position - bar.n)
+                    for position in decoding.take(chunk, interrupt):
+                        bar.set_postfix_str(f"{decoding.packets:,} packets", refresh=False)
+                        bar.update(position - bar.n)
                 if interrupt.requested:
                     break
         with interrupt.deferred():
@@ -97,11 +100,15 @@ class _Decoding:
         self._profile = profile = decode_setup.profile_for(args, recording)
         self._rate = rate = decode_setup.sample_rate(args, profile, recording)
         self._settings, tuning = decode_setup.tuning_for(args, profile, recording, rate)
-        self._playback = Playback(recording, profile, self._settings, rate, tuning, args.swap_iq)
+        cores, playing = _cores(args), (recording, profile, self._settings, rate, tuning)
+        self._playback = DividedPlayback(
+            *playing, args.swap_iq, cores=cores, lists_undecoded=args.plot is not None
+        )
         self.packets = 0
         self._can_reopen = args.file != STANDARD_STREAM and Path(recording.name).is_file()
         self._kept = diagnosis.Kept(recording.channels)
         self._step_check = StepCheck(recording, profile, rate, args.swap_iq, args.skip_bytes)
+        self._playback.watch = self._step_check.add
         self._is_broken = False  # a second Ctrl-C has left the receiver in the middle of a step
         inputs = [standard_input() if args.file == STANDARD_STREAM else args.file, args.profile]
         self._target = self._plot = None
@@ -119,18 +126,24 @@ class _Decoding:
         console.warn(*decode_setup.mismatches(args, profile, recording))
         console.warn(*self._playback.receiver.notices())
 
-    def take(self, chunk: Chunk, interrupt: console.Interrupt) -> None:
-        self._is_broken = True
-        if not self.packets:
+    def take(self, chunk: Chunk | None, interrupt: console.Interrupt) -> Iterator[int]:
+        """None is the end. Yields how many of the source's bytes have been decoded."""
+        playback, recording, self._is_broken = self._playback, self._recording, True
+        if chunk and not self.packets:
             self._kept.add(chunk)
-            self._step_check.add(chunk.data)
-        for packets in self._playback.play(chunk):
+        for packets in playback.play(chunk) if chunk else playback.rest():
             self._deliver(packets)
+            yield recording.source.position - playback.backlog * recording.frame_bytes
             if interrupt.requested:
                 break
         self._is_broken = False
 
+    def close(self) -> None:
+        self._playback.close()
+
     def finish(self) -> None:
+        if self._playback.backlog:
+            self._recording.is_finished = False
         if not self._is_broken:
             self._deliver(self._playback.flush(), is_last=True)
 
@@ -209,6 +222,7 @@ class _Decoding:
         recording = self._recording
         if packets and not self.packets:
             recording.notices += self._step_check.notices(packets)
+            self._playback.watch = None
         self.packets += len(packets)
         if self.packets or not (is_last and recording.is_finished):
             # The search at the end of a short file proves more than the receiver can on the way.
@@ -221,6 +235,12 @@ class _Decoding:
                 self._annotations.add(line)
         if self._plot:
             self._plot.add(packets, self._playback.undecoded())
+
+
+def _cores(args: argparse.Namespace) -> int:
+    if args.threads is not None:
+        return args.threads
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
 
 
 def _reclaim_file(args: argparse.Namespace) -> None:

@@ -142,16 +142,19 @@ def radio_settings(args: argparse.Namespace) -> dict[str, Any]:
     return {key: value for key in keys if (value := getattr(args, key, None)) is not None}
 
 
-def add_receiver(parser: argparse.ArgumentParser) -> None:
+def add_receiver(
+    parser: argparse.ArgumentParser,
+    threads: int | None = 1,
+    threads_help: str = "threads in the receiver (default: 1)",
+) -> None:
     parser.add_argument(
         "--receiver", choices=ALGORITHMS, default="default", help="ours, or the one as published"
     )
-    parser.add_argument(
-        "--threads", type=int, default=1, help="threads in the receiver (default: 1)"
-    )
+    parser.add_argument("--threads", type=int, default=threads, help=threads_help)
     add_assignments(parser, "--setting", "change a receiver setting, such as list_size=32")
 
 
 def settings_from(args: argparse.Namespace) -> ReceiverSettings:
-    settings = ReceiverSettings(algorithm=args.receiver, threads=args.threads)
+    threads = 1 if args.threads is None else args.threads
+    settings = ReceiverSettings(algorithm=args.receiver, threads=threads)
     return settings.replace(**radio_settings(args) | dict(args.setting))

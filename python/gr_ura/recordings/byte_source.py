@@ -1,5 +1,6 @@
 """Reading forwards through a file, a pipe or a member of an archive."""
 
+import io
 import lzma
 import os
 import stat
@@ -22,6 +23,9 @@ class ByteSource:
     def __init__(self, file: IO[bytes], limit: int | None = None) -> None:
         self.size = _size_of(file) if limit is None else limit  # None for a pipe
         self.position = 0
+        # The system's own file, if there is one, and where we began in it, if it can be read again.
+        self.descriptor = _descriptor_of(file)
+        self.origin = None if self.size is None or self.descriptor is None else file.tell()
         self.error: Exception | None = None
         self.on_bytes: Callable[[bytes], object] | None = None  # sees each byte that is consumed
         self._read_file: Any = getattr(file, "read1", file.read)
@@ -74,6 +78,10 @@ def standard_input() -> IO[bytes]:
     if sys.stdin is None:
         raise UraError("standard input is closed")
     return sys.stdin.buffer
+
+
+def _descriptor_of(file: IO[bytes]) -> int | None:
+    return file.fileno() if isinstance(getattr(file, "raw", file), io.FileIO) else None
 
 
 def _size_of(file: IO[bytes]) -> int | None:

@@ -2,7 +2,7 @@
 
 import bisect
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -51,6 +51,7 @@ class Playback:
             profile, settings, samp_rate=samp_rate, antennas=recording.channels
         )
         self.position = 0
+        self.watch: Callable[[bytes], object] | None = None  # sees the bytes as they are played
         self._is_rate_usable = True
         self._unheard = 0  # samples at centres or rates that cannot hold the signal
         self._gap = 0  # samples that the receiver has yet to be told that it missed
@@ -71,6 +72,8 @@ class Playback:
             self.position += count
             return
         receiver = self.receiver
+        if self.watch:
+            self.watch(chunk.data)
         yield self._close_gap()
         samples = self._shifted(swap_iq(chunk.samples) if self._swaps_iq else chunk.samples, chunk)
         duration = receiver.profile.duration_samples(self._rate)

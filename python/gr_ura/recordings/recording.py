@@ -34,6 +34,7 @@ class Chunk(NamedTuple):
     frequency: float | None  # of the centre
     samp_rate: float | None
     data: bytes  # the samples as they are stored
+    offset: int = 0  # of those bytes, in the recording's source
 
 
 def swap_iq(samples: Array) -> Array:
@@ -100,13 +101,12 @@ class Recording:
             frequency = frequency if segment.frequency is None else segment.frequency
             rate = segment.samp_rate or rate
             has_header = self.source.skip(segment.header)
-            opening = self.source.position
+            opening = offset = self.source.position
             for data in self._read(segment.size):
-                samples = self.sample_type.to_samples(data, self.channels)
-                samples = samples if self.scale == 1 else samples * np.float32(self.scale)
+                samples = self.to_samples(data)
                 self.samples_read += samples.shape[1]
-                yield Chunk(samples, lost, frequency, rate, data)
-                lost = 0
+                yield Chunk(samples, lost, frequency, rate, data, offset)
+                lost, offset = 0, offset + len(data)
             damage = damage or self._damage(segment, has_header, self.source.position - opening)
             if damage and not self.source.peek(1):
                 break
@@ -121,6 +121,10 @@ class Recording:
             raise UraError(f"{self.name} {damage or 'is empty'}; it holds no samples")
         if damage:
             self.notices.append(f"{self.name} {damage}; {self.samples_read:,} samples were read")
+
+    def to_samples(self, data: bytes) -> Array:
+        samples = self.sample_type.to_samples(data, self.channels)
+        return samples if self.scale == 1 else samples * np.float32(self.scale)
 
     @property
     def frame_bytes(self) -> int:

@@ -1,0 +1,1 @@
+"""A recording decoded on several cores, a stretch of the stream on each."""
