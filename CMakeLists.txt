@@ -12,6 +12,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 option(URA_WERROR "Treat compiler warnings as errors" OFF)
+option(URA_PRECOMPILE "Compile the Numba loops while building" ON)
 
 include(cmake/Python.cmake)
 add_subdirectory(lib)
@@ -29,6 +30,7 @@ else()
 endif()
 
 install(TARGETS _kernels DESTINATION ${URA_PYTHON_DIR}/gr_ura)
+include(cmake/Precompile.cmake)
 set(alias_root ${URA_PYTHON_DIR})
 if(SKBUILD_STATE STREQUAL "editable")
   # An editable install's import hook would take a top-level gnuradio/ for the whole package.

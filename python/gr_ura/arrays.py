@@ -15,8 +15,10 @@ def kernel(function: Function) -> Function:
     """Compile with Numba: serial, cached on disk, without the GIL, and free to vectorise."""
     import numba
 
+    from gr_ura import kernel_cache
+
     compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
     # There may be no writable directory, or with NUMBA_DISABLE_JIT nothing to cache.
     with suppress(RuntimeError, AttributeError):
-        compiled.enable_caching()
+        kernel_cache.attach(compiled)
     return compiled

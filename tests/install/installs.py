@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 BASE_PYTHON = Path(sys.base_prefix, "bin", "python3")
+COMPILED_LATE = "lib/**/gr_ura/**/__pycache__/*.nbc"
 PAYLOAD = "c0ffee" + "00" * 10
 
 
@@ -67,12 +68,20 @@ def examine(gr_ura, directory):
     return report
 
 
+def decode_without_compiling(gr_ura, directory):
+    cache = directory / "numba"
+    for name, options in {"a": [], "b": ["--profile=radio-short", "--samp-rate=2.4M"]}.items():
+        file = f"{name}.sigmf-meta"
+        call(gr_ura, "encode", "-o", file, *options, stdin=PAYLOAD, cwd=directory)
+        lines = call(gr_ura, "decode", file, cwd=directory, NUMBA_CACHE_DIR=cache).splitlines()
+        assert [json.loads(line)["payload"] for line in lines if line.startswith("{")] == [PAYLOAD]
+    assert cache.is_dir() and not [*cache.rglob("*.nbc"), *gr_ura.parents[1].glob(COMPILED_LATE)]
+
+
 def try_out(gr_ura, directory):
     """Run the demo, decode a file and compile an example. Returns the doctor's report."""
+    decode_without_compiling(gr_ura, directory)
     report = examine(gr_ura, directory)
-    call(gr_ura, "encode", "-o", "one.sigmf-meta", stdin=PAYLOAD, cwd=directory)
-    lines = call(gr_ura, "decode", "one.sigmf-meta", cwd=directory).splitlines()
-    assert [json.loads(line)["payload"] for line in lines if line.startswith("{")] == [PAYLOAD]
 
     output = call(gr_ura, "grcc", "--example", "ura_stages", cwd=directory)
     assert "overwritten" not in output

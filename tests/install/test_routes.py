@@ -11,7 +11,17 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from installs import BASE_PYTHON, ROOT, call, examine, make_archive, pip_install, try_out, unpack
+from installs import (
+    BASE_PYTHON,
+    ROOT,
+    call,
+    decode_without_compiling,
+    examine,
+    make_archive,
+    pip_install,
+    try_out,
+    unpack,
+)
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -92,7 +102,9 @@ def test_wheel(source, built, tmp_path):
     assert package_files() <= set(names)
     examples = [*ROOT.glob("examples/**/*.grc"), *ROOT.glob("examples/scripts/*.py")]
     assert {f"gr_ura/{path.relative_to(ROOT)}" for path in examples} <= set(names)
-    examine(pip_install(wheel, tmp_path), tmp_path)
+    gr_ura = pip_install(wheel, tmp_path)
+    decode_without_compiling(gr_ura, tmp_path)
+    examine(gr_ura, tmp_path)
 
 
 def generator_of(build):
