@@ -37,6 +37,24 @@ def in_a_flowgraph(scenario: gr_ura.Scenario, path: Path) -> tuple[float, int]:
     return time.process_time() - began, packets.num_messages()
 
 
+def ratios(scenario: gr_ura.Scenario, durations: int, rounds: int) -> list[float]:
+    """The block's CPU time over the library's, in each round."""
+    samples = np.hstack([part for part, _ in generate_stream(scenario, durations, seed=1)])
+    warm_up(scenario.profile, scenario.settings, scenario.samp_rate)
+    found = []
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory, "samples.cf32")
+        samples.T.tofile(path)
+        for _ in range(rounds):
+            library_s, expected = in_the_library(scenario, samples)
+            block_s, delivered = in_a_flowgraph(scenario, path)
+            if delivered != expected:
+                raise SystemExit(f"the block gave {delivered} packets, the library {expected}")
+            print(f"{delivered:,} packets: library {library_s:.3f} CPU s, block {block_s:.3f}")
+            found.append(block_s / library_s)
+    return found
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profile", default="fading")
@@ -51,22 +69,10 @@ def main() -> None:
     scenario = gr_ura.Scenario(
         profile=profile, load=args.load, ebn0_db=args.ebn0, samp_rate=args.samp_rate
     )
-    samples = np.hstack([part for part, _ in generate_stream(scenario, args.durations, seed=1)])
-    warm_up(profile, scenario.settings, args.samp_rate)
-    ratios = []
-    with tempfile.TemporaryDirectory() as directory:
-        path = Path(directory, "samples.cf32")
-        samples.T.tofile(path)
-        for _ in range(args.rounds):
-            library_s, expected = in_the_library(scenario, samples)
-            block_s, delivered = in_a_flowgraph(scenario, path)
-            if delivered != expected:
-                raise SystemExit(f"the block gave {delivered} packets, the library {expected}")
-            print(f"{delivered:,} packets: library {library_s:.3f} CPU s, block {block_s:.3f}")
-            ratios.append(block_s / library_s)
+    found = ratios(scenario, args.durations, args.rounds)
     print(
-        f"block over library: median {statistics.median(ratios):.3f}, "
-        f"from {min(ratios):.3f} to {max(ratios):.3f}"
+        f"block over library: median {statistics.median(found):.3f}, "
+        f"from {min(found):.3f} to {max(found):.3f}"
     )
 
 

@@ -7,7 +7,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-RELEASE = "cf663d6"
+RELEASE = "6a179dd"
 CHECKOUT = Path(__file__).resolve().parents[2]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,13 @@ class Signal:
     samp_rate: float | None = None
     changes: dict[str, Any] = field(default_factory=dict)  # to the profile
     channel: dict[str, Any] = field(default_factory=dict)  # fields of ChannelModel
+
+    @classmethod
+    def of_scene(cls, name: str, profile: str, seconds: float, samp_rate: float) -> "Signal":
+        scene = gr_ura.scene(name, profile, samp_rate=samp_rate)
+        durations = round(seconds * samp_rate / scene.profile.duration_samples(samp_rate))
+        channel = asdict(scene.channel)
+        return cls(profile, scene.load, scene.ebn0_db, durations, 1, samp_rate, channel=channel)
 
     def load_profile(self) -> gr_ura.Profile:
         return gr_ura.load_profile(self.profile, **self.changes)

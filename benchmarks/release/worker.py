@@ -31,12 +31,12 @@ def decode(job: dict[str, Any], chunks: Iterable[np.ndarray]) -> dict[str, Any]:
         samp_rate=job["samp_rate"],
     )
     packets, cpu_s, wall_s = [], 0.0, 0.0
-    for chunk in itertools.chain(chunks, [None]):
+    for number, chunk in enumerate(itertools.chain(chunks, [None])):
         cpu, wall = time.process_time(), time.perf_counter()
         delivered = receiver.flush() if chunk is None else receiver.push(chunk)
         cpu_s += time.process_time() - cpu
         wall_s += time.perf_counter() - wall
-        packets += [(packet.payload.hex(), packet.start) for packet in delivered]
+        packets += [(packet.payload.hex(), packet.start, number) for packet in delivered]
     return {"packets": packets, "cpu_s": cpu_s, "wall_s": wall_s}
 
 
