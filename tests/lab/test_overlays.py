@@ -158,6 +158,8 @@ def test_a_mark_before_three_digits_is_read_as_the_file_and_the_axis_allow(tmp_p
         ("curve,load,ebn0_db,pupe,format\nscheme,5,9,0.1,1\n", REQUIRED, "no required Eb/N0"),
         ("curve,load,ebn0_db,target,format\nscheme,5,9,0.1,1\n", RATES, "holds required Eb/N0"),
         ("curve,ebn0_db,pupe,format\na,5,0.2,1\na,5,0.1,1\n", RATES, "must vary only Eb/N0"),
+        ("load,missed\n5,3\n", REQUIRED, "missed is a count of packets"),
+        ("load,ours,error\n5,3,0.1\n", REQUIRED, "error is an error rate or an error bar"),
         ("Eb/N0,BER\n5,0.1\n", RATES, "BER is a bit error rate"),
         ("Eb/N0,PUPE\n5,12\n", RATES, "put % in the column's name"),
         ("load,PUPE\n5,0.1\n", RATES, "none of the columns load, PUPE is Eb/N0"),

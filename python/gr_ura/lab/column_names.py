@@ -14,6 +14,9 @@ _QUANTITIES = {
     "a mean square error": r"n?mse|mean squared? error.*",
     "a signal-to-noise ratio": r"si?nr|e ?s ?n ?[0o]",
     "a throughput": r"throughput|goodput|spectral efficiency",
+    "a count of packets": r"^(miss(ed|es)|sent|false|errors)$",
+    "an error rate or an error bar": r"^error$",
+    "a standard deviation": r"std(ev| dev)?|sd|sem|^sigma$|standard (deviation|error)",
     "a time": r"(run ?|cpu )?time|latency|seconds",
 }
 # "Single user" and "100 users" name curves, so the load's name must be the whole of a column's.
@@ -64,7 +67,7 @@ def understand(text: str) -> Name:
     unit, words = _take(_UNITS, words)
     unit = {"pct": "percent", "lin": "linear"}.get(unit, unit)
     words = " ".join(re.sub(rf"\b({_FILLERS})\b(?! error)", "", words).split())
-    quantity = ""
+    quantity, named = "", words
     if re.fullmatch(_LOAD, words):
         quantity, words = LOAD, ""
     for name, pattern in _QUANTITIES.items() if not quantity else ():
@@ -72,6 +75,8 @@ def understand(text: str) -> Name:
         if found and (found != "per" or not rest):
             quantity, words = name, rest
             break
+    if unit == "percent" and re.fullmatch("miss(ed|es)|errors?", named):
+        quantity = PUPE
     part = next((key for key, pattern in _PARTS.items() if re.fullmatch(pattern, words)), "")
     if (quantity and part in ("remark", "x", "y")) or (quantity, words) == (EBN0, "min"):
         part = ""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
 from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -110,17 +111,18 @@ def _draw_curves(
     for label, points, look in curves:
         # Zero has no place on a logarithmic axis: an arrow hangs from the interval's upper end.
         zeros = [p for p in points if y_log and p.y == 0]
-        valued = [p for p in points if p.y is not None and p not in zeros]
+        valued = [p for p in points if p.y is not None and (p.y or not y_log)]
         wide = [p for p in valued if _is_wide(p, y_log, in_db)]
         if len(points) == 1:
             look = {"marker": "_", "markersize": 14, **look}
             look |= {"linestyle": "none"} if look["marker"] != "_" else {}
-        ys = [p.y if p in valued else math.nan for p in points]
+        ys = [math.nan if p.y is None or (y_log and not p.y) else p.y for p in points]
         entries.append((panel.plot([p.x for p in points], ys, **look)[0], label))
         bar = {"fmt": "none", "ecolor": look["color"], "elinewidth": 0.5, "capsize": 1.5}
-        for x, y, low, high, _ in (p for p in valued if None not in p):
-            reach = [[max(0, y - low)], [max(0, high - y)]]  # type: ignore[operator]
-            panel.errorbar([x], [y], reach, capthick=0.5, **bar)
+        if bounded := [p for p in valued if None not in p]:
+            y, low, high = np.array([p[1:4] for p in bounded]).T
+            reach = np.maximum(0, [y - low, high - y])
+            panel.errorbar([p.x for p in bounded], y, reach, capthick=0.5, **bar)
         if wide and "marker" in look:
             hollow = look | {"linestyle": "none", "markerfacecolor": "white"}
             panel.plot([p.x for p in wide], [p.y for p in wide], **hollow)

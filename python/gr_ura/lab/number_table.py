@@ -74,7 +74,9 @@ def _split(text: Sequence[str], separator: str) -> list[Line]:
     ]
     if separator == " ":  # a unit in brackets stays with its name
         bodies = [re.sub(r" (?=[(\[])", "", " ".join(line.split())) for line in bodies]
-    reader = csv.reader(bodies, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(
+        (f"{line}\n" for line in bodies), delimiter=separator, skipinitialspace=True
+    )
     return [
         Line(
             reader.line_num,
