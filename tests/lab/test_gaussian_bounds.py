@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 import pytest
+from lab_tools import drive
 from scipy import optimize
 
 import gr_ura
 from gr_ura.lab import gaussian_bounds as bounds
+from gr_ura.lab.bounds import converse_error
+from gr_ura.lab.methods import BASELINES
+from gr_ura.lab.points import Effort
 from gr_ura.lab.published import RANDOM_CODING
+from gr_ura.simulate.traffic import TrafficModel
 
 
 def scenario(preset, load, ebn0_db=0.0, changes=None, **more):
@@ -67,3 +72,44 @@ def test_a_complex_symbol_counts_as_two_real_ones():
     unfaded = scenario("fading", 200, 2, channel=gr_ura.ChannelModel(fading="none"))
     real = scenario("gaussian", 200, 2, changes={"packet_length": 20_000})
     assert bounds.random_coding_error(unfaded) == bounds.random_coding_error(real)
+
+
+def test_at_low_load_the_converse_is_that_of_one_user():
+    alone = scenario("spreading", 10, -0.5)
+    assert bounds.multi_user_converse_error(alone) == pytest.approx(converse_error(alone))
+
+
+@pytest.mark.parametrize("ebn0_db", [-12, -8, -4, 0])
+@pytest.mark.parametrize("preset", ["gaussian@25", "gaussian@125"])
+def test_no_power_levels_beat_the_converse(preset, ebn0_db):
+    few = scenario(preset, 2, ebn0_db)
+    assert 0 < bounds.multi_user_converse_error(few) <= converse_error(few)
+
+
+def test_counting_false_packets_doubles_the_error_of_random_coding():
+    missed, both = (
+        drive(
+            BASELINES["random-coding"].plan(
+                scenario("gaussian", 5, 1), Effort(packets=1, count_false=each)
+            )
+        )
+        for each in (False, True)
+    )
+    assert both["pupe"] == 2 * missed["pupe"] > 0
+
+
+@pytest.mark.parametrize("name", ["random-coding", "multi-user-converse"])
+@pytest.mark.parametrize(
+    ("preset", "more", "words"),
+    [
+        ("fading", {}, "not rayleigh fading"),
+        ("mimo8", {}, "one antenna"),
+        ("radio", {"channel": gr_ura.ChannelModel(fading="none")}, "carrier offsets"),
+        ("gaussian", {"channel": gr_ura.ChannelModel(near_far_db=3)}, "near_far_db=3"),
+        ("gaussian", {"channel": gr_ura.ChannelModel(impulse_share=0.1)}, "impulse_share"),
+        ("gaussian", {"traffic": TrafficModel(alarm_devices=3)}, "alarms"),
+    ],
+)
+def test_another_scenario_is_refused_with_the_reason(name, preset, more, words):
+    with pytest.raises(gr_ura.UraError, match=f"cannot compare with {name}: .*{words}"):
+        gr_ura.sweep(scenario(preset, 5, **more), compare=[name])

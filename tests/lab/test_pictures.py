@@ -141,12 +141,25 @@ def test_a_sweep_states_every_changed_condition(tmp_path, panels, in_process):
     gr_ura.sweep(scenario, {"doppler_hz": [0, 1]}, directory=tmp_path, **options)
     title, note = title_and_note(panels[0])
     assert title.split(", ") == [
-        *("Profile fading-plus", "Rician fading", "$B$ = 64", "$n$ = 10000", "gr-ura receiver"),
+        *(
+            "Profile \u201cfading-plus\u201d",
+            "Rician fading",
+            "$B$ = 64",
+            "$n$ = 10000",
+            "gr-ura receiver",
+        ),
         *("$K_a$ = 2", "$E_b/N_0$ = 9 dB", "pilot share 0.15", "receiver's list size 4"),
         *("power spread 3 dB", "alarm devices 2"),
     ]
     assert "Streams last 6 packet durations. False packets count as errors." in note
     assert panels[0].get_xlabel() == "Doppler spread (Hz)"
+
+
+def test_a_steep_bound_does_not_flatten_the_measured_points(tmp_path, panels):
+    curves = [Series("", [Point(1, 0.2), Point(2, 0.01)], "paper")]
+    curves += [Series("", [Point(1, 1e-3), Point(2, 1e-40)], "limit")]
+    plot.draw(tmp_path / "picture", ["png"], plot.Axes(y_label=plot.PUPE, y_log=True), curves)
+    assert panels[0].get_ylim() == pytest.approx((1e-4, 0.4))
 
 
 def write_tables(folder):

@@ -121,8 +121,8 @@ def _is_of_streams(row: Row) -> bool:
     return bool(row.get("durations")) and not (scheme and scheme.profile_type.synchronous)
 
 
-def note(rows: Sequence[Row], has_published: bool) -> str:
-    """How the simulated points were measured."""
+def note(rows: Sequence[Row], has_published: bool, highest_db: Collection[float]) -> str:
+    """How the simulated points were measured. `highest_db` is where searches gave up."""
     sentences = []
     if any(
         row.get(key) is not None for row in rows for key in ("high", "pupe_high", "ebn0_high_db")
@@ -137,6 +137,8 @@ def note(rows: Sequence[Row], has_published: bool) -> str:
         sentences.append(
             "The published receiver is simulated, and told the load and the noise power."
         )
+    if highest_db:
+        sentences.append(f"Out of reach means above {shown('ebn0_db', min(highest_db))} dB.")
     if has_published:
         sentences.append("Grey crosses are published values.")
     return " ".join(sentences)

@@ -12,6 +12,7 @@ from gr_ura.lab.methods import BASELINES, SCHEME, Formula
 from gr_ura.lab.points import Effort, reported
 from gr_ura.lab.runner import Task
 from gr_ura.lab.search import Search
+from gr_ura.profile import Profile
 from gr_ura.simulate.montecarlo import Scenario
 
 
@@ -112,6 +113,21 @@ class RequiredEbn0(ErrorRate):
     def task(self, x: Any, quality: Quality) -> Task:
         search = Search(target=self.target, step_db=self.step_db, highest_db=self.highest_db)
         return self._task(x, quality, search, ("ebn0_db", "ebn0_low_db", "ebn0_high_db"))
+
+
+def gaussian_bounds(profile: Profile, loads: Sequence[float], target: float) -> list[Curve]:
+    """Polyanskiy's two bounds, for the message and packet lengths of a profile."""
+    return [
+        RequiredEbn0(
+            name=name,
+            label=BASELINES[name].label,
+            baseline=name,
+            xs=loads,
+            scenario=lambda load: Scenario(profile=profile, load=load, ebn0_db=0),
+            target=target,
+        )
+        for name in ("random-coding", "multi-user-converse")
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,6 +23,7 @@ WIDTH = 3.5  # a column of the IEEE's journals
 WIDE_DB, WIDE_FACTOR = 0.3, 2  # an interval that reaches further from its point is marked
 _PANEL_HEIGHT, _ZOOM_HEIGHT, _MARK_HEIGHT, _GAP, _EDGE = 2.1, 1.4, 0.1, 0.05, 0.02
 _HANDLE_WIDTH = 0.4  # of a line in the legend, with the space around it
+_LOG_ROOM = 100  # how far below all measured points a bound may take a logarithmic axis
 _TYPE, _SMALL_TYPE, _DPI = 9, 8, 300
 _STYLE: Any = {
     "font.family": "STIXGeneral",
@@ -64,7 +65,7 @@ def save(paths: Sequence[Path], axes: Axes, series: Sequence[Series], in_db: boo
         FigureCanvasAgg(figure)
         panel = _add_panel(figure, 0, _PANEL_HEIGHT, axes)
         entries = _draw_curves(panel, curves, axes.y_log, in_db)
-        _set_ranges(panel, axes, [point.x for curve in curves for point in curve.points])
+        _set_ranges(panel, axes, curves)
         if axes.zoom:
             _draw_curves(_add_zoom(panel, axes, axes.zoom), curves, axes.y_log, in_db)
         figure.axes[-1].set_xlabel(_wrapped(figure, axes.x_label, _TYPE, WIDTH - 0.6))
@@ -107,15 +108,15 @@ def _draw_curves(
     panel: Any, curves: Sequence[Curve], y_log: bool, in_db: bool
 ) -> list[tuple[Any, str]]:
     """Returns the legend's entries: the curves, and then the marks that were needed."""
-    entries, keys = [], {}
+    entries = []
+    keys: dict[str, dict[str, Any]] = {}
     for label, points, look in curves:
         # Zero has no place on a logarithmic axis: an arrow hangs from the interval's upper end.
         zeros = [p for p in points if y_log and p.y == 0]
         valued = [p for p in points if p.y is not None and (p.y or not y_log)]
         wide = [p for p in valued if _is_wide(p, y_log, in_db)]
-        if len(points) == 1:
-            look = {"marker": "_", "markersize": 14, **look}
-            look |= {"linestyle": "none"} if look["marker"] != "_" else {}
+        if len(points) == 1 or isinstance(points[0].x, str):  # nothing lies between names
+            look = {"marker": "_", "markersize": 14, **look, "linestyle": "none"}
         ys = [math.nan if p.y is None or (y_log and not p.y) else p.y for p in points]
         entries.append((panel.plot([p.x for p in points], ys, **look)[0], label))
         bar = {"fmt": "none", "ecolor": look["color"], "elinewidth": 0.5, "capsize": 1.5}
@@ -134,6 +135,7 @@ def _draw_curves(
             keys["Not yet the steady state"] = {"marker": _ROUGH, "markersize": 6, "mew": 0}
         for x, _, _, high, _ in (p for p in zeros if p.high):
             panel.errorbar([x], [high], [high / 3], uplims=True, **bar)  # type: ignore[operator]
+            panel.plot([x], [high], **look)
             keys["No errors: upper limit"] = {"marker": r"$\downarrow$", "markersize": 6, "mew": 0}
     marks = [(Line2D([], [], **_KEY | key), text) for text, key in keys.items()]
     return entries + marks
@@ -148,7 +150,8 @@ def _is_wide(point: Point, y_log: bool, in_db: bool) -> bool:
     return y_log and (y > WIDE_FACTOR * low or high > WIDE_FACTOR * y)
 
 
-def _set_ranges(panel: Any, axes: Axes, xs: Sequence[Any]) -> None:
+def _set_ranges(panel: Any, axes: Axes, curves: Sequence[Curve]) -> None:
+    xs = [point.x for curve in curves for point in curve.points]
     # Points out of reach need room too.
     panel.update_datalim([(x, 1) for x in panel.xaxis.convert_units(xs)], updatey=False)
     panel.autoscale_view()
@@ -158,6 +161,9 @@ def _set_ranges(panel: Any, axes: Axes, xs: Sequence[Any]) -> None:
     else:
         whole = all(x == round(x) for x in xs)
         panel.xaxis.set_major_locator(ticker.MaxNLocator(8, steps=(1, 2, 5, 10), integer=whole))
+    marked = [y for c in curves if "marker" in c.look for p in c.points if (y := p.y or p.high)]
+    if axes.y_log and marked and panel.get_ylim()[0] < (floor := min(marked) / _LOG_ROOM):
+        panel.set_ylim(floor, 2 * panel.dataLim.y1)
     if axes.y_range:
         panel.set_ylim(*axes.y_range)
     elif axes.y_log and panel.get_ylim()[1] > 1 >= panel.dataLim.y1:

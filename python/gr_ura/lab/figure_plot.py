@@ -29,7 +29,11 @@ def picture(
 
     schemes = {curve.name for curve in figure.curves if curve.role != "limit"}
     measured = [row for row in rows if row["curve"] in schemes]
-    note = captions.note(measured, bool(figure.published))
+    unmet = {row["curve"] for row in rows if row["y"] is None}
+    highest_db = [
+        c.highest_db for c in figure.curves if isinstance(c, RequiredEbn0) and c.name in unmet
+    ]
+    note = captions.note(measured, bool(figure.published), highest_db)
     note = f"{note} {figure.note}".strip()
     return dataclasses.replace(axes_for(figure), note=note), [
         *(plot.Series(c.label, points(c.name), c.role, c.group, c.name) for c in figure.curves),

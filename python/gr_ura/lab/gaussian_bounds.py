@@ -4,45 +4,38 @@ They are from Y. Polyanskiy, "A perspective on massive random-access", ISIT 2017
 one of M = 2^B words of n real symbols, with power P over the noise, and the receiver lists K words.
 """
 
-import dataclasses
 import math
 
 import numpy as np
 from scipy import optimize, special
 
 from gr_ura.arrays import Array
-from gr_ura.lab.bounds import converse_error
+from gr_ura.errors import UraError
+from gr_ura.lab import matching
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.montecarlo import Scenario
-from gr_ura.simulate.origins import is_foreign
-from gr_ura.simulate.traffic import POISSON
 
-_UNFADED = ChannelModel(fading="none")
+_SHARES = np.geomspace(1e-4, 1, 4000)
 # Finer searches and quadratures than these move the required Eb/N0 by under 0.005 dB.
 _SEARCHED_COUNTS, _GRID, _ZOOMS = 48, np.linspace(-1, 1, 7), 7
 _NODES, _WEIGHTS = special.roots_hermitenorm(12)
 _THRESHOLDS = np.linspace(0, 30, 61)  # in nats above the logarithm of the number of wrong lists
 
 
-def mismatch(scenario: Scenario) -> str | None:
-    """Why these bounds do not describe a scenario, if they do not."""
+def require_gaussian_channel(scenario: Scenario) -> None:
     profile, channel = scenario.profile, scenario.channel
     if profile.antennas > 1:
-        return f"it is for one antenna, and profile {profile.name} has {profile.antennas}"
+        raise UraError(f"it is for one antenna, and profile {profile.name} has {profile.antennas}")
     if profile.supports("carrier"):
-        return f"it is for one sample a symbol, and profile {profile.name} has a pulse and carriers"
-    if is_foreign(type(channel)):
-        return f"it is for the Gaussian channel, not for {type(channel).__name__}"
-    changes = [
-        f"{name}={value}"
-        for name, value in dataclasses.asdict(channel).items()
-        if name not in channel.unused_fields(profile) and value != getattr(_UNFADED, name)
-    ]
-    if changes:
-        return f"it is for the Gaussian channel, and this one has {', '.join(changes)}"
-    if scenario.traffic != POISSON:
-        return "it is for a steady load, without alarms or traffic of your own"
-    return None
+        raise UraError(f"it has no room for the pulse and the carrier offsets of {profile.name}")
+    if type(channel) is not ChannelModel:
+        raise UraError(f"it is for the Gaussian channel, not for {type(channel).__name__}")
+    if not profile.real_valued and channel.fading != "none":
+        raise UraError(f"it is for the Gaussian channel (fading=none), not {channel.fading} fading")
+    for name, change in matching.changed_fields(scenario).items():
+        if name != "fading":
+            raise UraError(f"it is for the Gaussian channel with equal gains, without {change}")
+    matching.require_plain_traffic(scenario)
 
 
 def _frame(scenario: Scenario) -> tuple[int, float, float]:
@@ -57,8 +50,8 @@ def _frame(scenario: Scenario) -> tuple[int, float, float]:
 def multi_user_converse_error(scenario: Scenario) -> float:
     """No code errs less: the higher of the single-user converse and Fano's inequality.
 
-    For a list of K, that is (1 - e) log(M / K) - h(e) <= n log(1 + K P) / 2K. It needs only the
-    mean power, so it also holds for unequal powers, and for a long stream with its starts known.
+    For a list of K, the latter is (1 - e) log(M / K) - h(e) <= n log(1 + K P) / 2K. Both need only
+    the mean power, so they hold for unequal powers, and for a long stream with its starts known.
     """
     users, symbols, power = _frame(scenario)
     needed = scenario.profile.message_bits * math.log(2) - math.log(users)
@@ -67,8 +60,11 @@ def multi_user_converse_error(scenario: Scenario) -> float:
     def shortfall(error: float) -> float:
         return (1 - error) * needed - special.entr(error) - special.entr(1 - error) - capacity
 
-    fano = optimize.brentq(shortfall, 0, 1 - 1e-12) if shortfall(0) > 0 else 0.0
-    return max(fano, converse_error(scenario))
+    fano = optimize.brentq(shortfall, 0, 1) if shortfall(0) > 0 else 0.0
+    # The paper's words have equal energy. At high error rates it pays to give it all to a share.
+    listed = np.minimum(1, users * 0.5**scenario.profile.message_bits / _SHARES)
+    lost = special.ndtr(-special.ndtri(listed) - np.sqrt(symbols * power / _SHARES))
+    return max(fano, float(np.min(1 - _SHARES + _SHARES * lost)))
 
 
 def random_coding_error(scenario: Scenario) -> float:

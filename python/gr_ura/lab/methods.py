@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy import optimize
 
-from gr_ura.lab import bounds, matching
+from gr_ura.lab import bounds, gaussian_bounds, matching
 from gr_ura.lab.jobs import Plan, Row
 from gr_ura.lab.points import Effort, Simulator
 from gr_ura.lab.search import LOWEST_DB, Search, required_ebn0
@@ -48,8 +48,12 @@ class Formula:
     label: str
     error: Callable[[Scenario], float]
     check: Callable[[Scenario], object] = matching.require_gain_and_noise
+    has_full_list: bool = False  # so that each miss comes with a false packet
 
     def plan(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> Plan[Row]:
+        if self.has_full_list and effort.count_false:
+            both = Formula(self.label, lambda scenario: 2 * self.error(scenario))
+            return (yield from both.plan(scenario, effort, search))
         yield []
         if search is None:
             return {"pupe": self.error(scenario)}
@@ -91,6 +95,17 @@ BASELINES: dict[str, Simulated | Formula] = {
         cancels=False,
     ),
     "converse": Formula("Converse bound", bounds.converse_error),
+    "multi-user-converse": Formula(
+        "Multi-user converse",
+        gaussian_bounds.multi_user_converse_error,
+        gaussian_bounds.require_gaussian_channel,
+    ),
+    "random-coding": Formula(
+        "Random coding, synchronous",
+        gaussian_bounds.random_coding_error,
+        gaussian_bounds.require_gaussian_channel,
+        has_full_list=True,
+    ),
     "aloha": Formula("ALOHA", bounds.aloha_error, matching.require_plain_traffic),
     "no-cancellation": Simulated("No cancellation", _without_cancellation, cancels=False),
     "perfect-detection": Simulated(

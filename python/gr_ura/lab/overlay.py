@@ -136,8 +136,8 @@ class _Overlay:
         stated = list(map(stated_target, texts))
         for column in self._target_columns():
             stated += self._numbers(column, of_axis(plot.PUPE))
-        for other in stated if target else ():
-            if other is not None and not math.isclose(other, target, rel_tol=0.05):
+        for other in stated:
+            if target and other is not None and not math.isclose(other, target, rel_tol=0.05):
                 raise self._error(f"it is for a PUPE of {other:g}, and the picture for {target:g}")
 
     def _layout(self) -> list[_Columns]:
@@ -231,10 +231,11 @@ class _Overlay:
                 )
             if self.axes.y_log and y < 0:
                 raise self._error(f"{y:g} has no place on a logarithmic axis", line)
-            given = {part: each[k] for part, each in ends.items() if each[k] is not None}
-            yield line, plot.Point(x, y, *self._interval(line, y, given))
+            given = {part: end for part, each in ends.items() if (end := each[k]) is not None}
+            low, high = self._interval(line, y, given) if given else (None, None)
+            yield line, plot.Point(x, y, low, high)
 
-    def _interval(self, line: Line, y: float, given: dict[str, float]) -> tuple[float, ...]:
+    def _interval(self, line: Line, y: float, given: dict[str, float]) -> tuple[float, float]:
         match given:
             case {"low": low, "high": high}:
                 pass
@@ -243,9 +244,7 @@ class _Overlay:
             case {"reach": reach}:
                 low, high = y - reach, y + reach
             case _:
-                if given:
-                    raise self._error("give both low and high, or neither", line)
-                return ()
+                raise self._error("give both low and high, or neither", line)
         if not low <= y <= high < math.inf:
             raise self._error(
                 f"{y:g} is not within its interval, {low:g} to {high:g}; name the interval's ends "

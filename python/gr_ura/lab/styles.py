@@ -28,9 +28,9 @@ def styles(curves: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
     """Matplotlib's line properties for curves given as (role, group).
 
     The role is a receiver's name, "overlay", "limit" or "published". Curves of one role and group
-    share a shade and differ in their line. Without such groups, all of a role's lines differ.
+    share a shade and differ in their line. So do those that have no group to share.
     """
-    has_groups = len(set(curves)) < len(curves)
+    sizes = Counter(curves)
     groups: dict[str, list[str]] = {}
     members: Counter[tuple[str, str]] = Counter()
     kinds: Counter[str] = Counter()
@@ -47,7 +47,7 @@ def styles(curves: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
             family = role if role in _SHADES else "overlay"
             known = groups.setdefault(family, [])
             known += [group] * (group not in known)
-            line = members[role, group] if has_groups else known.index(group)
+            line = members[role, group] if sizes[role, group] > 1 else known.index(group)
             marker, size = _pick(_MARKERS, number)
             look = {
                 "color": _pick(_SHADES[family], known.index(group)),

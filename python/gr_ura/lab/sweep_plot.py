@@ -9,6 +9,7 @@ from gr_ura.lab.jobs import Row
 from gr_ura.lab.methods import BASELINES
 from gr_ura.lab.search import Search
 from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.simulate.origins import is_foreign
 
 
 def caption(row: Row, names: Sequence[str]) -> str:
@@ -61,10 +62,11 @@ def picture(
         *(f"optimised {captions.words_and_unit(name)[0]}" for name in tuned),
     ]
     has_published = any(row["curve"] not in ("scheme", *BASELINES) for row in rows)
+    highest_db = [search.highest_db for row in rows if search and row["ebn0_db"] is None]
     axes = dataclasses.replace(
         axes_for(varied, scenarios[0], search),
         title=captions.capitalised(", ".join(title)),
-        note=captions.note(ours, has_published),
+        note=captions.note(ours, has_published, highest_db),
     )
     keys = (
         ("ebn0_db", "ebn0_low_db", "ebn0_high_db") if search else ("pupe", "pupe_low", "pupe_high")
@@ -75,18 +77,23 @@ def picture(
 def _setting(scenarios: Sequence[Scenario], profile_is_varied: bool) -> list[str]:
     """What a reader needs even if it is the default, as far as all points share it."""
 
+    def own_class(kind: str, model: object) -> str:
+        return f"{kind} {type(model).__name__}" * is_foreign(type(model))
+
     def facts(scenario: Scenario) -> list[str]:
         profile, fading = scenario.profile, scenario.channel.fading
         is_faded = fading != "none" and not profile.real_valued
+        channel = f"{fading.title()} fading" if is_faded else "no fading"
         return [
-            f"{fading.title()} fading" if is_faded else "no fading",
+            own_class("channel", scenario.channel) or channel,
+            own_class("traffic", scenario.traffic),
             f"$B$ = {profile.message_bits}",
             f"$n$ = {profile.packet_length}",
         ]
 
     columns = zip(*map(facts, scenarios), strict=True)
-    shared = [first for first, *rest in columns if set(rest) <= {first}]
-    names = dict.fromkeys(plot.plain(each.profile.name) for each in scenarios)
+    shared = [first for first, *rest in columns if first and set(rest) <= {first}]
+    names = dict.fromkeys(f"\u201c{plot.plain(each.profile.name)}\u201d" for each in scenarios)
     profiles = f"profile{'s' * (len(names) > 1)} {', '.join(names)}"
     return shared if profile_is_varied else [profiles, *shared]
 
@@ -95,7 +102,8 @@ def _series(
     rows: Sequence[Row], x: str, others: Sequence[str], keys: Sequence[str], overlaid: bool
 ) -> list[plot.Series]:
     curves: defaultdict[str, dict[str, list[plot.Point]]] = defaultdict(lambda: defaultdict(list))
-    labels, receivers = {"": ""}, {}
+    labels: dict[str, str] = {}
+    receivers: dict[str, str] = {}
     for row in rows:
         place = row[x] if type(row[x]) in (int, float) else captions.shown(x, row[x])
         group = caption(row, others) if row["curve"] in ("scheme", *BASELINES) else ""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gr_ura.lab import plot, published
-from gr_ura.lab.curves import ErrorRate, RequiredEbn0, guess_at
+from gr_ura.lab.curves import ErrorRate, RequiredEbn0, gaussian_bounds, guess_at
 from gr_ura.lab.figure import Figure
 from gr_ura.lab.points import Effort
 from gr_ura.profile import load_profile
@@ -62,7 +62,8 @@ FIGURES = [
     Figure(
         name="gaussian-4",
         summary="Gaussian paper, Fig. 4: PUPE for several inner windows",
-        title=r"Gaussian channel, $K_a = 75$, receiver of Ozates et al., $N_s = 5$",
+        title=r"Gaussian channel, $B = 100$, $n = 10\,000$, $K_a = 75$",
+        note="The receiver is that of Ozates et al., with an outer window of $5n$.",
         x_label=plot.EBN0,
         y_label=plot.PUPE,
         y_log=True,
@@ -71,6 +72,7 @@ FIGURES = [
     Figure(
         name="gaussian-5",
         summary="Gaussian paper, Fig. 5: required Eb/N0 against load",
+        note="Packets have unequal powers, chosen for each load.",
         title=r"Gaussian channel, $B = 100$, $n = 10\,000$, PUPE $\leq 0.05$",
         curves=[
             _required(
@@ -106,6 +108,7 @@ FIGURES = [
                 {25: 1.5, 50: 2.7, 75: 4.4, 100: 6.8, 125: 9.6},
                 full_xs=[125],
             ),
+            *gaussian_bounds(load_profile("gaussian"), (10, 25, 37, 50, 62, 75, 100, 125), 0.05),
         ],
         published=[published.SYNCHRONOUS_ODMA],
     ),

@@ -169,6 +169,7 @@ FIGURES = [
         title="50 antennas, first iteration, near the $E_b/N_0$ that initial gains need",
         x_label=plot.USERS,
         y_label="Mean square error per antenna",
+        note="Rayleigh fading, $B = 100$, $n = 3200$.",
         curves=[
             Computed(
                 name=name,

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gr_ura.lab import plot, published
-from gr_ura.lab.curves import Computed, RequiredEbn0, guess_at
+from gr_ura.lab.curves import Computed, RequiredEbn0, gaussian_bounds, guess_at
 from gr_ura.lab.figure import Figure
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.points import Effort
@@ -95,8 +95,9 @@ FIGURES = [
                 _PAPER.replace(soft_iterations=1),
                 (1.2, 1.3, 1.6, 2.2, 2.6, 3.0, 4.0, 5.0),
             ),
+            *gaussian_bounds(load_profile("spreading"), range(25, 251, 25), 0.05),
         ],
-        published=[published.RANDOM_CODING, published.POLAR_ODMA],
+        published=[published.POLAR_ODMA],
     ),
     Figure(
         name="spreading-2",
