@@ -97,7 +97,7 @@ FIGURES = [
             ),
             *gaussian_bounds(load_profile("spreading"), range(25, 251, 25), 0.05),
         ],
-        published=[published.POLAR_ODMA],
+        published=[published.RANDOM_CODING, published.POLAR_ODMA],
     ),
     Figure(
         name="spreading-2",
