@@ -13,7 +13,7 @@ endif()
 set(binding python/module.cc python/codes.cc python/tracks.cc python/signal.cc
             python/front_end.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${binding} codes/polar_decoder.cc models/pulse_layout.cc
-                    receive/round.cc receive/tracks.cc
+                    receive/round.cc receive/tracks.cc signal/pattern_search.cc
                     signal/correlator.cc signal/window.cc instruction_set.cc thread_pool.cc)
 # Most of a binding file's compile time goes to pybind11 itself, so they are compiled as one.
 set_target_properties(_kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
@@ -21,7 +21,8 @@ set_source_files_properties(${binding} PROPERTIES UNITY_GROUP binding)
 target_link_libraries(_kernels PRIVATE ura_options Threads::Threads)
 
 # Sums may be reordered so that they vectorise. The list decoder must see NaN, so it is left out.
-set(float_kernels codes/polar_odds.cc frontend/impulses.cc frontend/resample.cc frontend/spectra.cc
+set(float_kernels codes/polar_odds.cc signal/pattern_scores.cc
+                  frontend/impulses.cc frontend/resample.cc frontend/spectra.cc
                   signal/correlate.cc signal/weigh.cc models/demap.cc models/symbol.cc
                   models/pulse_carrier.cc models/pulse_demodulate.cc models/pulse_fit.cc
                   models/pulse_measure.cc models/pulse_subtract.cc

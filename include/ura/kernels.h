@@ -57,6 +57,18 @@ struct PilotPeak {
     float metric, frequency;  // zero if below the threshold
 };
 
+// The local maxima among one pattern's sums of scores that pass a threshold.
+struct PatternPeaksJob {
+    static constexpr int kStep =
+        64;  // starts that share one variance; both arrays are padded by it
+    const float *scores, *sums;
+    int count, span, arrived;  // in samples: the starts, the pattern, and the scores that are in
+    float score, early_score;
+    float* scratch;  // as long as the scores
+    int32_t* starts;
+    float* standard_scores;
+};
+
 // One block of one antenna.
 struct WeighJob {
     int length;
@@ -112,6 +124,9 @@ using InverseTransform = void(const Fourier&, const Sixteen* in, Sixteen* scratc
 using Filter = void(const Fourier&, const Sixteen* spectrum, const Sixteen* bank, Sixteen* scratch,
                     int count, Complex* out);
 using FindPilot = PilotPeak(const PilotJob&);
+using AddScores = void(int length, const Complex* residual, const float* precision, float* scratch,
+                       float* scores);
+using PatternPeaks = int(const PatternPeaksJob&);  // returns their number
 using AddBlock = void(int length, const Complex* samples, const bool* is_present, Complex* residual,
                       float* present, float* power, float* count);
 using WeighBlock = float(const WeighJob&);  // returns the sum of the precisions
@@ -125,6 +140,8 @@ struct Kernels {
     InverseTransform* inverse_transform;
     Filter* filter;
     FindPilot* find_pilot;
+    AddScores* add_scores;
+    PatternPeaks* pattern_peaks;
     AddBlock* add_block;
     WeighBlock* weigh_block;
     ModelKernels models[3];  // in the order of ModelKind

@@ -39,25 +39,40 @@ URA_INLINE void subtract_pulses(Complex* residual, const PulseLayout& layout, in
     }
 }
 
-// The pulse of a channel whose taps have these values, and j times it.
-void shape_echoes(const PulseTables& tables, const float* pulse, const Ramp<kEchoTaps>& ramp,
-                  const Complex* taps, float* __restrict along, float* __restrict across) {
-    constexpr int kDelays = PulseTables::kDelays, kMargin = (kEchoTaps - kPulseTaps) / 2;
-    float padded[2 * (kEchoTaps + kDelays)] = {};
-    __builtin_memcpy(padded + 2 * (kMargin + kDelays / 2), pulse, 2 * kPulseTaps * sizeof(float));
-    alignas(64) float re[2 * kEchoTaps] = {}, im[2 * kEchoTaps] = {};
-    for (int d = 0; d < kDelays; ++d) {
-        Complex size{};
-        for (int l = 0; l < kChannelTaps; ++l)
-            size = size + taps[l] * tables.synthesis[l * kDelays + d];
-        const float* delayed = padded + 2 * (kDelays - 1 - d);
-        for (int i = 0; i < 2 * kEchoTaps; ++i) {
-            re[i] += size.re * delayed[i], im[i] += size.im * delayed[i];
-        }
+constexpr int kDelays = PulseTables::kDelays;
+
+// With room for each delay.
+struct PaddedPulse {
+    float values[2 * (kEchoTaps + kDelays)] = {};
+
+    void set(const float* pulse) {
+        __builtin_memcpy(values + kEchoTaps - kPulseTaps + kDelays / 2 * 2, pulse,
+                         2 * kPulseTaps * sizeof(float));
     }
-    for (int i = 0; i < 2 * kEchoTaps; ++i) {
-        along[i] = re[i] * ramp.along[i] + im[i] * ramp.across[i];
-        across[i] = re[i] * ramp.across[i] - im[i] * ramp.along[i];
+};
+
+// The pulse of a channel whose taps have these values, and j times it.
+void shape_echoes(const PulseTables& tables, const PaddedPulse& pulse, const Ramp<kEchoTaps>& ramp,
+                  const Complex* taps, float* __restrict along, float* __restrict across) {
+    float size_re[kDelays] = {}, size_im[kDelays] = {};
+    for (int l = 0; l < kChannelTaps; ++l) {
+        const float* __restrict synthesis = tables.synthesis + l * kDelays;
+        for (int d = 0; d < kDelays; ++d)
+            size_re[d] += taps[l].re * synthesis[d], size_im[d] += taps[l].im * synthesis[d];
+    }
+    constexpr int kVectors = 2 * kEchoTaps / kWidth;
+    Floats re[kVectors] = {}, im[kVectors] = {};
+    for (int d = 0; d < kDelays; ++d) {
+        const LooseFloats* delayed = (const LooseFloats*)(pulse.values + 2 * (kDelays - 1 - d));
+#pragma GCC unroll 20
+        for (int i = 0; i < kVectors; ++i)
+            re[i] += size_re[d] * delayed[i], im[i] += size_im[d] * delayed[i];
+    }
+    const Floats *ramp_along = (const Floats*)ramp.along, *ramp_across = (const Floats*)ramp.across;
+#pragma GCC unroll 20
+    for (int i = 0; i < kVectors; ++i) {
+        ((Floats*)along)[i] = re[i] * ramp_along[i] + im[i] * ramp_across[i];
+        ((Floats*)across)[i] = re[i] * ramp_across[i] - im[i] * ramp_along[i];
     }
 }
 
@@ -96,7 +111,9 @@ void subtract(const Context& context, const Track& track, const Timing& timing, 
         return;
     }
     const Ramp<kEchoTaps> ramp(frequency);
+    PaddedPulse pulse;
     for (int k = 0; k < segments; ++k) {
+        if (!k || timing.phase[k] != timing.phase[k - 1]) pulse.set(pulse_of(k));
         Complex taps[kChannelTaps], slopes[kChannelTaps];
         const Complex scale = scale_of(k);
         float motion = 0;
@@ -104,10 +121,10 @@ void subtract(const Context& context, const Track& track, const Timing& timing, 
             taps[l] = channel.taps[l][k] * scale;
             slopes[l] = slope_at(layout, channel.taps[l], k) * scale, motion += norm(slopes[l]);
         }
-        shape_echoes(tables, pulse_of(k), ramp, taps, along, across);
+        shape_echoes(tables, pulse, ramp, taps, along, across);
         subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, along, across, symbol);
         if (motion == 0) continue;
-        shape_echoes(tables, pulse_of(k), ramp, slopes, along, across);
+        shape_echoes(tables, pulse, ramp, slopes, along, across);
         subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, along, across,
                                    [=](int m) { return symbol(m) * from_centre[m]; });
     }

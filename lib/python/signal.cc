@@ -1,7 +1,6 @@
 // The correlator and the window.
 #include "arrays.h"
-#include "ura/correlator.h"
-#include "ura/window.h"
+#include "ura/pattern_search.h"
 
 namespace ura::python {
 namespace {
@@ -55,41 +54,27 @@ Array<ComplexFloat> correlate(const Correlator& correlator, py::handle given, Th
     return sums;
 }
 
-py::tuple find_pilots(const Transform& transform, Window& window, py::handle given_pilots,
-                      py::handle given_indices, py::handle given_starts, float lowest,
-                      float highest, py::handle given_thresholds, ThreadPool* pool) {
-    const auto pilots = checked<ComplexFloat>(given_pilots, "pilots", {kAny, kAny});
-    const auto indices = checked<int64_t>(given_indices, "indices", {kAny});
-    const auto starts = checked<int64_t>(given_starts, "starts", {indices.size()});
-    const auto thresholds = checked<double>(given_thresholds, "thresholds", {indices.size()});
-    const WindowView view = window.weighted();
-    const Fourier fourier = transform.fourier();
-    const int count = indices.size(), length = pilots.shape(1);
-    if (!(-0.5f < lowest && lowest <= 0 && 0 <= highest && highest < 0.5f)) {
-        throw py::value_error("a band must hold zero, and lie within half a cycle a sample");
-    }
-    for (int k = 0; k < count; ++k) {
-        const double offset = starts.data()[k] - view.origin;
-        if (indices.data()[k] < 0 || indices.data()[k] >= pilots.shape(0) || offset < 1 ||
-            offset + 2 * length > view.length || length > fourier.size) {
-            throw py::value_error("a pilot lies outside the window, or exceeds the transform");
-        }
-    }
-    Array<double> metrics(count), frequencies(count);
+PatternSearch* make_pattern_search(const Correlator& patterns, py::handle given, ThreadPool* pool) {
+    const auto pilots = checked<ComplexFloat>(given, "pilots", {patterns.templates(), kAny});
+    return new PatternSearch(patterns, complexes(pilots), pilots.shape(1), pool);
+}
+
+py::tuple find_patterns(const PatternSearch& search, Window& window, int64_t first, int count,
+                        float lowest, float highest, double rate, float score, float early_score,
+                        double metric, double joint_metric) {
+    std::vector<Peak> peaks;
     {
         const WithoutGil released;
-        share(pool, count, [&](int k) {
-            thread_local std::vector<Sixteen> scratch;
-            scratch.resize(std::max<size_t>(scratch.size(), fourier.size / 4));
-            const ptrdiff_t at = starts.data()[k] - int64_t(view.origin);
-            const PilotPeak peak = kernels().find_pilot(
-                {fourier, complexes(pilots) + indices.data()[k] * length, length, view.antennas,
-                 view.stride, view.residual + at, view.precision + at, lowest, highest,
-                 float(thresholds.data()[k]), scratch.data()});
-            metrics.mutable_data()[k] = peak.metric, frequencies.mutable_data()[k] = peak.frequency;
-        });
+        peaks = search.find(window, {first, count, lowest, highest, rate, score, early_score,
+                                     metric, joint_metric});
     }
-    return py::make_tuple(metrics, frequencies);
+    const auto column = [&](auto field) {
+        Array<std::decay_t<decltype(Peak{}.*field)>> values(peaks.size());
+        for (size_t k = 0; k < peaks.size(); ++k) values.mutable_data()[k] = peaks[k].*field;
+        return values;
+    };
+    return py::make_tuple(column(&Peak::index), column(&Peak::start), column(&Peak::metric),
+                          column(&Peak::frequency));
 }
 
 void advance(Window& window, py::handle given_samples, py::handle given_present) {
@@ -169,9 +154,9 @@ void bind_signal(py::module_& module) {
         .def("search", search, py::arg("samples"), py::arg("weights"), py::arg("threshold"),
              py::arg("pool"),
              "(streams, antennas, samples) -> metrics, templates (streams, starts)");
-    py::class_<Transform>(module, "Transform")
-        .def(py::init<int>(), py::arg("size"))
-        .def("find_pilots", find_pilots, "-> the metric and the frequency at each start");
+    py::class_<PatternSearch>(module, "PatternSearch")
+        .def(py::init(&make_pattern_search), py::keep_alive<1, 2>(), py::keep_alive<1, 4>())
+        .def("find", find_patterns, "-> each peak's index, start, metric and frequency");
     py::class_<Window>(module, "Window")
         .def(py::init([](int antennas, int behind, int ahead, int hop, int block, float depth,
                          bool has_pseudo, int64_t head, ThreadPool* pool) {

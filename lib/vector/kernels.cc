@@ -14,6 +14,8 @@ const Kernels& kernel_table() {
                                inverse_transform,
                                filter,
                                find_pilot,
+                               add_scores,
+                               pattern_peaks,
                                add_block,
                                weigh_block,
                                {symbol_kernels(), real_symbol_kernels(), pulse_kernels()}};

@@ -15,6 +15,8 @@ Correlate correlate;
 InverseTransform inverse_transform;
 Filter filter;
 FindPilot find_pilot;
+AddScores add_scores;
+PatternPeaks pattern_peaks;
 AddBlock add_block;
 WeighBlock weigh_block;
 ModelKernels symbol_kernels(), real_symbol_kernels(), pulse_kernels();

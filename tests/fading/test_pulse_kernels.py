@@ -6,6 +6,7 @@ import pytest
 import gr_ura
 from gr_ura import _kernels
 from gr_ura.receive.sliding.tracks import Guess, Motion
+from gr_ura.schemes.fading.radio.pattern_search import PatternSearch
 from gr_ura.transmit.packet import packet_symbols
 from gr_ura.transmit.pulse import Oscillator, root_raised_cosine, shape_pulses
 from models import BITS, SMALL, cancel, codeword_of, model_with
@@ -129,27 +130,26 @@ def test_the_ridge_shrinks_a_gain_as_lmmse_does():
 
 
 def test_a_pilot_is_found_at_its_frequency_and_not_at_an_alias():
-    pilots, transform = PROFILE.make_codebook().pilots, _kernels.Transform(256)
+    pilots = PROFILE.make_codebook().pilots
+    search = PatternSearch(PROFILE, pilots, None)
 
     def find(offset_hz, reach=0.2):
         samples = received(offset_hz=offset_hz) + 0.3 * noise(LENGTH)
         window = model_with(PROFILE, samples[None], START)[0].window
-        place = np.array([1]), np.array([116])
-        return (
-            samples,
-            window,
-            *transform.find_pilots(window, pilots, *place, -reach, reach, np.array([10.0]), None),
-        )
+        return samples, window, search.find(window, 50, 1000, (-reach, reach), 20, 0.0)
 
-    samples, window, metric, frequency = find(20e3)
+    samples, window, found = find(20e3)
     y, weights = samples[116:318:2], window.precision(116, 202)[0, ::2]
     plain = abs(np.fft.fft(weights * y * pilots[1].conj(), 256)) ** 2 / (
         weights @ abs(pilots[1]) ** 2
     )
-    assert metric == pytest.approx([plain.max() / max(1, np.mean(weights * abs(y) ** 2))], rel=1e-3)
-    assert frequency == pytest.approx([plain.argmax() / 512])
-    assert find(85e3)[2] == [0]
-    assert find(-75e3, reach=0.33)[3] == pytest.approx([-0.3], abs=0.002)
+    assert (found.index.tolist(), found.start.tolist()) == ([1], [116])
+    assert found.metric == pytest.approx(
+        [plain.max() / max(1, np.mean(weights * abs(y) ** 2))], rel=1e-3
+    )
+    assert found.frequency == pytest.approx([plain.argmax() / 512])
+    assert not len(find(80e3)[2].start)
+    assert find(-75e3, reach=0.33)[2].frequency == pytest.approx([-0.3], abs=0.002)
 
 
 def test_plain_correlation():

@@ -89,6 +89,7 @@ def pulse_passes(setup: Setup) -> list[Pass]:
         # The pattern weeds out false peaks, so a faint pilot costs no more to find than a fair one.
         easy = replace(easy, peak_metric=max(easy.peak_metric, JOINT_METRIC))
         thorough = replace(thorough, peak_metric=last.peak_metric)
+    easy = replace(easy, refit_growth=6)  # a pulse's fit is the most expensive step
     if hop_durations(setup) > 1:
         # The window has half as many hops, so less can be left for later.
         easy = replace(easy, search_growth=2.5, demodulation_growth=1.3, spare_bits=30)
