@@ -7,17 +7,20 @@
 namespace ura {
 namespace {
 
-// A word is cancelled unless the odds against it exceed 2^this.
-constexpr double kPlausibleBits = 2;
+// A word is cancelled unless the odds against it exceed 2^this. Heavy traffic stalls sooner at -4
+// and at 4.
+constexpr double kPlausibleBits = 1;
 // Information stops growing at the code's length, so a weight that has grown this much counts too.
 // By then a refit may also have changed the information of a track that lacked much.
 constexpr float kLongestWait = 2;
 // A further guess whose detection LLR is this far below the first one's is not decoded.
-constexpr double kUnlikelyGuess = 7;
+constexpr double kUnlikelyGuess = 20;
 
 // A gain that is fitted to a wrong word raises its odds by this much, for each antenna. Calibrated
 // on `fading`.
 constexpr double kFittedGainBits = 1;
+
+float no_wait(const Track&) { return 0; }
 
 double add_odds(double bits, double more) {
     return std::max(bits, more) + std::log2(1 + std::exp2(-std::abs(bits - more)));
@@ -52,13 +55,18 @@ void Rounds::refit(const Pass& pass, double latest) {
     const auto is_wanted = [&](Track& track) {
         return track.sync.start < latest || track.fitted_weight == 0;
     };
-    tracks_.refit(
-        due(&Track::fitted_weight, pass.refit_growth, is_wanted, [](const Track&) { return 0.f; }),
-        0);
+    tracks_.refit(due(&Track::fitted_weight, pass.refit_growth, is_wanted, no_wait), 0);
 }
 
 int Rounds::run(const Pass& pass, double latest) {
     refit(pass, latest);
+    // A strong packet's wrong word would otherwise drown the rest for as long as it stays.
+    const auto is_doubtful = [&](const Track& track) {
+        return track.status == kDecoded && track.error_bits > options_.certain_bits;
+    };
+    for (const int64_t row : due(&Track::demodulated_weight, kLongestWait, is_doubtful, no_wait)) {
+        reexamine(row, pass);
+    }
 
     const auto needed = [&](const Track& track) {
         return tracks_.waveform(track).body_bits + pass.spare_bits;
@@ -97,6 +105,7 @@ int Rounds::run(const Pass& pass, double latest) {
 void Rounds::reexamine(int64_t row, const Pass& pass) {
     Track& track = tracks_[row];
     tracks_.reopen({row});
+    track.tried_pass = 0;
     judge({row}, track.guess);
     if (track.error_bits > options_.certain_bits) {
         decode(pass.list_sizes);

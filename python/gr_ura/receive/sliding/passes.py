@@ -14,6 +14,7 @@ from gr_ura.receive.sliding.tracks import Guess
 class Pass:
     name: str
     oldest_share: float  # of the window that it works on; 0 is the tracks about to leave it
+    backlog: float = 0  # it runs only with at least this many open tracks in the older half
 
     # Detect.
     peak_metric: float  # the detector's threshold

@@ -22,7 +22,7 @@ from gr_ura.receive.sliding.algorithm import Algorithm
 from gr_ura.receive.sliding.model import SignalModel
 from gr_ura.receive.sliding.passes import Pass
 from gr_ura.receive.sliding.search_plan import SearchPlan
-from gr_ura.receive.sliding.tracks import Motion
+from gr_ura.receive.sliding.tracks import OPEN, Motion
 from gr_ura.receive.sliding.window import Window
 
 # Bounds on a hop's cost in overload. Traffic that decodes stays well within them.
@@ -82,6 +82,8 @@ class Schedule(Algorithm):
 
     def _run(self, each: Pass, compiled: _kernels.Pass) -> bool:
         """Detect, then refit, demodulate, decode and cancel. Returns whether anything changed."""
+        if each.backlog and len(self.tracks.rows(OPEN, self._latest_start(0.5))) < each.backlog:
+            return False
         latest = self._latest_start(each.oldest_share)
         opened = self._detect(each, compiled, latest) if self.settings.redetect else 0
         for rounds in range(_MAX_ROUNDS):

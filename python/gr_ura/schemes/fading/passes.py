@@ -63,6 +63,15 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         retry_bits=5,
         list_sizes=(32,),
     )
+    stalling = replace(
+        thorough,
+        name="backlog",
+        oldest_share=1,
+        backlog=0.015 * profile.packet_length,
+        search_growth=1.1,
+        refit_growth=1.07,
+        demodulation_growth=1.03,
+    )
     last = replace(
         thorough,
         name="last chance",
@@ -73,7 +82,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         list_sizes=(128,),
         guesses=(_REFINED, *_OTHER_PHASES),
     )
-    return [easy, thorough, last]
+    return [easy, thorough, stalling, last]
 
 
 def pulse_passes(setup: Setup) -> list[Pass]:
@@ -84,7 +93,7 @@ def pulse_passes(setup: Setup) -> list[Pass]:
     passes = [
         replace(each, opening_llr=19, guesses=(moving,)) for each in symbol_passes(setup, 6e-5)
     ]
-    easy, thorough, last = passes
+    easy, thorough, _, last = passes
     if has_clear_pattern(profile):
         # The pattern weeds out false peaks, so a faint pilot costs no more to find than a fair one.
         easy = replace(easy, peak_metric=max(easy.peak_metric, JOINT_METRIC))
