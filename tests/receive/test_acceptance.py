@@ -55,12 +55,12 @@ def test_the_setting_trades_misses_for_false_packets(fading):
     profile = fading.replace(crc_bits=8)
     samples, sent = crowd(profile, 20, 0.5, 50, channel=gr_ura.ChannelModel(fading="none"))
     true, counts = {each.payload for each in sent}, {}
-    for limit in (0.3, 0.002):
+    for limit in (0.3, 0.003):
         packets = receive(profile, samples, max_error_probability=limit)
         assert max(each.error_probability for each in packets) < limit
         counts[limit] = len(packets), sum(each.payload not in true for each in packets)
-    assert counts[0.3][0] > 2 * counts[0.002][0] > 100
-    assert counts[0.3][1] > 10 and counts[0.002][1] <= 1
+    assert counts[0.3][0] > 1.5 * counts[0.003][0] > 100
+    assert counts[0.3][1] > 10 and counts[0.003][1] <= 1
 
 
 def test_a_word_from_noise_is_no_packet_even_under_a_lax_setting():

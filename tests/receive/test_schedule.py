@@ -30,9 +30,9 @@ def names_run(monkeypatch, profile, gains, effort=1.0):
 
 
 def test_a_pass_runs_only_when_the_cheaper_ones_gain_nothing(monkeypatch, fading):
-    easy, hard, last = "high SINR", "low SINR", "last chance"
-    names = names_run(monkeypatch, fading, [True, False, False, True])
-    assert names == [easy, easy, hard, last, easy, hard, last]
+    easy, hard, *rest = "high SINR", "low SINR", "backlog", "last chance"
+    names = names_run(monkeypatch, fading, [True, False, True])
+    assert names == [easy, easy, hard, easy, hard, *rest]
     assert names_run(monkeypatch, fading, [True], effort=0.5) == [easy, easy]
     assert len(names_run(monkeypatch, fading, [True] * 1000)) < 200
 

@@ -35,7 +35,7 @@ class ReceiverSettings(Checked):
     redetect: bool = True  # off: decode only the detections that the caller supplies
     refine_gains: bool = True  # off: demodulate a detection with the gain that it came with
     max_delay: int = 5  # default algorithm: how long after its end a packet is given up
-    max_error_probability: float = 0.002  # a word that is likelier to be wrong is not delivered
+    max_error_probability: float = 0.003  # a word that is likelier to be wrong is not delivered
     frame_tags: bool = False  # synchronous profiles: frames begin only where one is marked
 
     # Profiles with a pulse.

@@ -77,8 +77,10 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         name="last chance",
         oldest_share=0,
         peak_metric=min(peak_metric, faint),
+        refit_growth=1.1,
+        demodulation_growth=1.03,
         spare_bits=-22,
-        retry_bits=math.inf,
+        retry_bits=4,
         list_sizes=(128,),
         guesses=(_REFINED, *_OTHER_PHASES),
     )
@@ -116,5 +118,11 @@ def pulse_passes(setup: Setup) -> list[Pass]:
         # The offset may be a mistuning, which leaves the clock alone.
         *(moving._replace(clock_factor=factor) for factor in (0.0, 2.0, -1.0)),
     )
-    last = replace(last, refit_growth=thorough.refit_growth, spare_bits=-14, guesses=guesses)
+    last = replace(
+        last,
+        refit_growth=thorough.refit_growth,
+        spare_bits=-14,
+        retry_bits=math.inf,
+        guesses=guesses,
+    )
     return [easy, thorough, last]
