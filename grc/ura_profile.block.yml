@@ -8,7 +8,7 @@ parameters:
   label: Preset or File
   dtype: string
   default: fading
-  options: [fading, fading-plus, radio, radio-short, gaussian, gaussian-preamble, fading-sync, mimo8, mimo50, mimo50-paper, spreading]
+  options: [fading, fading-plus, radio, radio-short, gaussian, gaussian-plus, gaussian-preamble, fading-sync, mimo8, mimo50, mimo50-paper, spreading]
 - id: changes
   label: Changes
   dtype: raw

@@ -17,7 +17,7 @@ from gr_ura.schemes.gaussian.pattern_model import PatternModel
 _EASY = Pass(
     name="high SINR",
     oldest_share=1,
-    peak_metric=8.2,  # z = 4. False tracks soak up the floor, so a lower one finds fewer
+    peak_metric=9.3,  # z = 4.3. False tracks soak up the floor, so a lower one finds fewer
     search_growth=2,
     opening_llr=6,
     refit_growth=1.4,
@@ -29,11 +29,11 @@ _EASY = Pass(
 _THOROUGH = replace(
     _EASY,
     name="low SINR",
-    oldest_share=0.5,
     search_growth=1.13,
-    refit_growth=1.3,
-    spare_bits=-12,
-    retry_bits=4,
+    refit_growth=1.2,
+    demodulation_growth=1.02,
+    spare_bits=-20,  # near a stall, each word that a long list rescues frees its neighbours
+    retry_bits=2,
     list_sizes=(128,),
 )
 _LAST = replace(
