@@ -4,6 +4,7 @@ A yardstick is a function that times a fixed piece of work. It runs between the 
 that a ratio to it holds on a busy machine too.
 """
 
+import math
 import multiprocessing
 import resource
 import statistics
@@ -18,7 +19,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.codes.polar import PolarCode
-from gr_ura.profile import load_profile
+from gr_ura.profile import load_profile, preset_names
 from gr_ura.receive.results import Packet
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receiver import Receiver, warm_up
@@ -27,16 +28,22 @@ from gr_ura.simulate.crowd import Crowd
 from gr_ura.simulate.montecarlo import (
     Measurement,
     Scenario,
+    edge_durations,
     generate_stream,
     run_stream,
     stream_seed,
 )
+from gr_ura.simulate.scenes import scene
 from gr_ura.simulate.scoring import Scoreboard
 from gr_ura.simulate.traffic import Traffic
 
 Yardstick = Callable[[], float]
 Figures = dict[str, Any]
 _RADIO_RATE = 2.048e6
+_BUSIEST = 0.75  # of a core: a flowgraph adds about a quarter to the receiver's time
+_MOST_MISSED = 0.1  # twice what fades alone take in the scenes
+_FEWEST_PER_S, _FIRST_PER_S, _MOST_PER_S = 10, 300, 20_000
+_TRIAL_S, _FEWEST_DURATIONS = 1.0, 12  # that are scored at each rate of traffic
 
 
 def _scenario(load: float, ebn0_db: float, profile: str = "fading", **more: Any) -> Scenario:
@@ -127,6 +134,57 @@ def real_time(loads: Iterable[tuple[int, float]], yardstick: Yardstick, seed: in
     return figures
 
 
+class _Trial(NamedTuple):
+    packets_per_s: float
+    core_share: float
+    pupe: float
+
+    @property
+    def is_carried(self) -> bool:
+        return self.core_share <= _BUSIEST and self.pupe <= _MOST_MISSED
+
+
+def _trial(preset: str, name: str, seed: int, packets_per_s: float) -> _Trial:
+    scenario = scene(name, preset, packets_per_s=packets_per_s, samp_rate=_RADIO_RATE)
+    duration_s = scenario.profile.duration_samples(_RADIO_RATE) / _RADIO_RATE
+    scored = max(_FEWEST_DURATIONS, round(_TRIAL_S / duration_s))
+    result = run_stream(scenario, scored + 2 * edge_durations(scenario.profile), seed)
+    return _Trial(packets_per_s, result.cpu_s * _RADIO_RATE / result.samples, result.score.pupe)
+
+
+def most_carried(trial: Callable[[float], _Trial]) -> tuple[_Trial | None, _Trial | None]:
+    """The most traffic that is carried and the least that is not, within a fifth of each other."""
+    good = bad = None
+    rate: float = _FIRST_PER_S
+    while _FEWEST_PER_S <= rate <= _MOST_PER_S:
+        result = trial(rate)
+        good, bad = (result, bad) if result.is_carried else (good, result)
+        if not (good and bad):
+            rate *= 2 if good else 0.5
+        elif bad.packets_per_s > 1.2 * good.packets_per_s:
+            rate = math.sqrt(good.packets_per_s * bad.packets_per_s)
+        else:
+            break
+    return good, bad
+
+
+def live(preset: str, yardstick: Yardstick, seed: int) -> Figures:
+    """The traffic that one core keeps up with from 2.048 MS/s, on a kind channel and a harsh one.
+
+    The limit is this machine's, or else the channel's, which a faster one would not raise.
+    """
+    figures: Figures = {}
+    for name in ("plain", "street"):
+        trial = partial(_trial, preset, name, seed)
+        trial(_FEWEST_PER_S)  # loads the loops that only this scene needs
+        good, bad = most_carried(trial)
+        figures[f"{name}_packets_per_s"] = good.packets_per_s if good else 0
+        if good:
+            figures |= {f"{name}_share_of_a_core": good.core_share, f"{name}_pupe": good.pupe}
+        figures[f"{name}_limited_by_this_machine"] = bool(bad and bad.pupe <= _MOST_MISSED)
+    return figures
+
+
 def overload(yardstick: Yardstick, seed: int) -> Figures:
     """20 durations at load 200, 10 at load 1,000, then 200 again, at 12.5 dB."""
     profile, loads = load_profile("fading"), [200] * 20 + [1000] * 10 + [200] * 32
@@ -185,6 +243,11 @@ BENCHMARKS: dict[str, Callable[[Yardstick, int], Figures]] = {
     "paper": partial(receiver, lambda: _scenario(100, 10.9, settings=_PAPER).told(), 2),
     "threads": threads,
     "radio": partial(real_time, ((25, 12.0), (100, 12.5), (200, 15.0))),
+    **{
+        f"live-{name}": partial(live, name)
+        for name in preset_names()
+        if load_profile(name).supports("carrier")
+    },
     "overload": overload,
     "memory": memory,
 }
