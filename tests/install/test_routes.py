@@ -48,7 +48,7 @@ def source(tmp_path_factory):
     directory = tmp_path_factory.mktemp("routes") / "the source"
     directory.mkdir()
     names = unpack(make_archive(directory.parent), directory)
-    assert not [name for name in names if re.search(r"\.venv|_cache|__pycache__|\.so$", name)]
+    assert not [name for name in names if re.search(r"\.venv|_cache/|__pycache__|\.so$", name)]
     cpp = [*ROOT.glob("lib/**/*.cc"), *ROOT.glob("lib/**/*.h"), *ROOT.glob("include/**/*.h")]
     assert {str(path.relative_to(ROOT)) for path in cpp} <= set(names)
     return directory
