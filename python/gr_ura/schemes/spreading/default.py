@@ -17,7 +17,7 @@ from gr_ura.schemes.spreading import detect, pairs, words
 from gr_ura.schemes.spreading.estimate import Outputs
 from gr_ura.schemes.spreading.frame import Frame
 from gr_ura.schemes.spreading.profile import SpreadingCodebook
-from gr_ura.schemes.spreading.tuning import TUNING
+from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
 
 class DefaultAlgorithm:
@@ -45,20 +45,20 @@ class _Decoding:
     def run(self) -> FrameResult:
         frame, estimator = self._frame, self._estimator
         lowest, stalled = np.inf, 0
-        for number in range(TUNING.max_rounds):
-            if number % TUNING.rounds_between_scans == 0 or stalled == 1:
+        for number in range(THRESHOLDS.max_rounds):
+            if number % THRESHOLDS.rounds_between_scans == 0 or stalled == 1:
                 detect.scan(estimator)
             outputs = detect.prune(estimator)
-            margin = TUNING.margin_when_stalled if stalled else TUNING.margin_to_cancel
+            margin = THRESHOLDS.margin_when_stalled if stalled else THRESHOLDS.margin_to_cancel
             solved = self._decode(outputs, margin)
             solved |= self._decode_pairs(outputs, ~solved, number, stalled > 0)
             if stalled:
                 solved |= self._search_near(outputs, ~solved)
             estimator.keep(~solved)
             self._refit()
-            progress = solved.any() or estimator.unexplained < TUNING.progress_ratio * lowest
+            progress = solved.any() or estimator.unexplained < THRESHOLDS.progress_ratio * lowest
             lowest, stalled = min(lowest, estimator.unexplained), 0 if progress else stalled + 1
-            if stalled == TUNING.max_stalled_rounds:
+            if stalled == THRESHOLDS.max_stalled_rounds:
                 break
         undecoded = detect.count_undecoded(frame, estimator.outputs())
         undecoded += self._acceptance_test(undecoded)
@@ -69,7 +69,7 @@ class _Decoding:
         frame, code, index = self._frame, self._code, outputs.index
         posterior = detect.classify_powers(frame, outputs)
         llrs = self._llrs(outputs, posterior.power)
-        beliefs = code.decode(llrs, TUNING.ldpc_iterations)
+        beliefs = code.decode(llrs, THRESHOLDS.ldpc_iterations)
         frame.attempts += len(index)
         self._failed_llrs = llrs[~beliefs.valid]
         soft = frame.to_symbol_order(index, np.tanh(beliefs.llrs / 2))
@@ -81,36 +81,38 @@ class _Decoding:
     def _decode_pairs(self, outputs: Outputs, unsolved: Array, number: int, stalled: bool) -> Array:
         frame, solved = self._frame, np.zeros_like(unsolved)
         snr = outputs.power / outputs.variance
-        due = unsolved & (snr > TUNING.pair_snr_ratio * self._min_snr)
-        due &= stalled | (snr > TUNING.pair_retry_snr_ratio * self._paired_at[outputs.index])
-        for row in _strongest(snr, due, TUNING.pairs_per_round):
+        due = unsolved & (snr > THRESHOLDS.pair_snr_ratio * self._min_snr)
+        due &= stalled | (snr > THRESHOLDS.pair_retry_snr_ratio * self._paired_at[outputs.index])
+        for row in _strongest(snr, due, THRESHOLDS.pairs_per_round):
             index, values, variance = (column[row] for column in outputs)
             self._paired_at[index] = snr[row]
-            variance = max(variance, outputs.power[row] / TUNING.pair_max_snr)
+            variance = max(variance, outputs.power[row] / THRESHOLDS.pair_max_snr)
             amplitudes = pairs.fit_amplitudes(values, variance)
             values = frame.to_code_order(index[None], values)[0]
             bits, margin = pairs.decode_pair(self._code, values, variance, amplitudes, number)
             frame.attempts += 2
-            if margin > TUNING.margin_when_stalled:
+            if margin > THRESHOLDS.margin_when_stalled:
                 solved[row] = frame.cancel(np.full(2, index), bits, amplitudes).any()
         return solved
 
     def _search_near(self, outputs: Outputs, unsolved: Array) -> Array:
         snr, solved = outputs.power / outputs.variance, np.zeros_like(unsolved)
         due = unsolved & (snr > self._min_snr)
-        due &= snr > TUNING.osd_retry_snr_ratio * self._searched_at[outputs.index]
-        budget = round(TUNING.osd_tries_per_stall * self._effort)
+        due &= snr > THRESHOLDS.osd_retry_snr_ratio * self._searched_at[outputs.index]
+        budget = round(THRESHOLDS.osd_tries_per_stall * self._effort)
         rows = _strongest(snr, due, budget // 2)
         if not len(rows):
             return solved
         self._searched_at[outputs.index[rows]] = snr[rows]
         outputs = outputs.take(rows)
         llrs = self._llrs(outputs, outputs.power)
-        found = self._search.candidates(llrs, min(TUNING.osd_tries, budget // len(rows)))
+        found = self._search.candidates(llrs, min(THRESHOLDS.osd_tries, budget // len(rows)))
         self._frame.attempts += len(rows)
         margins = words.margins(self._code, llrs[:, None], found)
         bits = found[np.arange(len(rows)), margins.argmax(axis=1)]
-        solved[rows] = self._accept(outputs, bits, margins.max(axis=1) > TUNING.margin_when_stalled)
+        solved[rows] = self._accept(
+            outputs, bits, margins.max(axis=1) > THRESHOLDS.margin_when_stalled
+        )
         return solved
 
     def _refit(self) -> None:
@@ -130,7 +132,7 @@ class _Decoding:
         innovation = estimator.innovation(frame.index)[0]
         index, bits, amplitude = frame.withdraw()
         values = innovation + amplitude[:, None] * frame.to_symbol_order(index, bits)
-        outputs = Outputs(index, values, (innovation**2).mean(axis=1) + TUNING.min_noise)
+        outputs = Outputs(index, values, (innovation**2).mean(axis=1) + THRESHOLDS.min_noise)
         llrs = self._llrs(outputs, np.maximum(amplitude, 0) ** 2)
         # Many failures beside few words suggest a signal that is not ours.
         unseen_weight = (1 + undecoded / len(index)) ** 2
@@ -139,7 +141,8 @@ class _Decoding:
             candidates = np.vstack([bits[row], rivals])
             bits[row], odds[row] = words.choose(self._code, llrs[row], candidates, unseen_weight)
         return (
-            len(index) - self._accept(outputs, bits, odds > TUNING.log_odds_to_deliver).sum().item()
+            len(index)
+            - self._accept(outputs, bits, odds > THRESHOLDS.log_odds_to_deliver).sum().item()
         )
 
     def _llrs(self, outputs: Outputs, power: Array) -> Array:

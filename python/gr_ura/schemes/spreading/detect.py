@@ -7,7 +7,7 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.schemes.spreading.estimate import Estimator, Outputs
 from gr_ura.schemes.spreading.frame import Frame
-from gr_ura.schemes.spreading.tuning import TUNING
+from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
 
 class PowerPosterior(NamedTuple):
@@ -56,29 +56,31 @@ def scan(estimator: Estimator) -> None:
     excess = found / (estimator.noise * _quadratic(frame.book.signatures, inverse)) - 1
     excess[estimator.index] = 0
     room = min(
-        int(TUNING.max_new_tracks_per_chip * frame.chips),
-        TUNING.max_tracks_per_chip * frame.chips - len(estimator.index),
+        int(THRESHOLDS.max_new_tracks_per_chip * frame.chips),
+        THRESHOLDS.max_tracks_per_chip * frame.chips - len(estimator.index),
     )
     best = np.argsort(-excess)[:room]
-    estimator.open(best[excess[best] > TUNING.open_sigmas * _deviation(frame)])
+    estimator.open(best[excess[best] > THRESHOLDS.open_sigmas * _deviation(frame)])
 
 
 def prune(estimator: Estimator) -> Outputs:
     """Close the tracks that have no power, and return the outputs of the others."""
     outputs = estimator.outputs()
-    alive = outputs.power > TUNING.close_sigmas * _deviation(estimator.frame) * outputs.variance
+    alive = outputs.power > THRESHOLDS.close_sigmas * _deviation(estimator.frame) * outputs.variance
     estimator.keep(alive)
     return outputs.take(alive)
 
 
 def count_undecoded(frame: Frame, outputs: Outputs) -> int:
     """The tracks that are neither noise nor what cancelling leaves of far stronger words."""
-    noise = TUNING.report_sigmas * _deviation(frame) * outputs.variance
-    remains = TUNING.cancellation_error * np.median(frame.amplitude**2) if len(frame.index) else 0
+    noise = THRESHOLDS.report_sigmas * _deviation(frame) * outputs.variance
+    remains = (
+        THRESHOLDS.cancellation_error * np.median(frame.amplitude**2) if len(frame.index) else 0
+    )
     return int(np.count_nonzero(outputs.power > np.maximum(noise, remains)))
 
 
-def fit_covariance(frame: Frame, rounds: int = TUNING.covariance_fit_rounds) -> Estimator:
+def fit_covariance(frame: Frame, rounds: int = THRESHOLDS.covariance_fit_rounds) -> Estimator:
     """Fit the received covariance with a power for each signature, and white noise."""
     estimator = Estimator(frame)
     for _ in range(rounds):
@@ -101,16 +103,16 @@ def classify_powers(frame: Frame, outputs: Outputs) -> PowerPosterior:
     gain = float(np.median(gains)) if len(gains) else 0.0
     error = _deviation(frame) * (measured + noise)
     users, is_free = np.array([0, 1, 2, 0]), np.array([False, False, False, True])
-    width = np.where(is_free, np.sqrt(2 * np.pi) * error / measured / TUNING.log_power_span, 1)
-    counts = np.array(TUNING.mixture_shares) * len(measured) + 1
-    for _ in range(TUNING.mixture_iterations):
+    width = np.where(is_free, np.sqrt(2 * np.pi) * error / measured / THRESHOLDS.log_power_span, 1)
+    counts = np.array(THRESHOLDS.mixture_shares) * len(measured) + 1
+    for _ in range(THRESHOLDS.mixture_iterations):
         counts[0] = frame.book.profile.index_count
         power = np.where(is_free, measured, gain * level * users)
         fit = (measured + noise) / (power + noise)
         responsibility = counts * width * np.exp(frame.symbols / 2 * (np.log(fit) - fit + 1))
         responsibility /= responsibility.sum(axis=1, keepdims=True)
         counts = responsibility.sum(axis=0) + 0.5
-        if len(known) < TUNING.min_words_for_gain and counts[1] > 1:
+        if len(known) < THRESHOLDS.min_words_for_gain and counts[1] > 1:
             gain = float(np.average(measured / level, weights=responsibility[:, 1:2]))
     active = responsibility[:, 1:].sum(axis=1)
     return PowerPosterior(active, (responsibility * power).sum(axis=1) / active, gain)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.schemes.spreading.frame import Frame
-from gr_ura.schemes.spreading.tuning import TUNING
+from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
 
 class Outputs(NamedTuple):
@@ -55,7 +55,8 @@ class Estimator:
         self.update_error()
         interference = (signatures.T * self.variance) @ signatures
         floor = max(
-            TUNING.min_noise, np.trace(interference) / self.frame.chips / TUNING.dynamic_range
+            THRESHOLDS.min_noise,
+            np.trace(interference) / self.frame.chips / THRESHOLDS.dynamic_range,
         )
         self.noise = max(self.noise, floor)
         inverse = np.linalg.inv(interference + self.noise * identity)
@@ -99,16 +100,16 @@ class Estimator:
         `mean` (tracks, symbols) and `power` (tracks,) are the posterior's first two moments.
         """
         variance = np.maximum(power - (mean**2).mean(axis=1), 0)
-        feedback = np.minimum(variance / outputs.variance, TUNING.max_variance_ratio)
+        feedback = np.minimum(variance / outputs.variance, THRESHOLDS.max_variance_ratio)
         # An output far from its posterior is not one user's symbols: keep only its power.
         mismatched = ((outputs.values - mean) ** 2).mean(
             axis=1
-        ) > TUNING.max_mismatch * outputs.variance
+        ) > THRESHOLDS.max_mismatch * outputs.variance
         mean = (mean - feedback[:, None] * outputs.values) / (1 - feedback[:, None])
         mean[mismatched], variance = 0, np.where(mismatched, power, variance / (1 - feedback))
-        self.mean += TUNING.damping * (mean - self.mean)
-        self.variance += TUNING.damping * (variance - self.variance)
+        self.mean += THRESHOLDS.damping * (mean - self.mean)
+        self.variance += THRESHOLDS.damping * (variance - self.variance)
 
     def update_power(self, power: Array) -> None:
         """Before any decoding, a track is only a variance."""
-        self.variance += TUNING.power_damping * (power - self.variance)
+        self.variance += THRESHOLDS.power_damping * (power - self.variance)

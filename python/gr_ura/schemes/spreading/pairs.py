@@ -8,10 +8,10 @@ import numpy as np
 
 from gr_ura.arrays import Array, kernel
 from gr_ura.codes.ldpc import MAX_CHECK_DEGREE, LdpcCode
-from gr_ura.schemes.spreading.tuning import TUNING
+from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
 _STATES = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-_ANGLES = np.radians(TUNING.pair_angles_deg)
+_ANGLES = np.radians(THRESHOLDS.pair_angles_deg)
 
 
 def fit_amplitudes(values: Array, variance: float) -> Array:
@@ -23,7 +23,7 @@ def fit_amplitudes(values: Array, variance: float) -> Array:
     choices = total * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
     fits = [_total(_log_likelihoods(values, variance, choice)) for choice in choices]
     return choices[
-        np.argmax(np.array(fits) + TUNING.pair_equal_log_prior * (_ANGLES[0] == _ANGLES))
+        np.argmax(np.array(fits) + THRESHOLDS.pair_equal_log_prior * (_ANGLES[0] == _ANGLES))
     ]
 
 
@@ -32,17 +32,23 @@ def decode_pair(
 ) -> tuple[Array, float]:
     """Descrambled values (code_length,) -> two words as +1 and -1, and their `words.margins`."""
     fits = _log_likelihoods(values, variance, amplitudes) * (values != 0)[:, None]
-    fits = np.maximum(fits - fits.max(axis=1, keepdims=True), TUNING.pair_min_log_likelihood)
+    fits = np.maximum(fits - fits.max(axis=1, keepdims=True), THRESHOLDS.pair_min_log_likelihood)
     belief = np.vstack([np.zeros((code.punctured, 4)), fits])
     # The two words are interchangeable, and the decoder would stay halfway between without a bias.
-    bias = np.random.default_rng(attempt).normal(0, TUNING.pair_dither, len(belief))
-    bias[attempt % code.punctured] = TUNING.pair_pinned_llr
+    bias = np.random.default_rng(attempt).normal(0, THRESHOLDS.pair_dither, len(belief))
+    bias[attempt % code.punctured] = THRESHOLDS.pair_pinned_llr
     belief[:, 1:3] += bias[:, None] * [1, -1]
     belief = np.exp(belief).astype(np.float32)
     messages = np.ones((len(code.edges), 4), np.float32)
     work = np.ones((2, MAX_CHECK_DEGREE, 3), np.float32)
     _propagate(
-        belief, messages, work[0], work[1], code.edges, code.check_starts, TUNING.pair_iterations
+        belief,
+        messages,
+        work[0],
+        work[1],
+        code.edges,
+        code.check_starts,
+        THRESHOLDS.pair_iterations,
     )
     bits = code.all_variables((belief[: code.data_bits] @ _STATES).T < 0)
     fit = fits[np.arange(code.length), (2 * bits[0] + bits[1])[code.punctured :]].sum()

@@ -19,7 +19,7 @@ from gr_ura.receive.frames import FrameResult
 from gr_ura.schemes.spreading import detect
 from gr_ura.schemes.spreading.frame import Frame
 from gr_ura.schemes.spreading.profile import SpreadingCodebook
-from gr_ura.schemes.spreading.tuning import TUNING
+from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
 
 class Model(NamedTuple):
@@ -36,7 +36,7 @@ def iterate(
     amplitude: Array,
     noise: float,
     iterations: int,
-    decoder_iterations: int = TUNING.ldpc_iterations,
+    decoder_iterations: int = THRESHOLDS.ldpc_iterations,
 ) -> Iterator[Beliefs]:
     """The decoder's output after each iteration. The first is that of the plain MMSE estimate.
 
@@ -74,7 +74,7 @@ class PaperAlgorithm:
         if not frame.is_decodable:
             return frame.result(noise=1.0)
         model = self._model(frame)
-        for _ in range(TUNING.paper_max_rounds if self._settings.cancel else 1):
+        for _ in range(THRESHOLDS.paper_max_rounds if self._settings.cancel else 1):
             if model.users <= 0 or not self._decode_round(frame, model):
                 break
             model = self._model(frame)
@@ -83,9 +83,10 @@ class PaperAlgorithm:
     def _decode_round(self, frame: Frame, model: Model) -> bool:
         """Says whether any word was new."""
         settings, powers = self._settings, model.gain * self._book.powers
-        noise = max(model.noise, TUNING.paper_min_noise * model.gain)
+        noise = max(model.noise, THRESHOLDS.paper_min_noise * model.gain)
         count = min(
-            model.users + (settings.margin or 0), TUNING.paper_max_signatures_per_chip * frame.chips
+            model.users + (settings.margin or 0),
+            THRESHOLDS.paper_max_signatures_per_chip * frame.chips,
         )
         index = detect.somp(frame, powers, noise, count)
         amplitude = np.sqrt(powers[index])
@@ -96,9 +97,9 @@ class PaperAlgorithm:
             bits = 1 - 2.0 * self._book.code.all_variables(data[valid])
             return bool(frame.cancel(index[valid], bits, amplitude[valid]).any())
 
-        if settings.cancel and attempt(settings.soft_iterations, TUNING.ldpc_iterations):
+        if settings.cancel and attempt(settings.soft_iterations, THRESHOLDS.ldpc_iterations):
             return True
-        return attempt(1, TUNING.paper_last_ldpc_iterations)
+        return attempt(1, THRESHOLDS.paper_last_ldpc_iterations)
 
     def _model(self, frame: Frame) -> Model:
         """Told the noise level, the receiver takes the gain as 1. The rest it estimates."""
@@ -115,7 +116,7 @@ class PaperAlgorithm:
 
 
 def _estimate_model(frame: Frame) -> Model:
-    estimator = detect.fit_covariance(frame, rounds=TUNING.paper_covariance_fit_rounds)
+    estimator = detect.fit_covariance(frame, rounds=THRESHOLDS.paper_covariance_fit_rounds)
     outputs = detect.prune(estimator)
     posterior = detect.classify_powers(frame, outputs)
     users = round(posterior.active.sum()) if detect.count_undecoded(frame, outputs) else 0

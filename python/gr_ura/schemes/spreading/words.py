@@ -5,7 +5,7 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.codes.ldpc import LdpcCode
 from gr_ura.codes.ordered_statistics import OrderedStatistics
-from gr_ura.schemes.spreading.tuning import TUNING
+from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
 
 def margins(code: LdpcCode, llrs: Array, bits: Array) -> Array:
@@ -31,16 +31,16 @@ class WordSearch:
         Each try but the first dithers the guide, and so searches somewhere else.
         """
         code = self._code
-        dither = np.random.default_rng(0).normal(0, TUNING.osd_dither, (tries, code.length))
+        dither = np.random.default_rng(0).normal(0, THRESHOLDS.osd_dither, (tries, code.length))
         dither[0] = 0
         guides = code.decode(
-            (llrs[:, None] + dither).reshape(-1, code.length), TUNING.osd_guide_iterations
+            (llrs[:, None] + dither).reshape(-1, code.length), THRESHOLDS.osd_guide_iterations
         )
         padded = np.pad(llrs, ((0, 0), (code.punctured, 0)))
-        found = np.empty((len(guides.llrs), TUNING.osd_candidates, code.variables), np.float32)
+        found = np.empty((len(guides.llrs), THRESHOLDS.osd_candidates, code.variables), np.float32)
         for row, guide in enumerate(guides.llrs):
-            found[row] = self._search.search(guide, padded[row // tries], TUNING.osd_candidates)
-        return found.reshape(len(llrs), tries * TUNING.osd_candidates, code.variables)
+            found[row] = self._search.search(guide, padded[row // tries], THRESHOLDS.osd_candidates)
+        return found.reshape(len(llrs), tries * THRESHOLDS.osd_candidates, code.variables)
 
 
 def choose(

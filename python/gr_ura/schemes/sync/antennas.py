@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.schemes.sync.tuning import TUNING
+from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
 class Basis(NamedTuple):
@@ -25,7 +25,7 @@ def signal_subspace(samples: Array) -> Basis:
     """
     samples = samples.astype(np.complex128)
     powers, directions = np.linalg.eigh(samples.conj().T @ samples / len(samples))
-    kept = powers > TUNING.min_eigenvalue * powers[-1]
+    kept = powers > THRESHOLDS.min_eigenvalue * powers[-1]
     scale = np.sqrt(powers[kept].mean())
     return Basis(directions[:, kept] / scale, directions[:, kept].conj().T * scale)
 

@@ -9,7 +9,7 @@ from gr_ura.schemes.sync.antennas import Basis, whitening
 from gr_ura.schemes.sync.linear import power
 from gr_ura.schemes.sync.profile import scatter
 from gr_ura.schemes.sync.state import FrameState
-from gr_ura.schemes.sync.tuning import TUNING
+from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
 class Residual(NamedTuple):
@@ -37,7 +37,7 @@ def cancel(state: FrameState, previous: Residual | None) -> Residual:
     book, tracks, decoded = state.book, state.tracks, state.decoded
     span, data_span = book.profile.pilot_span, book.profile.data_span
     symbol_power = book.data_energy / book.profile.data_length
-    live = np.flatnonzero(tracks.activity > TUNING.min_activity_to_demodulate)
+    live = np.flatnonzero(tracks.activity > THRESHOLDS.min_activity_to_demodulate)
     pattern, variance = tracks.pattern[live], tracks.variance[live, None]
 
     residual = state.samples.copy()
@@ -53,9 +53,9 @@ def cancel(state: FrameState, previous: Residual | None) -> Residual:
     errors = fitted + _sum_by_slot(pattern, (symbol_power - known) * variance, data_span)
     onsager = 0.0
     if previous:
-        onsager = min(pilot_errors / previous.pilot_power, TUNING.max_onsager)
+        onsager = min(pilot_errors / previous.pilot_power, THRESHOLDS.max_onsager)
         residual[:span] += onsager * previous.pilot @ previous.basis.back
-        share = np.minimum(fitted * previous.weight, TUNING.max_onsager) / np.maximum(
+        share = np.minimum(fitted * previous.weight, THRESHOLDS.max_onsager) / np.maximum(
             previous.weight, 1e-30
         )
         residual[span:] += share[:, None] * previous.data @ previous.basis.back
@@ -63,7 +63,7 @@ def cancel(state: FrameState, previous: Residual | None) -> Residual:
         residual -= residual[span:][state.present[span:]].mean(axis=0, dtype=np.complex128)
     residual[~state.present] = 0
 
-    basis = whitening(residual, TUNING.min_residual_power)
+    basis = whitening(residual, THRESHOLDS.min_residual_power)
     noise_power = _mean(power(residual[:span]), state.present[:span]) * (1 - onsager)
     residual = residual @ basis.into
     powers, present = power(residual), state.present[span:]
@@ -71,7 +71,7 @@ def cancel(state: FrameState, previous: Residual | None) -> Residual:
     data_power = _mean(powers[span:], present)
     floor = data_power - _mean(errors, present)
     floor = max(
-        floor, min(pilot_power * (1 - onsager), data_power), TUNING.min_denominator * data_power
+        floor, min(pilot_power * (1 - onsager), data_power), THRESHOLDS.min_denominator * data_power
     )
     weight = present / (errors + np.float32(floor))
     data = residual[span:] * weight[:, None]
@@ -87,5 +87,6 @@ def _sum_by_slot(patterns: Array, values: Array, span: int) -> Array:
 
 def _mean(powers: Array, present: Array) -> float:
     return (
-        float(powers[present].sum()) / max(1, np.count_nonzero(present)) + TUNING.min_residual_power
+        float(powers[present].sum()) / max(1, np.count_nonzero(present))
+        + THRESHOLDS.min_residual_power
     )

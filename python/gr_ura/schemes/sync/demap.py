@@ -6,7 +6,7 @@ from gr_ura.arrays import Array
 from gr_ura.schemes.sync.cancel import Residual
 from gr_ura.schemes.sync.linear import combine, power
 from gr_ura.schemes.sync.state import FrameState
-from gr_ura.schemes.sync.tuning import TUNING
+from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
 def track_llrs(state: FrameState, residual: Residual) -> Array:
@@ -20,7 +20,7 @@ def track_llrs(state: FrameState, residual: Residual) -> Array:
         tracks.gain[live],
         tracks.variance[live],
         tracks.soft[live],
-        self_correction=1 / np.maximum(1 - own, TUNING.min_denominator),
+        self_correction=1 / np.maximum(1 - own, THRESHOLDS.min_denominator),
     )
 
 
@@ -62,4 +62,4 @@ def _llrs(
     combined = combine(gain, residual.data, pattern)
     combined += book.data_symbols(soft) * (own[:, None] * residual.weight[pattern])
     combined *= 4 * book.bit_amplitude * self_correction
-    return np.clip(book.rails(combined), -TUNING.max_llr, TUNING.max_llr)
+    return np.clip(book.rails(combined), -THRESHOLDS.max_llr, THRESHOLDS.max_llr)

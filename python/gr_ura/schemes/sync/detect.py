@@ -9,7 +9,7 @@ from scipy import special
 from gr_ura.arrays import Array
 from gr_ura.schemes.sync.linear import correlate, lmmse, power
 from gr_ura.schemes.sync.profile import SyncProfile
-from gr_ura.schemes.sync.tuning import TUNING
+from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 _BATCH = 256  # pilots drawn at a time, to bound the memory
 _building = threading.Lock()
@@ -74,25 +74,29 @@ class Detector:
 
         `residual` is R, complex64 (pilot_span, antennas), and `noise` is its power.
         """
-        if allow_full and noise < TUNING.full_search_power_ratio * self._at_full_search:
+        if allow_full and noise < THRESHOLDS.full_search_power_ratio * self._at_full_search:
             metric = self._renew_shortlist(power(correlate(self._bank, residual)), known)
             self._at_full_search = noise
-        elif noise < TUNING.shortlist_power_ratio * self._at_search:
+        elif noise < THRESHOLDS.shortlist_power_ratio * self._at_search:
             metric = power(correlate(self._short_bank, residual))
         else:
             return known[:0]
         self._at_search = noise
         # Without a packet, the metric has a gamma distribution whose shape is the antennas.
         span, antennas = residual.shape
-        false_alarm = min(TUNING.max_false_alarm_probability, TUNING.false_alarms / len(self._bank))
+        false_alarm = min(
+            THRESHOLDS.max_false_alarm_probability, THRESHOLDS.false_alarms / len(self._bank)
+        )
         threshold = special.gammainccinv(antennas, false_alarm) / antennas
         metric[np.isin(self._shortlist, known)] = 0
-        best = strongest(metric, min(span, TUNING.max_tracks - len(known)))
+        best = strongest(metric, min(span, THRESHOLDS.max_tracks - len(known)))
         return self._shortlist[best[metric[best] > threshold * noise * self._pilot_energy]]
 
     def _renew_shortlist(self, metric: Array, known: Array) -> Array:
         metric[known] = np.inf
-        size = len(known) + max(TUNING.min_shortlist, len(metric) // TUNING.shortlist_divisor)
+        size = len(known) + max(
+            THRESHOLDS.min_shortlist, len(metric) // THRESHOLDS.shortlist_divisor
+        )
         self._shortlist = np.sort(strongest(metric, size))
         self._short_bank = self._bank[self._shortlist]
         return metric[self._shortlist]

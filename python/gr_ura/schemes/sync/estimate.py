@@ -9,7 +9,7 @@ from gr_ura.schemes.sync.cancel import Residual
 from gr_ura.schemes.sync.linear import correlate, power
 from gr_ura.schemes.sync.profile import scatter
 from gr_ura.schemes.sync.state import FrameState
-from gr_ura.schemes.sync.tuning import TUNING
+from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
 class Gaussian(NamedTuple):
@@ -64,16 +64,16 @@ def sparse_posterior(seen: Gaussian, index_count: int) -> tuple[Gaussian, Array]
     """
     antennas, noise = seen.gain.shape[1], seen.variance[:, None].astype(np.float64)
     observed = power(seen.gain)[:, None].astype(np.float64)
-    lowest = TUNING.min_level_sigmas * np.median(noise) / antennas**0.5
-    steps = np.log(max(observed.max() / lowest, 1)) / np.log(TUNING.level_ratio)
-    levels = np.append(0, lowest * TUNING.level_ratio ** np.arange(int(steps) + 2))
+    lowest = THRESHOLDS.min_level_sigmas * np.median(noise) / antennas**0.5
+    steps = np.log(max(observed.max() / lowest, 1)) / np.log(THRESHOLDS.level_ratio)
+    levels = np.append(0, lowest * THRESHOLDS.level_ratio ** np.arange(int(steps) + 2))
     fit = -antennas * (np.log(levels + noise) + observed / (levels + noise))
     likelihood = np.exp(np.maximum(fit - fit.max(axis=1, keepdims=True), -100))  # never zero
 
     unseen = np.full(len(levels), 1 / len(levels))  # one packet, of any power
     unseen[0] = max(1, index_count - len(noise))
     weights = unseen + len(noise) / len(levels)
-    for _ in range(TUNING.prior_iterations):
+    for _ in range(THRESHOLDS.prior_iterations):
         weights = unseen + weights * ((1 / (likelihood @ weights)) @ likelihood)
     posterior = likelihood * weights / (likelihood @ weights)[:, None]
 
@@ -91,7 +91,7 @@ def _from_pilots(state: FrameState, residual: Residual) -> Gaussian:
     energy = np.full(len(state.pilots), book.pilot_energy, np.float32)
     if not present.all():
         energy = np.maximum(
-            abs(state.pilots) ** 2 @ present.astype(np.float32), TUNING.min_denominator * energy
+            abs(state.pilots) ** 2 @ present.astype(np.float32), THRESHOLDS.min_denominator * energy
         )
     step = correlate(state.pilots, residual.pilot) / energy[:, None]
     gain = state.tracks.pilot_gain @ residual.basis.into + step

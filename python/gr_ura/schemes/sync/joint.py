@@ -32,7 +32,7 @@ from gr_ura.schemes.sync.estimate import estimate
 from gr_ura.schemes.sync.linear import power
 from gr_ura.schemes.sync.profile import SyncCodebook, SyncProfile
 from gr_ura.schemes.sync.state import FrameState
-from gr_ura.schemes.sync.tuning import TUNING
+from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
 class JointAlgorithm:
@@ -54,7 +54,7 @@ class JointAlgorithm:
         state = FrameState(self._book, self._bank, samples)
         detector = Detector(state.bank, self._book.pilot_energy)
         residual = self._failed_llrs = None
-        for _ in range(TUNING.acceptance_passes):
+        for _ in range(THRESHOLDS.acceptance_passes):
             residual = self._iterate(state, detector, residual)
             accepted = self._acceptance_test(state, residual)
             state.decoded = kept = state.decoded.select(accepted)
@@ -72,20 +72,20 @@ class JointAlgorithm:
             frame - ((state.present[:, None] * rebuilt) @ basis.back).T.astype(np.complex64),
             residual.noise_power * float(np.linalg.norm(basis.back)) ** 2 / len(frame),
             self._decoder.attempts - attempts,
-            int(np.count_nonzero(state.tracks.activity > TUNING.min_activity_to_report)),
+            int(np.count_nonzero(state.tracks.activity > THRESHOLDS.min_activity_to_report)),
             self._failed_llrs,
         )
 
     def _iterate(
         self, state: FrameState, detector: Detector, residual: Residual | None
     ) -> Residual:
-        to_search = TUNING.stalled_rounds_to_search
+        to_search = THRESHOLDS.stalled_rounds_to_search
         max_stalled = to_search + round(
-            (TUNING.stalled_rounds_to_stop - to_search) * self._setup.effort
+            (THRESHOLDS.stalled_rounds_to_stop - to_search) * self._setup.effort
         )
         stalled, max_bits = (0 if len(state.tracks.index) else to_search), 0.0
         residual = cancel(state, residual)
-        for _ in range(TUNING.max_rounds):
+        for _ in range(THRESHOLDS.max_rounds):
             known = state.tracks.index
             found = detector.search(
                 residual.pilot, residual.pilot_power, known, stalled >= to_search
@@ -101,16 +101,16 @@ class JointAlgorithm:
             bits = information(soft)
             if self._decode(state, residual.live, llrs, bits):
                 stalled, max_bits = 0, 0.0
-            elif bits.sum() > TUNING.min_information_growth * max_bits:
+            elif bits.sum() > THRESHOLDS.min_information_growth * max_bits:
                 stalled, max_bits = stalled + (max_bits == 0), bits.sum()
             else:
                 stalled += 1
-            state.close_tracks(state.tracks.activity < TUNING.min_activity)
+            state.close_tracks(state.tracks.activity < THRESHOLDS.min_activity)
             residual = cancel(state, residual)
         return residual
 
     def _decode(self, state: FrameState, live: Array, llrs: Array, bits: Array) -> int:
-        ready = bits > TUNING.min_information_to_decode * self._profile.body_bits
+        ready = bits > THRESHOLDS.min_information_to_decode * self._profile.body_bits
         rows = live[ready]
         words = self._decoder.decode(state.tracks.index[rows], llrs[ready], (self._list_size,))
         signs = self._book.scrambler_signs[state.tracks.index[rows]]
@@ -122,19 +122,19 @@ class JointAlgorithm:
         llrs = decoded_llrs(state, residual)
         bits = information_density(llrs, state.decoded.signs < 0)
         rivals = self._decoder.decode(state.decoded.index, llrs, (self._list_size,))
-        beaten = rivals.valid & (rivals.density > bits + TUNING.rival_margin)
-        return (bits > self._profile.body_bits + TUNING.acceptance_margin) & ~beaten
+        beaten = rivals.valid & (rivals.density > bits + THRESHOLDS.rival_margin)
+        return (bits > self._profile.body_bits + THRESHOLDS.acceptance_margin) & ~beaten
 
 
 def estimate_load(state: FrameState) -> tuple[int, float]:
     """The load, and N0 over the gains' variance, as the pilots alone show them."""
     detector = Detector(state.bank, state.book.pilot_energy)
     residual = cancel(state, None)
-    for _ in range(TUNING.pilot_only_rounds):
+    for _ in range(THRESHOLDS.pilot_only_rounds):
         known = state.tracks.index
         state.open_tracks(detector.search(residual.pilot, residual.pilot_power, known, True))
         estimate(state, residual)
-        state.close_tracks(state.tracks.activity < TUNING.min_activity)
+        state.close_tracks(state.tracks.activity < THRESHOLDS.min_activity)
         residual = cancel(state, residual)
     tracks = state.tracks
     load = float(tracks.activity.sum())

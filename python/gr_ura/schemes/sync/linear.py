@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from gr_ura.arrays import Array
-from gr_ura.schemes.sync.tuning import TUNING
+from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
 def power(values: Array) -> Array:
@@ -49,7 +49,7 @@ def lmmse(rows: Array, samples: Array, ridge: float, upper: Array | None = None)
     """
     upper = gram(rows) if upper is None else upper.copy("F")
     energy = upper.diagonal().real
-    np.fill_diagonal(upper, energy + max(ridge, TUNING.min_ridge * float(energy.max())))
+    np.fill_diagonal(upper, energy + max(ridge, THRESHOLDS.min_ridge * float(energy.max())))
     factor = linalg.cho_factor(upper, overwrite_a=True, check_finite=False)
     matched = correlate(rows, samples).astype(np.complex64)
     return np.ascontiguousarray(linalg.cho_solve(factor, matched, check_finite=False))

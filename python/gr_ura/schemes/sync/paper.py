@@ -15,7 +15,7 @@ from gr_ura.schemes.sync.joint import estimate_load
 from gr_ura.schemes.sync.linear import combine, correlate, gram, lmmse, power
 from gr_ura.schemes.sync.profile import SyncProfile, scatter
 from gr_ura.schemes.sync.state import FrameState
-from gr_ura.schemes.sync.tuning import TUNING
+from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 Packets = tuple[Array, Array, Array]  # index, body (packets, body_bits), gain (packets, antennas)
 
@@ -44,7 +44,7 @@ class PaperAlgorithm(ABC):
         scale = float(abs(frame).max())  # keeps squares within single precision
         residual = np.ascontiguousarray(frame.T / scale)
         load, ridge = self._load_and_ridge(residual)
-        margin = TUNING.paper_margin if settings.margin is None else settings.margin
+        margin = THRESHOLDS.paper_margin if settings.margin is None else settings.margin
         index, body, gain = (
             self._decode(residual, load + margin, ridge) if load else self._blank(0, len(frame))
         )
@@ -96,7 +96,7 @@ class MultiAntennaPaper(PaperAlgorithm):
         upper = gram(pilots)
         _, body, gain = self._blank(len(index), residual.shape[1])
         done = np.zeros(len(index), bool)
-        negligible = TUNING.min_gain_power * power(residual).mean()
+        negligible = THRESHOLDS.min_gain_power * power(residual).mean()
         for _iteration in range(settings.inner_iterations):
             left = np.flatnonzero(~done)
             if not len(left):
@@ -128,7 +128,7 @@ class FadingPaper(PaperAlgorithm):
 
     def _decode(self, residual: Array, count: int, ridge: float) -> Packets:
         book, settings, span = self._book, self._settings, self._profile.pilot_span
-        samples, negligible = residual.copy(), TUNING.min_gain_power * power(residual).mean()
+        samples, negligible = residual.copy(), THRESHOLDS.min_gain_power * power(residual).mean()
         indices, bodies, gains = self._blank(0, residual.shape[1])
         sent = np.zeros((0, len(residual)), np.complex64)
         for _ in range(settings.inner_iterations):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Thresholds:
     # Detection. A track's power is counted in standard deviations of an unused signature's.
     open_sigmas: float = 2.6  # a false-alarm probability of about 0.005 for each signature
     close_sigmas: float = 1.5  # Heuristic: below `open_sigmas`, for hysteresis.
@@ -88,4 +88,4 @@ class Tuning:
     min_noise: float = 1e-9
 
 
-TUNING = Tuning()
+THRESHOLDS = Thresholds()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Thresholds:
     # Detection.
     # Expected in a search of all pilots, which sets the threshold. Heuristic: the estimator drops
     # false tracks within a round, so many are cheap.
@@ -74,4 +74,4 @@ class Tuning:
     min_denominator: float = 1e-3
 
 
-TUNING = Tuning()
+THRESHOLDS = Thresholds()
