@@ -18,6 +18,7 @@ EXAMPLE = Path(__file__).parents[1] / "examples" / "gateway"
 sys.path.append(str(EXAMPLE))
 
 import frames  # noqa: E402
+from state import State as State  # noqa: E402
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
 KEY = bytes(range(32))

@@ -7,9 +7,8 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from state import State
 
-from gateways import frames, script, write_key
+from gateways import State, frames, script, write_key
 
 HERE = Path(__file__).with_name("gateway")
 EXPECTED = json.loads((HERE / "expected.json").read_text())
