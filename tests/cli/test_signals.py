@@ -27,6 +27,15 @@ def slow_to_end():
         print("working", flush=True)
         time.sleep(600)
 
+def slow_to_close():
+    with signals.Interrupt() as interrupt, interrupt.deferred():
+        print("working", flush=True)
+        while not interrupt.requested:
+            time.sleep(0.01)
+    signals.settle(0)
+    with signals.inside_driver():
+        time.sleep(600)
+
 def plain():
     print("working", flush=True)
     time.sleep(600)
@@ -67,6 +76,17 @@ def test_one_signal_is_enough(step, number, output, errors):
                 process.wait(0.3)  # until it is inside the step
             process.send_signal(number)
             assert (*process.communicate(timeout=60), process.returncode) == (output, errors, 130)
+        finally:
+            process.kill()
+
+
+def test_a_device_that_closes_slowly_leaves_the_status_as_it_is():
+    command = [sys.executable, "-c", PROGRAM.format(step="slow_to_close"), "bench"]
+    with subprocess.Popen(command, text=True, stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline() == "working\n"
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 0
         finally:
             process.kill()
 

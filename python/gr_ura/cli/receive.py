@@ -73,11 +73,16 @@ def run(args: argparse.Namespace) -> int:
         with record_option.recording(place, args, reception, radio, loop.say_warnings):
             loop.run(radio, f"receiving profile {profile} at {args.carrier_hz / 1e6:.9g} MHz")
             _summarise(reception, loop.statistics(), settings, radio.samp_rate)
+        signals.settle(_status(reception, loop, bool(place)))
         loop.close_device()
+    return _status(reception, loop, bool(place))
+
+
+def _status(reception: Any, loop: ReceiveLoop, is_recording: bool) -> int:
     is_cut_short = reception.recording and reception.recording.fault
     if reception.log.error or loop.has_failed or is_cut_short:
         return 1
-    if isinstance(loop.output.fault, BrokenPipeError) and not place:
+    if isinstance(loop.output.fault, BrokenPipeError) and not is_recording:
         return signals.READER_GONE
     return 1 if loop.statistics()["unread"] else 0
 

@@ -25,6 +25,7 @@ _EXIT_AFTER_S = 1.8  # leaves the system 0.2 s to take the process down
 _LONGEST_DRIVER_CALL_S = 300.0  # a USRP may have to load its FPGA
 
 _has_stuck_threads = False
+_settled_status: int | None = None
 
 
 class Interrupt:
@@ -84,6 +85,15 @@ def skip_teardown() -> None:
     _has_stuck_threads = True
 
 
+def settle(status: int) -> None:
+    """Say that the results are complete, and only tidying up is left.
+
+    If a signal's time runs out during that, the process ends quietly with this status.
+    """
+    global _settled_status
+    _settled_status = status
+
+
 class Watchdog:
     """Guards the rest of the process's life. For the main thread."""
 
@@ -111,8 +121,11 @@ class Watchdog:
             pass
         self._was_signalled, began = True, time.monotonic()
         time.sleep(_REPEAT_AFTER_S)
-        signal.pthread_kill(threading.main_thread().ident or 0, number)
+        if _settled_status is None:
+            signal.pthread_kill(threading.main_thread().ident or 0, number)
         time.sleep(max(0, began + _EXIT_AFTER_S - time.monotonic()))
+        if _settled_status is not None:
+            os._exit(_settled_status)
         with suppress(OSError):
             if select.select([], [2], [], 0)[1]:  # a full pipe would block
                 os.write(2, b"gr-ura: interrupted inside a step that did not end in time\n")
