@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from flowgraphs import packets_at, source, tag
-from gnuradio import blocks, gr, ura
+from gnuradio import blocks, filter, gr, ura
 
 import gr_ura
 
@@ -86,3 +86,47 @@ def test_the_stages_follow_the_radios_rate(graph, radio):
     packets = graph.messages(decoder, "pdus")
     graph.run()
     assert len(packets) == 1
+
+
+BETWEEN = {
+    "a decimator": lambda: filter.fft_filter_ccf(4, filter.firdes.low_pass(1, 4, 0.4, 0.2)),
+    "a resampler": lambda: filter.mmse_resampler_cc(0, 1.024),
+    "a filter": lambda: filter.fir_filter_ccf(1, [1]),
+    "nothing": lambda: blocks.copy(8),
+}
+
+
+@pytest.mark.parametrize(
+    ("between", "source_rate", "given", "is_graph_known"),
+    [
+        ("a decimator", 1e6, 250e3, False),
+        ("a decimator", 1e6, None, True),
+        ("a resampler", 256e3, 250e3, True),
+        ("a filter", 256e3, 250e3, True),
+        ("nothing", 256e3, 250e3, False),
+        ("nothing", 1e6, 250e3, True),
+    ],
+)
+def test_a_rate_tag_is_followed_unless_a_block_has_outdated_it(
+    graph, radio, between, source_rate, given, is_graph_known
+):
+    receiver = ura.receiver(radio, given, ppm=0)
+    if is_graph_known:
+        receiver.deliver_before_stop(graph)
+    samples = packets_at(radio, [900], int(0.14 * source_rate), samp_rate=source_rate)
+    tags = [tag(offset, "rx_rate", source_rate) for offset in (0, len(samples) - 3000)]
+    graph.connect(source(samples, tags), BETWEEN[between](), receiver)
+    packets = graph.messages(receiver, "pdus")
+    graph.run()
+    assert (len(packets), receiver.statistics()["untimed_gaps"]) == (1, 1)
+
+
+def test_the_stages_keep_their_rate_behind_a_decimator(graph, radio, caplog):
+    chain = ura.pilot_correlator(radio, 250e3), ura.lmmse_estimator(radio, 250e3)
+    decoder = ura.sic_decoder(radio, 250e3, redetect=False, ppm=0)
+    samples = source(packets_at(radio, [900], 140_000, samp_rate=1e6), [tag(0, "rx_rate", 1e6)])
+    graph.connect(samples, BETWEEN["a decimator"](), *chain, decoder)
+    packets = graph.messages(decoder, "pdus")
+    graph.run()
+    assert len(packets) == 1
+    assert "if none does, correct samp_rate" in caplog.text

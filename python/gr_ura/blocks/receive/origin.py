@@ -1,11 +1,13 @@
-"""Telling a radio from a file or a simulation, which GNU Radio does not do for a block."""
+"""What GNU Radio does not tell a block of its source: whether it is a radio, and its true rate."""
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
 
 import pmt
 
+from gr_ura.blocks.receive.live_clock import SAME_RATE
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import symbol
 from gr_ura.blocks.support.wall_clock import steady_time
@@ -19,13 +21,18 @@ _UNTAGGED_RADIO = re.compile(
 # the receiver would lower its effort.
 _LONGEST_LEAD_S = 0.4
 _TRIAL_S = 1.0  # later, a lead may be the radio's crystal
+# Stock blocks pass `rx_rate` on unchanged. A filter can change the rate only by a whole factor.
+_RESAMPLER = re.compile("resampler|keep_m_in_n")
+_FILTER = re.compile("filter|decimator|interpolator|channelizer|keep_one_in_n|integrate")
+_LARGEST_ROUNDING = 0.1  # of the rate that a radio is asked for
 
 
 class Origin:
     """What is known of a stream's source. It warns once if a radio cannot carry the profile."""
 
-    def __init__(self, profile: Profile, log: Log) -> None:
-        self._profile, self._log = profile, log
+    def __init__(self, profile: Profile, log: Log, has_given_rate: bool) -> None:
+        self._profile, self._log, self._has_given_rate = profile, log, has_given_rate
+        self._resampling: float | None = None  # the input's rate over the source's
         self.begin()
 
     @property
@@ -34,9 +41,30 @@ class Origin:
 
     def begin(self, upstream: Iterable[str] = ()) -> None:
         """A run starts. `upstream` names the blocks that feed ours, if they are known."""
+        self._upstream = upstream = list(upstream)
         self._looks_like_radio = any(map(_UNTAGGED_RADIO.fullmatch, upstream))
         self._is_played_back = any(name.startswith("throttle") for name in upstream)
         self._began, self._stream_s = steady_time(), 0.0
+
+    def input_rate(self, tagged: float, expected: float) -> float:
+        """The input's rate by an `rx_rate` tag, which gives the source's.
+
+        If the blocks between may explain why the first tag differs from the `expected` rate, they
+        are taken to. Where they are not known, a rate that the user gave counts as a sign of them.
+        """
+        if self._resampling is None:
+            names = " ".join(self._upstream)
+            may_decimate = _FILTER.search(names) if names else self._has_given_rate
+            is_far = not math.isclose(tagged, expected, rel_tol=_LARGEST_ROUNDING)
+            is_resampled = _RESAMPLER.search(names) or (may_decimate and is_far)
+            self._resampling = expected / tagged if is_resampled else 1.0
+            if not (names or math.isclose(self._resampling, 1, rel_tol=SAME_RATE)):
+                self._log.warn(
+                    f"the source gives {tagged:,.0f} S/s, so a block before this one must resample "
+                    f"to {expected:,.0f} S/s; if none does, correct samp_rate",
+                    "resampling",
+                )
+        return tagged * self._resampling
 
     def observe(self, tags: Iterable[Any], seconds: float) -> None:
         """So many seconds of samples have come, with these tags."""

@@ -84,7 +84,9 @@ class receiver(HierarchicalBlock, Tunable):
         on_residual = self._add_residual if residual else None
         self._decoding = Decoding(streams.profile, settings, samp_rate, self._outlet, on_residual)
         keys = {*self._tags, *([FRAME_TAG] if profile.synchronous else [])}
-        self._sink = ReceiverSink(streams, self._decoding, keys, live, backlog_s, self._end_outputs)
+        self._sink = ReceiverSink(
+            streams, self._decoding, keys, live, backlog_s, self._end_outputs, samp_rate is not None
+        )
         self._changes = self._sink.changes
 
         core = self._decoding.receiver

@@ -52,11 +52,12 @@ class ReceiverSink(Block):
         live: bool | None,
         backlog_s: float,
         on_finished: Callable[[], object],
+        has_given_rate: bool = False,
     ) -> None:
         super().__init__(inputs=antennas.signature, log=decoding.log)
         self._antennas, self._decoding, self._keys = antennas, decoding, keys
         self._live, self._backlog_s, self._on_finished = live, backlog_s, on_finished
-        self._origin = Origin(antennas.profile, self.log)
+        self._origin = Origin(antennas.profile, self.log, has_given_rate)
         self._feed: Backlog | _Direct | None = None  # None unless running
         self._lock = threading.Lock()
         self.changes = Changes()
@@ -164,7 +165,10 @@ class ReceiverSink(Block):
             key = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
             if key in self._keys:
                 with self.log.rejecting(f"an {key} tag"):
-                    tags.append((tag.offset - first, key, _READERS[key](tag.value)))
+                    value = _READERS[key](tag.value)
+                    if key == "rx_rate":
+                        value = self._origin.input_rate(value, self._rate)
+                    tags.append((tag.offset - first, key, value))
         return sorted(tags, key=lambda tag: tag[0])
 
     def _follow(self, feed: Backlog | _Direct, position: int, tags: list[tuple[str, Any]]) -> None:

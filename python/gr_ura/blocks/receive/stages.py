@@ -33,10 +33,10 @@ Settings = ReceiverSettings | Mapping[str, Any] | None
 
 
 class _Stage(Block):
-    def __init__(self, profile: Profile, samp_rate: float, tagger: Any) -> None:
+    def __init__(self, profile: Profile, samp_rate: float | None, tagger: Any) -> None:
         super().__init__([np.complex64], [np.complex64])
-        self._tagger, self._samp_rate = tagger, samp_rate
-        self._origin = Origin(profile, self.log)
+        self._tagger, self._samp_rate = tagger, profile.sample_rate(samp_rate)
+        self._origin = Origin(profile, self.log, samp_rate is not None)
         self._position = 0  # by the tagger's count
         self.log.counts.update(detections=0)
 
@@ -72,16 +72,17 @@ class _PilotStage(_Stage, Tunable):
         samp_rate: float | None,
         settings: ReceiverSettings,
     ) -> None:
-        samp_rate = require_profile(profile).sample_rate(samp_rate)
-        super().__init__(profile, samp_rate, make_tagger(settings, samp_rate))
+        rate = require_profile(profile).sample_rate(samp_rate)
+        super().__init__(profile, samp_rate, make_tagger(settings, rate))
         self._make_tagger, self._settings = make_tagger, settings
         self._changes, self._pending = Changes(), Pending(profile, self.log)
-        warm_up(profile, settings, samp_rate)
+        warm_up(profile, settings, rate)
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
         for tag in self.get_tags_in_window(0, 0, len(inputs[0]), symbol("rx_rate")):
             with self.log.rejecting("an rx_rate tag"):
-                if not math.isclose(rate := to_rate(tag.value), self._samp_rate, rel_tol=SAME_RATE):
+                rate = self._origin.input_rate(to_rate(tag.value), self._samp_rate)
+                if not math.isclose(rate, self._samp_rate, rel_tol=SAME_RATE):
                     self.set_samp_rate(rate)
         if self._changes:
             self._pending.add(self._changes.take())
@@ -126,8 +127,7 @@ class pattern_detector(_Stage):
     """
 
     def __init__(self, profile: Profile, *, false_alarms: float = 1.0) -> None:
-        rate = require_profile(profile).sample_rate()
-        super().__init__(profile, rate, PatternDetector(profile, false_alarms))
+        super().__init__(profile, None, PatternDetector(require_profile(profile), false_alarms))
         warm_up(profile, ReceiverSettings())
 
 
