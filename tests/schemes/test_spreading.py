@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from calibration import judged
 from gr_ura import Receiver, ReceiverSettings, Scenario, UraError, load_profile, modulate
 from gr_ura.lab.figures.spreading import bit_error_rates
 from gr_ura.profile import codebook, profile_to_toml
@@ -174,7 +175,7 @@ def test_another_size_decodes():
 def test_default_receiver_meets_its_targets(load, ebn0_db):
     result = score(load, ebn0_db, frames=2)
     assert result.pupe <= 0.05
-    assert result.false <= 1
+    assert result.false == 0
 
 
 @pytest.mark.parametrize("told", [False, True])
@@ -205,8 +206,40 @@ def test_a_word_with_a_close_rival_is_doubted():
     candidates = np.array([np.ones(code.variables), 1 - 2 * lightest])
     clear, between = 4 * candidates[0, code.punctured :], 2 * candidates.sum(0)[code.punctured :]
     assert words.margins(code, between, candidates).min() > 20
-    assert words.choose(code, between, candidates)[1] == pytest.approx(0, abs=0.01)
-    assert words.choose(code, clear, candidates)[1] > 20
+    llrs, bits = np.array([between, clear]), candidates[[0, 1]]
+    best, log_odds = words.WordSearch(code).judge(llrs, bits)
+    assert log_odds[0] == pytest.approx(0, abs=0.01)
+    assert (best[1] == candidates[0]).all() and log_odds[1] < -20
+
+
+def test_two_words_on_one_signature_that_could_trade_bits_are_doubted():
+    """If they differ wherever a third codeword is set, both plus that one give the same samples."""
+    code, random = codebook(PROFILE).code, np.random.default_rng(3)
+    third = code.generator[code.generator.sum(axis=1).argmin()]
+    # The codeword that is set wherever `third` is, and in many other places too.
+    wanted = np.where(third, -100, random.normal(0, 1, code.variables))
+    difference = words.WordSearch(code).osd.search(wanted, wanted, 1)[0] < 0
+    assert difference[third == 1].all()
+    body = random.integers(0, 2, 88, np.uint8)
+    payloads = message.join(PROFILE, np.array([7, 7]), np.array([body, body ^ difference[:88]]))
+    receiver = Receiver(PROFILE)
+    assert [receiver.push(frame_of(payloads, 5, seed)) for seed in range(4)] == [[]] * 4
+
+
+def test_a_word_outlives_a_partner_that_is_too_weak_to_decode():
+    strong, weak = sharing_pairs(1)
+    samples = modulate(PROFILE, strong) + 0.4 * modulate(PROFILE, weak)
+    for seed in range(3):
+        assert payloads_in(samples + frame_of([], 5, seed)) == [strong]
+
+
+def test_error_probabilities_predict_the_wrong_words():
+    scenario = Scenario(profile=PROFILE, load=60, ebn0_db=0.3)
+    packets = judged(scenario, frames=12, seed=7)
+    probability, is_wrong = packets.T
+    assert is_wrong.sum() >= 3
+    assert 0.4 < is_wrong.sum() / probability.sum() < 2.5
+    assert not is_wrong[probability <= DEFAULT.max_error_probability].any()
 
 
 def test_the_search_finds_words_that_the_ldpc_decoder_misses():

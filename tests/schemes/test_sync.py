@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gr_ura
+from calibration import judged
 from gr_ura import Receiver, ReceiverSettings, Scenario, UraError, load_profile, modulate
 from gr_ura.lab.figures.mimo import first_iteration_errors
 from gr_ura.profile import codebook, generator
@@ -263,6 +264,20 @@ def test_an_overloaded_frame_does_not_spoil_the_next():
     receiver = Receiver(MIMO)
     assert {packet.payload for packet in receiver.push(samples)} <= {each.payload for each in sent}
     assert len(receiver.push(mix(MIMO, payloads_of(10), gaussian(1, 8, 10)))) == 10
+
+
+def test_a_stalled_frame_does_not_confirm_its_wrong_words():
+    overload = Scenario(profile=load_profile("mimo8", index_bits=12), load=300, ebn0_db=-4.3)
+    probability, is_wrong = judged(overload, frames=4, seed=7).T
+    assert is_wrong.sum() >= 2
+    assert is_wrong.sum() < 2.5 * probability.sum()
+    assert probability[is_wrong == 1].min() > ReceiverSettings.max_error_probability
+
+
+def test_only_the_default_reports_an_error_probability():
+    samples = mix(MIMO, payloads_of(1), gaussian(1, 8, 1))
+    assert Receiver(MIMO).push(samples)[0].error_probability < 1e-12
+    assert Receiver(MIMO, PAPER).push(samples)[0].error_probability is None
 
 
 def test_the_papers_settings_take_effect():

@@ -26,6 +26,8 @@ class FrameResult(NamedTuple):
     attempts: int  # words given to the decoder
     undecoded: int = 0  # clear detections that were given up
     failed_llrs: Array | None = None  # descrambled, of the words that failed last
+    # (words,), that each is wrong. The driver withholds those above `max_error_probability`.
+    error_probability: Array | None = None
 
 
 # Takes complex64 (antennas, packet_length) that are not all zero. Absent samples are zero.
@@ -84,17 +86,25 @@ class FrameDriver(Driver):
             return []
         with _blas().limit(limits=self.setup.settings.threads):
             result = self._decode_frame(frame)
+        starts = np.full(len(result.index), self._position - self._length)
+        packets = self.make_packets(
+            result.index,
+            result.body,
+            starts,
+            result.gain,
+            result.noise_power,
+            error_probability=result.error_probability,
+        )
+        limit = self.setup.settings.max_error_probability
+        valid = list(filter(None, packets))
+        accepted = [packet for packet in valid if (packet.error_probability or 0) <= limit]
         statistics = self.setup.statistics
         statistics.noise_power = result.noise_power
         statistics.attempts += result.attempts
-        statistics.undecoded += result.undecoded
+        statistics.undecoded += result.undecoded + len(valid) - len(accepted)
         self.failed_llrs = () if result.failed_llrs is None else result.failed_llrs
         self._emit_residual(result.residual)
-        starts = np.full(len(result.index), self._position - self._length)
-        packets = self.make_packets(
-            result.index, result.body, starts, result.gain, result.noise_power
-        )
-        return list(filter(None, packets))
+        return accepted
 
     def _pass_over(self, samples: Array) -> None:
         """Samples between frames are normal. A whole frame's worth suggests a missing tag."""

@@ -17,7 +17,9 @@ SCHEME = Scheme(
     SpreadingProfile,
     Path(__file__).with_name("presets"),
     {
-        "default": ReceiverKind(_make_driver, frozenset({"threads", "frame_tags"})),
+        "default": ReceiverKind(
+            _make_driver, frozenset({"threads", "frame_tags", "max_error_probability"})
+        ),
         "paper": ReceiverKind(
             _make_driver,
             frozenset(

@@ -5,12 +5,14 @@
 3. Decode two words together where a signature is strong and yet fails.
 4. Feed the other soft symbols back, rebuild the filter, look for more signatures, and repeat.
 5. When that stalls, search near the failed decodings by ordered statistics.
-6. Decode every word again with all others cancelled, and deliver those that no rival comes near.
+6. Decode every word again with all others cancelled, and weigh it against its rivals.
 """
 
 import numpy as np
+from scipy.special import expit
 
 from gr_ura.arrays import Array
+from gr_ura.codes.ldpc import MAX_LLR
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
 from gr_ura.schemes.spreading import detect, pairs, words
@@ -24,7 +26,7 @@ class DefaultAlgorithm:
     def __init__(self, book: SpreadingCodebook, setup: Setup) -> None:
         self._book, self._setup, self._search = book, setup, words.WordSearch(book.code)
         # Compile now: the lone packet of a warm-up would not get this far.
-        pairs.decode_pair(book.code, np.ones(book.code.length), 1.0, np.ones(2), attempt=0)
+        pairs.decode_pair(self._search, np.ones(book.code.length), 1.0, np.ones(2), attempt=0)
 
     def __call__(self, samples: Array) -> FrameResult:
         frame = Frame(self._book, samples)
@@ -60,9 +62,11 @@ class _Decoding:
             lowest, stalled = min(lowest, estimator.unexplained), 0 if progress else stalled + 1
             if stalled == THRESHOLDS.max_stalled_rounds:
                 break
-        undecoded = detect.count_undecoded(frame, estimator.outputs())
-        undecoded += self._acceptance_test(undecoded)
-        return frame.result(estimator.noise, undecoded)._replace(failed_llrs=self._failed_llrs)
+        decoded, undecoded = len(frame.index), detect.count_undecoded(frame, estimator.outputs())
+        log_odds = self._judge(undecoded)
+        return frame.result(estimator.noise, undecoded + decoded - len(log_odds))._replace(
+            failed_llrs=self._failed_llrs, error_probability=expit(log_odds)
+        )
 
     def _decode(self, outputs: Outputs, margin: float) -> Array:
         """Update every track's posterior, and say which tracks gave a word."""
@@ -89,7 +93,7 @@ class _Decoding:
             variance = max(variance, outputs.power[row] / THRESHOLDS.pair_max_snr)
             amplitudes = pairs.fit_amplitudes(values, variance)
             values = frame.to_code_order(index[None], values)[0]
-            bits, margin = pairs.decode_pair(self._code, values, variance, amplitudes, number)
+            bits, margin = pairs.decode_pair(self._search, values, variance, amplitudes, number)
             frame.attempts += 2
             if margin > THRESHOLDS.margin_when_stalled:
                 solved[row] = frame.cancel(np.full(2, index), bits, amplitudes).any()
@@ -121,29 +125,60 @@ class _Decoding:
         frame.refit_amplitudes(estimator.innovation(frame.index)[0])
         estimator.update_error()
 
-    def _acceptance_test(self, undecoded: int) -> int:
-        """Correct or drop the cancelled words. Returns how many were dropped."""
+    def _judge(self, undecoded: int) -> Array:
+        """Correct the cancelled words, and withdraw those that are more likely wrong than right.
+
+        Returns the log of the odds that each of the others is wrong.
+        """
         frame, estimator = self._frame, self._estimator
         if not len(frame.index):
-            return 0
+            return np.zeros(0)
         # A track on a word's own signature may be no more than that word's errors.
         estimator.mean[np.isin(estimator.index, frame.index)] = 0
         estimator.update_error()
         innovation = estimator.innovation(frame.index)[0]
         index, bits, amplitude = frame.withdraw()
-        values = innovation + amplitude[:, None] * frame.to_symbol_order(index, bits)
-        outputs = Outputs(index, values, (innovation**2).mean(axis=1) + THRESHOLDS.min_noise)
+        signal = amplitude[:, None] * frame.to_symbol_order(index, bits)
+        variance = (innovation**2).mean(axis=1) + THRESHOLDS.min_noise
+        outputs = Outputs(index, innovation + signal, variance)
         llrs = self._llrs(outputs, np.maximum(amplitude, 0) ** 2)
         # Many failures beside few words suggest a signal that is not ours.
-        unseen_weight = (1 + undecoded / len(index)) ** 2
-        odds = np.empty(len(index))
-        for row, rivals in enumerate(self._search.candidates(llrs, 1)):
-            candidates = np.vstack([bits[row], rivals])
-            bits[row], odds[row] = words.choose(self._code, llrs[row], candidates, unseen_weight)
-        return (
-            len(index)
-            - self._accept(outputs, bits, odds > THRESHOLDS.log_odds_to_deliver).sum().item()
-        )
+        strangers = (1 + undecoded / len(index)) ** 2
+        bits, log_odds = self._search.judge(llrs, bits, strangers)
+        log_odds = np.logaddexp(log_odds, self._judge_partners(outputs, signal, bits, log_odds))
+        return log_odds[self._accept(outputs, bits, log_odds < 0)]
+
+    def _judge_partners(
+        self, outputs: Outputs, signal: Array, bits: Array, log_odds: Array
+    ) -> Array:
+        """The log odds that a word is wrong together with another on its signature.
+
+        Each has been judged with the other cancelled, which hides the errors that they share.
+        `signal` (words, symbols) is each word's part of its `outputs`.
+        """
+        index, values, variance = outputs
+        shared = np.full(len(index), -np.inf)
+        surer, other = np.nonzero(np.triu(index[:, None] == index, 1))
+        if not len(surer):
+            return shared
+        surer, other = np.where(log_odds[surer] < log_odds[other], (surer, other), (other, surer))
+        together, both = values[surer] + signal[other], signal[surer] + signal[other]
+
+        # The bits in which both change are a codeword. A swap changes nothing, so one of the bits
+        # in which they differ is held.
+        llrs = np.zeros((len(surer), self._code.length))
+        llrs[:, self._frame.present] = 2 * both * together / variance[surer, None]
+        differs = (bits[surer] != bits[other])[:, self._code.punctured :]
+        llrs[np.arange(len(surer)), differs.argmax(axis=1)] = MAX_LLR
+        both_change = self._search.odds_against(llrs, np.ones_like(bits[surer]))
+        np.logaddexp.at(shared, np.append(surer, other), np.tile(both_change, 2))
+
+        # If the other word is wrong, the surer one has to stand with it as noise.
+        noise = ((together - signal[surer]) ** 2).mean(axis=1)
+        llrs = self._llrs(Outputs(index[surer], together, noise), signal[surer, 0] ** 2)
+        alone = self._search.odds_against(llrs, bits[surer])
+        np.logaddexp.at(shared, surer, np.minimum(log_odds[other], 0) + np.minimum(alone, 0))
+        return shared
 
     def _llrs(self, outputs: Outputs, power: Array) -> Array:
         """2 a r / v for r = a x + noise of variance v, descrambled: (tracks, code_length)."""

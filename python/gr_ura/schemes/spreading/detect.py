@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from gr_ura.arrays import Array
 from gr_ura.schemes.spreading.estimate import Estimator, Outputs
@@ -124,4 +125,6 @@ def _deviation(frame: Frame) -> float:
 
 
 def _quadratic(signatures: Array, matrix: Array) -> Array:
-    return np.einsum("ij,ij->i", signatures @ matrix.astype(np.float32), signatures)
+    """a' M a for each signature a. M is symmetric, so a triangle does it in half the time."""
+    triangle = (np.tril(matrix) + np.tril(matrix, -1)).astype(np.float32)
+    return np.einsum("ij,ji->i", signatures, blas.strmm(1, triangle, signatures.T, lower=True))

@@ -9,6 +9,7 @@ import numpy as np
 from gr_ura.arrays import Array, kernel
 from gr_ura.codes.ldpc import MAX_CHECK_DEGREE, LdpcCode
 from gr_ura.schemes.spreading.thresholds import THRESHOLDS
+from gr_ura.schemes.spreading.words import WordSearch
 
 _STATES = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 _ANGLES = np.radians(THRESHOLDS.pair_angles_deg)
@@ -28,31 +29,38 @@ def fit_amplitudes(values: Array, variance: float) -> Array:
 
 
 def decode_pair(
-    code: LdpcCode, values: Array, variance: float, amplitudes: Array, attempt: int
+    search: WordSearch, values: Array, variance: float, amplitudes: Array, attempt: int
 ) -> tuple[Array, float]:
     """Descrambled values (code_length,) -> two words as +1 and -1, and their `words.margins`."""
     fits = _log_likelihoods(values, variance, amplitudes) * (values != 0)[:, None]
     fits = np.maximum(fits - fits.max(axis=1, keepdims=True), THRESHOLDS.pair_min_log_likelihood)
-    belief = np.vstack([np.zeros((code.punctured, 4)), fits])
-    # The two words are interchangeable, and the decoder would stay halfway between without a bias.
-    bias = np.random.default_rng(attempt).normal(0, THRESHOLDS.pair_dither, len(belief))
-    bias[attempt % code.punctured] = THRESHOLDS.pair_pinned_llr
-    belief[:, 1:3] += bias[:, None] * [1, -1]
-    belief = np.exp(belief).astype(np.float32)
+    code, padded = search.code, np.pad(values, (search.code.punctured, 0))
+    guides, bits = _marginal_llrs(code, fits, attempt), np.zeros((2, code.variables))
+    # Search near one word's decisions, and then for each given the other.
+    bits[0] = search.osd.search(guides[0], guides[0], 1)
+    for word in 1, 0:
+        rest = padded - amplitudes[1 - word] * bits[1 - word]
+        bits[word] = search.osd.search(guides[word], rest * (padded != 0), 1)
+    fit = fits[np.arange(code.length), (2 * (bits[0] < 0) + (bits[1] < 0))[code.punctured :]].sum()
+    return bits, fit - _total(fits) + 2 * (code.length - code.data_bits) * np.log(2)
+
+
+def _marginal_llrs(code: LdpcCode, fits: Array, attempt: int) -> Array:
+    """The states' log-likelihoods (code_length, 4) -> each word's LLRs (2, variables)."""
+    belief = np.exp(np.pad(fits, ((code.punctured, 0), (0, 0))), dtype=np.float32)
     messages = np.ones((len(code.edges), 4), np.float32)
     work = np.ones((2, MAX_CHECK_DEGREE, 3), np.float32)
-    _propagate(
-        belief,
-        messages,
-        work[0],
-        work[1],
-        code.edges,
-        code.check_starts,
-        THRESHOLDS.pair_iterations,
-    )
-    bits = code.all_variables((belief[: code.data_bits] @ _STATES).T < 0)
-    fit = fits[np.arange(code.length), (2 * bits[0] + bits[1])[code.punctured :]].sum()
-    return 1 - 2.0 * bits, fit - _total(fits) + 2 * (code.length - code.data_bits) * np.log(2)
+    graph = belief, messages, work[0], work[1], code.edges, code.check_starts
+    _propagate(*graph, THRESHOLDS.pair_free_iterations)
+    # The two words are interchangeable, and the decoder would stay halfway between. So it is told
+    # which is which at a well-connected variable where they probably differ.
+    differs = belief[:, 1:3].sum(axis=1) / belief.sum(axis=1)
+    ranked = np.argsort(-differs * np.sqrt(np.bincount(code.edges)))
+    pinned = ranked[attempt % THRESHOLDS.pair_pinned_choices]
+    belief[pinned, 1 + belief[pinned, 1:3].argmin()] *= THRESHOLDS.pair_pinned_odds
+    _propagate(*graph, THRESHOLDS.pair_iterations)
+    plus, minus = (belief.astype(np.float64) @ (sign == _STATES) for sign in (1, -1))
+    return np.log(plus / minus).T
 
 
 def _log_likelihoods(values: Array, variance: float, amplitudes: Array) -> Array:

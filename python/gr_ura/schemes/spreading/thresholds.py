@@ -47,17 +47,27 @@ class Thresholds:
     progress_ratio: float = 0.995  # of the unexplained power, for a round to count. Heuristic.
     ldpc_iterations: int = 20  # Heuristic: the paper leaves the LDPC decoder open.
 
-    # Acceptance, in nats. Chance passes a margin m with a probability below exp(-m).
+    # Cancelling, in nats. Chance passes a margin m with a probability below exp(-m).
     margin_to_cancel: float = 6.0  # 0.25%, since a wrong word cancelled early harms the others
-    margin_when_stalled: float = 1.0  # the acceptance test at the end withdraws wrong words
-    log_odds_to_deliver: float = 2.0  # a word is then right with a probability of 0.88
+    margin_when_stalled: float = 1.0  # wrong words are corrected or withdrawn at the end
 
-    # Ordered-statistics decoding, when a frame stalls. All are heuristics.
+    # The odds that a word is wrong, in nats.
+    # Above this margin, one search finds nearly all the weight of a word's rivals.
+    margin_to_search_once: float = 20
+    # The log weight of the rivals that are not found, at a margin of 0, and its fall for each nat
+    # of margin. Fitted to what 19 searches found and these did not, at 100 users and 1.3 dB.
+    missed_rivals_log_odds: float = -4.5
+    missed_rivals_slope: float = 0.4
+
+    # Ordered-statistics decoding, when a frame stalls and to find rivals. Most are heuristics.
     osd_tries: int = 8  # for one track
     osd_tries_per_stall: int = 96  # for all tracks, which bounds the time
     osd_retry_snr_ratio: float = 1.05  # the rise in a track's SNR before it is tried again
     osd_guide_iterations: int = 6  # of the LDPC decoder; more make it sure of its errors
-    osd_dither: float = 0.5  # the standard deviation added to the guide's LLRs
+    # Of the guide's LLRs, in successive tries. The first finds 79% of the rivals' weight, and the
+    # three together 92%.
+    osd_guide_scales: tuple[float, ...] = (0.7, 1.0, 0.5)
+    osd_dither: float = 0.5  # the standard deviation added to the guide's LLRs in later tries
     osd_candidates: int = 6  # kept from each try
 
     # Two users on one signature.
@@ -72,10 +82,11 @@ class Thresholds:
     pair_angles_deg: tuple[float, ...] = (45, 38, 31, 24)  # power ratios of 0, 2, 4 and 7 dB
     pair_equal_log_prior: float = 3  # at a low SNR all ratios fit alike, and 0 dB is likeliest
     pair_min_log_likelihood: float = -20
-    # Added to the log-likelihoods to break the symmetry of the two words: noise on every variable,
-    # and a fixed choice for one punctured one.
-    pair_dither: float = 0.1
-    pair_pinned_llr: float = 10
+    # Breaking the symmetry of the two words: the iterations before it, the variables that the
+    # attempts pin in turn, and the odds against the state that is ruled out.
+    pair_free_iterations: int = 4
+    pair_pinned_choices: int = 8
+    pair_pinned_odds: float = 1e-8
 
     # The `paper` receiver, where its paper is silent.
     paper_last_ldpc_iterations: int = 100  # as in the single-user limit

@@ -23,34 +23,59 @@ class WordSearch:
     """Ordered-statistics decoding, guided by a few iterations of the LDPC decoder."""
 
     def __init__(self, code: LdpcCode) -> None:
-        self._code, self._search = code, OrderedStatistics(code.generator)
+        self.code, self.osd = code, OrderedStatistics(code.generator)
 
     def candidates(self, llrs: Array, tries: int) -> Array:
         """LLRs (words, code_length) -> (words, candidates, variables), as +1 and -1.
 
-        Each try but the first dithers the guide, and so searches somewhere else.
+        Each try scales or dithers the guide differently, and so searches somewhere else.
         """
-        code = self._code
+        code, scales = self.code, np.resize(THRESHOLDS.osd_guide_scales, tries)[:, None]
         dither = np.random.default_rng(0).normal(0, THRESHOLDS.osd_dither, (tries, code.length))
-        dither[0] = 0
+        dither[: len(THRESHOLDS.osd_guide_scales)] = 0
         guides = code.decode(
-            (llrs[:, None] + dither).reshape(-1, code.length), THRESHOLDS.osd_guide_iterations
+            (scales * (llrs[:, None] + dither)).reshape(-1, code.length),
+            THRESHOLDS.osd_guide_iterations,
         )
         padded = np.pad(llrs, ((0, 0), (code.punctured, 0)))
         found = np.empty((len(guides.llrs), THRESHOLDS.osd_candidates, code.variables), np.float32)
         for row, guide in enumerate(guides.llrs):
-            found[row] = self._search.search(guide, padded[row // tries], THRESHOLDS.osd_candidates)
+            found[row] = self.osd.search(guide, padded[row // tries], THRESHOLDS.osd_candidates)
         return found.reshape(len(llrs), tries * THRESHOLDS.osd_candidates, code.variables)
 
+    def judge(self, llrs: Array, bits: Array, strangers: float = 1.0) -> tuple[Array, Array]:
+        """The likeliest word near each of `bits`, and the log of the odds that it is wrong.
 
-def choose(
-    code: LdpcCode, llrs: Array, candidates: Array, unseen_weight: float = 1.0
-) -> tuple[Array, float]:
-    """One word's likeliest candidate, and the log of its odds against all other words.
+        The odds are the likelihood of all other words over its own. The search finds the likeliest
+        of those. The rest weigh as a random code's would, plus the near ones that a search misses.
 
-    `unseen_weight` multiplies the weight of the words that were not found.
-    """
-    scores = margins(code, llrs, candidates)
-    best = scores.argmax()
-    rivals = np.unique(scores[(candidates != candidates[best]).any(axis=1)])
-    return candidates[best], scores[best] - np.logaddexp.reduce([np.log(unseen_weight), *rivals])
+        llrs       (words, code_length)
+        bits       (words, variables), as +1 and -1
+        strangers  multiplies the random words' weight, for symbols that are no packet at all
+        """
+        best, rivals = bits.copy(), np.empty(len(bits))
+        is_weak = margins(self.code, llrs, bits) < THRESHOLDS.margin_to_search_once
+        for rows, tries in (is_weak, len(THRESHOLDS.osd_guide_scales)), (~is_weak, 1):
+            found = self.candidates(llrs[rows], tries)
+            found = np.concatenate([bits[rows, None], found], axis=1, dtype=np.float32)
+            best[rows], rivals[rows] = _choose(llrs[rows], found)
+        margin = margins(self.code, llrs, best)
+        missed = THRESHOLDS.missed_rivals_log_odds - THRESHOLDS.missed_rivals_slope * margin
+        return best, np.logaddexp.reduce([rivals, missed, np.log(strangers) - margin])
+
+    def odds_against(self, llrs: Array, bits: Array) -> Array:
+        """As `judge`, for words that must stay as they are."""
+        best, log_odds = self.judge(llrs, bits)
+        return np.where((best == bits).all(axis=1), log_odds, np.inf)
+
+
+def _choose(llrs: Array, candidates: Array) -> tuple[Array, Array]:
+    """Each word's likeliest candidate, and the log of the others' likelihood over its own."""
+    rows, variables = np.arange(len(llrs)), candidates.shape[2]
+    scores = np.einsum("wcv,wv->wc", candidates[..., -llrs.shape[1] :], llrs / 2)
+    is_same = candidates @ candidates.transpose(0, 2, 1) == variables
+    scores[np.triu(is_same, 1).any(axis=1)] = -np.inf
+    best = scores.argmax(axis=1)
+    scores -= scores[rows, best, None]
+    scores[rows, best] = -np.inf
+    return candidates[rows, best], np.logaddexp.reduce(scores, axis=1)

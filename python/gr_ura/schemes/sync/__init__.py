@@ -17,7 +17,9 @@ SCHEME = Scheme(
     SyncProfile,
     Path(__file__).with_name("presets"),
     {
-        "default": ReceiverKind(_make_driver, frozenset({"threads", "frame_tags", "list_size"})),
+        "default": ReceiverKind(
+            _make_driver, frozenset({"threads", "frame_tags", "list_size", "max_error_probability"})
+        ),
         "paper": ReceiverKind(
             _make_driver,
             frozenset(

@@ -7,26 +7,26 @@ It is told nothing. Each round is one step of bilinear approximate message passi
 3. Compute each track's LLRs, and estimate all gains again.
 4. List-decode the tracks whose LLRs hold nearly a message's worth of information.
 
-The CRC alone lets a wrong word through in one hopeless attempt of 500 (128 / 2^16). So when the
-rounds end, with the other packets cancelled, each word must be likelier than chance makes one, and
-likelier than any that a second decoding finds. The others are withdrawn, and the rounds resume.
+When the rounds end, the words that are more likely wrong than right are withdrawn, and the rounds
+resume. Each of the others is reported with the probability that it is wrong.
 """
 
 from functools import cached_property
 from typing import cast
 
 import numpy as np
+from scipy.special import expit
 
 from gr_ura.arrays import Array
-from gr_ura.codes.code import information_density
 from gr_ura.codes.polar import MAX_LIST_SIZE
 from gr_ura.profile import codebook
 from gr_ura.receive.decode import WordDecoder
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
+from gr_ura.schemes.sync.acceptance import error_bits, final_error_bits
 from gr_ura.schemes.sync.antennas import signal_subspace
 from gr_ura.schemes.sync.cancel import Residual, cancel
-from gr_ura.schemes.sync.demap import decoded_llrs, information, track_llrs
+from gr_ura.schemes.sync.demap import information, track_llrs
 from gr_ura.schemes.sync.detect import Detector, pilot_bank
 from gr_ura.schemes.sync.estimate import estimate
 from gr_ura.schemes.sync.linear import power
@@ -56,9 +56,9 @@ class JointAlgorithm:
         residual = self._failed_llrs = None
         for _ in range(THRESHOLDS.acceptance_passes):
             residual = self._iterate(state, detector, residual)
-            accepted = self._acceptance_test(state, residual)
-            state.decoded = kept = state.decoded.select(accepted)
-            if accepted.all():
+            bits = final_error_bits(state, residual, self._decoder, self._list_size)
+            state.decoded = kept = state.decoded.select(bits < 0)
+            if (bits < 0).all():
                 break
 
         assert residual
@@ -74,6 +74,7 @@ class JointAlgorithm:
             self._decoder.attempts - attempts,
             int(np.count_nonzero(state.tracks.activity > THRESHOLDS.min_activity_to_report)),
             self._failed_llrs,
+            expit(bits[bits < 0] * np.log(2)),
         )
 
     def _iterate(
@@ -111,19 +112,12 @@ class JointAlgorithm:
 
     def _decode(self, state: FrameState, live: Array, llrs: Array, bits: Array) -> int:
         ready = bits > THRESHOLDS.min_information_to_decode * self._profile.body_bits
-        rows = live[ready]
-        words = self._decoder.decode(state.tracks.index[rows], llrs[ready], (self._list_size,))
-        signs = self._book.scrambler_signs[state.tracks.index[rows]]
-        self._failed_llrs = (llrs[ready] * signs)[~words.valid]
-        return state.accept(rows[words.valid], words.body[words.valid], words.signs[words.valid])
-
-    def _acceptance_test(self, state: FrameState, residual: Residual) -> Array:
-        """Which decoded words are likely enough, and have no likelier rival."""
-        llrs = decoded_llrs(state, residual)
-        bits = information_density(llrs, state.decoded.signs < 0)
-        rivals = self._decoder.decode(state.decoded.index, llrs, (self._list_size,))
-        beaten = rivals.valid & (rivals.density > bits + THRESHOLDS.rival_margin)
-        return (bits > self._profile.body_bits + THRESHOLDS.acceptance_margin) & ~beaten
+        rows, llrs = live[ready], llrs[ready]
+        index = state.tracks.index[rows]
+        valid, body, signs, _ = self._decoder.decode(index, llrs, (self._list_size,))
+        self._failed_llrs = llrs[~valid] * self._book.scrambler_signs[index[~valid]]
+        odds = error_bits(state, index[valid], llrs[valid], signs[valid])
+        return state.accept(rows[valid], body[valid], signs[valid], odds)
 
 
 def estimate_load(state: FrameState) -> tuple[int, float]:

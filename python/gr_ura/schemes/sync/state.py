@@ -67,12 +67,17 @@ class Decoded(_Table):
     data: Array  # (packets, data_span), as sent
     gain: Array
     variance: Array  # zero until the gain has been fitted to the data
+    first_error_bits: Array  # log2 of the odds that the word is wrong, before it was cancelled
 
     @classmethod
-    def new(cls, book: SyncCodebook, tracks: Tracks, body: Array, signs: Array) -> "Decoded":
+    def new(
+        cls, book: SyncCodebook, tracks: Tracks, body: Array, signs: Array, error_bits: Array
+    ) -> "Decoded":
         data = scatter(book.data_symbols(signs), tracks.pattern, book.profile.data_span)
         variance = np.zeros_like(tracks.variance)
-        return cls(tracks.index, body, signs, tracks.pattern, data, tracks.gain, variance)
+        return cls(
+            tracks.index, body, signs, tracks.pattern, data, tracks.gain, variance, error_bits
+        )
 
 
 class FrameState:
@@ -86,7 +91,7 @@ class FrameState:
         self.tracks = Tracks.new(book, np.zeros(0, np.int64), self.antennas)
         self.pilots = bank[:0]  # of the tracks
         body, signs = (np.zeros((0, n), np.uint8) for n in (profile.body_bits, profile.code_length))
-        self.decoded = Decoded.new(book, self.tracks, body, signs.view(np.int8))
+        self.decoded = Decoded.new(book, self.tracks, body, signs.view(np.int8), np.zeros(0))
 
     def open_tracks(self, indices: Array) -> None:
         if len(indices):
@@ -98,7 +103,7 @@ class FrameState:
         if closing.any():
             self._set_tracks(self.tracks.select(~closing))
 
-    def accept(self, rows: Array, body: Array, signs: Array) -> int:
+    def accept(self, rows: Array, body: Array, signs: Array, error_bits: Array) -> int:
         """Turn tracks into decoded packets, each at most once. Returns how many are new."""
         tracks, decoded = self.tracks, self.decoded
         new = np.ones(len(rows), bool)
@@ -107,7 +112,9 @@ class FrameState:
             new[k] = not (earlier == body[k]).all(axis=1).any()
         rows = rows[new]
         if len(rows):
-            accepted = Decoded.new(self.book, tracks.select(rows), body[new], signs[new])
+            accepted = Decoded.new(
+                self.book, tracks.select(rows), body[new], signs[new], error_bits[new]
+            )
             self.decoded = decoded.join(accepted)
             for name in ("activity", "gain", "power", "variance", "soft"):
                 getattr(tracks, name)[rows] = 0

@@ -56,10 +56,12 @@ class Thresholds:
     min_information_to_decode: float = 0.7
     pilot_only_rounds: int = 8  # to estimate the load for a `paper` receiver. Heuristic.
 
-    # Acceptance, in bits of information density.
-    # Beyond the message's bits. Some wrong word reaches it with a probability below 2^-6.
-    acceptance_margin: float = 6
-    rival_margin: float = 1  # a rival twice as likely displaces a word
+    # The odds that a word is wrong. Both are calibrated on wrong words, with 1, 8 and 50 antennas.
+    # A gain that is fitted to a word flatters it by this factor times the root of the antennas.
+    fitted_gain_odds: float = 2
+    # The undecoded symbols' share of the residual's power at which a word is judged only by the
+    # LLRs that it was decoded from. A frame that decodes ends below 0.1, and a stall near 0.6.
+    stalled_soft_share: float = 0.5
     acceptance_passes: int = 2  # the rounds resume once after words are withdrawn
 
     # The `paper` receivers.
