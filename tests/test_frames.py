@@ -118,8 +118,37 @@ def test_lost_samples_keep_the_grid_and_a_damaged_frame_decodes(whole_frames):
     packets = receiver.push(frame(0)[:, :-30])
     packets += receiver.skip(30 + whole_frames * N + 20)
     packets += receiver.push(np.hstack([frame(1)[:, 20:], frame(2)]))
-    assert [number for number, _ in found(packets)] == [0, 1, 2]
-    assert found(packets)[2] == (2, 2 * N - 50)  # starts count the samples that arrived
+    assert found(packets) == [(0, 0), (1, N - 30), (2, 2 * N - 50)]  # by the samples that arrived
+
+
+@pytest.mark.parametrize("gaps", [[N + 20], [7 * N + 20], [7 * N + 10, 10], [4 * N, 3 * N + 20]])
+def test_a_packet_that_starts_in_a_gap_keeps_its_time(gaps):
+    receiver = Receiver(PROFILE, samp_rate=1000)
+    receiver.set_time(50)
+    receiver.push(frame(0))
+    for count in gaps:
+        receiver.skip(count)
+    receiver.set_time(50 + (N + sum(gaps)) / 1000)
+    packets = receiver.push(frame(1)[:, 20:])
+    assert found(packets) == [(1, N)]
+    assert packets[0].time_s == pytest.approx(50 + (N + sum(gaps) - 20) / 1000)
+
+
+@pytest.mark.parametrize(
+    ("column", "limit", "reported"),
+    [
+        (None, 0.002, [None] * 3),
+        (np.array([1e-9, 0.01, 0.001]), 0.002, [1e-9, 0.001]),
+        (np.array([1e-9, 0.01, 0.001]), 0.3, [1e-9, 0.01, 0.001]),
+    ],
+)
+def test_any_algorithms_words_are_held_against_the_setting(column, limit, reported):
+    body, gain = np.zeros((3, PROFILE.body_bits), np.uint8), np.ones((3, 2))
+    result = FrameResult(np.arange(3), body, gain, frame(0), 1.0, 3, error_probability=column)
+    setup = Setup(PROFILE, ReceiverSettings(max_error_probability=limit), 1.0, antennas=2)
+    packets = FrameDriver(setup, lambda samples: result).push(frame(0))
+    assert [packet.error_probability for packet in packets] == reported
+    assert setup.statistics.undecoded == 3 - len(reported)
 
 
 def test_a_wrong_number_of_antennas_is_refused_and_nothing_is_lost():

@@ -20,6 +20,7 @@ class _Mark(NamedTuple):
     sample: int  # in the input
     seconds: float
     fraction: float  # kept apart, since a float of seconds since 1970 cannot resolve a sample
+    stand_ins: int = 0  # those just before `position`
 
 
 class Timeline:
@@ -43,25 +44,36 @@ class Timeline:
         return 0
 
     def set_time(self, sample: int, seconds: float, fraction: float) -> None:
-        self._marks.append(_Mark(self.position_of(sample), sample, seconds, fraction))
+        self._add(_Mark(self.position_of(sample), sample, seconds, fraction))
         self.is_set = True
 
     def add_gap(self, sample: int, lost: int, stand_ins: int) -> None:
         last = self._marks[-1]
         fraction = last.fraction + (sample - last.sample + lost) / self.samp_rate
-        self._marks.append(
-            _Mark(self.position_of(sample) + stand_ins, sample, last.seconds, fraction)
-        )
+        position = self.position_of(sample) + stand_ins
+        self._add(_Mark(position, sample, last.seconds, fraction, stand_ins))
 
     def position_of(self, sample: int) -> int:
         mark = next((m for m in reversed(self._marks) if m.sample <= sample), self._marks[0])
         return sample + mark.position - mark.sample
 
     def locate(self, position: float) -> tuple[float, float]:
-        """A driver's position -> the input sample and its time in seconds."""
-        mark = next((m for m in reversed(self._marks) if m.position <= position), self._marks[0])
+        """A driver's position -> the input sample and its time in seconds.
+
+        A packet that starts in a gap was decoded from what follows the gap. So its time counts back
+        from there, and its sample is the first that came.
+        """
+        earlier = (m for m in reversed(self._marks) if m.position - m.stand_ins <= position)
+        mark = next(earlier, self._marks[0])
         elapsed = position - mark.position
-        return mark.sample + elapsed, mark.seconds + (mark.fraction + elapsed / self.samp_rate)
+        sample = mark.sample + (0 if -mark.stand_ins <= elapsed < 0 else elapsed)
+        return sample, mark.seconds + (mark.fraction + elapsed / self.samp_rate)
+
+    def _add(self, mark: _Mark) -> None:
+        """With no sample between them, two gaps are one."""
+        if mark.sample == self._marks[-1].sample:
+            mark = mark._replace(stand_ins=mark.stand_ins + self._marks[-1].stand_ins)
+        self._marks.append(mark)
 
     def _tolerance(self) -> float:
         """In samples: how late a time may be without meaning a gap."""
