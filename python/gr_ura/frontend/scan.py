@@ -19,6 +19,7 @@ _LONGEST_TEMPLATE = 512  # symbols: a longer pilot's start is found well enough 
 _TAIL_SYMBOLS = 4  # of the pulse, each way: the rest is 35 dB down
 _MOST_BURSTS = 2  # in a scan: the strongest may be a neighbour's
 _STEPS = 16  # places that are tried for a burst, in a pilot's length
+_SLACK = 4  # a pilot begins within this part of its length from its burst
 _BURST = 3.5  # standard deviations above the median power: noise does so about once a second
 _VARIANCE = 1.3  # of a sum of the wide stream's powers, over that of as many independent ones
 _QUIETEST_START = 1e-3  # of the loudest: under this lies the rounding of a noiseless file
@@ -76,10 +77,10 @@ class Scanner:
             # Where a strong neighbour is cut off, what is left of it would look like a burst.
             wide = (wide - neighbours[0])[self._estimator.edge // 2 : -self._estimator.edge // 2]
         for start in _bursts(wide, self.span) or ():
-            first = start - self.span // 2
-            near = wide[max(0, first) : first + 2 * self.span]
+            first, length = start - self.span // _SLACK, self.span + 2 * (self.span // _SLACK)
+            near = wide[max(0, first) : first + length]
             near = near / max(abs(near).max(), 1e-30)
-            yield self._search(np.pad(near, (0, 2 * self.span - len(near))))
+            yield self._search(np.pad(near, (0, length - len(near))))
 
     def _has_steady_neighbour(self, wide: Array) -> bool:
         """It would hide the bursts. Any few milliseconds show it."""
@@ -127,10 +128,10 @@ def _bursts(samples: Array, span: int) -> list[int] | None:
     if len(samples) < span:
         return []
     sums = np.convolve(_block_energies(samples, step), np.ones(span // step), "valid")
-    ordered = np.sort(sums)
-    if np.isnan(ordered[-1]):
+    if np.isnan(sums.sum()):
         return None
-    threshold = ordered[len(sums) // 2] * (1 + _BURST * (_VARIANCE / span) ** 0.5)
+    median = np.partition(sums, len(sums) // 2)[len(sums) // 2]
+    threshold = median * (1 + _BURST * (_VARIANCE / span) ** 0.5)
     found: list[int] = []
     while len(found) < _MOST_BURSTS and sums[peak := int(sums.argmax())] > threshold:
         found.append(peak * step)
