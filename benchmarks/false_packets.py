@@ -1,7 +1,7 @@
 """The default receivers' false packets.
 
     ./run python benchmarks/false_packets.py calibration PICTURE
-    ./run python benchmarks/false_packets.py alone PRESET ... [--durations N] [--recording FILE RATE]
+    ./run python benchmarks/false_packets.py alone PRESET ... [--recording FILE RATE]
 
 `calibration` lets nearly every word through, and plots the share that is wrong against the
 probability that the receiver reported. `alone` counts packets in signals that hold none of ours.

@@ -14,8 +14,7 @@ namespace ura {
 // What a round reads of a gr_ura.receive.sliding.passes.Pass, which describes each field.
 struct Pass {
     int number;  // in the schedule, from 1: a later pass tries a track again
-    float refit_growth, demodulation_growth;
-    float spare_bits, retry_bits;
+    float refit_growth, spare_bits;
     double opening_llr, trial_llr;
     std::vector<int> list_sizes;
     std::vector<Guess> guesses;

@@ -75,7 +75,6 @@ struct Track {
 
     // What the schedule noted when it last worked on the track. Zero makes that work due.
     float fitted_weight, demodulated_weight, information;
-    float tried_weight, tried_information;
     int32_t tried_pass;
 
     Shape shape;

@@ -52,9 +52,7 @@ Guess guess_of(py::handle given) {
 Pass make_pass(int number, py::handle given) {
     Pass pass{number,
               field<float>(given, "refit_growth"),
-              field<float>(given, "demodulation_growth"),
               field<float>(given, "spare_bits"),
-              field<float>(given, "retry_bits"),
               field<double>(given, "opening_llr"),
               field<double>(given, "trial_llr"),
               field<std::vector<int>>(given, "list_sizes"),

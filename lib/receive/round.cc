@@ -10,9 +10,9 @@ namespace {
 // A word is cancelled unless the odds against it exceed 2^this. Heavy traffic stalls sooner at -4
 // and at 4.
 constexpr double kPlausibleBits = 1;
-// Information stops growing at the code's length, so a weight that has grown this much counts too.
-// By then a refit may also have changed the information of a track that lacked much.
-constexpr float kLongestWait = 2;
+// The growth in weight after which a track is demodulated again: the least gives a marginal packet
+// 5 more bits, and by the longest wait a refit may have changed its information.
+constexpr float kLeastGrowth = 1.06f, kLongestWait = 2;
 // A further guess whose detection LLR is this far below the first one's is not decoded.
 constexpr double kUnlikelyGuess = 20;
 
@@ -81,21 +81,12 @@ int Rounds::run(const Pass& pass, double latest) {
     const auto wait = [&](const Track& track) {
         return std::min(needed(track) / std::max(track.information, 1.f), kLongestWait);
     };
-    demodulate(due(&Track::demodulated_weight, pass.demodulation_growth, is_wanted, wait),
+    demodulate(due(&Track::demodulated_weight, kLeastGrowth, is_wanted, wait),
                pass.guesses.front());
     keep([&](Track& track, int k) {
-        const float bits = track.information = batch_.information[k],
-                    weight = track.demodulated_weight;
-        const bool has_grown = bits > track.tried_information + pass.retry_bits ||
-                               weight > kLongestWait * track.tried_weight;
-        const bool is_ready =
-            bits >= needed(track) && (has_grown || track.tried_pass < pass.number);
-        if (is_ready) track.tried_pass = pass.number;
-        // If the interference rises, lower the stored values too.
-        track.tried_information =
-            is_ready ? bits : std::min(track.tried_information, bits + pass.retry_bits);
-        track.tried_weight = is_ready ? weight : std::min(track.tried_weight, weight);
-        return is_ready;
+        track.information = batch_.information[k];
+        if (track.information >= needed(track)) track.tried_pass = pass.number;
+        return track.information >= needed(track);
     });
     return decode_and_cancel(pass);
 }

@@ -1,6 +1,6 @@
 """Receiver tuning. None of it needs the transmitter's agreement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, ClassVar
 
 from gr_ura.checked import Checked
@@ -13,50 +13,68 @@ if TYPE_CHECKING:
 
 MAX_SPREAD_PPM = 25  # an ordinary crystal, over temperature
 ALGORITHMS = ("default", "paper")
-# The fields that each kind of receiver reads. The last are read for any profile with a carrier.
-CANCELLATION_SETTINGS = frozenset(
-    {"list_size", "threads", "redetect", "max_delay", "max_error_probability"}
-)
-NESTED_WINDOW_SETTINGS = frozenset(
-    {"list_size", "threads", "redetect", "outer_window", "inner_window", "shift"}
-    | {"inner_iterations", "outer_iterations", "margin", "cancel", "load", "noise_power"}
-)
-CARRIER_SETTINGS = frozenset({"tuning_offset_hz", "carrier_hz", "ppm", "spread_ppm"})
 _PAPER_ONLY = ("reestimate", "cancel", "load", "noise_power")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReceiverSettings(Checked):
-    """How to receive. docs/python.md describes every field. Times are in packet durations."""
+class SlidingSettings(Checked):
+    """What every asynchronous receiver reads."""
 
-    algorithm: str = "default"
     list_size: int | None = None  # the longest list tried; None is the algorithm's own choice
     threads: int = 1
     redetect: bool = True  # off: decode only the detections that the caller supplies
-    refine_gains: bool = True  # off: demodulate a detection with the gain that it came with
-    max_delay: int = 5  # default algorithm: how long after its end a packet is given up
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScheduleSettings(SlidingSettings):
+    """What the default asynchronous receiver reads."""
+
+    max_delay: int = 5  # how long after its end a packet is given up
     max_error_probability: float = 0.003  # a word that is likelier to be wrong is not delivered
-    frame_tags: bool = False  # synchronous profiles: frames begin only where one is marked
 
-    # Profiles with a pulse.
-    tuning_offset_hz: float = 0.0  # where the signal is meant to lie in the input
-    carrier_hz: float = 868e6
-    ppm: float | None = None  # the most that our own crystal errs; None searches 100 kHz each way
-    spread_ppm: float = 2.0  # of the devices' crystals, for searches that cannot find it
 
-    # The `paper` algorithms. Each scheme uses those that its paper has.
+@dataclass(frozen=True, kw_only=True)
+class NestedWindowSettings(SlidingSettings):
+    """What the asynchronous `paper` receivers read."""
+
     outer_window: int = 5  # N_s
     inner_window: int = 2
     shift: int = 1  # delta
     inner_iterations: int = 50  # n_max
     outer_iterations: int = 10  # n_out
     margin: int | None = None  # u; None is the scheme's own choice
-    omp_iterations: int = 4  # n_OMP
-    soft_iterations: int = 20  # between the signal estimator and the LDPC decoder
-    reestimate: bool = True  # equation (6)
     cancel: bool = True  # off: the baseline that treats all other packets as noise
     load: float | None = None  # K_a; estimated if None
     noise_power: float | None = None  # N0 for packets of mean power 1; estimated if None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CarrierSettings(Checked):
+    """What the front end reads, for any profile with a carrier."""
+
+    tuning_offset_hz: float = 0.0  # where the signal is meant to lie in the input
+    carrier_hz: float = 868e6
+    ppm: float | None = None  # the most that our own crystal errs; None searches 100 kHz each way
+    spread_ppm: float = 2.0  # of the devices' crystals, for searches that cannot find it
+
+
+CANCELLATION_SETTINGS, NESTED_WINDOW_SETTINGS, CARRIER_SETTINGS = (
+    frozenset(each.name for each in fields(group))
+    for group in (ScheduleSettings, NestedWindowSettings, CarrierSettings)
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverSettings(NestedWindowSettings, CarrierSettings, ScheduleSettings):
+    """How to receive. docs/python.md describes every field. Times are in packet durations."""
+
+    algorithm: str = "default"
+    refine_gains: bool = True  # off: demodulate a detection with the gain that it came with
+    frame_tags: bool = False  # synchronous profiles: frames begin only where one is marked
+    # Each of these is for one scheme's `paper` receiver.
+    reestimate: bool = True  # equation (6) of the fading paper
+    omp_iterations: int = 4  # n_OMP
+    soft_iterations: int = 20  # between the signal estimator and the LDPC decoder
 
     _kind = "receiver setting"
     _choices: ClassVar = {"algorithm": ALGORITHMS}

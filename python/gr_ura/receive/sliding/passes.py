@@ -24,8 +24,6 @@ class Pass:
 
     # Refit, demodulate, decode and cancel.
     refit_growth: float
-    demodulation_growth: float
     spare_bits: float  # the information beyond the message's that makes an attempt worthwhile
-    retry_bits: float  # the growth in information after which a track is tried again
     list_sizes: tuple[int, ...]  # each is tried where those before it fail
     guesses: tuple[Guess, ...] = (Guess(),)  # likewise

@@ -45,9 +45,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         search_growth=4,
         opening_llr=12,
         refit_growth=2.5,
-        demodulation_growth=1.2,
         spare_bits=45,  # a list of 8 then decodes most words
-        retry_bits=12,
         list_sizes=(1, 8),
         guesses=(_REFINED,),
     )
@@ -58,9 +56,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         peak_metric=peak_metric,
         search_growth=1.25,
         refit_growth=1.3,
-        demodulation_growth=1.06,
         spare_bits=0,
-        retry_bits=5,
         list_sizes=(32,),
     )
     stalling = replace(
@@ -70,7 +66,6 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         backlog=0.015 * profile.packet_length,
         search_growth=1.1,
         refit_growth=1.07,
-        demodulation_growth=1.03,
     )
     last = replace(
         thorough,
@@ -78,9 +73,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         oldest_share=0,
         peak_metric=min(peak_metric, faint),
         refit_growth=1.1,
-        demodulation_growth=1.03,
         spare_bits=-22,
-        retry_bits=4,
         list_sizes=(128,),
         guesses=(_REFINED, *_OTHER_PHASES),
     )
@@ -100,15 +93,9 @@ def pulse_passes(setup: Setup) -> list[Pass]:
         # The pattern weeds out false peaks, so a faint pilot costs no more to find than a fair one.
         easy = replace(easy, peak_metric=max(easy.peak_metric, JOINT_METRIC))
         thorough = replace(thorough, peak_metric=last.peak_metric)
-    easy = replace(easy, refit_growth=6)  # a pulse's fit is the most expensive step
-    if hop_durations(setup) > 1:
-        # The window has half as many hops, so less can be left for later.
-        easy = replace(easy, search_growth=2.5, demodulation_growth=1.3, spare_bits=30)
-        thorough = replace(
-            thorough, refit_growth=1.7, demodulation_growth=1.15, spare_bits=12, retry_bits=8
-        )
-    else:
-        thorough = replace(thorough, refit_growth=1.5, spare_bits=-10, list_sizes=(128,))
+    # A pulse's fit is the most expensive step.
+    easy = replace(easy, refit_growth=6, search_growth=2.5, spare_bits=30)
+    thorough = replace(thorough, refit_growth=1.6)
     guesses = (
         moving,
         *_OTHER_PHASES[:2],
@@ -122,7 +109,6 @@ def pulse_passes(setup: Setup) -> list[Pass]:
         last,
         refit_growth=thorough.refit_growth,
         spare_bits=-14,
-        retry_bits=math.inf,
         guesses=guesses,
     )
     return [easy, thorough, last]

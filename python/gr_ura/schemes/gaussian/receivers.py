@@ -1,6 +1,5 @@
 """The receivers of the asynchronous Gaussian scheme."""
 
-import math
 from dataclasses import replace
 
 from gr_ura.frontend.front_end import FrontEnd
@@ -21,9 +20,7 @@ _EASY = Pass(
     search_growth=2,
     opening_llr=6,
     refit_growth=1.4,
-    demodulation_growth=1.06,
     spare_bits=-9,
-    retry_bits=8,
     list_sizes=(32,),
 )
 _THOROUGH = replace(
@@ -31,9 +28,7 @@ _THOROUGH = replace(
     name="low SINR",
     search_growth=1.13,
     refit_growth=1.2,
-    demodulation_growth=1.02,
     spare_bits=-20,  # near a stall, each word that a long list rescues frees its neighbours
-    retry_bits=2,
     list_sizes=(128,),
 )
 _LAST = replace(
@@ -44,7 +39,6 @@ _LAST = replace(
     opening_llr=11,
     trial_llr=-5,
     spare_bits=-30,
-    retry_bits=math.inf,
 )
 PASSES = _EASY, _THOROUGH, _LAST
 
