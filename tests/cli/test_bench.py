@@ -5,7 +5,7 @@ import json
 import pytest
 
 import gr_ura
-from gr_ura.cli import bench as command
+from gr_ura.cli.commands import bench as command
 from gr_ura.simulate import bench
 
 

@@ -46,7 +46,8 @@ def run(args):
     finally:
         print("cleaned up")
 
-sys.modules["gr_ura.cli.bench"] = types.SimpleNamespace(run=run, add_arguments=id, __doc__="")
+command = types.SimpleNamespace(run=run, add_arguments=id, __doc__="")
+sys.modules["gr_ura.cli.commands.bench"] = command
 sys.exit(main.main())
 """
 

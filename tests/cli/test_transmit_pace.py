@@ -13,7 +13,7 @@ from radios import PAYLOADS, tuning_in
 
 import gr_ura
 from gr_ura.blocks.transmit.source import highest_amplitude
-from gr_ura.cli import transmit
+from gr_ura.cli.commands import transmit
 from gr_ura.transmit.duty_cycle import least_interval_s
 
 SHORT = gr_ura.load_profile("radio-short")

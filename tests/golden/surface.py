@@ -83,7 +83,7 @@ def printed_keys(*words):
 def command_facts():
     for name in COMMANDS:
         parser = argparse.ArgumentParser()
-        importlib.import_module(f"gr_ura.cli.{name}").add_arguments(parser)
+        importlib.import_module(f"gr_ura.cli.commands.{name}").add_arguments(parser)
         required = (a.option_strings[0] for a in parser._actions if a.required and a.option_strings)
         yield f"gr-ura {name} requires", " ".join(sorted(required))
         positional = [action for action in parser._actions if not action.option_strings]

@@ -110,7 +110,7 @@ def test_a_broken_plugin_is_named_and_harms_nothing(
 
 
 def test_the_doctor_notes_a_broken_plugin(write_plugin):
-    from gr_ura.cli import doctor
+    from gr_ura.cli.commands import doctor
 
     write_plugin("1 / 0")
     (finding,) = (each for each in doctor._plugins() if "my-ideas" in each.text)

@@ -1,1 +1,1 @@
-"""The gr-ura command. Each subcommand is a module with `add_arguments` and `run`."""
+"""The gr-ura program: its commands are in `commands`, and their helpers are here."""

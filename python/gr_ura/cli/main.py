@@ -114,7 +114,7 @@ def _dispatch(argv: list[str]) -> int:
         return 0
     if name not in COMMANDS:
         raise unknown_name("command", name, COMMANDS)
-    command = importlib.import_module(f"gr_ura.cli.{name}")
+    command = importlib.import_module(f"gr_ura.cli.commands.{name}")
     parser = _Parser(prog=f"gr-ura {name}", description=command.__doc__, allow_abbrev=False)
     command.add_arguments(parser)
     return command.run(parser.parse_args(argv[1:])) or 0
