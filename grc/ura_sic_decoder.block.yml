@@ -173,7 +173,7 @@ documentation: |-
 
   Output:
       pdus: one PDU of bytes for each packet, with start, ebn0_db, index, amplitude, phase_rad \
-  and time_s; offset_hz and clock_ppm for a profile with a pulse.
+  and time_s; offset_hz and clock_ppm for a profile with a pulse; error_probability by default.
       stats: a dictionary of running totals, once a packet duration.
       timeline: for the Live View: the packets detected and those just decoded, and the power \
   before and after cancellation, once a packet duration.
@@ -200,7 +200,7 @@ documentation: |-
       Own Crystal (ppm): the most that this radio's crystal errs. None searches 100 kHz each \
   way.
       Devices' Crystals (ppm): the most that the devices' crystals err, up to 25. On the radio \
-  presets only the paper receiver needs it: the default searches 50 kHz each way.
+  presets only the paper receiver needs it: the default hears any within 45 ppm.
       Algorithm: the default receiver, or the one as published.
       Threads: how many the receiver may use.
       Backlog (s): how far a live receiver may fall behind.
