@@ -94,4 +94,4 @@ class Statistics:
     impulses: int = 0
 
     def to_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        return dict(vars(self))

@@ -9,10 +9,11 @@ from typing import Any, Protocol
 
 from gr_ura.arrays import Array
 from gr_ura.blocks.receive.live_clock import SAME_RATE, LiveClock, Time
+from gr_ura.blocks.receive.pdus import packet_pdu
 from gr_ura.blocks.receive.power_trace import PowerTrace
 from gr_ura.blocks.receive.tunable import Pending
 from gr_ura.blocks.support.log import Log
-from gr_ura.blocks.support.messages import Message, moved, to_dict, to_pdu
+from gr_ura.blocks.support.messages import Message, moved, to_dict
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.settings import ReceiverSettings
@@ -195,16 +196,19 @@ class Decoding:
     def _deliver(self, packets: list[Packet]) -> None:
         if self._shifts[-1][0] != self._shifts[-1][1]:
             packets = [dataclasses.replace(p, start=self._position_of(p.start)) for p in packets]
-        self._outlet.publish("pdus", *map(self._to_pdu, packets))
+        if packets:
+            self._outlet.publish("pdus", *map(self._to_pdu, packets))
         self._recent += packets
         for notice in self.receiver.notices():
             self.log.warn(notice, "".join(filter(str.isalpha, notice)))
 
     def _to_pdu(self, packet: Packet) -> Message:
-        metadata = packet.metadata() | {"utc_s": self.live_clock.utc_of(packet.start)}
+        metadata = packet.metadata()
+        if (utc_s := self.live_clock.utc_of(packet.start)) is not None:
+            metadata["utc_s"] = utc_s
         if packet.time_s is not None:
             metadata["time_s"] = packet.time_s + self.live_clock.untimed_loss_s(packet.start)
-        return to_pdu(to_dict(metadata), packet.payload)
+        return packet_pdu(metadata, packet.payload)
 
     def _report(self, settled: int) -> None:
         """Packets that start before `settled` have been delivered or given up."""

@@ -8,6 +8,8 @@ queues. Our meters wait for those packets and fetch them. For other subscribers 
 """
 
 import threading
+from collections import deque
+from itertools import islice
 from typing import Any
 from weakref import WeakSet
 
@@ -20,6 +22,8 @@ from gr_ura.blocks.support.messages import Message, symbol
 
 PORTS = ("pdus", "stats", "timeline")
 _PDUS = symbol("pdus")
+_NOTHING = pmt.cons(pmt.make_dict(), pmt.init_u8vector(1, [0]))
+_LONGEST_QUEUE = 8192  # GNU Radio drops messages beyond this
 
 _OUTLETS: "WeakSet[Outlet]" = WeakSet()
 _METERS: "WeakSet[Meter]" = WeakSet()
@@ -27,7 +31,7 @@ _REGISTRY_LOCK = threading.Lock()
 
 
 class Outlet(Block):
-    """`witness` is a stock block that discards a copy of each PDU.
+    """`witness` is a stock block that discards a message for each batch of PDUs.
 
     It stops with the subscribers, so its queue shows what waits in theirs, which we cannot see.
     """
@@ -36,6 +40,7 @@ class Outlet(Block):
         super().__init__(log=log)
         self.offer(*PORTS, "witness")
         self.witness = pdu.pdu_filter(symbol("no such key"), pmt.PMT_T, False)
+        self._batches: deque[int] = deque(maxlen=_LONGEST_QUEUE)  # their sizes
         self.has_last_packet = threading.Event()
         self._has_other_subscribers = False
         with _REGISTRY_LOCK:
@@ -43,7 +48,7 @@ class Outlet(Block):
 
     @property
     def undelivered(self) -> int:
-        return self.witness.nmsgs(_PDUS) if self.has_closed.is_set() else 0
+        return self._count_waiting() if self.has_closed.is_set() else 0
 
     def subscribers(self) -> set[str]:
         """The aliases of the blocks that get the PDUs."""
@@ -53,7 +58,8 @@ class Outlet(Block):
     def publish(self, port: str, *messages: Message) -> None:
         super().publish(port, *messages)
         if port == "pdus" and self._has_other_subscribers:
-            super().publish("witness", *messages)
+            self._batches.append(len(messages))
+            super().publish("witness", _NOTHING)
 
     def begin(self) -> None:
         self.has_last_packet.clear()
@@ -68,12 +74,15 @@ class Outlet(Block):
 
     def close(self) -> None:
         self.has_last_packet.wait()
-        if not self.has_concluded and (count := self.witness.nmsgs(_PDUS)):
+        if not self.has_concluded and (count := self._count_waiting()):
             self.log.warn(
                 f"{count:,} packets were decoded as the flowgraph stopped, and are delivered only "
                 "if it runs on; receiver.deliver_before_stop(top_block) delivers them first",
                 "undelivered",
             )
+
+    def _count_waiting(self) -> int:
+        return sum(islice(reversed(self._batches.copy()), self.witness.nmsgs(_PDUS)))
 
 
 class Meter(Block):
