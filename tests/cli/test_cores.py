@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import multiprocessing
 import os
 import signal
 from pathlib import Path
@@ -11,7 +12,7 @@ import psutil
 import pytest
 
 import gr_ura
-from gr_ura.recordings.stretches import crew, playback, worker
+from gr_ura.recordings.stretches import crew, cutter, worker
 from recording_files import sigmf_pair, stored, wav_file
 from streams import crowd, noise
 
@@ -23,15 +24,12 @@ RADIO = "--profile radio-short --samp-rate 250k"
 @pytest.fixture(autouse=True)
 def seams(monkeypatch):
     """Makes stretches two lead-ins long, and lists where they begin. No worker may be left."""
-    monkeypatch.setattr(playback, "_LONGEST", 2)
-    monkeypatch.setattr(playback, "_SHORTEST", 2)
-    positions, opening = [], playback.DividedPlayback._open_stretch
-
-    def open_stretch(self, crew, position):
-        positions.append(position)
-        opening(self, crew, position)
-
-    monkeypatch.setattr(playback.DividedPlayback, "_open_stretch", open_stretch)
+    monkeypatch.setattr(cutter, "_LONGEST", 2)
+    monkeypatch.setattr(cutter, "_SHORTEST", 2)
+    positions, length_at = [], cutter.Cutter._length_at
+    monkeypatch.setattr(
+        cutter.Cutter, "_length_at", lambda self, at: positions.append(at) or length_at(self, at)
+    )
     before = set(psutil.Process().children())
     yield positions
     assert set(psutil.Process().children()) <= before
@@ -76,8 +74,8 @@ def test_any_number_of_cores_and_any_source_give_the_same_lines(ura, seams):
     assert ura("decode - --format cf32 --threads 3", data).output == two.output
 
 
-@pytest.mark.parametrize(("allowed", "workers"), [({0}, 0), ({0, 2, 5}, 3)])
-def test_all_allowed_cores_are_the_default(ura, monkeypatch, allowed, workers):
+@pytest.mark.parametrize(("allowed", "is_divided"), [({0}, False), ({0, 2, 5}, True)])
+def test_all_allowed_cores_are_the_default(ura, monkeypatch, allowed, is_divided):
     forks, fork = [], os.fork
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: allowed)
     monkeypatch.setattr(os, "fork", lambda: forks.append(1) or fork())
@@ -87,7 +85,7 @@ def test_all_allowed_cores_are_the_default(ura, monkeypatch, allowed, workers):
     samples[:100_000].tofile("short.cf32")
     assert len(ura("decode short.cf32").packets) == 1 and not forks
     assert len(ura("decode long.cf32").packets) == 1
-    assert len(forks) == workers
+    assert (len(forks) > 1) == is_divided and len(forks) <= len(allowed)
 
 
 def test_frames_are_divided_across_a_gap(ura, tmp_path, seams):
@@ -151,14 +149,14 @@ def test_gaps_and_changes_of_frequency(ura, tmp_path, seams):
     assert len(json.loads(Path("x.sigmf-meta").read_text())["annotations"]) == 4 * 38
 
 
-def test_changes_of_rate(ura, seams):
+def test_changes_of_rate_and_of_sample_type(ura, seams):
     with Path("x.wav").open("wb") as file:
-        for rate in (RATE, 48e3, 2 * RATE):
+        for rate, bits in ((RATE, 16), (RATE, 32), (48e3, 16), (2 * RATE, 16)):
             starts = 3000 + round(rate / 30) * np.arange(20 * (rate >= RATE))
             samples = lone_packets(40, starts, [2000] * len(starts), rate=rate)
-            file.write(wav_file(stored(samples, "<i2"), rate=int(rate)))
+            file.write(wav_file(stored(samples, f"<i{bits // 8}"), bits=bits, rate=int(rate)))
     two = assert_same_story(ura, "decode x.wav")
-    assert len(seams) == 4 and len(two.packets) == 40 and "changes to 500,000 S/s" in two.errors
+    assert len(seams) == 6 and len(two.packets) == 60 and "changes to 500,000 S/s" in two.errors
 
 
 def test_a_fault_is_told_once_and_a_quiet_stretch_is_none(ura, seams):
@@ -175,6 +173,18 @@ def test_a_stream_out_of_step_is_noticed_despite_reading_ahead(ura, seams):
     Path("x.cf32").write_bytes(lone_packets(170, starts, [9000] * 40, 10).tobytes()[4:])
     assert "pass --skip-bytes 4" in ura(f"decode x.cf32 {RADIO} --threads 2").errors
     assert len(seams) > 5
+
+
+def test_every_core_gets_a_stretch(ura, monkeypatch):
+    """The first stretch ends only when four others have begun."""
+    begun, begin = multiprocessing.Barrier(5), worker.StretchPlayback.begin
+    monkeypatch.setattr(
+        worker.StretchPlayback, "begin", lambda *each: (begun.wait(60), begin(*each))
+    )
+    samples = noise(750_000) / 10
+    samples[:10_000] += gr_ura.modulate(FADING, b"\x07")
+    samples.tofile("x.cf32")
+    assert len(ura("decode x.cf32 --threads 5").packets) == 1
 
 
 def test_a_worker_that_dies_ends_the_command(ura, monkeypatch):
@@ -199,7 +209,7 @@ def test_a_live_pipe_gives_its_packets_at_once_and_idles_without_work(start):
     process.send_signal(signal.SIGINT)
     assert json.loads(process.stdout.readline())["payload"][:2] == "04"
     assert process.wait(30) == 130 and "4 packets from 288,000 samples" in process.stderr.read()
-    assert len(family) == 3 and not any(each.is_running() for each in family)
+    assert len(family) > 1 and not any(each.is_running() for each in family)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
@@ -211,7 +221,7 @@ def test_a_signal_in_a_file_leaves_no_hole_and_no_worker(start, number):
     workers = psutil.Process(process.pid).children()
     process.send_signal(number)
     lines += process.stdout.readlines()  # which ends only when the workers have too
-    assert len(workers) == 2
+    assert workers
     if number == signal.SIGINT:
         starts = sorted(json.loads(line)["start"] for line in lines)
         errors = process.stderr.read()

@@ -155,7 +155,7 @@ class Playback:
             notices.append(f"{change}, but {error}")
             self._is_rate_usable = False
             return packets
-        notices.append(change)
+        notices += [change] * (rate != old.samp_rate)
         self._is_rate_usable, self._marks = True, deque([(0, self.position)], _MOST_MARKS)
         self._earlier.update({k: v for k, v in old.statistics.to_dict().items() if type(v) is int})
         return packets

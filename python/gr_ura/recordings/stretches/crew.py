@@ -37,19 +37,18 @@ class Stretch:
 
 
 class Crew:
-    def __init__(self, size: int, begin: Callable[[Opening], StretchPlayback]) -> None:
+    """It starts up to `size` workers as they are needed, each after a call of `settle`."""
+
+    def __init__(
+        self, size: int, begin: Callable[[Opening], StretchPlayback], settle: Callable[[], None]
+    ) -> None:
+        self._size, self._begin, self._settle = size, begin, settle
         self.stretches: deque[Stretch] = deque()
         self._workers: list[Worker] = []
         self._tuner: Tuner | None = None  # that stretches start from
         self._latest: Tuner | None = None  # with which the last one ended
         self._is_at_seam = True
         self._is_halted = False
-        try:
-            for _ in range(size):
-                self._workers.append(Worker(begin, self._workers))
-        except BaseException:
-            self.close()
-            raise
 
     @property
     def is_busy(self) -> bool:
@@ -118,6 +117,10 @@ class Crew:
         for stretch in self.stretches:
             if stretch.given is None and free:
                 stretch.worker = free.pop()
+            elif stretch.given is None and len(self._workers) < self._size:
+                self._settle()
+                stretch.worker = Worker(self._begin, self._workers)
+                self._workers.append(stretch.worker)
             has_news = stretch.given != len(stretch.pieces) or stretch.is_whole
             if has_news and (worker := stretch.worker) and not worker.is_busy:
                 opening = Opening(stretch.lead_in, self._tuner) if stretch.given is None else None

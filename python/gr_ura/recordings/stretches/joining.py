@@ -5,6 +5,7 @@ This is the one module of the package that reaches inside a receiver.
 
 import copy
 import math
+from concurrent import futures
 from typing import Any
 
 from gr_ura.diagnose.case import Counts
@@ -114,3 +115,8 @@ def explain(receiver: Receiver, excerpt: Excerpt, counts: Counts) -> None:
     if len(monitor._waiting) >= _MOST_WAITING:
         monitor._waiting[-_MOST_WAITING].result()
     monitor._submit(excerpt, counts)
+
+
+def wait_for_reviews(receiver: Receiver) -> None:
+    """A fork in the middle of one would inherit locks that nobody releases."""
+    futures.wait(receiver._monitor._waiting)

@@ -180,6 +180,7 @@ class Worker:
                 try:
                     if job.opening:
                         playback = begin(job.opening)
+                        gc.collect()  # the last receiver's parts refer to each other
                     for report in self._work(playback, job):
                         connection.send(report)
                 except Exception as error:
