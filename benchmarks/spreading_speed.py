@@ -9,7 +9,7 @@ import statistics
 import sys
 
 from gr_ura import ReceiverSettings, Scenario, load_profile
-from gr_ura.blocks.yardstick import yardstick_seconds
+from gr_ura.cli.gnu_radio import yardstick_seconds
 from gr_ura.simulate.montecarlo import Measurement, run_stream, stream_seed
 
 WANTED = 200

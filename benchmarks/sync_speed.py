@@ -10,7 +10,7 @@ import statistics
 import sys
 
 from gr_ura import Scenario, load_profile
-from gr_ura.blocks.yardstick import yardstick_seconds
+from gr_ura.cli.gnu_radio import yardstick_seconds
 from gr_ura.simulate.montecarlo import run_stream, stream_seed
 
 # Users, Eb/N0 in dB, and the most gr-fec decodes that a frame may take.

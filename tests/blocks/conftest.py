@@ -6,8 +6,7 @@ from flowgraphs import Graph
 from gnuradio.grc.core.platform import Platform
 
 import gr_ura
-from gr_ura.blocks import host
-from gr_ura.cli import companion
+from gr_ura.cli import companion, gnu_radio
 
 
 @pytest.fixture
@@ -34,7 +33,7 @@ def platform():
     """Companion's core, with our blocks."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GRC_BLOCKS_PATH", str(companion.installed("grc")))
-        platform = Platform(**host.configuration())
+        platform = Platform(**gnu_radio.configuration())
         platform.build_library()
     return platform
 

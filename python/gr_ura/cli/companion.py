@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from gr_ura.blocks import host
+from gr_ura.cli import gnu_radio
 from gr_ura.errors import UraError, unknown_name
 
 
@@ -54,7 +54,7 @@ def environment() -> dict[str, str]:
     """Ours, with the URA blocks and this package within reach of GNU Radio's tools."""
     variables = dict(os.environ)
     # Companion warns about every block that it finds twice.
-    if differing(definitions(host.block_paths())):
+    if differing(definitions(gnu_radio.block_paths())):
         paths = [variables.get("GRC_BLOCKS_PATH"), str(installed("grc"))]
         variables["GRC_BLOCKS_PATH"] = os.pathsep.join(filter(None, paths))
     if not is_in_a_site_directory():
@@ -72,7 +72,7 @@ def is_in_a_site_directory() -> bool:
 def command(tool: str, arguments: Sequence[str]) -> list[str]:
     """A tool of GNU Radio under this Python, which it then uses to run flowgraphs too."""
     try:
-        prefix = host.prefix()
+        prefix = gnu_radio.prefix()
     except ImportError as error:
         problem = f"{sys.executable} cannot import GNU Radio ({error}); run gr-ura doctor"
         raise UraError(problem) from None

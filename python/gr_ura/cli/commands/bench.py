@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from gr_ura import _kernels
+from gr_ura.cli.gnu_radio import yardstick_seconds
 from gr_ura.cli.options import say
 from gr_ura.errors import require_integer, unknown_name
 from gr_ura.simulate.bench import BENCHMARKS, Figures, Yardstick
@@ -82,9 +83,9 @@ def _plain(value: float) -> str:
 
 def _find_yardstick() -> Yardstick:
     try:
-        from gr_ura.blocks.yardstick import yardstick_seconds
+        seconds = yardstick_seconds()
     except ImportError:
         say("GNU Radio is missing, so nothing is compared with gr-fec")
         return lambda: math.nan
-    say(f"one gr-fec list-32 decode: {1e6 * yardstick_seconds():,.0f} us")
+    say(f"one gr-fec list-32 decode: {1e6 * seconds:,.0f} us")
     return yardstick_seconds

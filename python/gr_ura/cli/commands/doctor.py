@@ -19,8 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gr_ura
-from gr_ura.blocks import host
-from gr_ura.cli import companion
+from gr_ura.cli import companion, gnu_radio
 from gr_ura.cli.requirements import REQUIREMENTS, examine, install_commands, release
 
 OK, NOTE, FAULT = "ok", "note", "FAULT"
@@ -142,8 +141,8 @@ def _gnu_radio() -> Iterator[Finding]:
         remedy = _numpy_remedy("gnuradio") if state.broken else ""
         yield Finding(FAULT, "GNU Radio", text, remedy or _gnu_radio_remedy())
         return
-    text = f"{host.version()} in {_home('gnuradio')}"
-    if release(host.version()) < release(_LOWEST_GNU_RADIO):
+    text = f"{gnu_radio.version()} in {_home('gnuradio')}"
+    if release(gnu_radio.version()) < release(_LOWEST_GNU_RADIO):
         text += f" is older than {_LOWEST_GNU_RADIO}, and untried"
         yield Finding(NOTE, "GNU Radio", text, "environment.yml has a newer one, from conda-forge.")
     else:
@@ -185,7 +184,7 @@ def _block_definitions() -> Iterator[Finding]:
         text = f"there are none in {companion.installed('grc')}"
         yield Finding(FAULT, "blocks", text, "Install gr-ura again.")
         return
-    found = companion.definitions(host.block_paths())
+    found = companion.definitions(gnu_radio.block_paths())
     if stale := [found[name] for name in companion.differing(found) if name in found]:
         text = f"Companion finds another version's {stale[0].name} in {stale[0].parent}"
         remedy = f"Remove that installation, or rm {shlex.quote(str(stale[0].parent))}/ura_*.yml"
@@ -200,7 +199,7 @@ def _plain_companion() -> Iterator[Finding]:
     if not _can_run(python, "import gi; gi.require_version('Gtk', '3.0')"):
         text = "cannot open, as GTK 3 is missing; grcc works without it"
         yield Finding(NOTE, "Companion", text, "On Debian: sudo apt-get install gir1.2-gtk-3.0")
-    has_definitions = not companion.differing(companion.definitions(host.block_paths()))
+    has_definitions = not companion.differing(companion.definitions(gnu_radio.block_paths()))
     has_module = _can_run(python, "from gnuradio.ura import profile")
     if has_definitions and has_module:
         yield Finding(OK, "Companion", "plain gnuradio-companion sees the blocks")
