@@ -1,6 +1,7 @@
 """Reading text the way people save and type it."""
 
-import codecs
+import io
+import json
 import re
 from pathlib import Path
 
@@ -11,14 +12,12 @@ _QUANTITY = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([kKMG]?)(?i:hz|s/s|sp
 
 
 def decode_text(data: bytes, source: str) -> str:
-    """UTF-8, or UTF-16 with a byte-order mark, with any line endings made plain."""
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    """UTF-8 or UTF-16, as `json.loads` tells them apart, with any line endings made plain."""
     try:
-        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+        return io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data)).read()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise UraError(f"{source}, line {line}: this is not UTF-8 text") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: Path, kind: str, most_bytes: int) -> str:

@@ -39,7 +39,7 @@ def ura(tmp_path, monkeypatch, capfdbinary):
     monkeypatch.chdir(tmp_path)
 
     def run(line, stdin=b""):
-        stream = io.BytesIO(stdin) if isinstance(stdin, bytes) else stdin
+        stream = io.BufferedReader(io.BytesIO(stdin)) if isinstance(stdin, bytes) else stdin
         monkeypatch.setattr("sys.stdin", io.TextIOWrapper(stream))
         status = main(line.split())
         output, errors = capfdbinary.readouterr()

@@ -63,7 +63,7 @@ def test_payload_lists_as_people_save_them(ura, saved):
 
 @given(st.lists(st.binary(min_size=1, max_size=12)), st.sampled_from(["\n", "\r\n", "\r"]))
 def test_any_list_reads_back(fading, payloads, ending):
-    file = io.BytesIO(ending.join(each.hex() for each in payloads).encode())
+    file = io.BufferedReader(io.BytesIO(ending.join(each.hex() for each in payloads).encode()))
     assert list(read_payloads(file, "", fading)) == [each.ljust(13, b"\0") for each in payloads]
 
 

@@ -1,15 +1,15 @@
 """Lists of payloads: one in hexadecimal on each line, as people save and type them."""
 
-import codecs
 import io
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, Any
 
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.recordings.annotations import MAX_ANNOTATIONS
-from gr_ura.recordings.byte_source import ByteSource, standard_input
+from gr_ura.recordings.byte_source import standard_input
 from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.text import parse_hex
 from gr_ura.transmit.message import as_delivered
@@ -29,8 +29,8 @@ def open_list(name: str) -> Iterator[tuple[IO[bytes], str]]:
 
 
 def read_payloads(file: IO[bytes], name: str, profile: Profile) -> Iterator[bytes | UraError]:
-    """Each line's payload or its fault, as soon as the line is whole. # begins a comment."""
-    for number, line in enumerate(_lines(ByteSource(file), name), 1):
+    """Yield each line's payload or its fault, as soon as the line is whole. # begins a comment."""
+    for number, line in enumerate(_lines(file, name), 1):
         # Lists that were joined with cat have a byte-order mark in the middle.
         if text := line.partition("#")[0].replace("\ufeff", "").strip():
             try:
@@ -54,22 +54,15 @@ def read_all_payloads(file: IO[bytes], name: str, profile: Profile) -> list[byte
     return payloads
 
 
-def _lines(source: ByteSource, name: str) -> Iterator[str]:
-    is_utf16 = source.peek(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    characters = codecs.getincrementaldecoder("utf-16" if is_utf16 else "utf-8")("replace")
-    decoder = io.IncrementalNewlineDecoder(characters, translate=True)
-    held, count = "", 0
-    while True:
-        data = source.read_some()
-        *lines, held = (held + decoder.decode(data, final=not data)).split("\n")
-        for number, line in enumerate([*lines, held], count + 1):
-            if len(line) > MAX_LINE_LENGTH:
+def _lines(file: Any, name: str) -> Iterator[str]:
+    text = io.TextIOWrapper(file, json.detect_encoding(file.peek(2)[:2]), "replace")
+    try:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_LENGTH + 1), ""), 1):
+            if len(line.rstrip("\n")) > MAX_LINE_LENGTH:
                 raise UraError(f"{name}, line {number}: over {MAX_LINE_LENGTH:,} characters")
-            if number <= count + len(lines):
-                yield line
-        count += len(lines)
-        if source.error:
-            raise UraError(f"{name} cannot be read: {source.error}")
-        if not data:
-            yield held
-            return
+            yield line
+    except OSError as error:
+        raise UraError(f"{name} cannot be read: {error}") from None
+    finally:
+        if not file.closed:
+            text.detach()  # Otherwise it would close the caller's file.
