@@ -22,7 +22,7 @@ def package_directory() -> Path:
 
 
 def installed(directory: str) -> Path:
-    """`grc` or `examples`."""
+    """Return the installed directory of this name, which is `grc` or `examples`."""
     return package_directory() / directory
 
 
@@ -42,7 +42,7 @@ def definitions(directories: Iterable[str | Path]) -> dict[str, Path]:
 
 
 def differing(found: dict[str, Path]) -> list[str]:
-    """The names of our definitions that are absent from these, or are not the same there."""
+    """Name those of our block definitions that `found` lacks or has in another version."""
     return [
         name
         for name, ours in definitions([installed("grc")]).items()
@@ -51,7 +51,7 @@ def differing(found: dict[str, Path]) -> list[str]:
 
 
 def environment() -> dict[str, str]:
-    """Ours, with the URA blocks and this package within reach of GNU Radio's tools."""
+    """Return our environment variables, extended so that GNU Radio's tools find the URA blocks."""
     variables = dict(os.environ)
     # Companion warns about every block that it finds twice.
     if differing(definitions(gnu_radio.block_paths())):
@@ -70,7 +70,7 @@ def is_in_a_site_directory() -> bool:
 
 
 def command(tool: str, arguments: Sequence[str]) -> list[str]:
-    """A tool of GNU Radio under this Python, which it then uses to run flowgraphs too."""
+    """Return the command that runs a GNU Radio tool, and its flowgraphs, with this Python."""
     try:
         prefix = gnu_radio.prefix()
     except ImportError as error:

@@ -45,8 +45,8 @@ def output_for_results_only() -> Iterator[None]:
 
 
 def say(message: str) -> None:
-    """On standard error, clear of any progress bar. For any thread."""
-    # The lock is held while results wait for a slow reader.
+    """Print on standard error without disturbing a progress bar. Any thread may call this."""
+    # Skip tqdm's lock, which another thread holds while it waits for a slow reader of results.
     with tqdm.external_write_mode(sys.stderr, nolock=True):
         options.say(message)
 

@@ -13,13 +13,13 @@ from gr_ura.recordings.recording import Recording, radio_hz
 
 
 def profile_for(args: argparse.Namespace, recording: Recording) -> Profile:
-    """--profile, or else the recording's own or the default, with the changes of --set."""
+    """Take --profile, or else the recording's profile, or else the default. Then apply --set."""
     base = args.profile if args.profile is not None else _checked_own_profile(args, recording)
     return load_profile("fading" if base is None else base).replace(**dict(args.set))
 
 
 def own_profile(args: argparse.Namespace, recording: Recording) -> Profile | None:
-    """The recording's own, if it has one that may be used."""
+    """Return the profile that the recording carries, if it has a usable one."""
     try:
         return _checked_own_profile(args, recording)
     except UraError:
@@ -36,7 +36,7 @@ def _checked_own_profile(args: argparse.Namespace, recording: Recording) -> Prof
         return profile
     try:
         excess = excess_of(profile, args.samp_rate or recording.samp_rate, recording.channels)
-    except UraError:  # `sample_rate` refuses this rate in better words
+    except UraError:  # `sample_rate` gives a clearer message later.
         return profile
     if excess:
         raise UraError(
@@ -87,7 +87,7 @@ def tuning_for(
 def _tuning_for_carrier(
     settings: ReceiverSettings, profile: Profile, recording: Recording, first: float, rate: float
 ) -> tuple[ReceiverSettings, Tuning]:
-    """The receiver is set for the nearest centre, where a radio's DC spike and image harm most."""
+    """Tune for the capture nearest the carrier, where the DC spike and the image harm most."""
     carrier = settings.carrier_hz
     centre = min(recording.centres or [first], key=lambda each: abs(carrier - each))
     offset, tuning = carrier - centre, Tuning(carrier, centre)
@@ -105,7 +105,7 @@ def _tuning_for_carrier(
 
 
 def learnt_facts(args: argparse.Namespace, recording: Recording) -> list[str]:
-    """What was taken from a name or another program's header, which the user may not expect."""
+    """List the settings that came from a file name or a foreign header, to show to the user."""
     facts = defaultdict(list)
     if (origin := recording.learnt_from.get("samp_rate")) and args.samp_rate is None:
         facts[origin].append(f"{recording.samp_rate:,.10g} S/s")

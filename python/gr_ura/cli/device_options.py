@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser, gain_default: str, offset_def
 
 
 def flowgraphs(name: str) -> Any:
-    """A module of gr_ura.radios, which cannot be imported without GNU Radio."""
+    """Import a module of gr_ura.radios. This happens late, because it needs GNU Radio."""
     try:
         return importlib.import_module(f"gr_ura.radios.{name}")
     except ImportError as error:
@@ -104,7 +104,7 @@ class DevicePlan:
         return radio
 
     def reopen(self, pause: Callable[[float], bool]) -> Any:
-        """Once the last has been closed, try for a `Radio` until `pause` returns False.
+        """Try to open the closed device again, until `pause` returns False.
 
         It raises UraError if only a new process could find the device again.
         """
@@ -135,7 +135,7 @@ class DevicePlan:
             if has_rate((radio := self._soapy.Radio(device)).rates(), rate):
                 return radio
             radio.close()
-        device.arguments = as_given  # a model with a fixed clock, whose own rates will be named
+        device.arguments = as_given  # Its clock is fixed. The error will list its rates.
         return self._soapy.Radio(device)
 
     def _cautions(self) -> Iterator[str]:
@@ -192,7 +192,7 @@ class DevicePlan:
         profile = self._profile
         if not profile.supports("carrier"):
             return profile.sample_rate()
-        if self._device.transmits:  # with room to tune its image away
+        if self._device.transmits:  # Leave room to tune the IQ image out of band.
             return min(max(_USUAL_RATE, 4 * profile.symbol_rate), 500 * profile.symbol_rate)
         fits = 2 <= _USUAL_RATE / profile.symbol_rate <= 1000
         return _USUAL_RATE if fits else profile.sample_rate()

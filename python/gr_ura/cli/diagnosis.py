@@ -20,7 +20,7 @@ from gr_ura.recordings.layout import Layout
 from gr_ura.recordings.recording import Chunk, Recording, radio_hz, swap_iq
 
 _EXCERPT_SAMPLES = 1 << 20  # on all antennas together: half a second at 2 MS/s
-_OPENING_BYTES = 16 << 20  # of a stream, which cannot be read again as another type
+_OPENING_BYTES = 16 << 20  # A pipe cannot be read twice, so this much is kept to try other types.
 _LAYOUTS_TRIED = 3
 _LARGEST_SAMPLE = 1e12  # sums of larger squares could overflow a float32
 
@@ -65,7 +65,7 @@ class Options:
     samp_rate: float | None
     settings: ReceiverSettings
     swap_iq: bool
-    layout: Layout  # its skip counts from the first byte that was read as asked
+    layout: Layout  # Its `skip` adds to the user's --skip-bytes.
     carried: Profile | None  # the profile that decode takes if it is given none
     frequency: float | None = None  # the centre of the capture that has the packets
 
@@ -136,7 +136,8 @@ def _best_options(
     if recording.is_raw and samples.size > 1:
         stepped = samples.view(np.float32)[:, 1:-1].copy().view(np.complex64)
         step = replace(asked, swap_iq=False, layout=asked.layout.next_value())
-        # At many samples a symbol a step is much like a swap. A broken last sample speaks for it.
+        # At high rates, starting inside a sample looks like swapped I and Q. A partial last sample
+        # suggests the former.
         is_broken = recording.source.position % recording.frame_bytes
         pairings.insert(1 if is_broken else 2, (step, stepped))
     profiles = _profiles(asked)
@@ -162,7 +163,7 @@ def _best_options(
 
 
 def _profiles(asked: Options) -> dict[Profile, tuple[str, ...]]:
-    """The recording's own, the user's, those made for the air, and the default."""
+    """List the profiles to try: the recording's, the user's, the radio presets and the default."""
     profiles: dict[Profile, tuple[str, ...]] = {asked.carried: ()} if asked.carried else {}
     profiles.setdefault(asked.profile, asked.profile_options)
     presets = {name: load_profile(name) for name in preset_names()}

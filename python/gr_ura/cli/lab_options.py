@@ -67,7 +67,7 @@ def add_channel(parser: argparse.ArgumentParser) -> None:
 def scenario_from(
     args: argparse.Namespace, profile: Profile, load: float | None, ebn0_db: float | None
 ) -> Scenario:
-    """The scene, if there is one, gives what the other options leave open."""
+    """Build the scenario. A --scene supplies the values that no other option sets."""
     settings, channel = options.settings_from(args), scene_channel(args.scene, **dict(args.channel))
     if profile.real_valued and (fading := dict(args.channel).get("fading", "none")) != "none":
         raise UraError(
@@ -94,7 +94,7 @@ def scenario_from(
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Each as one line, without Python's file and line number."""
+    """Print each warning as one line, without Python's file and line number."""
     with warnings.catch_warnings():
         for kind in (NoEffectWarning, KeptResultWarning, SteadyStateWarning):
             warnings.simplefilter("always", kind)

@@ -38,7 +38,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Remarks(io.FileIO):
-    """Standard error. Work goes on, and is saved, when nobody is left to hear about it."""
+    """A standard error that ignores write errors, so that a closed terminal loses no results."""
 
     def write(self, data: Any) -> int:
         try:
@@ -48,7 +48,7 @@ class _Remarks(io.FileIO):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Without `argv` the process is ours: it gets a watchdog, and a signal ends it from here."""
+    """Run a command. Without `argv`, also take over the process's signals and standard streams."""
     if argv is not None:
         return _run(list(argv))
     _secure_standard_streams()
@@ -57,7 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _secure_standard_streams() -> None:
-    # A closed one's number would go to the next file, such as a recording, with all that we print.
+    # If descriptor 0, 1 or 2 is closed, the next file opened takes its number. All that we print
+    # could then end up in a recording.
     while (spare := os.open(os.devnull, os.O_RDONLY)) <= 2:
         pass
     os.close(spare)
@@ -71,7 +72,7 @@ def _run(argv: list[str]) -> int:
     try:
         status = _dispatch(argv)
         if sys.stdout:
-            sys.stdout.flush()  # or a full disk would show only as the interpreter exits
+            sys.stdout.flush()  # Find a full disk now, while it can still be reported.
         return status
     except DiskError as error:
         return _refuse(str(error), status=1)

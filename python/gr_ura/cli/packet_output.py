@@ -17,7 +17,7 @@ _MOST_WAITING = 100_000  # lines, which take about 30 MB
 
 
 class PacketOutput:
-    """Lines wait here while standard output is stalled. `fault` is why it can take no more."""
+    """Queues lines while standard output is stalled. `fault` says why writing failed, if it did."""
 
     def __init__(self) -> None:
         self._file = sys.stdout.fileno()
@@ -41,7 +41,7 @@ class PacketOutput:
                 console.warn("standard output is not being read; further packets are only counted")
 
     def write(self, within_s: float = 0.0) -> bool:
-        """Print what the reader has room for by then. True if nothing is left waiting."""
+        """Print queued lines, waiting at most `within_s`. Return True if the queue is empty."""
         if not self._lines:
             return True
         # A writable pipe takes a line whole and at once, so the count is exact.

@@ -10,7 +10,7 @@ from gr_ura.receiver import Receiver
 from gr_ura.simulate.montecarlo import Scenario, generate_stream
 from gr_ura.simulate.scenes import scene
 
-_RTL_SDR_RATE = 2.048e6  # no multiple of a symbol rate, which takes other loops
+_RTL_SDR_RATE = 2.048e6  # This is no multiple of a symbol rate, so it runs the resampler too.
 
 
 def _scenarios() -> Iterator[Scenario]:

@@ -12,14 +12,14 @@ from gr_ura.cli.status import Status
 from gr_ura.errors import UraError
 
 _POLL_S = 0.05
-_LAST_DECODING_S = 1.1  # after a signal; the rest of its 2 s is for the recording and the summary
-_LAST_PRINTING_S = 0.3  # after a signal, for a reader that is behind
+_LAST_DECODING_S = 1.1  # A signal allows 2 s. The rest is for the recording and the summary.
+_LAST_PRINTING_S = 0.3  # After a signal, a slow reader gets this long.
 
 
 class ReceiveLoop:
-    """`has_failed` says that a driver is stuck, which only a new process can mend.
+    """Runs a reception. `has_failed` says that a driver is stuck, and the process must restart.
 
-    Other threads leave their `warnings` for this one to print, so that no reader holds them up.
+    Other threads queue their `warnings` for this one, so a stalled reader cannot block them.
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class ReceiveLoop:
         self.has_failed = False
 
     def run(self, radio: Any, greeting: str) -> None:
-        """Returns when the samples that were asked for have come, or the user has had enough."""
+        """Receive until the requested samples have arrived, or a signal ends the run."""
         self._bar = console.progress(miniters=0, bar_format="{elapsed}  {n:,} packets")
         with self._interrupt, self._bar:
             try:
@@ -67,7 +67,7 @@ class ReceiveLoop:
         return totals | {"unread": totals["unread"] + self.output.unprinted}
 
     def close_device(self) -> bool:
-        """False if its driver does not stop."""
+        """Close the device. Return False if its driver does not stop."""
         if self._stream:
             if not self._wait(self._stream.has_ended, self._stream.longest_stop_s):
                 signals.skip_teardown()
@@ -124,7 +124,7 @@ class ReceiveLoop:
         return self._interrupt.requested or reception.log.error is not None or is_for_nobody
 
     def _pause(self, seconds: float) -> bool:
-        """False if the run must end."""
+        """Sleep, but keep printing. Return False if the run must end."""
         until = time.monotonic() + seconds
         while time.monotonic() < until and not self._must_end():
             time.sleep(_POLL_S)
@@ -137,7 +137,7 @@ class ReceiveLoop:
         longest_s: float = float("inf"),
         after_signal_s: float = _LAST_DECODING_S,
     ) -> bool:
-        """Go on reporting until it is over. False if that takes too long, or a signal's time."""
+        """Keep printing until `is_over`. Return False after `longest_s`, or soon after a signal."""
         deadline = time.monotonic() + longest_s
         while not is_over(_POLL_S):
             self._report()

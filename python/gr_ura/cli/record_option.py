@@ -40,7 +40,7 @@ def recording(
     radio: Any,
     say_warnings: Callable[[], object],
 ) -> Iterator[None]:
-    """Records the reception while entered, if there is a place for it."""
+    """Record the reception inside this context, if --record was given."""
     if place is None:
         yield
         return
@@ -88,7 +88,7 @@ def _begin(place: RecordingPlace, reception: Any, radio: Any) -> LiveRecording:
 
 
 def _decode_command(args: argparse.Namespace, place: RecordingPlace) -> str:
-    """With every option that shaped this receiver. The recording gives profile and tuning."""
+    """Return the `decode` command that repeats this reception. The file has profile and tuning."""
     name = str(place.meta_path)
     words = ["gr-ura", "decode", f"./{name}" if name.startswith("-") else name]
     words += [word for key, value in args.setting for word in ("--setting", f"{key}={value}")]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 class Requirement(NamedTuple):
     name: str
     lowest: str
-    only_for: str = ""  # empty if little works without it
+    only_for: str = ""  # The feature that needs it, or empty if nearly all do.
     debian: bool = True  # whether there is a python3-NAME
 
 
@@ -61,7 +61,7 @@ def examine(name: str, lowest: str = "0") -> State:
 
 
 def install_commands(wanted: Iterable[Requirement], site: Path | None = None) -> list[str]:
-    """For this Python. `site` is gr-ura's directory of packages, where Debian lets pip write."""
+    """Return the commands that install these. Where Debian restricts pip, it writes to `site`."""
     wanted, commands = list(wanted), []
     pip = [sys.executable, "-m", "pip", "install"]
     if Path(sys.prefix, "conda-meta").is_dir():
@@ -85,7 +85,7 @@ def install_commands(wanted: Iterable[Requirement], site: Path | None = None) ->
 
 
 def describe_failure(error: ImportError) -> str:
-    """One line, with the remedy."""
+    """Describe a failed import in one line, with its remedy."""
     for each in REQUIREMENTS:
         if each.name == error.name and isinstance(error, ModuleNotFoundError):
             return f"this needs the Python package {each.name}: {install_commands([each])[0]}"

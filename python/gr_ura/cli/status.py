@@ -12,7 +12,7 @@ _COUNTED = ("packets", "undecoded", "lost_samples", "dropped", "missing", "untim
 
 
 class Status:
-    """Counts are those since the last line. A period of 0 is never."""
+    """Each line gives the counts since the line before. A period of 0 turns the lines off."""
 
     def __init__(self, period_s: float, samp_rate: float) -> None:
         self._period_s, self._rate = period_s or math.inf, samp_rate

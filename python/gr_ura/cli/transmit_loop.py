@@ -34,7 +34,7 @@ class TransmitLoop:
         self.is_complete = False
 
     def run(self, radio: Any) -> None:
-        """Returns when all has been sent, or the user has had enough."""
+        """Transmit until all is sent, or a signal ends the run."""
         with self._interrupt, suppress(KeyboardInterrupt):
             try:
                 self._send(radio)
@@ -51,7 +51,7 @@ class TransmitLoop:
                 while radio and self._stalls_on(radio) and self._can_go_on():
                     radio = self._reopen()
         except KeyboardInterrupt:
-            # What the device already holds goes out whole, until the signal is repeated.
+            # Let the device finish the packets in its queue. A second signal cuts that short.
             if self._stream and self._stream.has_started and not self._is_counted:
                 with suppress(KeyboardInterrupt):
                     self._stream.wait_until_sent(draining_s=0)
@@ -85,7 +85,7 @@ class TransmitLoop:
             return None
 
     def _end_stream(self) -> None:
-        """A device plays on until its driver has stopped, so the count waits for that."""
+        """Stop the driver before counting the packets sent, as the device transmits until then."""
         if (stream := self._stream) and not self._is_counted:
             self._is_counted = True
             stream.stop()
@@ -97,7 +97,7 @@ class TransmitLoop:
             stream.count_the_rest()
 
     def _close(self) -> bool:
-        """False if the driver has not stopped, or a signal leaves no time."""
+        """Close the device. Return False if its driver hangs, or a signal leaves no time."""
         stream, self._stream = self._stream, None
         if not stream:
             return True
@@ -112,7 +112,7 @@ class TransmitLoop:
         return 0.0 if requested_at is None else time.monotonic() - requested_at
 
     def _rest(self) -> None:
-        """A run includes its last packet's pause, so that runs in a row keep the duty cycle too."""
+        """Wait out the last packet's pause, so that consecutive runs keep the duty cycle too."""
         if (rest_s := self._transmission.rest_s()) > _UNNOTICED_REST_S:
             console.say(f"waiting {rest_s:.0f} s, so that a next run keeps to the duty cycle too")
         time.sleep(rest_s)

@@ -12,7 +12,7 @@ from gr_ura.profile.profile import Profile
 
 
 class Codebook(ABC):
-    """A packet's mean energy is its length, so its mean power is 1."""
+    """A scheme's code, pilots and patterns, scaled so that a packet's mean power is 1."""
 
     code: Encoder
 

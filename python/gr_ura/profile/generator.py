@@ -49,5 +49,5 @@ def bpsk(words: Array) -> Array:
 
 
 def rotated_bpsk(words: Array) -> Array:
-    """The same, with every second one in quadrature: pi/2-BPSK."""
+    """Pi/2-BPSK: as `bpsk`, with every second value in quadrature."""
     return bpsk(words) * np.where(np.arange(words.shape[-1]) % 2, 1j, 1)

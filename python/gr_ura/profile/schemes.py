@@ -66,7 +66,7 @@ def built_in_schemes() -> Mapping[str, Scheme]:
 
 @cache
 def plugins() -> Sequence[Plugin]:
-    """Loaded only when a name is not built in or all are listed, so they harm no other work."""
+    """Load the plug-ins. Built-in presets never need this, so a broken one cannot harm them."""
     found, taken = [], dict(built_in_schemes())
     for entry in sorted(entry_points(group=_GROUP), key=lambda each: (each.name, each.value)):
         package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.module
@@ -102,7 +102,7 @@ def _require_fit(name: str, scheme: Any, others: Mapping[str, Scheme]) -> None:
 
 
 def schemes() -> Mapping[str, Scheme]:
-    """All that work, built in or installed."""
+    """Return the built-in schemes and those of the plug-ins that loaded."""
     installed = {each.name: each.scheme for each in plugins() if each.scheme}
     return {**built_in_schemes(), **installed}
 

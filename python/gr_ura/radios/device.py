@@ -54,12 +54,12 @@ class Device:
 
     @property
     def is_found_again(self) -> bool:
-        """Whether this process can open it after it was unplugged. A network address stays."""
+        """Whether this process can reopen it after replugging, which changes only a USB address."""
         is_networked = self.arguments.get("uri", "").startswith("ip:")
         return is_networked or not self.driver.remembers_address
 
     def open(self) -> tuple[Any, Any]:
-        """The flowgraph's block, and what tunes it by the methods of gr-soapy's blocks."""
+        """Return the flowgraph's block, and an object with gr-soapy's methods for tuning it."""
         arguments = ",".join(f"{key}={value}" for key, value in self.arguments.items())
         try:
             if self.channels > 1 and self.driver.several_channels_need_uhd:
@@ -82,7 +82,7 @@ class Tuning:
     carrier_hz: float
     offset_hz: float = 0.0  # of the carrier above the radio's centre
     gains: Sequence[tuple[str, float]] = ()  # in dB, by stage; "" is the overall gain
-    headroom_db: float = 0.0  # left in the samples, which the default transmit gain makes up
+    headroom_db: float = 0.0  # The samples' backoff. The default transmit gain rises by as much.
     antenna: str | None = None
     bandwidth_hz: float | None = None
     least_bandwidth_hz: float = 0.0  # without a `bandwidth_hz`, a narrower filter is widened

@@ -19,22 +19,22 @@ _MOST_RATES_NAMED = 4
 class Driver:
     transmits: bool = True
     channels: float = math.inf
-    rates: Sequence[Span] = ()  # only where every model has the same
+    rates: Sequence[Span] = ()  # This is empty unless all models have the same rates.
     # The argument that makes the device offer a rate that it does not list at first.
     clock_for_rate: Callable[[float], dict[str, str]] | None = None
-    # Where the driver's own way of sharing out an overall gain does harm.
+    # These divide an overall gain among the stages, for drivers that divide it badly.
     split_receive_gain: Callable[[float], Gains] | None = None
     split_transmit_gain: Callable[[float], Gains] | None = None
-    gains_are_reductions: bool = False  # the stages, and so the driver's sum of them
+    gains_are_reductions: bool = False  # A higher value means less gain, per stage and overall.
     highest_default_gain: float = math.inf
-    cautions: tuple[tuple[str, str], ...] = ()  # for a receive stage that is set above zero
+    cautions: tuple[tuple[str, str], ...] = ()  # Each warns if its receive stage is above 0 dB.
     several_channels_need_uhd: bool = False
-    # Where the driver's arguments change the frequencies that it reaches, but not its list.
+    # The true tuning range, for arguments that change it without the driver saying so.
     reach_with: Callable[[Mapping[str, str]], list[Span]] | None = None
     ignored_arguments: tuple[tuple[str, str], ...] = ()  # each with what to use in its place
-    # The samples that have left, of so many that it has taken, where its queue is known.
+    # Given the samples that the driver has taken, this says how many are surely on the air.
     surely_sent: Callable[[int], int] | None = None
-    remembers_address: bool = False  # for the life of the process, though replugging changes it
+    remembers_address: bool = False  # It caches the USB address, which replugging changes.
 
 
 def _split_hackrf_receive_gain(gain: float) -> Gains:
@@ -117,7 +117,7 @@ def has_rate(rates: Sequence[Span], wanted: float) -> bool:
 
 
 def require_rate(device: str, rates: Sequence[Span], wanted: float) -> float:
-    """The device's own figure for the wanted rate."""
+    """Return the device's exact value of the wanted rate, or refuse a rate that it lacks."""
     rate = next_above(rates, wanted)
     if has_rate(rates, wanted):
         return rate

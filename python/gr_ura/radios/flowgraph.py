@@ -13,14 +13,14 @@ from gr_ura.errors import UraError
 
 _STALL_S = 3.0  # six times the longest wait for a driver's buffer: an RTL-SDR's at 250 kS/s
 _LONGEST_START_S = _LONGEST_STOP_S = 10.0  # after these a driver is taken to hang
-_LONGEST_POLL_S = 0.25  # after a longer one it is we who stood still, and not the device
+_LONGEST_POLL_S = 0.25  # A longer gap between polls is our own delay, and no stall of the device.
 
 _has_thrown = threading.Event()
 
 
 @ctypes.CFUNCTYPE(None)
 def _hold_thread() -> None:
-    """In place of C++'s abort, so that the run ends as for a driver that does not stop.
+    """Park a thread that C++ would abort, so that the run ends as it does when a driver hangs.
 
     An unplugged USRP throws as it streams, and again when GNU Radio stops it from a destructor,
     where nothing can catch that.
@@ -32,7 +32,7 @@ def _hold_thread() -> None:
 
 
 def _survive_throwing_drivers() -> None:
-    """Each new top block installs GNU Radio's handler, which aborts."""
+    """Install `_hold_thread`. Each new top block puts GNU Radio's aborting handler back."""
     set_terminate = ctypes.CDLL(gr.gr_python.__file__)["_ZSt13set_terminatePFvvE"]
     set_terminate(_hold_thread)
 
@@ -70,7 +70,7 @@ class RadioFlowgraph:
         return self._ended.wait(max(0.0, within_s))
 
     def has_stalled(self) -> bool:
-        """Whether the device has moved no samples for `_STALL_S`. To be asked often."""
+        """Whether the device has moved no samples for `_STALL_S`. Poll it often."""
         now, progress = time.monotonic(), self.samples_moved()
         self.still_s += min(now - self._polled_at, _LONGEST_POLL_S)
         if progress != self._progress:
@@ -82,7 +82,7 @@ class RadioFlowgraph:
         raise NotImplementedError
 
     def release(self) -> None:
-        """Once it has ended: let go of the device's block."""
+        """Release the device's block. The flowgraph must have ended."""
         self._runner.join()
         self.graph.disconnect_all()
         self.graph = None

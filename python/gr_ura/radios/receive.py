@@ -19,8 +19,8 @@ from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.recordings.live_recording import LiveRecording, utc_text
 from gr_ura.simulate.link import LinkMeter
 
-_MOST_UNREAD = 100_000  # packets, which wait here while a stalled standard error holds the command
-_GATHERED_S = 0.5  # room for the moments when Python is busy elsewhere
+_MOST_UNREAD = 100_000  # Packets queue here while a stalled standard error blocks the command.
+_GATHERED_S = 0.5  # The buffer must last while another thread holds the GIL.
 
 
 class Reception:
@@ -39,7 +39,7 @@ class Reception:
         meter: LinkMeter | None,
     ) -> None:
         self.log = Log("receiver", "rejected", "dropped", "untimed_gaps", "unread", "reopened")
-        self.log.said["profile"] = 1  # the command warns of a wrong one as it opens the device
+        self.log.said["profile"] = 1  # The command has warned of an unfit profile already.
         self.antennas, self.backlog_s, self.meter = Antennas(profile), backlog_s, meter
         self.samples = 0  # that have arrived
         self.most_samples = 2**63 if seconds is None else max(1, round(seconds * samp_rate))
@@ -105,7 +105,7 @@ class DeviceStream(RadioFlowgraph):
         return self._reception.samples
 
     def is_decoded(self, within_s: float) -> bool:
-        """This does not wait for the device, which may never stop."""
+        """Wait until all samples are decoded. The device need not have stopped, and may hang."""
         return self._is_decoded.wait(within_s)
 
     def _count(self, samples: Any) -> None:

@@ -1,4 +1,4 @@
-"""`decode --annotate`: adding packets to a recording's metadata, which never gets worse for it."""
+"""`decode --annotate`: adding packets to a recording's metadata, without losing what it holds."""
 
 import copy
 import os
@@ -27,7 +27,7 @@ class AnnotationTarget:
     """Where a recording's annotations will go. Making one checks that they can."""
 
     def __init__(self, recording: Recording, name: str | None, inputs: Iterable[Input]) -> None:
-        """Without a name, that is the recording's own metadata, which is made if need be."""
+        """Without a `name`, annotate the recording's own metadata, and create it if need be."""
         self._recording, self._is_named, data = recording, bool(name), recording.data_path
         if name:
             self.path, inputs = Path(name), [*inputs, recording.meta_path]
@@ -48,10 +48,10 @@ class AnnotationTarget:
             self._compare_samples(header or {})
 
     def save(self, annotations: Annotations) -> list[str]:
-        """Returns what the user should hear.
+        """Write the annotations, and return notices for the user.
 
-        A run without packets may have had any option wrong, so it changes nothing. One that finds
-        no fewer than are annotated has the best claim to be right about them and about the file.
+        A run without packets may have had a wrong option, so it changes nothing. A run that finds
+        at least as many as are annotated also updates their measurements and the file's fields.
         """
         table = self._existing()
         if not (annotations.items or (self._is_named and table is None)):
@@ -89,7 +89,7 @@ class AnnotationTarget:
         raise UraError(f"{self.path} belongs to another recording; give --annotate another name")
 
     def _compare_samples(self, header: Table) -> None:
-        """Other samples may have taken the name since the last run. A file may also have grown."""
+        """Mark the annotations stale if their samples have changed. Appending is no change."""
         if not (path := Path(self._recording.name)).is_file():
             self._is_stale = True  # each stream is a new one
             return

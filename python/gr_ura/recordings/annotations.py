@@ -90,7 +90,7 @@ class Annotations:
         return table | {"annotations": sorted(kept + fresh[:fitting], key=_start_of)}
 
     def _twins_among(self, kept: list[Table]) -> Iterator[Table | None]:
-        """For each of our items, the annotation of the same packet if there is one."""
+        """Yield, for each new packet, its existing annotation or None."""
         by_payload = defaultdict(list)
         for item in sorted(self.received_before({"annotations": kept}), key=_start_of):
             by_payload[str(item.get("ura:payload"))].append(item)
@@ -108,7 +108,7 @@ class Annotations:
 
 
 def is_as_written(item: Table) -> bool:
-    """Whether an annotation is one of ours, to which nobody has added."""
+    """Whether gr-ura wrote this annotation, and nobody has added a field to it since."""
     return (
         str(item.get(_GENERATOR)).startswith("gr-ura ")
         and item.get(_LABEL) == item.get("ura:payload")
@@ -169,7 +169,7 @@ def _compact(table: Table) -> bytes:
 
 
 def _indented(table: Table) -> bytes | None:
-    """None if indenting makes it too large."""
+    """Return indented JSON, or None if that would exceed the reader's size limit."""
     text = bytearray()
     for part in json.JSONEncoder(ensure_ascii=False, indent=4).iterencode(table):
         text += _utf8(part)

@@ -23,7 +23,7 @@ class ByteSource:
     def __init__(self, file: IO[bytes], limit: int | None = None) -> None:
         self.size = _size_of(file) if limit is None else limit  # None for a pipe
         self.position = 0
-        # The system's own file, if there is one, and where we began in it, if it can be read again.
+        # `descriptor` is None behind a decompressor. `origin` is our first byte in a regular file.
         self.descriptor = _descriptor_of(file)
         self.origin = None if self.size is None or self.descriptor is None else file.tell()
         self.error: Exception | None = None
@@ -60,7 +60,7 @@ class ByteSource:
         return data
 
     def skip(self, count: int) -> bool:
-        """False if the end came first."""
+        """Discard so many bytes. Return False if the source ended first."""
         while count and (data := self.read_some(count)):
             count -= len(data)
         return not count

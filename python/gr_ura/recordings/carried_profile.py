@@ -1,4 +1,4 @@
-"""The profile inside a SigMF recording. It is a stranger's data, and is checked as such."""
+"""The profile inside a SigMF recording. It is untrusted, so its cost is limited."""
 
 from itertools import chain
 
@@ -10,20 +10,20 @@ from gr_ura.recordings.sigmf_metadata import Table
 
 PROFILE_FIELDS = "ura:profile_fields"
 _LONGEST_NAME = 100
-# Limits on a profile that nobody asked for. Near them a packet duration takes seconds.
-_MOST_SEARCH = 1 << 21  # indices times symbols, or twice that of the scheme's largest preset
+# These limit a profile that the user did not name. Near them a packet duration takes seconds.
+_MOST_SEARCH = 1 << 21  # Indices times symbols. Twice a scheme's largest preset is allowed too.
 _SEARCHED_HZ = 200e3  # with a pulse, the search is repeated for each symbol rate in this width
 _MOST_DURATION_SAMPLES = 1 << 21  # on all antennas together; `radio` reaches it at 26 MS/s
 
 
 def describe_profile(profile: Profile) -> Table:
-    """As global fields. A subclass is code, which no file holds, so it is only named."""
+    """Return the profile as SigMF global fields. A user's subclass is code, so it is only named."""
     names = {"ura:profile": profile.name, "ura:fingerprint": profile.fingerprint}
     return names if profile.subclass_name else names | {PROFILE_FIELDS: profile_to_table(profile)}
 
 
 def carried_profile(header: Table) -> Profile | None:
-    """From a recording's global fields. Those of version 0.1.0 can only point to a preset."""
+    """Read the profile from SigMF's global fields. Files of version 0.1.0 only name a preset."""
     if PROFILE_FIELDS not in header:
         return _named_preset(header)
     if not isinstance(fields := header[PROFILE_FIELDS], dict):
@@ -52,7 +52,7 @@ def _codebook_size(profile: Profile) -> int:
 
 
 def _named_preset(header: Table) -> Profile | None:
-    """The preset with the recording's fingerprint, or else the one that --set had changed."""
+    """Find the preset with the recording's fingerprint, or else the one with its name."""
     if "ura:fingerprint" not in header:
         return None
     names = [name for scheme in built_in_schemes().values() for name in scheme.preset_files()]

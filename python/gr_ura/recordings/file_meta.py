@@ -26,7 +26,7 @@ _TIME_JITTER_S = 1e-4  # a smaller step in rx_time is no gap
 
 class _Header(NamedTuple):
     length: int
-    data_bytes: int  # 0 also if the flowgraph was killed before it could say
+    data_bytes: int  # This stays 0 if the flowgraph was killed while it wrote.
     rate: float
     time: tuple[float, ...]  # whole and fractional seconds
     frequency: float | None
@@ -52,7 +52,7 @@ def read_file_meta(
             f"--format {sample_type}"
         )
     channels = max(1, item_bytes // sample_type.size)
-    if channels > MAX_ANTENNAS:  # such vectors are blocks of one stream, not antennas
+    if channels > MAX_ANTENNAS:  # Longer vectors are blocks of a single stream.
         channels = 1
     recording = Recording(name, source, sample_type, channels, fits_sigmf=False)
     recording.learn("its File Meta Sink header", first.rate, first.frequency)
@@ -64,7 +64,8 @@ def _segments(recording: Recording, headers: ByteSource, first: _Header) -> Iter
     anchor, anchor_sample, header = first.time, 0, first
     while True:
         headers.skip(header.length)
-        # The sink's times lag after other tags, so only a step ahead of the count is a gap.
+        # File Meta Sink writes times that lag after other tags. So there is a gap only where
+        # the time runs ahead of the sample count.
         elapsed = header.time[0] - anchor[0] + header.time[1] - anchor[1]
         lost = elapsed * header.rate - (recording.samples_read - anchor_sample)
         if is_gap := recording.samples_read > 0 and 1 + _TIME_JITTER_S * header.rate < lost < 2**62:

@@ -36,7 +36,7 @@ class Format(NamedTuple):
 
 
 def container_of(name: str) -> str:
-    """As in `Format`, or "" if the name does not say."""
+    """Return the `Format.container` that a file name implies, or "" if it implies none."""
     return next((kind for end, kind in _CONTAINERS.items() if name.lower().endswith(end)), "")
 
 

@@ -1,7 +1,7 @@
-"""Telling from stored bytes alone how samples lie in them.
+"""Guessing the sample type and alignment of raw bytes, from their entropy.
 
-Read rightly, the values are numbers of modest size, which a code could store in few bits. Read as
-another type or out of step, their random low bits become high ones, and nothing can be saved.
+With the right type, samples are small against their range, so their entropy is low. With a wrong
+type or alignment, random low bits land in high places, and the entropy nears 8 bits a byte.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from gr_ura.recordings.sample_types import CF32, CS8, CS16, CU8, SampleType
 USUAL_TYPES = [CF32, CS16, CS8, CU8, SampleType("f", 64), SampleType("i", 32), SampleType("u", 16)]
 USUAL_TYPES += [SampleType("f", 32, big_endian=True), SampleType("i", 16, big_endian=True)]
 _JUDGED_BYTES = 1 << 16
-_CLEAR_BITS = 0.1  # a byte; readings of 64 kB that are equally good differ by a tenth of this
-_TIE_BITS = 0.02  # a big-endian type is much like a little-endian one out of step, and is rarer
+_CLEAR_BITS = 0.1  # In bits a byte. Equally good layouts differ by a tenth of this over 64 kB.
+_TIE_BITS = 0.02  # Big-endian looks like misaligned little-endian and is rarer, so it loses ties.
 _GAUSSIAN_BITS = 2.05  # the entropy of a Gaussian of deviation 1: log2(2 pi e) / 2
 
 
@@ -34,12 +34,15 @@ class Layout(NamedTuple):
         return (given + self.skip) % size if given < size else given + self.skip
 
     def next_value(self) -> "Layout":
-        """The same values, with each Q taken for an I. Their sizes cannot tell these two apart."""
+        """The layout that starts one value later and takes each Q for an I.
+
+        Both have the same entropy, so only decoding can tell them apart.
+        """
         return self._replace(skip=self.skip + self.sample_type.size // 2)
 
 
 def likelier_layouts(data: bytes, asked: SampleType, layouts: list[Layout]) -> list[Layout]:
-    """Those that explain the bytes clearly better than `asked` does, the likeliest first."""
+    """Return the layouts with clearly lower entropy than `asked`, the lowest first."""
     data = _busiest_part(data)
     limit = _bits_per_byte(data, Layout(asked)) - _CLEAR_BITS
     costs = {each: _bits_per_byte(data, each) for each in layouts}
@@ -53,13 +56,13 @@ def alignments(sample_type: SampleType) -> list[Layout]:
 
 
 def _busiest_part(data: bytes) -> bytes:
-    """Zeros, as between the packets of a squelched radio, look the same in every type."""
+    """Return the part with the fewest zero bytes, because zeros look the same in every type."""
     parts = (data[first : first + _JUDGED_BYTES] for first in range(0, len(data), _JUDGED_BYTES))
     return max(parts, key=lambda part: len(part) - part.count(0), default=b"")
 
 
 def _bits_per_byte(data: bytes, layout: Layout) -> float:
-    """The length of a code that takes the values for Gaussian. It is at most 8."""
+    """Estimate the entropy, from 0 to 8 bits a byte, by taking the values to be Gaussian."""
     kind = layout.sample_type
     with np.errstate(all="ignore"):  # bytes that are no floats give NaN
         values = layout.to_samples(data).view(np.float32).ravel().astype(float)

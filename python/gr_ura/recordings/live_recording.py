@@ -92,7 +92,7 @@ class _Capture:
 
 
 class LiveRecording:
-    """Every method is for any thread. Positions count the samples given to `add_samples`.
+    """Any thread may call any method. Positions count the samples given to `add_samples`.
 
     `utc_of` gives a sample's time, and `on_trouble` is told if the recording ends early.
     """
@@ -137,7 +137,7 @@ class LiveRecording:
         self._writer.start()
 
     def add_samples(self, samples: Array) -> None:
-        """(channels, samples), which the caller must leave unchanged."""
+        """Queue complex64 (channels, samples). The caller must not change the array afterwards."""
         with self._lock:
             if self._queued_bytes > _MOST_QUEUED_BYTES:
                 self._end("the disk is too slow; --format cs16 or a lower --samp-rate needs less")
@@ -147,11 +147,11 @@ class LiveRecording:
                 self._accepted += samples.shape[1]
 
     def add_gap(self, position: int, lost: int | None) -> None:
-        """Samples were lost just before this one: so many, or an unknown number."""
+        """Note that `lost` samples are missing just before `position`. None is an unknown count."""
         self._add_capture(_Capture(position, lost or 0, {} if lost else {"ura:overflow": True}))
 
     def add_missing(self, position: int, count: int) -> None:
-        """About so many samples were lost, near this one."""
+        """Note a loss that the computer's clock found. Its position and count are approximate."""
         self._add_capture(_Capture(position, 0, {"ura:missing": count}))
 
     def add_packet(self, packet: dict[str, Any]) -> None:
@@ -236,7 +236,7 @@ class LiveRecording:
             self._queued_bytes -= held
 
     def _save(self) -> None:
-        """The metadata of what is on the disk, if that has changed."""
+        """Write the metadata for the samples on the disk, if it has changed."""
         with self._lock:
             captures = [each for each in self._captures if each.start < max(1, self.samples)]
             lines = self._lines[: bisect.bisect_left(self._lines, (self.samples, b""))]

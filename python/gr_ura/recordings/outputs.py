@@ -23,7 +23,7 @@ Input = str | Path | IO[bytes] | None
 
 
 def check_output(path: Path, inputs: Iterable[Input] = (), size: int = 0) -> None:
-    """Refuse now, before the work, an output of this many bytes that could not be kept."""
+    """Check, before the work begins, that `size` bytes can be written here and harm no input."""
     target = Path(os.path.realpath(path))
     if target.is_dir():
         raise UraError(f"{path} is a directory")
@@ -47,7 +47,7 @@ def is_vacant(path: Path) -> bool:
 
 
 def require_replaceable(path: Path) -> None:
-    """Refuse to replace any file but a sealed one."""
+    """Refuse to replace a file, unless its seal shows that we wrote it and it is unchanged."""
     if not is_vacant(path) and (status := path.stat()).st_mtime_ns != _sealed_time(status):
         raise would_lose(path, "is not as gr-ura wrote it")
 
@@ -58,7 +58,7 @@ def would_lose(path: Path, reason: str) -> UraError:
 
 @contextmanager
 def reproducible(path: Path) -> Iterator[IO[bytes]]:
-    """As `replacing`, for what can be made again: it is sealed, and replaces only what is."""
+    """Like `replacing`, but seal the new file, and replace only a sealed one."""
     with replacing(path) as file:
         yield file
         file.flush()
@@ -101,7 +101,10 @@ def cannot_write(name: object, error: OSError) -> UraError:
 
 
 def _sealed_time(status: os.stat_result) -> int:
-    """In nanoseconds, and in NTFS's steps of 100. It is never a whole second, as on FAT."""
+    """Return the modification time that seals a file, in nanoseconds.
+
+    It is a multiple of 100, which NTFS can store. It is never a whole second, as FAT's times are.
+    """
     second = status.st_mtime_ns // 10**9
     checksum = zlib.crc32(f"{second} {status.st_size}".encode())
     return second * 10**9 + 100 * (1 + checksum % (10**7 - 1))

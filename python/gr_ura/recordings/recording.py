@@ -24,7 +24,7 @@ class Segment(NamedTuple):
     size: int | None = None  # in bytes; None runs to the end
     header: int = 0  # bytes before it that are not samples
     lost: int = 0  # samples that were dropped before it
-    frequency: float | None = None  # None for these two means no change
+    frequency: float | None = None  # None, here or as the rate, means that it has not changed.
     samp_rate: float | None = None
 
 
@@ -43,7 +43,7 @@ def swap_iq(samples: Array) -> Array:
 
 
 def radio_hz(frequency: float | None) -> float | None:
-    """A centre frequency, if it is a radio's."""
+    """Return the centre frequency, or None if no radio could be tuned to it."""
     low, high = _CARRIERS_HZ
     return frequency if low <= (frequency or 0) <= high else None
 
@@ -55,7 +55,8 @@ class Recording:
     sample_type: SampleType
     channels: int = 1
     samp_rate: float | None = None
-    frequency: float | None = None  # of the centre, in hertz; this and the rate are the first
+    # The centre in hertz. This and the rate are the first capture's.
+    frequency: float | None = None
     segments: Iterable[Segment] = (Segment(),)
     sha512: str | None = None
     data_path: Path | None = None  # None for a stream or an archive
@@ -71,7 +72,7 @@ class Recording:
     head: bytes = b""  # the first bytes, once `chunks` has begun
     is_raw: bool = False  # nothing but its name or --format says how its samples are stored
     centres: list[float] = field(default_factory=list)  # all frequencies, if they are listed ahead
-    # How many of the next bytes, up to a number, may be samples. 0 cuts a segment short.
+    # Given a number of bytes, this says how many of them may be samples. 0 ends the segment.
     sample_bytes_ahead: Callable[[int], int] = int
 
     @property
@@ -91,7 +92,7 @@ class Recording:
                 self.learnt_from[key] = origin
 
     def chunks(self) -> Iterator[Chunk]:
-        """All whole samples, once. Damage that leaves some of them is told in `notices`."""
+        """Yield all whole samples. Call it once. Partial damage is reported in `notices`."""
         digest = hashlib.sha512()
         self.source.on_bytes = digest.update if self.sha512 else None
         damage, lost, frequency, rate = None, 0, self.frequency, self.samp_rate

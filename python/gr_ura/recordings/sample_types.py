@@ -20,7 +20,7 @@ class SampleType:
 
     @staticmethod
     def from_datatype(datatype: str) -> "SampleType | None":
-        """The type that SigMF calls so, if it is a complex one."""
+        """Parse a SigMF datatype. Return None unless it is a complex one."""
         if not (match := _DATATYPE.fullmatch(datatype)):
             return None
         bits = int(match[1][1:])
@@ -77,7 +77,7 @@ class SampleType:
 
     @property
     def _zero(self) -> float:
-        """Midway between the extremes, as in an RTL-SDR."""
+        """The stored value of 0. For unsigned types it lies midway, as in an RTL-SDR."""
         return self._full_scale - 0.5 if self.kind == "u" else 0.0
 
 

@@ -165,7 +165,7 @@ def _segments(recording: Recording, metadata: Metadata) -> list[Segment]:
     recording.first_index = previous = offset if min(starts, default=offset) >= offset else 0
 
     segments, consumed = [Segment()], 0
-    ahead: int | None = None  # of core:global_index over core:sample_start
+    ahead: int | None = None  # The last core:global_index less its core:sample_start.
     for capture, start in zip(captures, starts, strict=True):
         if start < previous:
             problem = f"captures must be in order, but sample {start:,} follows {previous:,}"

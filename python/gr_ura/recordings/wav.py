@@ -161,7 +161,7 @@ def _overrun(recording: Recording) -> Iterator[Segment]:
 
 
 def _bytes_before_header(source: ByteSource, most: int) -> int:
-    """A part that was streamed or cut short has no true length, and ends where the next begins."""
+    """Count the bytes before the next WAV header, which ends a part of unknown length."""
     ahead = source.peek_some(min(most, 1) * _SIGNATURE_BYTES, most + _SIGNATURE_BYTES - 1)
     if match := _SIGNATURE.search(ahead):
         return match.end() - _SIGNATURE_BYTES
@@ -183,7 +183,7 @@ def _at_chunk(source: ByteSource, padding: int = 0) -> bool:
 
 
 def wav_header(sample_type: SampleType, samp_rate: float, size: int | None, most: int) -> bytes:
-    """For `size` bytes of samples, if known. `most`, their bound, fixes the header's length."""
+    """Make a header for `size` bytes of samples, if known. Its length depends only on `most`."""
     encoding = _PCM if sample_type.is_integer else _FLOAT
     if _SAMPLE_TYPES.get((encoding, sample_type.bits)) != sample_type:
         raise UraError(f"a WAV file cannot hold {sample_type}; use cu8, cs16, cs32, cf32 or cf64")

@@ -155,13 +155,13 @@ class RecordingWriter:
     def _write_archive(
         self, file: IO[bytes], stream: Iterable[Array], annotations: Annotations
     ) -> None:
-        """tarfile needs a member's size first, so the headers are placed here."""
+        """Write the tar headers by hand, because tarfile needs a member's size in advance."""
         stem = Path(self.name).stem
 
         def header(extension: str, size: int) -> bytes:
             member = tarfile.TarInfo(f"{stem}/{stem}{extension}")
             member.mtime, member.size = int(time.time()), size
-            # Always a pax record of one length, so that the final header fits the first's place.
+            # The size has a fixed width, so the final header can overwrite the provisional one.
             member.pax_headers = {"size": f"{size:020}"}
             return member.tobuf(tarfile.PAX_FORMAT)
 

@@ -27,7 +27,7 @@ class _Tally(Block):
         super().__init__(log=log)
         self._profile, self._print_summary = profile, print_summary
         self._duration = profile.duration_samples(samp_rate)
-        # For a start given as the first symbol's centre, and a channel that trims the stream's end.
+        # A start may mean the first symbol's centre, and a channel may trim the stream's end.
         self._margin = profile.waveform_samples(samp_rate) - 0.99 * self._duration
         self._verdicts = Verdicts(self._duration, self._margin, window, log.counts)
         self._settled: float | None = None  # as the receiver says
@@ -56,10 +56,10 @@ class _Tally(Block):
         return text.format(**self.statistics())
 
     def publisher_ended(self) -> None:
-        """A source ends long before the receiver does."""
+        """Keep running, because a source ends long before the receiver does."""
 
     def conclude(self) -> None:
-        """What the stream cut short is not lost."""
+        """Give the last verdicts. Packets that the stream's end cut short do not count as lost."""
         self._settle(math.inf if self._settled is None else self._settled + self._margin, True)
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ class _Sent:
 
 
 class Verdicts:
-    """Judges sent packets in order. One that is decoded after all has its loss taken back.
+    """Judges sent packets in order. A lost packet that is decoded later is counted as decoded.
 
     A packet with a start is lost once the receiver is past it. One without is lost once the
     receiver is past a packet that was sent later, or has gone `LONGEST_DELAY` without either.
@@ -69,7 +69,7 @@ class Verdicts:
                 self._sender_ahead = ahead if abs(ahead) > self._margin else 0.0
 
     def settle(self, before: float, is_final: bool = False) -> None:
-        """The receiver has delivered or given up all that starts before this sample of its own."""
+        """Judge what is due. The receiver has finished with all packets that start by `before`."""
         while self._decodes and self._decodes[0][0] <= before:
             self._passed_serial = max(self._passed_serial, heapq.heappop(self._decodes)[1])
         while self._open and self._is_due(self._open[0], before, is_final):
@@ -79,7 +79,7 @@ class Verdicts:
         if sent.start is not None:
             return sent.start <= before + self._sender_ahead
         # While earlier packets come through, this one may be waiting in the transmitter's queue.
-        # A payload that keeps coming through itself says nothing of that.
+        # That does not hold for a payload that is sent repeatedly and is being decoded.
         queued_until = -math.inf if sent.payload in self._repeating else self._latest_decode
         is_overdue = before > max(sent.seen_at, queued_until) + LONGEST_DELAY * self._duration
         return is_final or sent.is_decoded or sent.serial < self._passed_serial or is_overdue

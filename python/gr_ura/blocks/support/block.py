@@ -31,13 +31,13 @@ _STOPPED_KEPT = 32  # enough for several flowgraphs
 
 
 def forget_stopped_blocks(keep: int = 0) -> None:
-    """Let go of all but so many. Those that the program refers to live on."""
+    """Drop our references to stopped blocks, except for the latest `keep`."""
     for block in list(_STOPPED)[::-1][keep:]:
         _STOPPED.pop(block, None)
 
 
 class HierarchicalBlock(gr.hier_block2):
-    """GNU Radio's own holds itself through its message ports, and never frees its buffers."""
+    """A hier_block2 that can be freed. The stock one's message ports keep it alive for ever."""
 
     def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
         gr.hier_block2.__init__(self, name, inputs, outputs)
@@ -54,7 +54,7 @@ class HierarchicalBlock(gr.hier_block2):
         self._join(block, port, self, block)
 
     def _join(self, inner: "Block", port: str, sender: Any, receiver: Any) -> None:
-        inner._whole = self  # we last as long as a part is in use
+        inner._whole = self  # This keeps us alive while GNU Radio runs an inner block.
         self._edges.append((sender.to_basic_block(), port, receiver.to_basic_block(), port))
         self.primitive_msg_connect(*self._edges[-1])
 
@@ -101,7 +101,7 @@ class Block(gr.sync_block):
         """The flowgraph starts, or starts again."""
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> int:
-        """As `work`."""
+        """Do what GNU Radio's `work` does, and return the number of items."""
         raise NotImplementedError
 
     def publisher_ended(self) -> None:
@@ -109,7 +109,7 @@ class Block(gr.sync_block):
         self._conclude()
 
     def conclude(self) -> None:
-        """The last chance to publish. It does not come if the flowgraph is stopped."""
+        """Publish the last messages. This is not called if the flowgraph is stopped."""
 
     def close(self) -> None:
         """The block's thread ends, for whatever reason."""
@@ -128,7 +128,7 @@ class Block(gr.sync_block):
             self.message_port_register_out(symbol(port))
 
     def publish(self, port: str, *messages: Message) -> None:
-        """Several at once wake a subscriber's thread less often."""
+        """Publish messages. A batch wakes the subscriber's thread less often than single ones."""
         publish, name = self.message_port_pub, symbol(port)
         for message in messages:
             publish(name, message)
@@ -159,7 +159,7 @@ class Block(gr.sync_block):
         self._post(_SYSTEM, pmt.cons(_END, pmt.from_long(self._run_number)))
 
     def guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
-        """The action's result. If it raises, the error is kept and the block ends."""
+        """Call the action and return its result. If it raises, keep the error and end the block."""
         try:
             return action(*arguments)
         except Exception as error:
@@ -167,7 +167,7 @@ class Block(gr.sync_block):
             self.end()
             return None
 
-    # The scheduler's side.
+    # GNU Radio's scheduler calls the methods below.
 
     def to_basic_block(self) -> Any:
         _IN_USE.add(self)

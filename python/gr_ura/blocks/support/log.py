@@ -24,7 +24,7 @@ class Log:
 
     @contextmanager
     def rejecting(self, what: str) -> Iterator[None]:
-        """Count bad input and go on. Raised from a slider's callback, it would abort Qt."""
+        """Count a UraError and go on. An exception in a slider's callback would abort Qt."""
         try:
             yield
         except UraError as error:

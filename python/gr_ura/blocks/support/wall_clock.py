@@ -12,9 +12,9 @@ import time
 from collections import deque
 from typing import NamedTuple
 
-MAX_DRIFT = 200e-6  # between the clocks: an RTL-SDR errs by up to 85 ppm, and so may a computer
+MAX_DRIFT = 200e-6  # An RTL-SDR's clock errs by up to 85 ppm, and so may the computer's.
 RESOLUTION_S = 0.02  # above the scheduling jitter of a busy computer
-SETTLING_S = 1.0  # of flow, in which a queue that was only delayed has emptied
+SETTLING_S = 1.0  # Delayed samples catch up within this time, unless the stream stalls.
 
 _LONGEST_FLOW_STEP_S = 0.25  # a longer pause is a stall, in which no queue empties
 _RETRACTABLE_S = 30.0
@@ -45,7 +45,7 @@ class ArrivalClock:
         self.rate = 0.0
         self.missing, self.missing_s = 0, 0.0  # in samples, and in seconds
         self._losses: deque[tuple[int, float]] = deque(maxlen=1024)  # where, and the total after
-        # Those that no later one beats in lateness, so that lateness rises along the list.
+        # An arrival is dropped once a later one is less late, so lateness rises along the list.
         self._arrivals: list[_Arrival] = []
         self._lock = threading.RLock()
         self._flow = 0.0
@@ -68,11 +68,11 @@ class ArrivalClock:
         return self._latest.lateness - self._floor if self._latest else 0.0
 
     def excuse(self, seconds: float) -> None:
-        """So much was lost, and is accounted for elsewhere."""
+        """Do not count this much lateness as a loss, because the caller has counted it."""
         self._floor += seconds
 
     def add(self, position: int, now: float) -> tuple[int, int] | None:
-        """So many samples have come by now. Returns a new loss: about where, and how many."""
+        """Note that `position` samples have arrived. Return any new loss as (position, count)."""
         pause = now - self._latest.time if self._latest else 0.0
         self._flow += min(pause, _LONGEST_FLOW_STEP_S)
         lateness = now - (position - self._origin) / self.rate
@@ -81,7 +81,7 @@ class ArrivalClock:
 
         self._floor += MAX_DRIFT * pause
         if lateness < self._floor:
-            if now < self._retractable_until:  # what seemed lost was only slow to come
+            if now < self._retractable_until:  # Samples counted as lost were only delayed.
                 found = min(self._retractable, round((self._floor - lateness) * self.rate))
                 self._retractable -= found
                 self.missing -= found
@@ -91,7 +91,7 @@ class ArrivalClock:
             return self._new_loss(now)
 
     def time_of(self, position: float) -> float | None:
-        """When a sample was taken, late by the least delay of it and all that came after it."""
+        """Estimate when a sample was taken, from the least delayed arrival since then."""
         with self._lock:
             if not self._arrivals:
                 return None

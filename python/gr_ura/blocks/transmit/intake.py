@@ -11,9 +11,9 @@ from time import thread_time
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import Message, symbol
 
-_FLOOD = 500  # messages at the port. Reading so many payloads takes some tens of milliseconds.
-_BACKLOG_SHARE = 0.25  # of the samples' own time, for each of reading and shaping
-_SAVED_UP_S = 0.05  # so a bunch of packets on an idle stream still starts together
+_FLOOD = 500  # Reading this many messages at once would take tens of milliseconds.
+_BACKLOG_SHARE = 0.25  # Reading and shaping may each take this share of real time.
+_SAVED_UP_S = 0.05  # An idle stream saves this much, so that a burst can start together.
 
 
 class Allowance:
@@ -26,7 +26,7 @@ class Allowance:
         self._seconds = min(_SAVED_UP_S, self._seconds + _BACKLOG_SHARE * stream_s)
 
     def spend_on(self, step: Callable[[], bool]) -> bool:
-        """Take the step if any time is left. True if it was taken, and found work."""
+        """Call `step` if any time is left. Return True if it ran and found work."""
         if self._seconds <= 0:
             return False
         began = thread_time()
@@ -36,7 +36,7 @@ class Allowance:
 
 
 class Intake:
-    """Passes a port's messages to `read` in order: at once, or in a flood when asked."""
+    """Passes a port's messages to `read` in order. In a flood they wait until asked for."""
 
     def __init__(
         self, block: Block, port: str, read: Callable[[Message], object], room: Callable[[], int]

@@ -24,7 +24,7 @@ class Turns:
         self._last_asked = start
 
     def next_turn(self, earliest: int) -> int:
-        """For a packet without a `start`."""
+        """Return the next start for a packet that asked for none."""
         asked_end = 0 if self._is_crowd else self._asked_end
         return max(earliest, self.paced_until, self._own_end, asked_end)
 
@@ -38,7 +38,7 @@ class Turns:
         self._asked_end = max(self._asked_end, start + self.length)
 
     def next_late(self, asked: int, earliest: int) -> int:
-        """Packets whose `start` has passed overlap no more than they asked to."""
+        """Return a start for a late packet. Late packets overlap no more than they asked to."""
         if not self._is_crowd:
             return max(earliest, self._own_end, self._asked_end)
         asked_before, start_before = self._last_late

@@ -94,7 +94,7 @@ def _home(package: str) -> Path | None:
 
 
 def _numpy_remedy(package: str) -> str:
-    """If another NumPy hides the one that this package was installed beside."""
+    """Return advice if another NumPy hides the one that this package was installed with."""
     home, used = _home(package), _home("numpy")
     if not (home and used and home != used and (home / "numpy").is_dir()):
         return ""
@@ -125,7 +125,8 @@ def _speed() -> Iterator[Finding]:
         text = "not OpenBLAS, BLIS or MKL: the synchronous schemes will be slow"
         yield Finding(NOTE, "BLAS", text, "On Debian: sudo apt-get install libopenblas0-pthread")
 
-    statistics = getattr(kernel(_speed), "stats", None)  # made, but never compiled
+    # This wraps the function without compiling it.
+    statistics = getattr(kernel(_speed), "stats", None)
     if statistics is None:
         text = "compiling is switched off, so decoding is very slow"
         yield Finding(NOTE, "Numba", text, "unset NUMBA_DISABLE_JIT")
@@ -194,7 +195,7 @@ def _block_definitions() -> Iterator[Finding]:
 
 
 def _plain_companion() -> Iterator[Finding]:
-    """Started as gnuradio-companion, it has its own interpreter and its own search path."""
+    """Check gnuradio-companion itself, which has its own interpreter and search path."""
     python = _interpreter_of(shutil.which("gnuradio-companion")) or sys.executable
     if not _can_run(python, "import gi; gi.require_version('Gtk', '3.0')"):
         text = "cannot open, as GTK 3 is missing; grcc works without it"
@@ -215,7 +216,7 @@ def _plain_companion() -> Iterator[Finding]:
 
 
 def _loopback() -> Iterator[Finding]:
-    """The demo, in a process of its own: a mismatch of libraries can crash it."""
+    """Run the demo in a process of its own, because mismatched libraries can crash it."""
     try:
         result = subprocess.run(
             [sys.executable, "-c", _DEMO],

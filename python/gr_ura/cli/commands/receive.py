@@ -57,9 +57,8 @@ def run(args: argparse.Namespace) -> int:
         args, profile, lambda rate: _settings(args, profile, rate).tuning_offset_hz, transmits=False
     )
     rate = plan.tuning.samp_rate
-    Receiver(
-        profile, _settings(args, profile, rate), samp_rate=rate
-    )  # it refuses what it cannot do
+    # Making a receiver checks the settings before the device opens.
+    Receiver(profile, _settings(args, profile, rate), samp_rate=rate)
     flowgraphs = device_options.flowgraphs("receive")
 
     warnings: deque[str] = deque()

@@ -158,7 +158,7 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
 
 
 def _describe(packet: Sent, scenario: Scenario) -> dict[str, float | str]:
-    """The truth, under the keys that a receiver reports it by."""
+    """Return a packet's true parameters, with the keys that a receiver uses for its estimates."""
     power = float(np.mean(abs(packet.link.gain) ** 2))
     truth: dict[str, float | str] = {
         "payload": packet.payload.hex(),

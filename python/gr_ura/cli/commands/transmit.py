@@ -20,7 +20,7 @@ from gr_ura.simulate.traffic import MAX_LOAD
 
 _PEAK = 0.7
 _STRONGEST_FADE = 10  # in power; Rayleigh fading exceeds it for one packet in 22,000
-_CROWD_S = 20  # a crowd is on the air all the time, and 1% of an hour is 36 s
+_CROWD_S = 20  # A crowd never pauses, and a 1% duty cycle allows only 36 s an hour.
 _LONGEST_INTERVAL = 100_000  # packet durations, within the Transmitter's limit
 
 
@@ -161,7 +161,7 @@ def _as_they_come(
 ) -> Iterator[bytes]:
     """Skips bad lines, and keeps the first fault in `rejected`.
 
-    It closes the file itself, since any other thread would have to wait for the next line.
+    This thread closes the file, because closing it from another would block during a read.
     """
     try:
         for payload in lines:
@@ -170,7 +170,7 @@ def _as_they_come(
                 rejected[:] = rejected or [payload]
             else:
                 yield payload
-    except UraError as error:  # the input is unusable from here on; what is queued still goes
+    except UraError as error:  # Stop reading, but still send what is queued.
         rejected.append(error)
     finally:
         opened.close()
