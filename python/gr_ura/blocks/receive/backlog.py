@@ -47,12 +47,12 @@ class Backlog:
             self._changed.notify()
 
     def mark(self, action: Callable[..., object], *arguments: Any) -> None:
-        """A call that means nothing without the samples round it."""
+        """Queue a call that belongs to the next samples, and is dropped if they are."""
         if not self._dropping:
             self.call(action, *arguments)
 
     def close(self) -> None:
-        """Returns when all that was accepted has been worked."""
+        """Wait until all queued calls have been made."""
         with self._changed:
             self._queue_gap()
             self._closed = True

@@ -10,11 +10,11 @@ from gr_ura.blocks.support.wall_clock import RESOLUTION_S, SETTLING_S, ArrivalCl
 
 Time = tuple[float, float]  # whole and fractional seconds
 SAME_RATE = 1e-6  # radios report their rate with rounding
-_SHORTEST_JUDGED_S = 5 * RESOLUTION_S  # over less, a clock's speed cannot be told
+_SHORTEST_JUDGED_S = 5 * RESOLUTION_S  # Jitter hides a clock's speed over a shorter time.
 
 
 class LiveClock:
-    """Fed by the thread that takes the samples, before any backlog. Positions count them all."""
+    """The input thread feeds this ahead of the backlog, so positions count dropped samples too."""
 
     def __init__(self, log: Log, now: Callable[[], float] = steady_time) -> None:
         self.on_missing: Callable[[int, int], object] | None = None  # about where, and how many
@@ -56,7 +56,7 @@ class LiveClock:
         self._arrivals, self._tag = ArrivalClock(), None
 
     def start(self, position: int, rate: float) -> None:
-        """A stream begins here. It is compared with the last only after `interrupt`."""
+        """Begin a stream. After `interrupt` it continues the last one, and the gap is measured."""
         if not self._is_interrupted:
             self._arrivals.restart(position, rate)
             self._tag = None
@@ -70,7 +70,7 @@ class LiveClock:
         self._is_interrupted = True
 
     def arrive(self, position: int) -> int | None:
-        """So many samples have come by now. After `interrupt`, returns how many it has cost."""
+        """Note that `position` samples have arrived. After `interrupt`, return the number lost."""
         arrivals = self._arrivals
         if loss := arrivals.add(position, self._now()):
             self._log.warn(
@@ -99,7 +99,7 @@ class LiveClock:
         return given[0], given[1] + self._shift_s
 
     def _true_interval(self, counted: float, claimed: float) -> float:
-        """Between two tags, from the samples between them and from the radio's clock."""
+        """Return the seconds between two tags, from the sample count and the radio's clock."""
         if self._outages_s is not None:
             return counted + self._outages_s
         arrivals = self._arrivals

@@ -17,10 +17,10 @@ from gr_ura.profile import Profile
 _UNTAGGED_RADIO = re.compile(
     r"(fmcomms\d_source|device_source|(rtl|hackrf|airspy|bladerf|sdrplay|soapy)\w*_source_c)\d+"
 )
-# No radio gets so far ahead of the computer's clock. With the default backlog, a file does before
-# the receiver would lower its effort.
+# A source that gets this far ahead of the computer's clock is a file. With the default backlog,
+# that shows before the receiver would lower its effort.
 _LONGEST_LEAD_S = 0.4
-_TRIAL_S = 1.0  # later, a lead may be the radio's crystal
+_TRIAL_S = 1.0  # After this, a lead may come from a radio's frequency error.
 # Stock blocks pass `rx_rate` on unchanged. A filter can change the rate only by a whole factor.
 _RESAMPLER = re.compile("resampler|keep_m_in_n")
 _FILTER = re.compile("filter|decimator|interpolator|channelizer|keep_one_in_n|integrate")
@@ -49,8 +49,8 @@ class Origin:
     def input_rate(self, tagged: float, expected: float) -> float:
         """The input's rate by an `rx_rate` tag, which gives the source's.
 
-        If the blocks between may explain why the first tag differs from the `expected` rate, they
-        are taken to. Where they are not known, a rate that the user gave counts as a sign of them.
+        If the first tag differs from the `expected` rate and an upstream block can resample, assume
+        that it does. If the upstream blocks are unknown, assume so when the user gave a rate.
         """
         if self._resampling is None:
             names = " ".join(self._upstream)
@@ -67,10 +67,10 @@ class Origin:
         return tagged * self._resampling
 
     def observe(self, tags: Iterable[Any], seconds: float) -> None:
-        """So many seconds of samples have come, with these tags."""
+        """Update the guess about the source from the next `seconds` of samples and their tags."""
         if not self._looks_like_radio and any(map(_is_from_radio, tags)):
             self._looks_like_radio = True
-            if steady_time() > self._began + _TRIAL_S:  # so far we may have held a file back
+            if steady_time() > self._began + _TRIAL_S:  # Decoding may have slowed a file until now.
                 self._began, self._stream_s = steady_time(), 0.0
         self._stream_s += seconds
         elapsed = steady_time() - self._began
@@ -85,7 +85,7 @@ class Origin:
 
 
 def _is_from_radio(tag: Any) -> bool:
-    """gr-uhd signs its `rx_freq` tag and gr-soapy does not. A File Meta Source signs its copies."""
+    """An `rx_freq` tag's srcid is empty from gr-soapy, "usrp" from gr-uhd, and other from files."""
     is_frequency = pmt.eq(tag.key, symbol("rx_freq"))
     return is_frequency and (not pmt.is_symbol(tag.srcid) or "usrp" in str(tag.srcid))
 

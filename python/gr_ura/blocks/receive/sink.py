@@ -27,7 +27,7 @@ _NOT_LIVE = "Live is off behind a radio, so times may be wrong after an overflow
 
 
 class _Direct:
-    """A `Backlog`'s calls, made at once: the stream waits, and everything is decoded in full."""
+    """Stands in for a `Backlog` when not live. It decodes at once, and the source waits."""
 
     def __init__(self, decoding: Decoding) -> None:
         self.push = decoding.push
@@ -42,7 +42,7 @@ class _Direct:
 
 
 class ReceiverSink(Block):
-    """With a `live` of None it is live behind a radio. It follows the tags that `keys` names."""
+    """Feeds a `Decoding`, and follows the tags in `keys`. `live=None` is live behind a radio."""
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ from gr_ura.receive.settings import ReceiverSettings
 
 
 class Changes:
-    """Asked for on any thread, and taken on the stream's, so that a slider never waits."""
+    """Passes new settings from any thread to the stream's thread, so that a slider never waits."""
 
     def __init__(self) -> None:
         self._asked: deque[dict[str, Any]] = deque()
@@ -31,7 +31,7 @@ class Changes:
 
 
 class Pending:
-    """Changes that are not made yet. Refused ones stay, as a later one may make them possible."""
+    """Changes that wait to be applied. A refused one is kept, as a later one may make it valid."""
 
     def __init__(self, profile: Profile, log: Log) -> None:
         self._has_carrier, self._log = profile.supports("carrier"), log
