@@ -25,8 +25,11 @@ LAYERS = [
     "radios",
     "cli",
 ]
-# `plot` imports `drawing` only when it draws, because Matplotlib is slow to load.
-KNOWN = {("gr_ura.lab.plot", "gr_ura.lab.drawing")}
+# These imports point backwards. Each is inside a function, and puts off loading a slow library.
+KNOWN = {
+    ("gr_ura.simulate.channel_model", "gr_ura.simulate.channel"),  # for the public `make_channel`
+    ("gr_ura.lab.plot", "gr_ura.lab.drawing"),
+}
 
 
 def imported(node):
