@@ -175,6 +175,25 @@ def test_a_stream_out_of_step_is_noticed_despite_reading_ahead(ura, seams):
     assert len(seams) > 5
 
 
+@pytest.mark.parametrize("cores", [2, 4])
+def test_where_a_lead_in_stalls_the_stretch_before_goes_on(ura, monkeypatch, seams, cores):
+    """Near a stall, a receiver that joins midway decodes little. Here two decode nothing."""
+    hear = worker.StretchPlayback.hear
+
+    def hear_badly(self, pieces):
+        if self._first_clean // 160_000 in (1, 2):
+            monkeypatch.setattr(self.receiver, "push", lambda _: [])
+        return hear(self, pieces)
+
+    crowd(FADING, 8, 25, 84, seed=6)[0].tofile("x.cf32")
+    one = ura("decode x.cf32 --threads 1")
+    monkeypatch.setattr(worker.StretchPlayback, "hear", hear_badly)
+    several = ura(f"decode x.cf32 --threads {cores}")
+    assert len(seams) == 6 and len(one.packets) > 600
+    assert sorted(several.payloads) == sorted(one.payloads)
+    assert summary(several)[:2] == summary(one)[:2]
+
+
 def test_every_core_gets_a_stretch(ura, monkeypatch):
     """The first stretch ends only when four others have begun."""
     begun, begin = multiprocessing.Barrier(5), worker.StretchPlayback.begin

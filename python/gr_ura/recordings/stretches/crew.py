@@ -3,11 +3,15 @@
 What comes out depends neither on the number of workers nor on their timing. Each stretch starts
 from the same tuning as the one before. If at its seam it does not then hear as well as that one
 did, it and all later ones start again, from the tuning with which that one ended.
+
+Near a stall, a receiver that joins midway may never catch up with one that began on an empty
+channel. So where a lead-in gives too few packets, the worker of the stretch before goes on instead.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -23,6 +27,9 @@ from gr_ura.recordings.stretches.worker import (
     read_report,
 )
 
+# Of the packets that the stretch before has in its window. Far from a stall a lead-in gives 99%.
+_LEAST_SHARE, _SLACK = 0.95, 3
+
 
 @dataclass
 class Stretch:
@@ -34,6 +41,26 @@ class Stretch:
     given: int | None = None  # how many of the pieces, once it has begun
     is_given: bool = False  # its end too
     reports: deque[bytes] = field(default_factory=deque)
+    last: bytes = b""  # the latest report
+    first_count: int | None = None  # the `recent` packets at its two seams
+    last_count: int | None = None
+
+    def take(self, message: bytes) -> None:
+        if message:
+            if self.first_count is None:
+                self.first_count = read_report(message).recent
+            self.reports.append(message)
+            self.last = message
+        elif self.is_given and self.last:
+            self.last_count = read_report(self.last).recent
+
+    def afresh(self) -> "Stretch":
+        return Stretch(self.lead_in, self.pieces, self.is_whole, self.is_last)
+
+    def has_caught_up(self, before: "Stretch") -> bool:
+        if self.first_count is None or before.last_count is None:
+            return False
+        return self.first_count >= _LEAST_SHARE * before.last_count - _SLACK
 
 
 class Crew:
@@ -47,6 +74,7 @@ class Crew:
         self._workers: list[Worker] = []
         self._tuner: Tuner | None = None  # that stretches start from
         self._latest: Tuner | None = None  # with which the last one ended
+        self._before: Stretch | None = None  # until the seam after it has been checked
         self._is_at_seam = True
         self._is_halted = False
 
@@ -62,15 +90,14 @@ class Crew:
         self._exchange(waits, *files)
         while self.stretches and self.stretches[0].reports:
             report, is_at_seam = read_report(self.stretches[0].reports.popleft()), self._is_at_seam
-            if is_at_seam and not (self._is_halted or hears_as_well(report.tuner, self._latest)):
-                self._start_again()
-            else:
+            if not is_at_seam or self._passes_seam(report):
                 self._is_at_seam = report.ends_stretch
                 if report.ends_stream:
                     self.stretches.clear()
                 elif report.ends_stretch:
                     self._latest = report.tuner
-                    self.stretches.popleft()
+                    self._before = self.stretches.popleft()
+                    self._before.last_count = report.recent
                 yield report, is_at_seam
             self._exchange(False)
 
@@ -88,14 +115,27 @@ class Crew:
         while self._workers:
             self._workers.pop().close()
 
+    def _passes_seam(self, report: Report) -> bool:
+        before, self._before = self._before, None
+        if self._is_halted or not before:
+            return True
+        has_caught_up = self.stretches[0].has_caught_up(before)
+        if not (is_in_tune := hears_as_well(report.tuner, self._latest)):
+            self._start_again()
+        if not has_caught_up:
+            behind = self.stretches[0]
+            if behind.worker:
+                behind.worker.halt()
+            self.stretches[0] = replace(behind.afresh(), worker=before.worker, given=0)
+            self._is_at_seam = False
+        return is_in_tune and has_caught_up
+
     def _start_again(self) -> None:
-        self._tuner, self._latest = self._latest, None
-        for each in self._workers:
-            each.halt()
-        self.stretches = deque(
-            Stretch(each.lead_in, each.pieces, each.is_whole, each.is_last)
-            for each in self.stretches
-        )
+        self._tuner = self._latest
+        for each in self.stretches:
+            if each.worker:
+                each.worker.halt()
+        self.stretches = deque(each.afresh() for each in self.stretches)
 
     def _exchange(self, waits: bool, *files: int) -> None:
         self._give_jobs()
@@ -105,14 +145,15 @@ class Crew:
             for worker in map(busy.__getitem__, ready):
                 message = worker.receive()
                 for stretch in (each for each in self.stretches if each.worker is worker):
-                    if message:
-                        stretch.reports.append(message)
-                    elif stretch.is_given:
-                        stretch.worker = None
+                    stretch.take(message)
         self._give_jobs()
 
     def _give_jobs(self) -> None:
-        taken = {each.worker for each in self.stretches}
+        under_way = [*filter(None, [self._before]), *self.stretches]
+        for before, stretch in pairwise(under_way):
+            if stretch.has_caught_up(before):
+                before.worker = None
+        taken = {each.worker for each in under_way}
         free = [each for each in self._workers if not (each.is_busy or each in taken)]
         for stretch in self.stretches:
             if stretch.given is None and free:
@@ -121,7 +162,7 @@ class Crew:
                 self._settle()
                 stretch.worker = Worker(self._begin, self._workers)
                 self._workers.append(stretch.worker)
-            has_news = stretch.given != len(stretch.pieces) or stretch.is_whole
+            has_news = stretch.given != len(stretch.pieces) or stretch.is_whole > stretch.is_given
             if has_news and (worker := stretch.worker) and not worker.is_busy:
                 opening = Opening(stretch.lead_in, self._tuner) if stretch.given is None else None
                 pieces = stretch.pieces[stretch.given :]

@@ -34,6 +34,7 @@ class Tally:
             self.latest[key] = totals[key] or self.latest.get(key, totals[key])
         if report.ends_stretch:
             self._add_neighbours(totals, totals["samples"] - self._samples_at_seam)
+            self._samples_at_seam = totals["samples"]
 
     def new_packets(self, packets: list[Packet]) -> list[Packet]:
         """A packet near a seam may be delivered by the stretches on both sides."""

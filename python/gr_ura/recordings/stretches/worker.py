@@ -71,6 +71,7 @@ class Report(NamedTuple):
     notices: list[str]
     reviews: list[joining.Review]
     tuner: Tuner | None  # in a stretch's first and last
+    recent: int  # how many packets have been delivered that start in the window
     ends_stretch: bool
     ends_stream: bool
 
@@ -90,6 +91,8 @@ class StretchPlayback(Playback):
         self._excerpts = joining.join(self.receiver, first, opening.tuner)
         self._steps: list[Step] = []
         self._notices: list[str] = []
+        self._starts: list[float] = []
+        self._window = self.receiver.residual_lag - hop
 
     def hear(self, pieces: Iterable[Piece]) -> Iterator[None]:
         """Yields after each step."""
@@ -121,10 +124,12 @@ class StretchPlayback(Playback):
         told = self._steps, self.position, self.totals(), self._notices, self._excerpts.reviews
         self._steps, self._notices, self._excerpts.reviews = [], [], []
         tuner = joining.tuner_of(self.receiver) if has_tuner else None
-        return Report(*told, tuner, ends_stretch, ends_stream)
+        self._starts = [each for each in self._starts if each >= self.position - self._window]
+        return Report(*told, tuner, len(self._starts), ends_stretch, ends_stream)
 
     def _note(self, packets: list[Packet]) -> None:
         undecoded = self.undecoded() if self._lists_undecoded else []
+        self._starts += (each.start for each in packets)
         if packets or undecoded:
             self._steps.append(Step(self.position, packets, undecoded))
         self._notices += self.receiver.notices()
