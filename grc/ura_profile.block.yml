@@ -8,7 +8,7 @@ parameters:
   label: Preset or File
   dtype: string
   default: fading
-  options: [fading, fading-plus, radio, radio-short, gaussian, gaussian-plus, gaussian-preamble, fading-sync, mimo8, mimo50, mimo50-paper, spreading]
+  options: [fading, fading-plus, radio, radio-short, radio-gmsk, gaussian, gaussian-plus, gaussian-preamble, fading-sync, mimo8, mimo50, mimo50-paper, spreading]
 - id: changes
   label: Changes
   dtype: raw
@@ -35,7 +35,7 @@ documentation: |-
       None. The block is a variable.
 
   Parameters:
-      Preset or File: a preset's name or the path of a TOML file. Only radio and radio-short \
+      Preset or File: a preset's name or the path of a TOML file. Only the radio presets \
   can pass between real radios. 'gr-ura profile' lists all presets.
       Changes: a dictionary of fields to change, such as {'message_bits': 256, 'length_byte': \
   True}. 'gr-ura profile NAME' prints all fields.

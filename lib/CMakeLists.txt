@@ -11,7 +11,7 @@ if(URA_SANITIZE)
 endif()
 
 set(binding python/module.cc python/codes.cc python/tracks.cc python/signal.cc
-            python/front_end.cc)
+            python/front_end.cc python/gmsk.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${binding} codes/polar_decoder.cc models/pulse_layout.cc
                     receive/round.cc receive/tracks.cc signal/pattern_search.cc
                     signal/correlator.cc signal/window.cc instruction_set.cc thread_pool.cc)
@@ -26,7 +26,10 @@ set(float_kernels codes/polar_odds.cc signal/pattern_scores.cc
                   signal/correlate.cc signal/weigh.cc models/demap.cc models/symbol.cc
                   models/pulse_carrier.cc models/pulse_demodulate.cc models/pulse_fit.cc
                   models/pulse_measure.cc models/pulse_subtract.cc
-                  models/smoothing.cc signal/find_pilot.cc)
+                  models/demodulator.cc models/fade.cc models/smoothing.cc signal/find_pilot.cc
+                  models/gmsk_demodulate.cc models/gmsk_edges.cc models/gmsk_fit.cc
+                  models/gmsk_match.cc models/gmsk_taps.cc models/gmsk_waveform.cc
+                  signal/gmsk_search.cc)
 set_source_files_properties(${float_kernels} PROPERTIES COMPILE_OPTIONS -ffast-math)
 
 # Vector code is compiled once per instruction set, each into its own namespace.

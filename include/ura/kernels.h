@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ura/front_end.h"
+#include "ura/gmsk.h"
 #include "ura/polar_decoder.h"
 #include "ura/pulses.h"
 #include "ura/views.h"
@@ -88,6 +89,9 @@ struct Context {
     WindowView window;
     PulseTables tables;
     ClockPrior clock;
+    // For each index, since a refit may find that an open track has another.
+    const Shape* shapes;
+    const PulseLayout* const* layouts;
     double usual_gain;  // of real symbols; zero until it is known
 };
 
@@ -102,7 +106,7 @@ struct Demodulation {
 // How tracks lie on the samples.
 struct ModelKernels {
     // Scratch space has this much for each antenna, and then three floats for each symbol.
-    static constexpr int kScratchFloats = 6 * kMaxScattered;
+    static constexpr int kScratchFloats = 7 * kMaxScattered;
     int samples_per_symbol;
     int reach;         // how many samples a track touches beyond its first and last symbol
     int channel_size;  // bytes for each antenna, which start as zeros
@@ -113,6 +117,7 @@ struct ModelKernels {
     void (*demodulate)(const Context&, const Track&, const Guess&, const Demodulation&);
     void (*reconstruct)(const Context&, Track&, const int8_t* signs, const double* hypothesis,
                         float* scratch);
+    int more_scratch_floats = 0;
 };
 
 using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, uint8_t* info,
@@ -127,6 +132,7 @@ using FindPilot = PilotPeak(const PilotJob&);
 using AddScores = void(int length, const Complex* residual, const float* precision, float* scratch,
                        float* scores);
 using PatternPeaks = int(const PatternPeaksJob&);  // returns their number
+using SearchGmsk = int(const GmskSearchJob&);  // returns the number of peaks
 using AddBlock = void(int length, const Complex* samples, const bool* is_present, Complex* residual,
                       float* present, float* power, float* count);
 using WeighBlock = float(const WeighJob&);  // returns the sum of the precisions
@@ -142,9 +148,10 @@ struct Kernels {
     FindPilot* find_pilot;
     AddScores* add_scores;
     PatternPeaks* pattern_peaks;
+    SearchGmsk* search_gmsk;
     AddBlock* add_block;
     WeighBlock* weigh_block;
-    ModelKernels models[3];  // in the order of ModelKind
+    ModelKernels models[4];  // in the order of ModelKind
 };
 
 const Kernels& kernels();

@@ -13,6 +13,7 @@ namespace ura {
 constexpr int kSegments = 32, kPilotSegments = 4;  // 2.8 ms for `radio`: 10 Hz leaves -19 dB
 constexpr int kChannelTaps = 8;                    // they span three symbols either way
 constexpr int kMaxScattered = kMaxCodeLength + 256;
+using Trajectory = Complex[kSegments];
 
 // Polyphase tables, as gr_ura.schemes.fading.radio.tables makes them. Those for complex samples
 // have each tap twice.

@@ -12,7 +12,7 @@
 
 namespace ura {
 
-enum class ModelKind { kSymbols, kRealSymbols, kPulses };
+enum class ModelKind { kSymbols, kRealSymbols, kPulses, kGmsk };
 
 // One index's packets. Indices may differ in every length.
 struct Waveform {
@@ -119,6 +119,8 @@ private:
     Window& window_;
     const ModelKind kind_;
     std::vector<Waveform> waveforms_;
+    std::vector<Shape> shapes_;
+    std::vector<const PulseLayout*> layouts_;
     const Resolution resolution_;
     const int capacity_;
     ThreadPool* const pool_;

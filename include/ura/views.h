@@ -41,7 +41,8 @@ struct Synchronisation {
 };
 
 // Whether a gain may change within a packet, and whether its phase is tracked from the start.
-enum class Motion { kNone, kIfSeen, kTracked };
+// The last also searches over fades, if the model's weights allow it.
+enum class Motion { kNone, kIfSeen, kTracked, kFading };
 
 // One way to demodulate a track.
 struct Guess {

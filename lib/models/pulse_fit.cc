@@ -4,17 +4,16 @@
 // with the symbols segment by segment, and projects that on the channel's taps. The first tap's
 // phase gives a Gauss-Newton step on frequency and drift, and the second tap one on start and
 // clock. What remains of each tap is smoothed in time.
+#include "demodulator.h"
 #include "smoothing.h"
 
 namespace ura::URA_ISA {
 namespace {
 
-constexpr double kDriftPrior = 4;  // radians over a packet: about 200 Hz/s for `radio`
 constexpr int kMaxSteps = 4, kSynchronisingSteps = 2;
 // Steps, as log-likelihood ratios in nats. The first is not made, and the second is the last.
 constexpr double kNegligible = 0.5, kConverged = 150;
 constexpr float kSignificantTap = 8;  // nats: noise opens one of seven taps in one fit of 400
-constexpr float kForeignPilot = 25;   // nats: the metric of the weakest pilot that decodes
 constexpr double kFarOffTune = 0.21;  // cycles a sample: 0.42 of the symbol rate
 constexpr int kSymbolsPerTerm = 8;    // with fewer for each tap, the steps may not converge
 constexpr float kLongPulseSnr = 300;  // of a symbol: the short pulse then leaves 3% of the noise
@@ -29,7 +28,7 @@ struct Fit {
     PulseChannel* const channels;
     float* const scratch;
     Synchronisation sync;
-    bool trusts_pilot[kMaxAntennas];
+    GainFit fits[kMaxAntennas];
     bool is_moving = false, has_new_sync = false;
     double change = 0;
 
@@ -50,64 +49,37 @@ struct Fit {
         fit_gains();
     }
 
-    // Another packet's pilot may lie on this one's, and would be taken for a moving gain. So the
-    // data say whether the gain moves, and a steady one does without a pilot that disagrees.
     void fit_gains() {
-        is_moving = false;
         for (int a = 0; a < antennas; ++a) {
             const Measured& z = measured[a];
-            Complex *gains = channels[a].taps[0],
-                    mean = weighted_mean(z.taps[0], z.weights, z.total + 1e-37f);
-            trusts_pilot[a] = true;
-            if (!is_plain) {
-                if (smooth(*track.layout, z.taps[0], z.data_weights, gains).advantage > 0) {
-                    smooth(*track.layout, z.taps[0], z.weights, gains), is_moving = true;
-                    continue;
-                }
-                const float disagreement = norm(mean - *gains) * z.total *
-                                           (z.data_total / (z.total - z.data_total + 1e-37f));
-                trusts_pilot[a] = disagreement < kForeignPilot;
-                if (!trusts_pilot[a]) mean = *gains;
-            }
-            for (int k = 0; k < kSegments; ++k) gains[k] = mean;
+            fits[a] = fit_gain(*track.layout, z.taps[0], z.weights, is_plain, channels[a].taps[0]);
         }
+        is_moving = false;
+        for (int a = 0; a < antennas; ++a) is_moving |= fits[a].is_moving;
     }
 
     void synchronise() {
-        float times[kSegments], weights[kSegments] = {}, phases[kSegments] = {},
-                                delays[kSegments] = {};
+        float times[kSegments], delays[kSegments] = {};
         segment_times(track, times);
         const float slope = context.tables.slope;
-        float unwrapped = 0;
         const bool has_echoes = track.channels->has_echoes;
-        Trajectory rotations = {};
+        PhaseErrors errors;
         for (int a = 0; a < antennas; ++a) {
             const Measured& z = measured[a];
             const Complex* gains = channels[a].taps[0];
-            for (int k = 0; k < kSegments; ++k) {
-                const Complex back =
-                    conj(gains[k]) * (trusts_pilot[a] ? z.weights : z.data_weights)[k] * 2;
-                weights[k] += (back * gains[k]).re, phases[k] += (back * z.taps[0][k]).im;
-                delays[k] += (back * z.taps[1][k]).re / slope;
-            }
-            for (int k = 1; k < kSegments; ++k) {
-                rotations[k] = rotations[k] + gains[k] * (conj(gains[k - 1]) * z.total);
+            errors.add(z.taps[0], z.weights, fits[a], gains);
+            for (int k = fits[a].trusts_pilot ? 0 : kPilotSegments; k < kSegments; ++k) {
+                delays[k] += (conj(gains[k]) * z.weights[k] * 2 * z.taps[1][k]).re / slope;
             }
         }
-        for (int k = 1; k < kSegments && is_moving; ++k) {
-            unwrapped += __builtin_atan2f(rotations[k].im, rotations[k].re);
-            phases[k] += weights[k] * unwrapped;
-        }
-        // The pilot alone is too short to show a drift or a clock error.
+        // The pilot alone is too short to show a clock error.
         const bool is_whole = segments == kSegments;
-        const double duration = 2.0 * track.shape.packet_length;
-        const double curvature = sync.drift * 2 * kPi * duration * duration;
+        const double duration = track.length;
         const double slip = context.clock.deviation * duration * slope;
         const double late = (sync.clock - expected_clock(context.clock, sync)) * duration;
-        Polynomial phase(2 + is_whole, segments, times, weights, phases,
-                         is_whole / (kDriftPrior * kDriftPrior), -curvature, 1);
-        Polynomial delay(1 + is_whole, segments, times, weights, delays, is_whole / (slip * slip),
-                         late, 0);
+        Polynomial phase = errors.fit(track, times, segments);
+        Polynomial delay(1 + is_whole, segments, times, errors.weights, delays,
+                         is_whole / (slip * slip), late, 0);
         delay.significance *= slope * slope;
 
         // Small steps are left to the taps where those move or spread anyway.
@@ -124,9 +96,6 @@ struct Fit {
         has_new_sync = true, change += phase.significance + delay.significance;
 
         // A false or faint track must not leap, nor leave the window.
-        const double steepest = is_whole ? 20 : duration / track.shape.pilot_length;
-        phase.x[0] = 0, phase.x[1] = clamp(phase.x[1], steepest),
-        phase.x[2] = clamp(phase.x[2], 20.0);
         const double earliest = context.window.origin + PulseTables::kEchoTaps / 2 + 1;
         const double latest = context.window.origin + context.window.length -
                               PulseTables::kEchoTaps -
@@ -136,7 +105,7 @@ struct Fit {
         sync.clock = clamp(sync.clock - delay.x[1] / duration, PulseTables::kMaxClockError);
         // The carrier's phase at a symbol moves with the symbol, at half its rate within a pulse.
         const double shift = kPi * sync.frequency;
-        add_to_carrier(track.shape, phase.x[1], phase.x[2], sync);
+        add_to_carrier(track, phase.x[1], phase.x[2], sync);
         rebase(times, phase, delay, shift);
         fit_gains();
     }
@@ -214,16 +183,9 @@ struct Fit {
         }
     }
 
-    // The gain that is reported has the phase of the pilot and the mean power of the packet.
     void report(Track& to) const {
         for (int a = 0; a < antennas; ++a) {
-            const Complex* gains = channels[a].taps[0];
-            const Complex pilot =
-                (gains[kPilotSegments / 2 - 1] + gains[kPilotSegments / 2]) * 0.5f;
-            double power = 0;
-            for (int k = kPilotSegments; k < kSegments; ++k) power += norm(gains[k]);
-            power /= (kSegments - kPilotSegments) * (double{norm(pilot)} + 1e-300);
-            to.estimate[a] = is_moving ? pilot * float(__builtin_sqrt(min(power, 1e12))) : pilot;
+            to.estimate[a] = reported_gain(channels[a].taps[0], is_moving);
             to.fisher[a] = measured[a].total;
         }
     }
@@ -304,14 +266,10 @@ void reconstruct(const Context& context, Track& track, const int8_t* signs,
     const bool is_held = track.channels->is_held;
     release(context, track, scratch);
     __builtin_memcpy(track.signs, signs, track.shape.code_length);
-    track.sync.frequency = clamp(*hypothesis++, 0.49);
-    track.sync.clock = clamp(*hypothesis++, PulseTables::kMaxClockError);
-    track.sync.drift = *hypothesis++;
-    add_to_carrier(track.shape, 0, 0, track.sync);
+    adopt_carrier(hypothesis, track);
     for (int a = 0; a < context.window.antennas; ++a) {
         PulseChannel& channel = track.channels[a] = {};
-        for (Complex& gain : channel.taps[0])
-            gain = {float(hypothesis[0]), float(hypothesis[1])}, hypothesis += 2;
+        adopt_gains(hypothesis, a, channel.taps[0]);
         channel.is_held = is_held;
         apply_channel(context, track, a, channel, 1, scratch);
     }
@@ -323,8 +281,8 @@ ModelKernels pulse_kernels() {
     return {2,
             PulseTables::kEchoTaps / 2 + 1,
             sizeof(PulseChannel),
-            3,
-            2 * kSegments,
+            kHypothesisSize,
+            kHypothesisSizePerAntenna,
             estimate,
             refit,
             hold,

@@ -11,7 +11,6 @@
 namespace ura::URA_ISA {
 
 constexpr int kPhases = PulseTables::kPhases, kShortTaps = PulseTables::kShortTaps;
-using Trajectory = Complex[kSegments];
 
 // Symbol p of a segment lies `phase` / kPhases beyond sample `whole` + 2 p of the window.
 struct Timing {

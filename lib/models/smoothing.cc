@@ -60,32 +60,106 @@ Smoothed smooth(const PulseLayout& layout, const Trajectory values, const float*
     return {advantage, best ? better_fit - advantage : 0};
 }
 
+// Another packet's pilot may lie on this one's, and would be taken for a moving gain. So the data
+// say whether the gain moves, and a steady one does without a pilot that disagrees.
+GainFit fit_gain(const PulseLayout& layout, const Trajectory values, const float* weights,
+                 bool is_plain, Trajectory out) {
+    constexpr float kForeignPilot = 25;  // nats: the metric of the weakest pilot that decodes
+    float data_weights[kSegments] = {}, data = 0, pilot = 1e-37f;
+    for (int k = 0; k < kPilotSegments; ++k) pilot += weights[k];
+    for (int k = kPilotSegments; k < kSegments; ++k) data += data_weights[k] = weights[k];
+    Complex mean = weighted_mean(values, weights, pilot + data);
+    bool trusts_pilot = true;
+    if (!is_plain) {
+        if (smooth(layout, values, data_weights, out).advantage > 0) {
+            smooth(layout, values, weights, out);
+            return {true, true};
+        }
+        trusts_pilot = norm(mean - *out) * (pilot + data) * (data / pilot) < kForeignPilot;
+        if (!trusts_pilot) mean = *out;
+    }
+    for (int k = 0; k < kSegments; ++k) out[k] = mean;
+    return {false, trusts_pilot};
+}
+
+Complex reported_gain(const Trajectory gains, bool is_moving) {
+    const Complex pilot = (gains[kPilotSegments / 2 - 1] + gains[kPilotSegments / 2]) * 0.5f;
+    double power = 0;
+    for (int k = kPilotSegments; k < kSegments; ++k) power += norm(gains[k]);
+    power /= (kSegments - kPilotSegments) * (double{norm(pilot)} + 1e-300);
+    return is_moving ? pilot * float(__builtin_sqrt(min(power, 1e12))) : pilot;
+}
+
+void PhaseErrors::add(const Trajectory values, const float* value_weights, GainFit fit,
+                      const Trajectory gains) {
+    float total = 0;
+    for (int k = 0; k < kSegments; ++k) total += value_weights[k];
+    for (int k = fit.trusts_pilot ? 0 : kPilotSegments; k < kSegments; ++k) {
+        const Complex back = conj(gains[k]) * value_weights[k] * 2;
+        weights[k] += (back * gains[k]).re, pulls[k] += (back * values[k]).im;
+    }
+    for (int k = 1; k < kSegments; ++k) {
+        rotations[k] = rotations[k] + gains[k] * (conj(gains[k - 1]) * total);
+    }
+    is_moving |= fit.is_moving;
+}
+
+Polynomial PhaseErrors::fit(const Track& track, const float* times, int segments) {
+    constexpr double kDriftPrior = 4;  // radians over a packet: about 200 Hz/s for `radio`
+    float unwrapped = 0;
+    for (int k = 1; k < kSegments && is_moving; ++k) {
+        unwrapped += __builtin_atan2f(rotations[k].im, rotations[k].re);
+        pulls[k] += weights[k] * unwrapped;
+    }
+    // The pilot alone is too short to show a drift.
+    const bool is_whole = segments == kSegments;
+    const double curvature = track.sync.drift * 2 * kPi * track.length * track.length;
+    Polynomial phase(2 + is_whole, segments, times, weights, pulls,
+                     is_whole / (kDriftPrior * kDriftPrior), -curvature, 1);
+    // A false or faint track must not leap.
+    const double steepest =
+        is_whole ? 20 : 2.0 * track.shape.packet_length / track.shape.pilot_length;
+    phase.x[0] = 0, phase.x[1] = clamp(phase.x[1], steepest), phase.x[2] = clamp(phase.x[2], 20.0);
+    return phase;
+}
+
+void LeastSquares::add(const double (&terms)[3], double value, double weight) {
+    for (int i = 0; i < 3; ++i) {
+        for (int k = 0; k < 3; ++k) rows_[i][k] += weight * terms[i] * terms[k];
+        rows_[i][3] += weight * terms[i] * value;
+    }
+}
+
+void LeastSquares::solve(double prior_precision, double prior_mean, int tested) {
+    const double ridge = 1e-9 * rows_[0][0] + 1e-30;
+    for (int i = 0; i < terms_; ++i) rows_[i][i] += ridge;
+    rows_[terms_ - 1][terms_ - 1] += prior_precision;
+    rows_[terms_ - 1][3] += prior_precision * prior_mean;
+    for (int i = 0; i < terms_; ++i) {
+        if (i >= tested) significance += rows_[i][3] * rows_[i][3] / rows_[i][i] / 2;
+        for (int other = 0; other < terms_; ++other) {
+            if (other == i) continue;
+            const double factor = rows_[other][i] / rows_[i][i];
+            for (int k = 0; k < 4; ++k) rows_[other][k] -= factor * rows_[i][k];
+        }
+    }
+    for (int i = 0; i < terms_; ++i) x[i] = rows_[i][3] / rows_[i][i];
+}
+
 Polynomial::Polynomial(int terms, int count, const float* times, const float* weights,
-                       const float* pulls, double prior_precision, double prior_mean, int tested) {
-    double moments[5] = {}, b[3] = {}, rows[3][4];
-    double powers[kSegments];
+                       const float* pulls, double prior_precision, double prior_mean, int tested)
+    : LeastSquares(terms) {
+    double moments[5] = {}, powers[kSegments];
     for (double& power : powers) power = 1;
     for (int i = 0; i < 2 * terms - 1; ++i) {
         for (int k = 0; k < count; ++k) moments[i] += weights[k] * powers[k];
-        for (int k = 0; k < count && i < terms; ++k) b[i] += pulls[k] * powers[k];
+        for (int k = 0; k < count && i < terms; ++k) rows_[i][3] += pulls[k] * powers[k];
         for (int k = 0; k < count; ++k) powers[k] *= times[k];
     }
     for (int i = 0; i < terms; ++i) {
-        for (int k = 0; k < terms; ++k) rows[i][k] = moments[i + k];
-        rows[i][i] += 1e-9 * moments[0] + 1e-30, rows[i][3] = b[i];
+        for (int k = 0; k < terms; ++k) rows_[i][k] = moments[i + k];
     }
-    rows[terms - 1][terms - 1] += prior_precision;
-    rows[terms - 1][3] += prior_precision * prior_mean;
-    for (int i = 0; i < terms; ++i) {
-        if (i >= tested) significance += rows[i][3] * rows[i][3] / rows[i][i] / 2;
-        for (int other = 0; other < terms; ++other) {
-            if (other == i) continue;
-            const double factor = rows[other][i] / rows[i][i];
-            for (int k = 0; k < terms; ++k) rows[other][k] -= factor * rows[i][k];
-            rows[other][3] -= factor * rows[i][3];
-        }
-    }
-    for (int i = 0; i < terms; ++i) x[i] = rows[i][3] / rows[i][i];
+    solve(prior_precision, prior_mean, tested);
 }
 
 }  // namespace ura::URA_ISA

@@ -50,6 +50,7 @@ inline const Complex* complexes(const Array<ComplexFloat>& array) {
 void bind_front_end(py::module_& module);
 void bind_codes(py::module_& module);
 void bind_tracks(py::module_& module);
+void bind_gmsk(py::module_& module);
 void bind_signal(py::module_& module);
 
 }  // namespace ura::python

@@ -17,6 +17,7 @@ PYBIND11_MODULE(_kernels, module) {
     bind_signal(module);
     bind_codes(module);
     bind_tracks(module);
+    bind_gmsk(module);
 }
 
 }  // namespace ura::python

@@ -90,12 +90,24 @@ Waveform waveform_of(py::handle given, ModelKind kind) {
     if (waveform.body_bits < 1 || waveform.body_bits > kMaxPolarLength) {
         throw py::value_error("a body must have 1 to 1024 bits");
     }
-    if (kind == ModelKind::kPulses) {
+    if (kind == ModelKind::kPulses || kind == ModelKind::kGmsk) {
         const auto places = checked<int32_t>(given.attr("places"), "places", {kAny});
         const auto symbols =
             checked<ComplexFloat>(given.attr("symbols"), "symbols", {places.size()});
         waveform.layout = std::make_shared<StoredPulseLayout>(waveform.shape(), places.size(),
                                                               places.data(), complexes(symbols));
+    }
+    if (kind == ModelKind::kGmsk) {
+        std::vector<int32_t> places(waveform.layout->position,
+                                    waveform.layout->position + waveform.layout->first[kSegments]);
+        std::sort(places.begin(), places.end());
+        if (std::unique(places.begin(), places.end()) - places.begin() != waveform.packet_length ||
+            int(places.size()) != waveform.packet_length || pilot.size() > Gmsk::kMaxPilot ||
+            pilot.size() < Gmsk::kCommonPilot || waveform.packet_length % 8 || pilot.size() % 8 ||
+            waveform.packet_length - pilot.size() < 2 * kSegments) {
+            throw py::value_error(
+                "GMSK needs each symbol once, in whole bytes, with a pilot of 64 to 160");
+        }
     }
     return waveform;
 }
@@ -289,7 +301,8 @@ void bind_tracks(py::module_& module) {
     py::enum_<ModelKind>(module, "ModelKind")
         .value("SYMBOLS", ModelKind::kSymbols)
         .value("REAL_SYMBOLS", ModelKind::kRealSymbols)
-        .value("PULSES", ModelKind::kPulses);
+        .value("PULSES", ModelKind::kPulses)
+        .value("GMSK", ModelKind::kGmsk);
     py::class_<Tracks>(module, "Tracks")
         .def(py::init(&make_tracks), py::keep_alive<1, 2>(), py::keep_alive<1, 5>(),
              py::keep_alive<1, 8>())

@@ -62,6 +62,7 @@ Tracks::Tracks(Window& window, ModelKind kind, std::vector<Waveform> waveforms,
             throw std::invalid_argument("patterns must have 1 to 1024 places, all after the pilot");
         }
         sort_pattern(waveform);
+        shapes_.push_back(waveform.shape()), layouts_.push_back(waveform.layout.get());
         longest_pilot_ = std::max(longest_pilot_, shape.pilot_length);
         longest_code_ = std::max(longest_code_, shape.code_length);
         longest_body_ = std::max(longest_body_, waveform.body_bits);
@@ -83,7 +84,8 @@ Tracks::Tracks(Window& window, ModelKind kind, std::vector<Waveform> waveforms,
     // The system gives zeroed pages only as they are touched, so spare rows cost nothing.
     table_.reset((char*)std::calloc(std::max(capacity, 1), size));
     if (!table_) throw std::bad_alloc();
-    context_.clock = {0, 0, 1};
+    context_.clock = {0, 0, 1}, context_.shapes = shapes_.data(),
+    context_.layouts = layouts_.data();
 }
 
 void Tracks::initialise(Track& track, int index, double start, double frequency) {
@@ -283,8 +285,8 @@ double Tracks::reach_after(const Track& track) const {
 
 float* Tracks::scratch() const {
     thread_local std::vector<float> space;
-    const size_t needed =
-        size_t{ModelKernels::kScratchFloats} * antennas() + 3 * (longest_pilot_ + kMaxScattered);
+    const size_t needed = size_t{ModelKernels::kScratchFloats} * antennas() +
+                          3 * (longest_pilot_ + kMaxScattered) + model().more_scratch_floats;
     space.resize(std::max(space.size(), needed));
     return space.data();
 }

@@ -6,19 +6,21 @@ namespace ura::URA_ISA {
 
 // A global's initialiser would run on loading, even where the processor lacks this set.
 const Kernels& kernel_table() {
-    static const Kernels table{{blank, mix, polyphase, peak_powers, excess},
-                               list_decode,
-                               information_density,
-                               error_bits,
-                               correlate,
-                               inverse_transform,
-                               filter,
-                               find_pilot,
-                               add_scores,
-                               pattern_peaks,
-                               add_block,
-                               weigh_block,
-                               {symbol_kernels(), real_symbol_kernels(), pulse_kernels()}};
+    static const Kernels table{
+        {blank, mix, polyphase, peak_powers, excess},
+        list_decode,
+        information_density,
+        error_bits,
+        correlate,
+        inverse_transform,
+        filter,
+        find_pilot,
+        add_scores,
+        pattern_peaks,
+        search_gmsk,
+        add_block,
+        weigh_block,
+        {symbol_kernels(), real_symbol_kernels(), pulse_kernels(), gmsk_kernels()}};
     return table;
 }
 

@@ -17,9 +17,10 @@ Filter filter;
 FindPilot find_pilot;
 AddScores add_scores;
 PatternPeaks pattern_peaks;
+SearchGmsk search_gmsk;
 AddBlock add_block;
 WeighBlock weigh_block;
-ModelKernels symbol_kernels(), real_symbol_kernels(), pulse_kernels();
+ModelKernels symbol_kernels(), real_symbol_kernels(), pulse_kernels(), gmsk_kernels();
 
 struct LlrSummary {
     double information;  // in bits

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from gr_ura.simulate.channel_model import ChannelModel as ChannelModel
     from gr_ura.simulate.montecarlo import Scenario as Scenario
     from gr_ura.simulate.scenes import scene as scene
+    from gr_ura.transmit.packet import fifo_bytes as fifo_bytes
     from gr_ura.transmit.packet import modulate as modulate
 
     _kernels: Any  # compiled
@@ -41,6 +42,7 @@ _HOMES = {
     "load_profile": "profile",
     "preset_names": "profile",
     "modulate": "transmit.packet",
+    "fifo_bytes": "transmit.packet",
     "Receiver": "receiver",
     "ReceiverSettings": "receive.settings",
     "Packet": "receive.results",

@@ -27,7 +27,7 @@ class Receiver:
 
     `on_residual`, if given, is called in order with what is left after cancellation, shaped like
     the input and at most `residual_lag` input samples behind it. Its rate is `residual_rate`: the
-    input's, or two samples a symbol for a profile with a pulse.
+    input's, or with a pulse two samples a symbol, and four for GMSK.
 
     `probe`, if given, is called by an asynchronous receiver with a name and a dictionary of arrays:
     "correlations" (`start`, `index`, `metric`) for each new hop before it is worked on, and "llrs"
@@ -91,7 +91,7 @@ class Receiver:
         self.statistics.gaps += 1
         self.statistics.lost_samples += count
         # Whole durations beyond the second change nothing, not even where frames begin.
-        duration = self.profile.duration_samples(self.samp_rate)
+        duration = self.profile.duration_samples(self.samp_rate, self.profile.sizes[-1])
         stand_ins = min(count, 2 * duration + count % duration)
         self._timeline.add_gap(self.statistics.samples, count, stand_ins)
         absent = np.full((self._antennas, stand_ins), np.nan, np.complex64)
@@ -173,7 +173,7 @@ class Receiver:
 @lru_cache(maxsize=16)
 def warm_up(profile: Profile, settings: ReceiverSettings, samp_rate: float | None = None) -> None:
     """Decode one packet, to compile the loops before samples flow. After an install it is slow."""
-    samples = np.tile(modulate(profile, b"", samp_rate), (profile.antennas, 1))
+    samples = np.tile(modulate(profile, bytes(1), samp_rate), (profile.antennas, 1))
     noise = np.random.default_rng(0).standard_normal((*samples.shape, 2), np.float32)
     # A narrow search keeps this quick; the loops are the same.
     settings = settings.replace(redetect=True, frame_tags=False, tuning_offset_hz=0, ppm=1)

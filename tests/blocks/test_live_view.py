@@ -234,5 +234,5 @@ def test_each_packet_takes_the_lowest_row_that_is_free(starts):
     rows, placed = Rows(20), []
     for start in starts:
         taken = {row for other, row in placed if abs(other - start) < 20}
-        placed.append((start, rows.place(start)))
+        placed.append((start, rows.place(start, 20)))
         assert placed[-1][1] == min(set(range(1, 62)) - taken)

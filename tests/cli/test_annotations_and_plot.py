@@ -100,4 +100,4 @@ def test_a_detection_that_decodes_is_drawn_once(tmp_path, fading):
     plot = TimelinePlot(tmp_path / "x.svg", fading, None)
     plot.add([], [gr_ura.Detection(100, 3, 50), gr_ura.Detection(100, 4, 50)])
     plot.add([gr_ura.Packet(b"", 101, 9, 3, 1)], [gr_ura.Detection(101, 4, 60)])
-    assert plot.undecoded_starts() == [100]
+    assert [start for start, _ in plot.undecoded()] == [100]

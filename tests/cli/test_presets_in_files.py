@@ -23,8 +23,10 @@ def small(preset):
 def test_round_trip(ura, preset):
     assert ura(f"encode {small(preset)} -o x.sigmf", "\n".join(PAYLOADS).encode()).status == 0
     profile, outcome = gr_ura.load_profile(preset), ura(f"decode x.sigmf {small(preset)}")
-    assert outcome.payloads == [each.ljust(2 * profile.payload_bytes, "0") for each in PAYLOADS]
-    starts = 2 * profile.lead_symbols + profile.waveform_samples() * np.arange(2)
+    padded = 0 if profile.supports("fsk") else 2 * profile.payload_bytes
+    assert outcome.payloads == [each.ljust(padded, "0") for each in PAYLOADS]
+    slot = len(gr_ura.modulate(profile, b"a"))
+    starts = profile.samples_per_symbol() * profile.lead_symbols + slot * np.arange(2)
     assert [packet["start"] for packet in outcome.packets] == pytest.approx(starts, abs=0.1)
     assert ("the 1 antenna of" in outcome.errors) == (profile.antennas > 1)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gr_ura
-from gr_ura.schemes.fading.taggers import Correlator, Estimator
+from gr_ura.schemes.taggers import Correlator, Estimator
 from gr_ura.transmit import message
 from streams import crowd, noise, payloads_of, receive
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, load_profile
-from gr_ura.profile.profile import MAX_OFFSET
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.simulate.channel_model import RECEIVER_FAULTS, ChannelModel
 from gr_ura.simulate.scenes import scene_channel
@@ -109,6 +108,6 @@ def _check_receiver(chosen: Profile, settings: ReceiverSettings, rate: float) ->
     room = (rate - chosen.bandwidth_hz(rate)) / 2
     if abs(settings.tuning_offset_hz) > room:
         raise UraError(f"tuning_offset_hz must be within {room:,.0f} Hz at {rate:,.0f} S/s")
-    widest = 1e6 * MAX_OFFSET * chosen.symbol_rate / settings.carrier_hz
+    widest = 1e6 * chosen.max_offset * chosen.symbol_rate / settings.carrier_hz
     if settings.spread_ppm > widest:
         raise UraError(f"spread_ppm must be at most {widest:.3g} at this carrier and symbol rate")

@@ -30,7 +30,11 @@ class StepCheck:
     ) -> None:
         self._recording, self._profile, self._rate = recording, profile, rate
         self._swaps_iq, self._skip = swaps_iq, skip
-        wanted = _KEPT_DURATIONS * profile.duration_samples(rate) * recording.frame_bytes
+        wanted = (
+            _KEPT_DURATIONS
+            * profile.duration_samples(rate, profile.sizes[-1])
+            * recording.frame_bytes
+        )
         self._most_bytes = min(wanted, _MOST_KEPT_BYTES)
         self._kept: deque[bytes] = deque()
         self._first = self._stop = 0  # the stream's bytes that are kept
@@ -49,7 +53,7 @@ class StepCheck:
         profile, kind = self._profile, recording.sample_type
         per_symbol = profile.samples_per_symbol(self._rate)
         first = round(packet.start - per_symbol) * kind.size - self._first
-        length = round((profile.packet_length + 2) * per_symbol) * kind.size
+        length = round((profile.size(packet.index).packet_length + 2) * per_symbol) * kind.size
         data = b"".join(self._kept)[max(0, first) : first + length + kind.size]
         self._kept.clear()
         if first < 0 or len(data) < length // 2:

@@ -45,12 +45,13 @@ class TimelinePlot:
         detected = sum(map(len, self._detected.values()))
         self._is_full = max(len(self._decoded), detected) >= MAX_PACKETS
 
-    def undecoded_starts(self) -> list[float]:
+    def undecoded(self) -> list[tuple[float, int]]:
+        """Starts and indices."""
         decoded = defaultdict(list)
         for packet in sorted(self._decoded, key=lambda packet: packet.start):
             decoded[packet.index].append(packet.start)
         return [
-            start
+            (start, index)
             for index, starts in self._detected.items()
             for start in starts
             if not self._is_near(decoded[index], start)
@@ -75,13 +76,18 @@ class TimelinePlot:
 
         unit = self._samp_rate or 1
         duration = self._profile.duration_samples(self._samp_rate)
-        decoded, undecoded = len(self._decoded), self.undecoded_starts()
-        starts = np.array([packet.start for packet in self._decoded] + undecoded, float)
+        decoded, undecoded = len(self._decoded), self.undecoded()
+        packets = [(each.start, each.index) for each in self._decoded] + undecoded
+        starts = np.array([start for start, _ in packets], float)
+        sizes = (self._profile.size(index) for _, index in packets)
+        lengths = np.array(
+            [self._profile.duration_samples(self._samp_rate, each) for each in sizes]
+        )
         rows, order = np.zeros(len(starts), int), starts.argsort(kind="stable")
-        rows[order] = list(map(packet_bars.Rows(duration).place, starts[order]))
+        rows[order] = list(map(packet_bars.Rows(duration).place, starts[order], lengths[order]))
         bars = np.empty((len(starts), 4, 2))
         # A hair short, so that neighbours in a row stay apart.
-        bars[..., 0] = (starts[:, None] + 0.98 * duration * np.array([0, 1, 1, 0])) / unit
+        bars[..., 0] = (starts[:, None] + 0.98 * np.outer(lengths, [0, 1, 1, 0])) / unit
         bars[..., 1] = rows[:, None] + 0.38 * np.array([-1, -1, 1, 1])
 
         good = PolyCollection(list(bars[:decoded]), cmap=packet_bars.DECODED_COLOURS, linewidths=0)

@@ -10,6 +10,7 @@ from gr_ura.arrays import Array
 from gr_ura.diagnose.excerpt import Excerpt, loudest_span
 from gr_ura.diagnose.reading import Reading, Trial
 from gr_ura.diagnose.spectra import correlate, own_spectrum, spectrogram
+from gr_ura.receive.results import Packet
 
 _BINS_IN_BAND = 32  # at least
 _FEWEST_BINS = 64
@@ -46,7 +47,7 @@ class Case:
         self.profile, self.samp_rate, self.settings, _ = reading
         self.searching = reading.having(redetect=True)  # tags are not offered again
         self.has_carrier = self.profile.supports("carrier")
-        self.duration = self.profile.duration_samples(self.samp_rate)
+        self.duration = self.profile.duration_samples(self.samp_rate, self.profile.sizes[-1])
         self.samples = excerpt.samples()
         self.trials: dict[Reading, Trial] = {}
         self.packets = [
@@ -60,13 +61,21 @@ class Case:
         self.loudest = self.centred[self.span].astype(np.complex128)
         self.power = float(np.mean(abs(self.loudest) ** 2))
         first, length = excerpt.first + self.span.start, len(self.loudest)
-        overlaps = [self.duration - abs(each.start - first) for each in self.packets]
+        overlaps = [
+            min(self._end_of(each), first + length) - max(each.start, first)
+            for each in self.packets
+        ]
         gains = np.array([each.gain for each in self.packets])
         self._packet_powers = np.clip(overlaps, 0, length) / length * abs(gains) ** 2
         self.delivered_power = float(self._packet_powers.sum())
         bands = self.samp_rate / self.profile.bandwidth_hz(self.samp_rate)
         self.bins = max(_FEWEST_BINS, 1 << int(_BINS_IN_BAND * bands).bit_length())
         self.hertz = fft.fftfreq(self.bins, 1 / self.samp_rate)
+
+    def _end_of(self, packet: Packet) -> float:
+        return packet.start + self.profile.duration_samples(
+            self.samp_rate, self.profile.size(packet.index)
+        )
 
     def trial(self, reading: Reading) -> Trial:
         if reading not in self.trials:

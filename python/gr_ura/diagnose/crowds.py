@@ -41,9 +41,10 @@ def crowding(case: Case, is_thorough: bool) -> Cause | None:
     peakiness = abs(relative_kurtosis(case) - 1) * (1 + noise / own) ** 2
     if peakiness > _GAUSSIAN / case.profile.packet_length**0.5:
         return None
-    # Words that are clear are not drowned, whatever else ails them.
-    trial = case.trial(case.searching)
-    if len(case.clear_failures) > _FEW_CLEAR * len(trial.failed_llrs):
+    # Words that are clear are not drowned, whatever else ails them. FSK needs no such test, since
+    # its envelope is steady unless many packets overlap, and its drowned words can seem clear.
+    trial, is_fsk = case.trial(case.searching), case.profile.supports("fsk")
+    if not is_fsk and len(case.clear_failures) > _FEW_CLEAR * len(trial.failed_llrs):
         return None
     # The strongest packets of a crowd decode and may hold most of its power, so see what is left.
     if is_alarm:  # before and after it, the noise shows itself whatever filter it has passed
@@ -92,7 +93,8 @@ def _own_by_spectrum(case: Case, spectrum: Array) -> tuple[float, float]:
     is_inside, is_near = shape > shape.max() / 2, abs(case.hertz) < reach
     floor = np.quantile(spectrum[is_near], 0.1)
     height = np.median(spectrum[is_inside]) - floor
-    width = np.count_nonzero(spectrum[is_near] - floor > height / 2) / np.count_nonzero(is_inside)
+    own_width = np.count_nonzero(shape > np.median(shape[is_inside]) / 2)
+    width = np.count_nonzero(spectrum[is_near] - floor > height / 2) / own_width
     if not _WIDTHS[0] < width < _WIDTHS[1]:
         return 0.0, 0.0
     return float(height * is_inside.mean()), float(floor * is_inside.mean())
@@ -151,7 +153,7 @@ def relative_kurtosis(case: Case) -> float:
 
 def is_steadier_than_ours(case: Case) -> bool:
     """Whether the envelope varies less than that of one packet of ours, or of a crowd, can."""
-    own = _kurtosis(modulate(case.profile, b"", case.samp_rate), case)
+    own = _kurtosis(modulate(case.profile, bytes(1), case.samp_rate), case)
     return relative_kurtosis(case) < _STEADIER * min(own, 1)
 
 

@@ -38,7 +38,7 @@ class Monitor:
     def __init__(self, setup: Setup, lag: int) -> None:
         self._reading = Reading(setup.profile, setup.samp_rate, setup.settings)
         self._statistics = setup.statistics
-        self._duration = setup.profile.duration_samples(setup.samp_rate)
+        self._duration = setup.profile.duration_samples(setup.samp_rate, setup.profile.sizes[-1])
         self._recorder = Recorder(self._duration, lag, setup.profile.synchronous)
         self._needs_marks = setup.profile.synchronous and setup.settings.frame_tags
         self._left_in_frame = 0

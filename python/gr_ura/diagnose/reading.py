@@ -22,7 +22,7 @@ _PARTS = 16  # of a packet: the channel hardly changes within one
 
 class Trial(NamedTuple):
     packets: list[Packet]  # their starts count from the first sample that was given
-    failed_llrs: list[Array]  # descrambled, of each attempt that failed
+    failed_llrs: list[Array]  # descrambled, of each attempt at the usual size that failed
     residual: Array  # what cancellation leaves on the first antenna, at the processing rate
 
 
@@ -44,10 +44,12 @@ class Reading(NamedTuple):
         """
         failed: list[Array] = []
         residuals: list[Array] = []
+        length = self.profile.code_length
 
         def probe(name: str, columns: dict[str, Array]) -> None:
             if name == "llrs":
-                failed.extend(columns["llrs"][~columns["decoded"]])
+                is_usual = [self.profile.size(k).code_length == length for k in columns["index"]]
+                failed.extend(columns["llrs"][~columns["decoded"] & is_usual, :length])
 
         settings = self.settings.replace(threads=1, frame_tags=False)
         setup = Setup(self.profile, settings, self.samp_rate, len(samples), residuals.append)

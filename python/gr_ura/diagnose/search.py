@@ -59,7 +59,7 @@ def find_readings(doubts: Doubts) -> Iterator[tuple[int, Reading]]:
 def _score(reading: Reading, samples: Array, position: int) -> tuple[float, float]:
     """The power and the Eb/N0 of the best packet in the loudest three durations."""
     try:
-        duration = reading.profile.duration_samples(reading.samp_rate)
+        duration = reading.profile.duration_samples(reading.samp_rate, reading.profile.sizes[-1])
     except UraError:  # the rate does not suit this profile
         return 0.0, -np.inf
     first = loudest_span(samples[0] - samples[0].mean(), duration).start - duration

@@ -45,7 +45,9 @@ def match(samples: Array, waveform: Array) -> float:
 def _packet_spectrum(profile: Profile) -> tuple[Array, Array]:
     """Measured, so that it holds for any waveform."""
     rate = 2 * profile.sample_rate()
-    density = spectrogram(modulate(profile, b"", rate), _OWN_BINS).mean(axis=0)
+    density = spectrogram(
+        modulate(profile, bytes(profile.message_bits // 8), rate), _OWN_BINS
+    ).mean(axis=0)
     # A waveform's mean spectrum is even and smooth, and one packet's is nearly so.
     density = fft.fftshift(density + np.roll(density[::-1], 1))
     return fft.fftshift(fft.fftfreq(_OWN_BINS, 1 / rate)), np.convolve(density, [1] * 3, "same")

@@ -6,7 +6,8 @@ filter can be tuned again without going back to the input.
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from gr_ura.frontend.front_end import FrontEnd, Replay
 from gr_ura.frontend.hops import HopBuffer
 from gr_ura.frontend.impulses import ImpulseBlanker
 from gr_ura.frontend.resample import Resampler
-from gr_ura.frontend.scan import Scanner
 from gr_ura.frontend.spectra import NeighbourEstimator
 from gr_ura.frontend.tuner import OWN_ERROR_HZ, Tuner
 from gr_ura.profile import Profile
@@ -36,6 +36,28 @@ _WIDE_MARGIN = 1.25
 _FLAT_SHARE = 0.73  # of a wide search. Beyond it, only a signal's outer skirt lies on the slope
 
 
+class ReceiveFilter(NamedTuple):
+    taps: Callable[[int], Array]  # (1, taps), for a stream of so many samples a symbol
+    response: Callable[[Array], Array]  # of power, at frequencies in cycles a symbol
+    band: float = math.inf  # either way, in symbol rates, if packets are narrower than the filter
+
+
+def matched_filter(rolloff: float) -> ReceiveFilter:
+    def taps(oversampling: int) -> Array:
+        times = filters.tap_times(2 * PULSE_HALF_SPAN * oversampling)[:1] / oversampling
+        return filters.root_pulse(times, rolloff) / oversampling
+
+    return ReceiveFilter(taps, lambda cycles: filters.root_spectrum(cycles, rolloff) ** 2)
+
+
+class PilotScanner(Protocol):
+    span: int  # how many samples of the wide stream two scans must share
+    step_hz: float  # how far off a sighting may be
+
+    def scan(self, wide: Array) -> float | None:
+        """The offset of one pilot among the stream's latest samples, if any is clear."""
+
+
 class RadioFrontEnd(FrontEnd):
     """Blanks impulses, removes DC, downconverts, resamples, filters and excises neighbours.
 
@@ -46,16 +68,18 @@ class RadioFrontEnd(FrontEnd):
         self,
         profile: Profile,
         tuner: Tuner,
-        pilots: Array,
+        receive_filter: ReceiveFilter,
+        make_scanner: Callable[[int, NeighbourEstimator], PilotScanner],
         *,
         samp_rate: float,
         antennas: int,
         tuning_offset_hz: float,
         hop_symbols: int,
         memory: int,
+        product_lag: int = 1,
     ) -> None:
-        """The scan looks for `pilots`, (indices, symbols). `memory` is in packet durations."""
-        assert profile.pulse_rolloff is not None
+        """The scanner is made for the wide stream's samples a symbol and its estimator of
+        neighbours. `memory` is in durations of the longest packet."""
         half_band = profile.bandwidth_hz() / 2
         if abs(tuning_offset_hz) + half_band > samp_rate / 2:
             raise UraError(
@@ -63,28 +87,39 @@ class RadioFrontEnd(FrontEnd):
                 f"{2 * half_band:,.0f} Hz wide, outside the {samp_rate:,.0f} S/s that are sampled"
             )
         flat_hz = min(tuner.search_hz, max(OWN_ERROR_HZ, _FLAT_SHARE * tuner.search_hz))
+        if math.isfinite(receive_filter.band):  # so narrow a packet would lie wholly on the slope
+            flat_hz = max(flat_hz, tuner.search_hz - half_band / 2)
         pass_edge = min(flat_hz + half_band, _PASS_BAND * samp_rate)
         tuner.search_hz = min(tuner.search_hz, pass_edge - half_band / 2)
         half_rate = min(_WIDE_MARGIN * pass_edge, samp_rate / 2)
-        self.oversampling = 2 * math.ceil(half_rate / profile.symbol_rate)  # of the wide stream
+        self._decimation = math.ceil(2 * half_rate / profile.sample_rate())  # of the receive filter
+        self.oversampling = self._decimation * profile.oversampling  # of the wide stream
         self.wide_rate = self.oversampling * profile.symbol_rate
         self.tuner, self.scale = tuner, samp_rate / profile.sample_rate()
         self._history: deque[Array] = deque(maxlen=REPLAYED_HOPS)  # of the wide stream
         stop_edge = min(self.wide_rate, samp_rate) - pass_edge
         self._low_pass = filters.low_pass_table(pass_edge / samp_rate, stop_edge / samp_rate)
-        times = filters.tap_times(2 * PULSE_HALF_SPAN * self.oversampling)[:1] / self.oversampling
-        self._pulse = filters.root_pulse(times, profile.pulse_rolloff) / self.oversampling
-        self._antennas, self._duration = antennas, profile.duration_samples()
+        self._pulse = receive_filter.taps(self.oversampling)
+        self._antennas, self._duration = antennas, profile.duration_samples(size=profile.sizes[-1])
         self._samples_per_symbol = samp_rate / profile.symbol_rate
-        rolloff, step = profile.pulse_rolloff, samp_rate / self.wide_rate
+        narrow, step = profile.oversampling, samp_rate / self.wide_rate
         self._estimator = NeighbourEstimator(
-            lambda cycles: filters.root_spectrum(2 * cycles, rolloff) ** 2, 2, self._duration // 4
+            lambda cycles: receive_filter.response(narrow * cycles),
+            narrow,
+            self._duration // 4,
+            receive_filter.band / narrow,
         )
         wide_estimator = NeighbourEstimator(
             lambda cycles: filters.power_response(self._low_pass, cycles / step), self.oversampling
         )
-        self._scanner = Scanner(profile, pilots, self.oversampling, wide_estimator)
-        self._occupancy = Occupancy()
+        self._scanner = make_scanner(self.oversampling, wide_estimator)
+        cycles = (np.arange(256) + 0.5) / 256 - 0.5
+        both = filters.power_response(self._low_pass, cycles / step) * filters.power_response(
+            self._pulse, cycles
+        )
+        # White noise comes out with this share of the power that a flat filter would leave it.
+        self.noise_share = float(both.mean()) * self._decimation
+        self._occupancy, self._product_lag = Occupancy(), product_lag
         self._step, self._shift = step, tuning_offset_hz / samp_rate
         hop = round(hop_symbols * self._samples_per_symbol)
         self._hops, self._memory = HopBuffer(antennas, hop, lends=True), memory * self._duration
@@ -152,14 +187,16 @@ class RadioFrontEnd(FrontEnd):
     def _keep_products(self, samples: Array) -> None:
         old, first = self.input_products
         start = (first + len(old) // 2) * self.scale - self._input_position
-        new = _lagged_products(samples, self._blankers[0].dc, start, self.scale).view(np.float32)
+        new = _lagged_products(
+            samples, self._blankers[0].dc, start, self.scale, self._product_lag
+        ).view(np.float32)
         spent = max(0, len(old) // 2 - self._memory)
         self.input_products = np.concatenate([old[2 * spent :], new]), first + spent
 
     def _tune(self, offset_hz: float) -> None:
         """Move the matched filter, and take it back to the start of the history."""
         self.tuner.tuned_hz, first = offset_hz, self._first_kept - 2 * _LEAD_SYMBOLS
-        step, shift = self.oversampling // 2, offset_hz / self.wide_rate
+        step, shift = self._decimation, offset_hz / self.wide_rate
         self._matched = [
             Resampler(self._pulse, step, shift, self._first_wide, first)
             for _ in range(self._antennas)
@@ -175,7 +212,7 @@ class RadioFrontEnd(FrontEnd):
     @property
     def _first_kept(self) -> int:
         """Where the history begins, in samples that come out."""
-        return self._first_wide // (self.oversampling // 2)
+        return self._first_wide // self._decimation
 
     def _filter(self, wide: Array) -> Array:
         rows = zip(self._matched, wide, strict=True)
@@ -197,14 +234,14 @@ def _stacked(rows: list[Array]) -> Array:
 
 
 @kernel
-def _lagged_products(samples: Array, dc: complex, start: float, step: float) -> Array:
-    """A sample times the conjugate of the one before, at start, start + step and so on.
+def _lagged_products(samples: Array, dc: complex, start: float, step: float, lag: int) -> Array:
+    """A sample times the conjugate of the one `lag` before, at start, start + step and so on.
 
     Its size is the power of a narrowband signal at any frequency, and white noise averages out.
     """
     products = np.empty(max(0, math.ceil((len(samples) - 0.5 - start) / step)), np.complex64)
     offset = np.complex64(dc)
     for n in range(len(products)):
-        at = min(max(int(start + n * step + 0.5), 1), len(samples) - 1)
-        products[n] = (samples[at] - offset) * (samples[at - 1] - offset).conjugate()
+        at = min(max(int(start + n * step + 0.5), lag), len(samples) - 1)
+        products[n] = (samples[at] - offset) * (samples[at - lag] - offset).conjugate()
     return products

@@ -42,18 +42,27 @@ class NeighbourEstimator:
 
     `noise_shape` gives the power response of the filter that the samples have passed, at
     frequencies in cycles a sample. No frame is longer than `longest`, unless the short one is. All
-    antennas share one decision and one set of gains.
+    antennas share one decision and one set of gains. If our traffic is narrower than the filter,
+    `band` is how far it reaches either way: cells are cut down to the level there.
     """
 
     def __init__(
-        self, noise_shape: Callable[[Array], Array], samples_per_symbol: int, longest: int = 0
+        self,
+        noise_shape: Callable[[Array], Array],
+        samples_per_symbol: int,
+        longest: int = 0,
+        band: float = 1.0,
     ) -> None:
         short = _power_of_two(_SHORT_SYMBOLS * samples_per_symbol)
         long = _power_of_two(min(_LONG_SYMBOLS * samples_per_symbol, longest))
-        self._short = _Resolution(noise_shape(fft.fftfreq(short)), _SHORT_PERSISTENCE, _PEAK_SHARE)
+        self._short = _Resolution(
+            noise_shape(fft.fftfreq(short)), band, _SHORT_PERSISTENCE, _PEAK_SHARE
+        )
         self._long = None
         if long > short:
-            self._long = _Resolution(noise_shape(fft.fftfreq(long)), _LONG_PERSISTENCE, _TONE_SHARE)
+            self._long = _Resolution(
+                noise_shape(fft.fftfreq(long)), band, _LONG_PERSISTENCE, _TONE_SHARE
+            )
         # An estimate is exact this far from the samples' ends, and a decision has all its evidence.
         self.edge = max(short, long) + short
         self.context = max((_SHORT_PERSISTENCE + 1) * short, (_LONG_PERSISTENCE + 1) * long)
@@ -86,15 +95,13 @@ class NeighbourEstimator:
 class _Resolution:
     """Detection and estimation with one length of frame."""
 
-    def __init__(self, noise_shape: Array, persistence: int, share: float) -> None:
+    def __init__(self, noise_shape: Array, band: float, persistence: int, share: float) -> None:
         self.frame, self._persistence, self._share = len(noise_shape), persistence, share
         window = np.sin(np.pi * (np.arange(self.frame) + 0.5) / self.frame) ** 2
         self._power_gain = self.frame * float(window @ window)  # Parseval's theorem
         synthesis = window * self.frame**2 / _OVERLAP / self._power_gain
-        whitening, in_band = (
-            1 / np.maximum(noise_shape, _LOWEST_SHAPE),
-            noise_shape > _IN_BAND_SHAPE,
-        )
+        whitening = 1 / np.maximum(noise_shape, _LOWEST_SHAPE)
+        in_band = (noise_shape > _IN_BAND_SHAPE) & (abs(fft.fftfreq(self.frame)) < band)
         tables = window, synthesis, whitening, in_band / in_band.sum()
         self._spectra = _kernels.Spectra(*(each.astype(np.float32) for each in tables))
 

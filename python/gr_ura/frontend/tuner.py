@@ -1,5 +1,7 @@
 """Where to tune the receive filter, and where to search for devices."""
 
+from typing import NamedTuple
+
 from gr_ura.errors import UraError
 from gr_ura.frontend.fleet import Fleet
 from gr_ura.profile import Profile
@@ -7,18 +9,28 @@ from gr_ura.profile.profile import MAX_OFFSET
 
 OWN_ERROR_HZ = 100e3  # the receiver's, unless `ppm` says: an RTL-SDR's 85 ppm at 1.2 GHz
 DEVICE_PPM = 45  # a cheap crystal, over temperature and age
-# Offsets from the filter, in symbol rates, by what a matched filter loses there.
-_NEAR = 0.04  # 0.1 dB
-_FAIR = 0.32  # 2.3 dB. At 868 MHz and 125 kBd it is 46 ppm, so every device can have it
-FARTHEST = 0.67  # 9 dB. From one edge of the fleet, it reaches the other
+
+
+class Passband(NamedTuple):
+    """Offsets from the receive filter's centre, in symbol rates."""
+
+    near: float  # not worth tuning for
+    fair: float  # every device of a fleet can be within this
+    reach: float  # no device is left beyond this
+    farthest: float  # from one edge of the fleet, it reaches the other
+
+
+FARTHEST = 0.67
+# A matched filter loses 0.1, 2.3, 3.6 and 9 dB there. At 868 MHz and 125 kBd the second is 46 ppm.
+MATCHED = Passband(0.04, 0.32, MAX_OFFSET, FARTHEST)
 
 
 class Tuner:
     """Offsets are in hertz, from the nominal carrier.
 
     It follows the middle of the traffic, but never so far that a device which has been heard is
-    left more than `_FAIR` away. `searches_everywhere` says that the detector covers `whole_band`,
-    and not just `expected_band`.
+    left more than `passband.fair` away. `searches_everywhere` says that the detector covers
+    `whole_band`, and not just `expected_band`.
     """
 
     def __init__(
@@ -28,14 +40,16 @@ class Tuner:
         ppm: float | None,
         spread_ppm: float,
         searches_everywhere: bool,
+        passband: Passband = MATCHED,
     ) -> None:
+        self._passband = passband
         self._symbol_rate, self._carrier_hz = profile.symbol_rate, carrier_hz
-        self._reach_hz, ppm_hz = MAX_OFFSET * profile.symbol_rate, 1e-6 * carrier_hz
+        self._reach_hz, ppm_hz = passband.reach * profile.symbol_rate, 1e-6 * carrier_hz
         self._spread_hz, self.searches_everywhere = spread_ppm * ppm_hz, searches_everywhere
         if self._spread_hz > self._reach_hz:
             raise UraError(
-                f"a spread of {self._spread_hz:,.0f} Hz is over {MAX_OFFSET} of the symbol rate, "
-                "which one matched filter passes; lower spread_ppm or raise the symbol rate"
+                f"a spread of {self._spread_hz:,.0f} Hz is over {passband.reach} of the symbol "
+                "rate, which one matched filter passes; lower spread_ppm or raise the symbol rate"
             )
         device_hz = min(DEVICE_PPM * ppm_hz, self._reach_hz)
         self.search_hz = (OWN_ERROR_HZ if ppm is None else ppm * ppm_hz) + device_hz
@@ -44,7 +58,7 @@ class Tuner:
     @property
     def whole_band(self) -> tuple[float, float]:
         """All that the filter passes and the settings allow."""
-        tuned_hz, farthest_hz = self.tuned_hz, FARTHEST * self._symbol_rate
+        tuned_hz, farthest_hz = self.tuned_hz, self._passband.farthest * self._symbol_rate
         low, high = (
             max(tuned_hz - farthest_hz, -self.search_hz),
             min(tuned_hz + farthest_hz, self.search_hz),
@@ -66,7 +80,7 @@ class Tuner:
         (low, high), edges = self.fleet.quartiles, self.fleet.edges(2 * self._reach_hz)
         wanted = self._fair_to(edges, (low + high) / 2)
         # From beside the fleet, the search would not reach a device at its unknown far edge.
-        near_hz = _NEAR * self._symbol_rate
+        near_hz = self._passband.near * self._symbol_rate
         is_beside = not edges[0] - near_hz < self.tuned_hz < edges[1] + near_hz
         is_cut_off = max(abs(edge - self.tuned_hz) for edge in edges) > self._reach_hz
         # Otherwise the middle must be off by more than chance, since tuning again costs time.
@@ -92,7 +106,7 @@ class Tuner:
 
     def _fair_to(self, offsets_hz: tuple[float, ...], wanted_hz: float) -> float:
         low, high = min(offsets_hz), max(offsets_hz)
-        allowed = max(_FAIR * self._symbol_rate, (high - low) / 2)
+        allowed = max(self._passband.fair * self._symbol_rate, (high - low) / 2)
         return _clip(wanted_hz, high - allowed, low + allowed)
 
 

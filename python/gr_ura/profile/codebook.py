@@ -19,6 +19,10 @@ class Codebook(ABC):
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
 
+    def encode(self, indices: Array, bodies: Array) -> Array:
+        """Bits (packets, body_bits) -> codewords. Rows of several sizes are padded with zeros."""
+        return self.code.encode(bodies)
+
     def scramblers(self, indices: Array) -> Array:
         """Bits (indices, code_length), which are added to the codewords."""
         words = self.draw(generator.Purpose.SCRAMBLER, indices, self.profile.code_length)

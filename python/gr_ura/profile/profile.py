@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError, require_number
@@ -19,6 +19,7 @@ _NOT_ON_THE_AIR = ("name", "antennas")
 
 Capability = Literal[
     "carrier",  # a band-limited waveform for real oscillators, at any sample rate
+    "fsk",  # a chip can send it, from bytes
     "antennas",  # its receivers combine several
     "polar_code",
     "ldpc_code",
@@ -27,6 +28,15 @@ Capability = Literal[
     "pilot_detection",  # starts are found from a pilot, which also gives the gain
     "pattern_detection",  # starts are found from the energy on a pattern
 ]
+
+
+class Size(NamedTuple):
+    """The lengths of one kind of packet."""
+
+    payload_bytes: int  # at most
+    body_bits: int
+    code_length: int
+    packet_length: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +61,8 @@ class Profile(Checked):
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
     synchronous: ClassVar[bool] = False  # all packets of a frame start together
     real_valued: ClassVar[bool] = False  # on the in-phase rail of an unfaded channel
+    oversampling: ClassVar[int] = 2  # with a pulse: the samples a symbol at which receivers work
+    max_offset: ClassVar[float] = MAX_OFFSET  # in symbol rates: how far a fleet may spread each way
 
     _kind = "profile key"
     _integers: ClassVar = {
@@ -118,12 +130,28 @@ class Profile(Checked):
         return self.message_bits + 8 * self.length_byte - self.index_bits
 
     @property
+    def sizes(self) -> tuple[Size, ...]:
+        """From the shortest on. If there are several, a packet's index says which it has."""
+        return (Size(self.payload_bytes, self.body_bits, self.code_length, self.packet_length),)
+
+    def size(self, index: int) -> Size:
+        return self.sizes[index if len(self.sizes) > 1 else 0]
+
+    def index_for(self, payload_bytes: int) -> int:
+        """Of the shortest size that carries so many bytes."""
+        return sum(size.payload_bytes < payload_bytes for size in self.sizes[:-1])
+
+    def size_for(self, payload_bytes: int) -> Size:
+        return self.sizes[self.index_for(payload_bytes)]
+
+    @property
     def pulse_rolloff(self) -> float | None:
-        """Of the root-raised-cosine pulse. None when each symbol is one sample."""
+        """Of the root-raised-cosine pulse, if there is one."""
         return None
 
     @property
     def has_pulse(self) -> bool:
+        """Otherwise each symbol is one sample."""
         return self.pulse_rolloff is not None
 
     @property
@@ -132,9 +160,9 @@ class Profile(Checked):
         return PULSE_HALF_SPAN if self.has_pulse else 0
 
     def sample_rate(self, samp_rate: float | None = None) -> float:
-        """The checked sample rate. By default two samples a symbol with a pulse, else one."""
+        """The checked sample rate. By default it is the one at which receivers work."""
         if samp_rate is None:
-            return self.symbol_rate * (2 if self.has_pulse else 1)
+            return self.symbol_rate * (self.oversampling if self.has_pulse else 1)
         samp_rate = require_number("the sample rate", samp_rate, 1, 1e11)
         low, high = 2 * self.symbol_rate, MAX_SAMPLES_PER_SYMBOL * self.symbol_rate
         if self.has_pulse and not low <= samp_rate <= high:
@@ -145,7 +173,7 @@ class Profile(Checked):
         return samp_rate
 
     def processing_rate(self, samp_rate: float | None = None) -> float:
-        """The rate at which a receiver works: two samples a symbol with a pulse."""
+        """The rate at which a receiver works, and gives its residual."""
         return self.sample_rate(None if self.has_pulse else samp_rate)
 
     def bandwidth_hz(self, samp_rate: float | None = None) -> float:
@@ -159,11 +187,11 @@ class Profile(Checked):
         rate = self.sample_rate(samp_rate)
         return rate / self.symbol_rate if self.has_pulse else 1.0
 
-    def duration_samples(self, samp_rate: float | None = None) -> int:
-        """One packet duration, the unit of load, in samples."""
-        return round(self.packet_length * self.samples_per_symbol(samp_rate))
+    def duration_samples(self, samp_rate: float | None = None, size: Size | None = None) -> int:
+        """One packet duration in samples: by default the unit of load."""
+        return round((size or self).packet_length * self.samples_per_symbol(samp_rate))
 
-    def waveform_samples(self, samp_rate: float | None = None) -> int:
-        """A whole packet in samples, with the pulse's lead and tail."""
-        symbols = self.packet_length + 2 * self.lead_symbols
+    def waveform_samples(self, samp_rate: float | None = None, size: Size | None = None) -> int:
+        """A whole packet in samples, with the pulse's lead and tail: by default the longest."""
+        symbols = (size or self.sizes[-1]).packet_length + 2 * self.lead_symbols
         return round(symbols * self.samples_per_symbol(samp_rate))

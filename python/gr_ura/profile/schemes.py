@@ -18,7 +18,7 @@ _GROUP = "gr_ura.schemes"
 # Listed here because the CMake route installs no package metadata.
 _BUILT_IN = [
     EntryPoint(name, f"gr_ura.schemes.{name}:SCHEME", _GROUP)
-    for name in (DEFAULT_SCHEME, "gaussian", "sync", "spreading")
+    for name in (DEFAULT_SCHEME, "gaussian", "sync", "spreading", "gmsk")
 ]
 
 

@@ -70,16 +70,16 @@ class Transmission:
     def count_sent(self, position: float) -> None:
         """The stream has left the device as far as this."""
         self.position = position
-        starts, length = self.source.starts, self.profile.waveform_samples(self.samp_rate)
-        while starts and starts[0] + length <= position:
-            starts.popleft()
+        spans = self.source.spans
+        while spans and spans[0].stop <= position:
+            spans.popleft()
             self.sent += 1
 
     def count_lost(self, reached: float, made: int) -> None:
         """A device has got no further than `reached`, and drops the stream up to `made`."""
-        starts = self.source.starts
-        while starts and starts[0] < made:
-            self.doubtful += starts.popleft() < reached
+        spans = self.source.spans
+        while spans and spans[0].start < made:
+            self.doubtful += spans.popleft().start < reached
 
 
 class DeviceStream(RadioFlowgraph):
@@ -106,7 +106,7 @@ class DeviceStream(RadioFlowgraph):
         while not (self.has_ended(_POLL_S) or source.error):
             self._follow()
             end, position = source.zeros_from, self._transmission.position
-            if end is not None and position >= end + draining_s * rate and not source.starts:
+            if end is not None and position >= end + draining_s * rate and not source.spans:
                 return True
             if self.has_stalled():
                 return False
@@ -209,19 +209,19 @@ class CrowdTransmission(Transmission):
 
 
 class _Watched(PacketSource):
-    """Keeps the `starts` of its packets. Once `is_halted`, only zeros follow the last."""
+    """Keeps the `spans` of its packets. Once `is_halted`, only zeros follow the last."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self.starts: deque[int] = deque()
+        self.spans: deque[range] = deque()
         self.last_start = -math.inf
         self.is_halted = False
         self.zeros_from: int | None = None
 
-    def _count_packet(self, start: int) -> None:
-        self.starts.append(start)
+    def _count_packet(self, start: int, length: int) -> None:
+        self.spans.append(range(start, start + length))
         self.last_start = start
-        super()._count_packet(start)
+        super()._count_packet(start, length)
 
 
 class _Transmitter(transmitter, _Watched):

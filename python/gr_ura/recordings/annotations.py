@@ -45,15 +45,18 @@ class Annotations:
 
     def describe(self, packet: dict[str, Any]) -> Table:
         profile, first = self.profile, round(packet["start"])
+        size = profile.size_for(len(packet["payload"]) // 2)
         item = {
             _START: self.first_index + max(0, first),
-            "core:sample_count": max(0, profile.duration_samples(self.samp_rate) + min(0, first)),
+            "core:sample_count": max(
+                0, profile.duration_samples(self.samp_rate, size) + min(0, first)
+            ),
             _LABEL: packet["payload"],
             _GENERATOR: f"gr-ura {self.command}",
         }
-        if profile.pulse_rolloff is not None:
+        if profile.has_pulse:
             centre = self.centre_hz + packet.get("offset_hz", 0.0)
-            half = profile.symbol_rate * (1 + profile.pulse_rolloff) / 2
+            half = profile.bandwidth_hz() / 2
             item["core:freq_lower_edge"] = round(centre - half, 2)
             item["core:freq_upper_edge"] = round(centre + half, 2)
         item["ura:fingerprint"] = profile.fingerprint

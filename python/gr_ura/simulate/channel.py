@@ -13,6 +13,7 @@ from gr_ura.simulate.effects.neighbours import Neighbours
 from gr_ura.simulate.effects.propagation import Paths, TappedDelayLine, draw_mean_power
 from gr_ura.simulate.effects.receiver import digitise
 from gr_ura.simulate.traffic import Purpose, seeded
+from gr_ura.transmit.fsk import Chip, shape_fsk, to_fifo
 from gr_ura.transmit.pulse import Oscillator, shape_pulses
 
 
@@ -24,6 +25,7 @@ class Link(NamedTuple):
     oscillator: Oscillator = Oscillator()
     paths: Paths | None = None  # if the gain varies in time or frequency, these are applied instead
     mean_power: float = 1.0  # before fading
+    chip: Chip | None = None  # if an FSK chip sends it
 
 
 class Channel:
@@ -49,8 +51,10 @@ class Channel:
         self._fault_random = seeded(seed, Purpose.FAULTS)
         self._noise = Noise(0.0, seed)
         self._neighbours = Neighbours(profile, self.model, rate, seed)
-        self._delay_line = TappedDelayLine(profile, self.model, rate)
         self._phase_noise = transmitter.PhaseNoise(profile, self.model, rate)
+        self._chip_lead = self._phase_noise.lead * profile.samples_per_symbol(rate)
+        self._lead = self._chip_lead + profile.lead_symbols * profile.samples_per_symbol(rate)
+        self._delay_line = TappedDelayLine(profile, self.model, rate, self._lead)
         # How many samples after a packet's first path its last echo comes.
         self.longest_delay = 0.0 if profile.real_valued else self._delay_line.longest_delay
 
@@ -71,7 +75,10 @@ class Channel:
             gain, paths = paths.gain, None if self._delay_line.is_flat_and_still else paths
         oscillator = self._draw_oscillator()
         delay = random.random() if self.profile.supports("carrier") else 0.0
-        return Link(gain.astype(np.complex64), delay, oscillator, paths, float(power))
+        chip = None
+        if self.profile.supports("fsk"):
+            chip = transmitter.draw_chip(self.profile, model, self._fault_random)
+        return Link(gain.astype(np.complex64), delay, oscillator, paths, float(power), chip)
 
     def _draw_oscillator(self) -> Oscillator:
         model, random, offset, drift = self.model, self._random, 0.0, 0.0
@@ -86,17 +93,23 @@ class Channel:
         """A packet's symbols -> the samples that arrive, as (antennas, samples)."""
         profile, model, rate, oscillator = self.profile, self.model, self.samp_rate, link.oscillator
         has_phase_noise = not (profile.real_valued or self._phase_noise.is_absent)
-        if model.image_db is not None and not profile.real_valued:
-            phasor = np.exp(2j * np.pi * self._fault_random.random())
-            symbols = transmitter.with_image(symbols, 10 ** (-model.image_db / 20) * phasor)
         # The pulse shaper applies a steady carrier at no cost. Echoes are interpolated at
-        # baseband, so with them the carrier comes last.
-        if profile.supports("carrier"):
+        # baseband, so with them the carrier comes last, as it does after a chip's image.
+        if profile.supports("fsk"):
+            is_carrier_last = True
+        elif profile.supports("carrier"):
             is_carrier_last = has_phase_noise or self._delay_line.longest_delay > 0
         else:
             is_carrier_last = has_phase_noise or oscillator.drift_hz_s != 0
         shaped = Oscillator(clock_ppm=oscillator.clock_ppm) if is_carrier_last else oscillator
-        samples = shape_pulses(profile, symbols, rate, link.delay, shaped)
+        if profile.supports("fsk"):
+            delay, chip = self._chip_lead + link.delay, link.chip or Chip()
+            samples = self._with_image(
+                shape_fsk(profile, to_fifo(symbols), rate, delay, shaped, chip)
+            )
+        else:
+            symbols = self._with_image(symbols)
+            samples = shape_pulses(profile, symbols, rate, link.delay, shaped)
         if model.compression_db and (peak := float(abs(symbols).max())):
             samples = np.ascontiguousarray(samples, np.complex64)
             samples = transmitter.compress(samples, peak, model.compression_db)
@@ -108,12 +121,19 @@ class Channel:
             transmitter.rotate(
                 received,
                 self._phase_noise.draw(self._fault_random),
+                self._phase_noise.lead,
                 float(self.first_symbol_centre(0, link)),
                 profile.samples_per_symbol(rate),
                 2 * np.pi * oscillator.offset_hz / rate,
                 2 * np.pi * oscillator.drift_hz_s / rate**2,
             )
         return received
+
+    def _with_image(self, values: Array) -> Array:
+        if self.model.image_db is None or self.profile.real_valued:
+            return values
+        phasor = np.exp(2j * np.pi * self._fault_random.random())
+        return transmitter.with_image(values, 10 ** (-self.model.image_db / 20) * phasor)
 
     def receive(self, samples: Array, noise_power: float) -> Array:
         """The next samples of the packets' sum -> what the receiver gets: (antennas, samples)."""
@@ -127,8 +147,7 @@ class Channel:
 
     def first_symbol_centre(self, start: int, link: Link) -> float:
         """The `start` that a receiver should report for a waveform that begins at `start`."""
-        lead = self.profile.lead_symbols * self.profile.samples_per_symbol(self.samp_rate)
-        return start + link.delay + lead if self.profile.supports("carrier") else start
+        return start + link.delay + self._lead if self.profile.supports("carrier") else start
 
 
 def noise_power(profile: Profile, ebn0_db: float, samp_rate: float | None = None) -> float:

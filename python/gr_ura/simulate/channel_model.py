@@ -32,8 +32,9 @@ _CARRIER_FIELDS = ("offset_spread_hz", "common_offset_hz", "drift_hz_s", "carrie
 _COMPLEX_FIELDS = (
     *("fading", "rician_k_db", "doppler_hz", "multipath", "path_delays_us", "path_powers_db"),
     *("drift_spread_hz_s", "linewidth_hz", "jitter_deg", "phase_trace", "pull_hz", "pull_ms"),
-    "image_db",
+    *("pull_spread_hz", "image_db"),
 )
+_CHIP_FIELDS = ("index_spread", "bt_spread", "rate_spread_ppm", "preamble_bits", "ramp_us")
 _MAX_PATHS = 32
 _MAX_DOPPLER_CYCLES = 100  # in a packet; the fading's basis grows as the square of this
 _NEIGHBOUR_RATES = (1e4, 1e8)  # samples a second; a burst is held whole
@@ -72,8 +73,16 @@ class ChannelModel(Checked):
     phase_trace: str = "none"  # or "measured": the phase of real transmitters
     pull_hz: float = 0.0  # the carrier starts this far off, up or down, and settles
     pull_ms: float = 5.0  # with this time constant
+    pull_spread_hz: float = 0.0  # a further pull, uniform within this
     compression_db: float = 0.0  # the amplifier's loss of gain at the strongest symbol
     image_db: float | None = None  # the transmitter's image lies this far down
+
+    # These five are of FSK chips. Each chip's values are uniform within them.
+    index_spread: float = 0.0  # either side of a modulation index of 0.5
+    bt_spread: float = 0.0  # either side of a BT of 0.5
+    rate_spread_ppm: float = 0.0  # the symbol rate's error, on top of the crystal's
+    preamble_bits: int = 0  # alternating bits ahead of the packet, from none to these
+    ramp_us: float = 0.0  # the amplifier's rise and fall, from none to this
 
     burst_share: float = 0.0  # of the time that a neighbour's burst is on the air
     burst_kind: str = "both"
@@ -96,7 +105,7 @@ class ChannelModel(Checked):
         "burst_kind": ("both", "chirp", "fsk"),
         "steady_kind": ("fsk", "tone"),
     }
-    _integers: ClassVar = {"adc_bits": (2, 24)}
+    _integers: ClassVar = {"adc_bits": (2, 24), "preamble_bits": (0, 256)}
     _numbers: ClassVar = {
         "rician_k_db": (-30, 60),
         "doppler_hz": (0, 1e6),
@@ -112,6 +121,11 @@ class ChannelModel(Checked):
         "jitter_deg": (0, 180),
         "pull_hz": (0, 1e5),
         "pull_ms": (0.01, 1e4),
+        "pull_spread_hz": (0, 1e5),
+        "index_spread": (0, 0.25),
+        "bt_spread": (0, 0.2),
+        "rate_spread_ppm": (0, 1e4),
+        "ramp_us": (0, 4000),
         "compression_db": (0, 20),
         "image_db": (0, 200),
         "burst_share": (0, 1),
@@ -168,7 +182,8 @@ class ChannelModel(Checked):
 
     def unused_fields(self, profile: Profile) -> tuple[str, ...]:
         """The fields that do nothing to this profile's packets."""
-        unused = () if profile.supports("carrier") else _CARRIER_FIELDS
+        unused: tuple[str, ...] = () if profile.supports("carrier") else _CARRIER_FIELDS
+        unused += () if profile.supports("fsk") else _CHIP_FIELDS
         return (*unused, *(_COMPLEX_FIELDS if profile.real_valued else ()))
 
     @property

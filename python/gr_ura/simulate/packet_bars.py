@@ -1,5 +1,7 @@
 """What the pictures of overlapping packets share: which detections count, colours and rows."""
 
+import math
+
 import numpy as np
 
 from gr_ura.arrays import Array
@@ -15,25 +17,29 @@ class Rows:
 
     def __init__(self, duration: int) -> None:
         self._duration, self._width = duration, 1
-        # A row has room for one start in each duration. NaN is none.
-        self._starts: dict[int, Array] = {}
+        # For each duration of time: from when to when each row is taken there. NaN is free.
+        self._taken: dict[int, Array] = {}
 
-    def place(self, start: float) -> int:
-        slot = int(start // self._duration)
-        before, own, after = (self._slot(slot + step) for step in (-1, 0, 1))
-        taken = (before > start - self._duration) | (after < start + self._duration)
-        row = int((taken | ~np.isnan(own)).argmin())
-        own[row] = start
+    def place(self, start: float, length: float) -> int:
+        stop = start + length
+        slots = [
+            self._slot(k)
+            for k in range(int(start // self._duration), math.ceil(stop / self._duration))
+        ]
+        row = int(
+            np.any([(first < stop) & (start < last) for first, last in slots], axis=0).argmin()
+        )
+        for taken in slots:
+            taken[:, row] = np.fmin(taken[0, row], start), np.fmax(taken[1, row], stop)
         self._width = max(self._width, row + 2)  # the last row stays free
         return row + 1
 
     def forget(self, before: float) -> None:
         first = before // self._duration
-        self._starts = {slot: starts for slot, starts in self._starts.items() if slot >= first}
+        self._taken = {slot: taken for slot, taken in self._taken.items() if slot >= first}
 
     def _slot(self, slot: int) -> Array:
-        starts = self._starts.get(slot, np.zeros(0))
-        if len(starts) < self._width:
-            starts = np.append(starts, np.full(self._width - len(starts), np.nan))
-            self._starts[slot] = starts
-        return starts
+        taken = self._taken.get(slot, np.zeros((2, 0)))
+        if (missing := self._width - taken.shape[1]) > 0:
+            taken = self._taken[slot] = np.hstack([taken, np.full((2, missing), np.nan)])
+        return taken

@@ -65,6 +65,20 @@ SCENES = {
         packets_per_s=312.5,
         crystal_ppm=20,
     ),
+    "chips": Scene(
+        {
+            "near_far_db": 25,
+            "phase_trace": "measured",
+            "pull_spread_hz": 200,
+            "index_spread": 0.01,
+            "bt_spread": 0.1,
+            "rate_spread_ppm": 300,
+            "preamble_bits": 32,
+            "ramp_us": 200,
+        },
+        packets_per_s=312.5,
+        crystal_ppm=15,
+    ),
 }
 
 

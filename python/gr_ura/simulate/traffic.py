@@ -56,9 +56,17 @@ class TrafficModel(Checked):
     alarm_devices: int = 0  # each sends one packet in every alarm
     alarm_ms: float = 10.0  # their starts are uniform over this time
     alarm_interval: int = 20  # in packet durations, from one alarm to the next
+    # Payloads' lengths are uniform between these. By default they have the profile's message_bits.
+    min_bytes: int | None = None
+    max_bytes: int | None = None
 
     _kind = "traffic key"
-    _integers: ClassVar = {"alarm_devices": (0, MAX_LOAD), "alarm_interval": (1, 10**6)}
+    _integers: ClassVar = {
+        "alarm_devices": (0, MAX_LOAD),
+        "alarm_interval": (1, 10**6),
+        "min_bytes": (1, 125),
+        "max_bytes": (1, 125),
+    }
     _numbers: ClassVar = {"alarm_ms": (0, 1e6)}
 
     def mean_load(self, load: float) -> float:
@@ -76,9 +84,19 @@ class TrafficModel(Checked):
 
     def payload(self, traffic: "Traffic", serial: int) -> bytes:
         """That of a stream's packet number `serial`."""
-        payload = bytearray(traffic.random.bytes(traffic.profile.payload_bytes))
-        payload[-1] &= 0xFF << -traffic.profile.message_bits % 8
+        low, high = self.lengths(traffic.profile)
+        length = low if low == high else int(traffic.random.integers(low, high + 1))
+        payload = bytearray(traffic.random.bytes(length))
+        if length == traffic.profile.payload_bytes:
+            payload[-1] &= 0xFF << -traffic.profile.message_bits % 8
         return bytes(payload)
+
+    def lengths(self, profile: Profile) -> tuple[int, int]:
+        """The shortest and the longest payload, in bytes. One limit alone is the length of all."""
+        usual = -(-profile.message_bits // 8)
+        low, high = self.min_bytes or self.max_bytes, self.max_bytes or self.min_bytes
+        high = require_integer("max_bytes", high or usual, low or 1, profile.payload_bytes)
+        return low or usual, high
 
 
 POISSON = TrafficModel()

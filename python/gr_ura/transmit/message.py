@@ -9,6 +9,8 @@ from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.profile.generator import mix
 
+_END = b"\x80"  # where packets have several sizes, a one and then zeros follow the payload
+
 
 def as_delivered(profile: Profile, payload: bytes) -> bytes:
     """Check a payload and return it as a receiver will: padded, unless its length is sent."""
@@ -21,6 +23,10 @@ def as_delivered(profile: Profile, payload: bytes) -> bytes:
             f"the payload has {len(payload)} bytes; profile {profile.name} carries at most "
             f"{profile.payload_bytes}"
         )
+    if len(profile.sizes) > 1:
+        if not payload:
+            raise UraError(f"the payload is empty; profile {profile.name} carries at least 1 byte")
+        return payload
     padded = payload.ljust(profile.payload_bytes, b"\0")
     unused = -profile.message_bits % 8
     if padded[-1] & (1 << unused) - 1:
@@ -32,8 +38,10 @@ def as_delivered(profile: Profile, payload: bytes) -> bytes:
 
 
 def split(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
-    """Payloads -> indices (packets,) and body bits (packets, body_bits)."""
+    """Payloads -> indices (packets,) and body bits (packets, the longest size's body_bits)."""
     frames = [as_delivered(profile, payload) for payload in payloads]
+    if len(profile.sizes) > 1:
+        return _split_by_size(profile, frames)
     if profile.length_byte:
         frames = [bytes([len(f)]) + f.ljust(profile.payload_bytes, b"\0") for f in frames]
     octets = np.frombuffer(b"".join(frames), np.uint8)
@@ -45,6 +53,8 @@ def split(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
 
 def join(profile: Profile, indices: Array, body: Array) -> list[bytes | None]:
     """The inverse of `split`. None stands for bits that no payload gives."""
+    if len(profile.sizes) > 1:
+        return _join_by_size(profile, indices, body)
     head = (indices ^ _whitening(profile, body))[:, None] >> _head_shifts(profile) & 1
     frames = [row.tobytes() for row in np.packbits(np.hstack([head, body]), axis=1)]
     if not profile.length_byte:
@@ -53,6 +63,23 @@ def join(profile: Profile, indices: Array, body: Array) -> list[bytes | None]:
         f[1 : 1 + f[0]] if f[0] <= profile.payload_bytes and not any(f[1 + f[0] :]) else None
         for f in frames
     ]
+
+
+def _split_by_size(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
+    width = profile.payload_bytes + len(_END)
+    octets = np.frombuffer(b"".join((p + _END).ljust(width, b"\0") for p in payloads), np.uint8)
+    body = np.unpackbits(octets.reshape(-1, width), axis=1, count=profile.sizes[-1].body_bits)
+    return np.array([profile.index_for(len(each)) for each in payloads], np.int64), body
+
+
+def _join_by_size(profile: Profile, indices: Array, body: Array) -> list[bytes | None]:
+    payloads: list[bytes | None] = []
+    for index, bits in zip(indices.tolist(), body, strict=True):
+        frame = np.packbits(bits[: profile.size(index).body_bits]).tobytes().rstrip(b"\0")
+        payload = frame[:-1]
+        is_valid = payload and frame.endswith(_END) and profile.index_for(len(payload)) == index
+        payloads.append(payload if is_valid else None)
+    return payloads
 
 
 def _head_shifts(profile: Profile) -> Array:

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from gr_ura.arrays import Array
+from gr_ura.errors import UraError
 from gr_ura.profile import Profile, codebook
 from gr_ura.transmit import message
+from gr_ura.transmit.fsk import shape_fsk, to_fifo
 from gr_ura.transmit.pulse import shape_pulses
 
 
@@ -12,7 +14,7 @@ def encode(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
     """Payloads -> indices (packets,) and scrambled code bits (packets, code_length)."""
     book = codebook(profile)
     indices, body = message.split(profile, payloads)
-    return indices, book.code.encode(body) ^ book.scramblers(indices)
+    return indices, book.encode(indices, body) ^ book.scramblers(indices)
 
 
 def packet_symbols(profile: Profile, index: int, code_bits: Array) -> Array:
@@ -21,11 +23,29 @@ def packet_symbols(profile: Profile, index: int, code_bits: Array) -> Array:
     return book.add_pilot(index, book.place_data(index, code_bits))
 
 
+def waveform(profile: Profile, symbols: Array, samp_rate: float | None = None) -> Array:
+    """One packet's symbols -> its samples, from an ideal transmitter."""
+    if profile.supports("fsk"):
+        return shape_fsk(profile, to_fifo(symbols), samp_rate)
+    return shape_pulses(profile, symbols, samp_rate)
+
+
+def fifo_bytes(profile: Profile, payload: bytes) -> bytes:
+    """One packet as the bytes that an FSK chip sends, with nothing of its own added."""
+    if not profile.supports("fsk"):
+        raise UraError(f"no FSK chip can send profile {profile.name}; use radio-gmsk")
+    return to_fifo(_symbols(profile, payload))
+
+
 def modulate(profile: Profile, payload: bytes, samp_rate: float | None = None) -> Array:
     """One packet as complex64 samples, with a mean power of 1 over its duration.
 
     With a pulse, the first symbol's centre lies `profile.lead_symbols` symbols in, and the
     filter's tail is included.
     """
+    return waveform(profile, _symbols(profile, payload), samp_rate)
+
+
+def _symbols(profile: Profile, payload: bytes) -> Array:
     indices, code_bits = encode(profile, [payload])
-    return shape_pulses(profile, packet_symbols(profile, indices[0], code_bits[0]), samp_rate)
+    return packet_symbols(profile, indices[0], code_bits[0])

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from gr_ura.arrays import Array
+from gr_ura.frontend.filters import root_spectrum
 from gr_ura.receiver import Receiver
 
 _STEPS = 40  # in a packet duration
@@ -66,15 +67,17 @@ class PowerTrace:
         return np.nan_to_num(steps, posinf=0, neginf=0), (np.arange(count) + 0.5) * step
 
     def _in_band(self, steps: Array) -> Array:
-        """Powers as after the matched filter, so that only cancellation sets the residual apart."""
+        """Powers as after the receive filter, so that only cancellation sets the residual apart."""
         receiver, profile = self._receiver, self._receiver.profile
-        if profile.pulse_rolloff is None:
+        if not profile.has_pulse:
             return abs(steps.astype(np.complex128)) ** 2
         centre = receiver.settings.tuning_offset_hz + (receiver.statistics.common_offset_hz or 0)
         cycles = scipy.fft.fftfreq(steps.shape[2]) - centre / receiver.samp_rate
         away = abs(cycles - cycles.round()) * receiver.samp_rate / profile.symbol_rate
-        edge = np.clip((away - 0.5) / max(profile.pulse_rolloff, 1e-9) + 0.5, 0, 1)
-        response = np.cos(np.pi / 2 * edge)
+        if profile.pulse_rolloff is None:
+            response = 1.0 * (away < profile.oversampling / 2)
+        else:
+            response = root_spectrum(away, profile.pulse_rolloff)
         response[0] = 0  # the front end removes DC
         return (abs(scipy.fft.fft(steps, norm="ortho")) * response) ** 2
 

@@ -26,8 +26,8 @@ from gr_ura.blocks.support.messages import (
 from gr_ura.profile import Profile
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receiver import warm_up
-from gr_ura.schemes.fading.taggers import Correlator, Estimator, Tagged
 from gr_ura.schemes.gaussian.taggers import PatternDetector
+from gr_ura.schemes.taggers import Correlator, Estimator, Tagged
 
 Settings = ReceiverSettings | Mapping[str, Any] | None
 

@@ -12,6 +12,7 @@ from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import LEVEL_TAG, Message, symbol, to_number
 from gr_ura.blocks.transmit.pdu_stream import PduStream
 from gr_ura.blocks.transmit.stages import read_symbols
+from gr_ura.blocks.transmit.turns import Slot
 from gr_ura.errors import require_choice, require_number
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel import Noise, noise_power
@@ -53,8 +54,8 @@ class multi_user_channel(PduStream):
     def _read(self, message: Message) -> tuple[Message, Array]:
         return read_symbols(self._profile, message)
 
-    def _length_and_pace(self, samp_rate: float | None) -> tuple[int, int]:
-        return 0, 0  # each PDU is another device's, so none waits for another
+    def _slot(self, packet: Array) -> Slot:
+        return Slot(0, 0)  # each PDU is another device's, so none waits for another
 
     def _waveform(self, packet: Array) -> Array:
         return self._channel.apply(packet, self._channel.draw())

@@ -84,7 +84,9 @@ class crowd_source(PacketSource):
         lead = self._profile.lead_symbols * self._profile.samples_per_symbol(self._samp_rate)
         is_heard = self.is_heard("sent")
         for packet in sent:
-            self._count_packet(round(packet.start - lead))
+            size = self._profile.size_for(len(packet.payload))
+            length = self._profile.waveform_samples(self._samp_rate, size)
+            self._count_packet(round(packet.start - lead), length)
             if is_heard:
                 self._announce(packet)
         return samples

@@ -14,8 +14,9 @@ from gr_ura.blocks.support.block import WORK_DONE
 from gr_ura.blocks.support.messages import Message, entry, sample_number, to_dict, to_time
 from gr_ura.blocks.transmit.intake import Allowance, Intake
 from gr_ura.blocks.transmit.source import PacketSource
-from gr_ura.blocks.transmit.turns import Turns
+from gr_ura.blocks.transmit.turns import Slot, Turns
 from gr_ura.errors import UraError, require_choice, require_integer, require_number
+from gr_ura.profile.profile import Size
 from gr_ura.transmit.duty_cycle import least_interval_s
 from gr_ura.transmit.mixer import Mixer
 
@@ -53,7 +54,7 @@ class PduStream(PacketSource):
             raise UraError(f"length_tag must be text, not {length_tag!r}")
         super().__init__(antennas, samp_rate, peak)
         self._mode, self._length_tag = mode, length_tag
-        self._turns = Turns(*self._length_and_pace(samp_rate))
+        self._turns, self._slots = Turns(), self._slots_at(samp_rate)
         self._is_held = False  # whether the duty cycle made the latest packet wait
         self._mixer = Mixer(antennas.count)
         self._waiting: list[tuple[int, int, Array, tuple[float, float] | None]] = []  # a heap
@@ -78,6 +79,10 @@ class PduStream(PacketSource):
     def _waveform(self, packet: Array) -> Array:
         raise NotImplementedError
 
+    def _size(self, packet: Array) -> Size:
+        """Of a packet that waits as its symbols."""
+        return next(each for each in self._profile.sizes if each.packet_length == len(packet))
+
     def begin(self) -> None:
         self._input_ended = False
 
@@ -95,14 +100,16 @@ class PduStream(PacketSource):
     def _backlog(self) -> int:
         return len(self._intake) + len(self._waiting) + len(self._unscheduled) + len(self._late)
 
-    def _length_and_pace(self, samp_rate: float | None) -> tuple[int, int]:
-        profile = self._profile
-        interval_s = least_interval_s(profile, samp_rate, self._duty_cycle)
-        pace = max(
-            round(self._spacing * profile.duration_samples(samp_rate)),
-            math.ceil(interval_s * profile.sample_rate(samp_rate)),
-        )
-        return profile.waveform_samples(samp_rate), pace
+    def _slots_at(self, samp_rate: float | None) -> dict[Size, Slot]:
+        profile, rate, slots = self._profile, self._profile.sample_rate(samp_rate), {}
+        spacing = round(self._spacing * profile.duration_samples(rate))
+        for size in profile.sizes:
+            interval = math.ceil(rate * least_interval_s(profile, rate, self._duty_cycle, size))
+            slots[size] = Slot(profile.waveform_samples(rate, size), max(spacing, interval))
+        return slots
+
+    def _slot(self, packet: Array) -> Slot:
+        return self._slots[self._size(packet)]
 
     def _room(self) -> int:
         """How many more packets may wait."""
@@ -142,17 +149,21 @@ class PduStream(PacketSource):
     def _wait_for_turn(self, packet: Array) -> int | None:
         """Returns the start, unless that is left to the moment when a live stream has time."""
         if self._mode == "live":
-            self._note_hold(bool(self._unscheduled), self._mixer.position)
+            self._note_hold(packet, bool(self._unscheduled), self._mixer.position)
             self._unscheduled.append(packet)
             return None
         # A scheduled stream is bound for the latest start, wherever it happens to be by now.
         earliest = max(self._mixer.position, self._latest_start)
-        self._note_hold(False, earliest)
-        self._turns.take_turn(start := self._on_frame(self._turns.next_turn(earliest)))
+        self._note_hold(packet, False, earliest)
+        self._turns.take_turn(
+            start := self._on_frame(self._turns.next_turn(earliest)), self._slot(packet)
+        )
         return start
 
-    def _note_hold(self, others_wait: bool, earliest: int) -> None:
-        interval_s = least_interval_s(self._profile, self._samp_rate, self._duty_cycle)
+    def _note_hold(self, packet: Array, others_wait: bool, earliest: int) -> None:
+        interval_s = least_interval_s(
+            self._profile, self._samp_rate, self._duty_cycle, self._size(packet)
+        )
         sets_pace = interval_s * self._samp_rate > self._spacing * self._duration
         is_held = sets_pace and (others_wait or self._turns.paced_until > earliest)
         if is_held and not self._is_held:
@@ -174,13 +185,15 @@ class PduStream(PacketSource):
         turns.note_asked(start := self._on_frame(round(asked)), self._duration)
         if start >= position:
             if self._mode == "scheduled":
-                turns.take_asked(start)
+                turns.take_asked(start, self._slot(packet))
             return start
         self.log.count("late", f"a packet for sample {start:,} is late, at {position:,}")
         if self._mode == "live":
             self._late.append((start, packet))
             return None
-        turns.take_late(start, later := self._on_frame(turns.next_late(start, position)))
+        turns.take_late(
+            start, later := self._on_frame(turns.next_late(start, position)), self._slot(packet)
+        )
         return later
 
     def _on_frame(self, start: int) -> int:
@@ -200,9 +213,9 @@ class PduStream(PacketSource):
             return False
         asked, packet = self._late[0]
         start = self._on_frame(self._turns.next_late(asked, self._mixer.position))
-        if not self._can_start(start, stop):
+        if not self._can_start(packet, start, stop):
             return False
-        self._turns.take_late(asked, start)
+        self._turns.take_late(asked, start, self._slot(packet))
         self._mix(start, packet)
         self._late.popleft()
         return True
@@ -210,15 +223,15 @@ class PduStream(PacketSource):
     def _mix_in_turn(self, stop: int) -> bool:
         """Mix the next packet without a start, if its turn comes before `stop`."""
         start = self._on_frame(self._turns.next_turn(self._mixer.position))
-        if not self._unscheduled or not self._can_start(start, stop):
+        if not self._unscheduled or not self._can_start(self._unscheduled[0], start, stop):
             return False
-        self._turns.take_turn(start)
+        self._turns.take_turn(start, self._slot(self._unscheduled[0]))
         self._mix(start, self._unscheduled.popleft())
         return True
 
-    def _can_start(self, start: int, stop: int) -> bool:
+    def _can_start(self, packet: Array, start: int, stop: int) -> bool:
         next_asked = self._waiting[0][0] if self._waiting else math.inf
-        return start < stop and self._turns.fits_before(start, next_asked)
+        return start < stop and self._turns.fits_before(start, self._slot(packet), next_asked)
 
     def _next_of_stream(self, room: int) -> int:
         """Mix what starts in the next samples, and return how many of them are final."""
@@ -229,7 +242,7 @@ class PduStream(PacketSource):
                 break
             start, _, packet, _ = heapq.heappop(self._waiting)
             self._mix(start, packet)
-            self._turns.take_asked(start)
+            self._turns.take_asked(start, self._slot(packet))
         return int(max(0, min(room, self._horizon() - mixer.position)))
 
     def _horizon(self) -> float:
@@ -258,5 +271,5 @@ class PduStream(PacketSource):
         return min(left, room)
 
     def _mix(self, start: int, packet: Array) -> None:
-        self._mixer.add(start, self._waveform(packet))
-        self._count_packet(start)
+        self._mixer.add(start, waveform := self._waveform(packet))
+        self._count_packet(start, waveform.shape[-1])

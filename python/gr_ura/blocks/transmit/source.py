@@ -19,7 +19,7 @@ _PROBED_INDICES = 256
 def highest_amplitude(profile: Profile) -> float:
     """What one packet of mean power 1 can reach, with the worst run of symbols."""
     indices = np.unique(np.linspace(0, profile.index_count - 1, _PROBED_INDICES).astype(int))
-    bits = np.zeros(profile.code_length, np.uint8)
+    bits = np.zeros(profile.sizes[-1].code_length, np.uint8)
     highest = max(float(abs(packet_symbols(profile, index, bits)).max()) for index in indices)
     if profile.pulse_rolloff is None:
         return highest
@@ -36,7 +36,9 @@ class PacketSource(Block):
         self._duration = self._profile.duration_samples(samp_rate)
         self._peak = require_number("peak", peak, 0, 1)
         self._level = self._peak / highest_amplitude(self._profile) if self._peak else 1.0
-        modulate(self._profile, b"", samp_rate)  # compile now, before a radio waits for samples
+        modulate(
+            self._profile, bytes(1), samp_rate
+        )  # compile now, before a radio waits for samples
         super().__init__(outputs=antennas.signature)
         antennas.widen_buffers(self)
         self.log.counts.update(packets=0, samples=0, clipped=0)
@@ -46,7 +48,7 @@ class PacketSource(Block):
         if self._profile.supports("carrier") and samp_rate != self._samp_rate:
             self.log.warn(f"the rate stays {self._samp_rate:,.0f} S/s until a new run", "rate")
 
-    def _count_packet(self, start: int) -> None:
+    def _count_packet(self, start: int, length: int) -> None:
         """A packet whose waveform begins at this sample has been added to the stream."""
         self.log.counts["packets"] += 1
 

@@ -16,9 +16,11 @@ def read_payload(profile: Profile, message: Message) -> tuple[Message, bytes]:
 
 
 def read_symbols(profile: Profile, message: Message) -> tuple[Message, Array]:
-    metadata, symbols = from_pdu(message, "complex samples", profile.packet_length)
-    if len(symbols) != profile.packet_length:
-        raise UraError(f"it has {len(symbols):,} symbols, not {profile.packet_length:,}")
+    lengths = sorted({size.packet_length for size in profile.sizes})
+    metadata, symbols = from_pdu(message, "complex samples", lengths[-1])
+    if len(symbols) not in lengths:
+        wanted = " or ".join(f"{length:,}" for length in lengths)
+        raise UraError(f"it has {len(symbols):,} symbols, not {wanted}")
     if not (abs(symbols) < 1e15).all():
         raise UraError("its symbols must be finite")
     return metadata, symbols
@@ -55,15 +57,16 @@ class _Encoder(_Stage):
     def _convert(self, message: Message) -> tuple[Message, Array]:
         metadata, payload = read_payload(self._profile, message)
         indices, code_bits = encode(self._profile, [payload])
-        return to_dict({"index": indices[0]}, metadata), code_bits[0].astype("uint8")
+        bits = code_bits[0, : self._profile.size(indices[0]).code_length]
+        return to_dict({"index": indices[0]}, metadata), bits.astype("uint8")
 
 
 class _Mapper(_Stage):
     _ports = ("bits", "symbols")
 
     def _convert(self, message: Message) -> tuple[Message, Array]:
-        length = self._profile.code_length
-        metadata, bits = from_pdu(message, "bytes", length)
+        metadata, bits = from_pdu(message, "bytes", self._profile.sizes[-1].code_length)
+        length = self._profile.size(self._index(metadata)).code_length
         if len(bits) != length or bits.max() > 1:
             raise UraError(f"it must have {length} code bits, one in each byte")
         return metadata, self._codebook.place_data(self._index(metadata), bits)

@@ -8,9 +8,9 @@ from gr_ura.blocks.support.messages import Message
 from gr_ura.blocks.transmit.pdu_stream import PduStream
 from gr_ura.blocks.transmit.stages import read_payload, read_symbols
 from gr_ura.profile import Profile
+from gr_ura.profile.profile import Size
 from gr_ura.transmit.message import as_delivered
-from gr_ura.transmit.packet import modulate
-from gr_ura.transmit.pulse import shape_pulses
+from gr_ura.transmit.packet import modulate, waveform
 
 RADIO_PEAK = 0.7
 
@@ -40,7 +40,7 @@ class _RadioStream(PduStream):
     def set_samp_rate(self, samp_rate: float) -> None:
         """For the packets that have not begun. For any thread."""
         with self.log.rejecting("a new sample rate"):
-            self._turns.length, self._turns.pace = self._length_and_pace(samp_rate)
+            self._slots = self._slots_at(samp_rate)
             self._duration = self._profile.duration_samples(samp_rate)
             self._samp_rate = self._profile.sample_rate(samp_rate)
 
@@ -64,6 +64,9 @@ class transmitter(_RadioStream):
         metadata, payload = read_payload(self._profile, message)
         return metadata, np.frombuffer(as_delivered(self._profile, payload), np.uint8)
 
+    def _size(self, packet: Array) -> Size:
+        return self._profile.size_for(len(packet))
+
     def _waveform(self, packet: Array) -> Array:
         return modulate(self._profile, packet.tobytes(), self._samp_rate)
 
@@ -77,4 +80,4 @@ class packet_mixer(_RadioStream):
         return read_symbols(self._profile, message)
 
     def _waveform(self, packet: Array) -> Array:
-        return shape_pulses(self._profile, packet, self._samp_rate)
+        return waveform(self._profile, packet, self._samp_rate)

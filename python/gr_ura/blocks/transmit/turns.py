@@ -1,23 +1,26 @@
 """Keeping one transmitter's packets off each other. All times are in samples."""
 
 import math
+from typing import NamedTuple
+
+
+class Slot(NamedTuple):
+    """What one packet takes."""
+
+    length: int  # of its waveform
+    pace: int  # the least time from its start to the next, among packets that asked for none
 
 
 class Turns:
-    """Packets with a `start` go where they ask. This finds the place for all others.
+    """Packets with a `start` go where they ask. This finds the place for all others."""
 
-    `length` is that of a waveform, and `pace` the least time between the starts of packets that
-    asked for none.
-    """
-
-    def __init__(self, length: int, pace: int) -> None:
-        self.length, self.pace = length, pace
+    def __init__(self) -> None:
         self.paced_until = 0
         # Starts that overlap mean many devices, which may never leave a gap to wait for.
         self._is_crowd = False
         self._last_asked = -math.inf
         self._own_end = self._asked_end = 0
-        self._last_late = (0, -math.inf)  # the start that it asked for, and the one that it got
+        self._last_late = (0, -math.inf, 0)  # the start that it asked for and got, and its length
 
     def note_asked(self, start: int, duration: int) -> None:
         self._is_crowd |= abs(start - self._last_asked) < duration
@@ -28,22 +31,22 @@ class Turns:
         asked_end = 0 if self._is_crowd else self._asked_end
         return max(earliest, self.paced_until, self._own_end, asked_end)
 
-    def fits_before(self, turn: int, asked: float) -> bool:
-        return self._is_crowd or turn + self.length <= asked
+    def fits_before(self, turn: int, slot: Slot, asked: float) -> bool:
+        return self._is_crowd or turn + slot.length <= asked
 
-    def take_turn(self, start: int) -> None:
-        self._own_end, self.paced_until = start + self.length, start + self.pace
+    def take_turn(self, start: int, slot: Slot) -> None:
+        self._own_end, self.paced_until = start + slot.length, start + slot.pace
 
-    def take_asked(self, start: int) -> None:
-        self._asked_end = max(self._asked_end, start + self.length)
+    def take_asked(self, start: int, slot: Slot) -> None:
+        self._asked_end = max(self._asked_end, start + slot.length)
 
     def next_late(self, asked: int, earliest: int) -> int:
         """Return a start for a late packet. Late packets overlap no more than they asked to."""
         if not self._is_crowd:
             return max(earliest, self._own_end, self._asked_end)
-        asked_before, start_before = self._last_late
-        return int(max(earliest, start_before + min(abs(asked - asked_before), self.length)))
+        asked_before, start_before, length = self._last_late
+        return int(max(earliest, start_before + min(abs(asked - asked_before), length)))
 
-    def take_late(self, asked: int, start: int) -> None:
-        self._last_late = asked, start
-        self.take_asked(start)
+    def take_late(self, asked: int, start: int, slot: Slot) -> None:
+        self._last_late = asked, start, slot.length
+        self.take_asked(start, slot)

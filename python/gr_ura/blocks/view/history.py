@@ -19,6 +19,7 @@ _MARGIN = 3  # durations kept beyond the left edge, since the picture follows wi
 @dataclass
 class Bar:
     start: float
+    length: float
     row: int
     ebn0_db: float | None = None  # None until decoded
     changed_at: float = -math.inf  # when it turned from detected to decoded, in seconds
@@ -96,7 +97,7 @@ class History:
     def _forget(self, before: float) -> None:
         self._rows.forget(before - 1)
         kept = {
-            index: [bar for bar in bars if bar.start + 1 > before]
+            index: [bar for bar in bars if bar.start + bar.length > before]
             for index, bars in self._bars.items()
         }
         self._bars = {index: bars for index, bars in kept.items() if bars}
@@ -114,7 +115,8 @@ class History:
     def _add(self, start: float, index: int) -> Bar | None:
         if self._count >= MAX_BARS:
             return None
-        bar = Bar(start, self._rows.place(start))
+        length = self.profile.size(int(index)).packet_length / self.profile.packet_length
+        bar = Bar(start, length, self._rows.place(start, length))
         self._bars.setdefault(index, []).append(bar)
         self._count += 1
         return bar

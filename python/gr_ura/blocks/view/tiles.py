@@ -23,7 +23,9 @@ class Tile(NamedTuple):
 
 def tiles(history: History) -> list[Tile]:
     report, rate = history.report, history.latest.decoded / history.duration_s
-    speed = f"{rate:,.0f} packets/s, {rate * history.profile.message_bits / 1000:,.1f} kbit/s"
+    speed = f"{rate:,.0f} packets/s"
+    if len(history.profile.sizes) == 1:
+        speed += f", {rate * history.profile.message_bits / 1000:,.1f} kbit/s"
     if report:
         counts = "{lost:,.0f} of {sent:,.0f} lost in all, {false:,.0f} false".format(**report)
         title = "Recent PUPE" if "recent_pupe" in report else "Packets lost"

@@ -153,7 +153,7 @@ class Widget(QWidget):
                 shade = int((bar.ebn0_db - ebn0.low) / (ebn0.high - ebn0.low) * _SHADES)
             corner = axes.x(bar.start), round(box.bottom()) - round(bar.row * pitch)
             groups[fade, max(0, min(shade, _SHADES - 1))].append(
-                QRectF(*corner, max(1, width - 2), height)
+                QRectF(*corner, max(1, width * bar.length - 2), height)
             )
         canvas.setClipRect(box)
         canvas.setPen(QColor(0, 0, 0, 0))

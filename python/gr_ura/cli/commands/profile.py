@@ -33,10 +33,10 @@ def _list_presets() -> None:
             options.say(str(owners[name]._replace(problem=str(error))))
             continue
         origin = f", from {owners[name].package}" if name in owners else ""
-        print(
-            f"{profile.name:24}{profile.fingerprint}  {profile.message_bits} bits in "
-            f"{profile.packet_length:,} symbols{origin}"
-        )
+        size = f"{profile.message_bits} bits in {profile.packet_length:,} symbols"
+        if len(profile.sizes) > 1:
+            size += f", or any payload of 1 to {profile.payload_bytes} bytes"
+        print(f"{profile.name:24}{profile.fingerprint}  {size}{origin}")
     for each in plugins():
         if each.problem:
             options.say(str(each))

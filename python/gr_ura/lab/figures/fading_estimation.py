@@ -19,7 +19,7 @@ from gr_ura.lab.figure import Figure
 from gr_ura.lab.jobs import Row
 from gr_ura.profile import Profile, codebook, load_profile
 from gr_ura.receive.results import Detection
-from gr_ura.schemes.fading.taggers import Estimator
+from gr_ura.schemes.taggers import Estimator
 from gr_ura.simulate.channel import Channel, Noise
 from gr_ura.simulate.montecarlo import stream_seed
 from gr_ura.simulate.traffic import Traffic

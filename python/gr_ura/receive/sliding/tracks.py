@@ -66,6 +66,7 @@ class Motion(IntEnum):
     NONE = 0
     IF_SEEN = 1  # it is smoothed, and its phase is tracked if it proves unsteady
     TRACKED = 2
+    FADING = 3  # as IF_SEEN, unless a search over fades finds a likelier gain. For GMSK alone
 
 
 class Guess(NamedTuple):

@@ -4,7 +4,8 @@ from functools import partial
 from typing import cast
 
 from gr_ura.frontend.front_end import FrontEnd
-from gr_ura.frontend.radio import REPLAYED_HOPS, RadioFrontEnd
+from gr_ura.frontend.radio import REPLAYED_HOPS, RadioFrontEnd, matched_filter
+from gr_ura.frontend.scan import Scanner
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Driver, Setup
@@ -72,7 +73,8 @@ def make_front_end(setup: Setup, hop_symbols: int, memory: int = 0) -> FrontEnd:
     return RadioFrontEnd(
         profile,
         tuner,
-        book.pilots,
+        matched_filter(book.profile.rolloff),
+        partial(Scanner, profile, book.pilots),
         samp_rate=setup.samp_rate,
         antennas=setup.antennas,
         tuning_offset_hz=settings.tuning_offset_hz,

@@ -57,8 +57,12 @@ class TappedDelayLine:
     J_0(x), with x = 2 pi f_d t, and errs by 2 J_2M(x), which is negligible once 2M is well over x.
     """
 
-    def __init__(self, profile: Profile, model: ChannelModel, samp_rate: float) -> None:
-        self._profile, self._rate, self._doppler_hz = profile, samp_rate, model.doppler_hz
+    def __init__(
+        self, profile: Profile, model: ChannelModel, samp_rate: float, lead: float
+    ) -> None:
+        """A waveform's first symbol lies `lead` samples in."""
+        self._lead = lead
+        self._rate, self._doppler_hz = samp_rate, model.doppler_hz
         delays_us, powers_db = (np.array(each, float) for each in model.paths)
         delays, powers = 1e-6 * samp_rate * delays_us, 10 ** (powers_db / 10)
         powers /= powers.sum()
@@ -106,8 +110,7 @@ class TappedDelayLine:
         length = len(samples) + math.ceil(self.longest_delay)
         knots = length // self._segment + 2
         if len(self._times) < knots:
-            lead = self._profile.lead_symbols * self._profile.samples_per_symbol(self._rate)
-            self._times = (np.arange(knots + 8) * self._segment - lead) / self._rate
+            self._times = (np.arange(knots + 8) * self._segment - self._lead) / self._rate
             angles = 2 * np.pi * np.outer(self._frequencies, self._times)
             self._sinusoids = np.exp(1j * angles).astype(np.complex64)
         gains = paths.scattered.astype(np.complex64) @ self._sinusoids

@@ -1,4 +1,4 @@
-"""A transmitter's faults: the phase of its oscillator, its image and its amplifier."""
+"""A transmitter's faults: the phase of its oscillator, its modulator, image and amplifier."""
 
 import math
 from functools import cache
@@ -9,6 +9,7 @@ import numpy as np
 from gr_ura.arrays import Array, Scalar, kernel
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.transmit.fsk import Chip
 
 _JITTER_CORNER_HZ = 10e3  # a typical loop bandwidth of a synthesiser
 _TRACE_STEP_S = 0.5e-3
@@ -22,20 +23,37 @@ def measured_traces() -> Array:
     return np.radians(np.loadtxt(text.splitlines()))
 
 
+def chip_lead(profile: Profile, model: ChannelModel) -> int:
+    """The most symbols by which a chip's preamble and ramp can come before its packet."""
+    ramp = math.ceil(1e-6 * model.ramp_us * profile.symbol_rate)
+    return model.preamble_bits + ramp if profile.supports("fsk") else 0
+
+
+def draw_chip(profile: Profile, model: ChannelModel, random: np.random.Generator) -> Chip:
+    index, bt, rate = random.uniform(-1, 1, 3)
+    first = random.integers(2)
+    return Chip(
+        index=Chip.index + index * model.index_spread,
+        bt=Chip.bt + bt * model.bt_spread,
+        rate_error_ppm=rate * model.rate_spread_ppm,
+        preamble=tuple((first + k) % 2 for k in range(random.integers(model.preamble_bits + 1))),
+        ramp_bits=random.uniform(0, 1e-6 * model.ramp_us * profile.symbol_rate),
+    )
+
+
 class PhaseNoise:
     """The part of a carrier's phase that an offset and a drift do not describe, at each symbol."""
 
     def __init__(self, profile: Profile, model: ChannelModel, samp_rate: float) -> None:
-        self._model, self._count = model, profile.packet_length
+        self._model, self.lead = model, chip_lead(profile, model)
+        self._count = self.lead + profile.sizes[-1].packet_length + self.lead
         symbol_s = profile.samples_per_symbol(samp_rate) / samp_rate
         times = symbol_s * np.arange(self._count)
         # A Lorentzian line of full width B is a Wiener process of variance 2 pi B t.
         self._step_rad = math.sqrt(2 * math.pi * model.linewidth_hz * symbol_s)
         self._jitter_pole = math.exp(-2 * math.pi * _JITTER_CORNER_HZ * symbol_s)
-        self._pull, self._traces = np.zeros(0), []
-        if model.pull_hz:
-            settling_s = 1e-3 * model.pull_ms
-            self._pull = -2 * np.pi * model.pull_hz * settling_s * np.expm1(-times / settling_s)
+        settling_s, self._traces = 1e-3 * model.pull_ms, []
+        self._pull = -2 * np.pi * settling_s * np.expm1(-times / settling_s)  # for each hertz
         if model.phase_trace == "measured":
             last = measured_traces().shape[1] - 1
             # A packet that outlasts a trace runs through it backwards, and so on.
@@ -44,12 +62,11 @@ class PhaseNoise:
                 np.interp(steps, np.arange(last + 1), trace - trace[0])
                 for trace in measured_traces()
             ]
-        self.is_absent = not (
-            model.linewidth_hz or model.jitter_deg or model.pull_hz or self._traces
-        )
+        has_pull = model.pull_hz or model.pull_spread_hz
+        self.is_absent = not (model.linewidth_hz or model.jitter_deg or has_pull or self._traces)
 
     def draw(self, random: np.random.Generator) -> Array:
-        """Radians (packet_length,)."""
+        """Radians, from `lead` symbols before the first to as many after the longest packet."""
         model, phase = self._model, np.zeros(self._count)
         if model.linewidth_hz:
             steps = random.standard_normal(self._count, np.float32)
@@ -59,11 +76,13 @@ class PhaseNoise:
             rms = math.radians(model.jitter_deg)
             _add_autoregression(phase, white, rms * white[0], pole, rms * math.sqrt(1 - pole**2))
         if model.pull_hz:
-            phase += self._pull if random.random() < 0.5 else -self._pull
+            phase += (model.pull_hz if random.random() < 0.5 else -model.pull_hz) * self._pull
+        if model.pull_spread_hz:
+            phase += random.uniform(-1, 1) * model.pull_spread_hz * self._pull
         if self._traces:
             factor = _TRACE_FACTORS[random.integers(len(_TRACE_FACTORS))]
             phase += factor * self._traces[random.integers(len(self._traces))]
-        return phase
+        return phase - phase[self.lead] if self.lead else phase
 
 
 @kernel
@@ -75,25 +94,38 @@ def _add_autoregression(total: Array, white: Array, state: float, pole: float, g
 
 
 def rotate(
-    samples: Array, phase: Array, first: float, spacing: float, frequency: float, drift: float
+    samples: Array,
+    phase: Array,
+    lead: int,
+    first: float,
+    spacing: float,
+    frequency: float,
+    drift: float,
 ) -> None:
     """Multiply (antennas, samples) in place by exp(j (phase(t) + frequency t + drift t^2 / 2)).
 
-    t counts samples from `first`. `phase` has a value every `spacing` samples from there on.
+    t counts samples from `first`. `phase` has a value every `spacing` samples, and `lead` of them
+    come before that.
     """
     angles = np.empty(samples.shape[1], np.float32)
-    _fill_angles(angles, phase, first, spacing, frequency, drift)
+    _fill_angles(angles, phase, lead, first, spacing, frequency, drift)
     _multiply(samples, np.cos(angles), np.sin(angles))
 
 
 @kernel
 def _fill_angles(
-    angles: Array, phase: Array, first: float, spacing: float, frequency: float, drift: float
+    angles: Array,
+    phase: Array,
+    lead: int,
+    first: float,
+    spacing: float,
+    frequency: float,
+    drift: float,
 ) -> None:
     last = len(phase) - 1
     for n in range(len(angles)):
         elapsed = n - first
-        place = min(max(elapsed / spacing, 0.0), last - 1e-6)
+        place = min(max(elapsed / spacing + lead, 0.0), last - 1e-6)
         below = np.uint32(place)
         angle = phase[below] + (place - below) * (phase[below + np.uint32(1)] - phase[below])
         turns = (angle + elapsed * (frequency + 0.5 * drift * elapsed)) / (2 * np.pi)

@@ -1,18 +1,14 @@
 """The signal model for real radios: each packet has its own delay, carrier, clock and channel."""
 
-import dataclasses
-
 import numpy as np
 
 from gr_ura import _kernels
 from gr_ura.arrays import Array
-from gr_ura.errors import require_number
 from gr_ura.frontend.fleet import CLOCK_PACKETS
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
-from gr_ura.receive.results import Detection
-from gr_ura.receive.sliding.model import Estimates, SignalModel
+from gr_ura.receive.sliding.carrier_model import CarrierModel
 from gr_ura.receive.sliding.tracks import Candidates, Resolution
 from gr_ura.receive.sliding.window import Extent
 from gr_ura.schemes.fading.profile import FadingCodebook, FadingProfile
@@ -35,12 +31,13 @@ _COPY_SAMPLES = 48.0  # cutting the pulse off leaves faint copies up to here
 _STRONGER_PATH = 2  # in power: short of this, a track's own start is the more exact
 
 
-class PulseModel(SignalModel):
+class PulseModel(CarrierModel):
     """Two samples a symbol, after the tuner's matched filter as it is tuned now."""
 
     kind = _kernels.ModelKind.PULSES
     reach = ECHO_TAPS // 2 + 8  # and room for a start to move
     clear_metric = 28.0
+    max_frequency = MAX_FREQUENCY
 
     def __init__(self, tuner: Tuner, setup: Setup, extent: Extent) -> None:
         profile, book = setup.profile, codebook(setup.profile)
@@ -51,14 +48,8 @@ class PulseModel(SignalModel):
         self.resolution = Resolution(
             _RESOLVED_SAMPLES, LONGEST_DELAY - 0.5, _RESOLVED_LOBES / span, _COPY_SAMPLES
         )
-        super().__init__(setup, extent, waveforms_of(book), span, self._tables)
-        self._tuner, self._fleet, self._tuned_hz = tuner, tuner.fleet, tuner.tuned_hz
-        self._rate = profile.sample_rate()
-        self._whole_band = self._in_cycles(tuner.whole_band)
-        self.scale = setup.samp_rate / self._rate
+        super().__init__(tuner, setup, extent, waveforms_of(book), self._tables)
         self.noise_scale = 2 * self.scale  # the matched filter averages over a symbol
-        low, high = self._expected_band
-        self.hypotheses *= max(1.0, (high - low) * self.pilot_span)
         self._pilots, self._patterns = PilotSearch(book.pilots, self._pool), None
         if tuner.searches_everywhere:
             self._patterns = PatternSearch(profile, book.pilots, self._pool)
@@ -81,27 +72,9 @@ class PulseModel(SignalModel):
         return found._replace(start=first + found.start)
 
     def learn(self, rows: Array) -> None:
+        super().learn(rows)
         if len(rows):
-            offsets_hz, clocks = self._offsets_hz(rows).tolist(), self.tracks.clock[rows].tolist()
-            self._fleet.observe(offsets_hz, clocks, self.window.head / self._rate)
             self._expect_clocks()
-
-    def estimates(self, rows: Array) -> Estimates:
-        tracks, (starts, gains) = self.tracks, self._strongest_paths(rows)
-        gains = gains * self._to_first_symbol(starts, tracks.frequency[rows])[:, None]
-        offsets = self._offsets_hz(rows), 1e6 * tracks.clock[rows]
-        return Estimates(
-            self.tracks.index[rows], starts * self.scale, self.tracks.metric[rows], gains, *offsets
-        )
-
-    def localise(self, detection: Detection) -> Detection:
-        offset_hz = self._tuned_hz if detection.offset_hz is None else detection.offset_hz
-        edges = (self._tuned_hz + side * MAX_FREQUENCY * self._rate for side in (-1, 1))
-        offset_hz = require_number("a detection's offset_hz", offset_hz, *edges)
-        local, frequency = super().localise(detection), (offset_hz - self._tuned_hz) / self._rate
-        factor = complex(self._to_first_symbol(np.array(local.start), np.array(frequency)))
-        gain = None if local.gain is None else local.gain / factor
-        return dataclasses.replace(local, gain=gain, offset_hz=frequency)
 
     def _strongest_paths(self, rows: Array) -> tuple[Array, Array]:
         """Starts and gains. A strong packet may be decoded on a weak echo or a pulse's sidelobe,
@@ -123,22 +96,12 @@ class PulseModel(SignalModel):
         return starts, gains
 
     def _to_first_symbol(self, starts: Array, frequencies: Array) -> Array:
-        """From a gain in the pilot's middle to that at the first symbol, before the filter."""
         cycles = starts * self._tuned_hz / self._rate - frequencies * (self.pilot_span / 2 - 1)
         return np.exp(2j * np.pi * cycles) / self._tables.height(frequencies)
 
     def _offsets_hz(self, rows: Array) -> Array:
-        """In the middle of the packet, where the frequency is best known."""
         frequencies = self.tracks.frequency[rows] + self.tracks.drift[rows] * self.duration
         return self._tuned_hz + frequencies * (1 + self.tracks.clock[rows]) * self._rate
-
-    @property
-    def _expected_band(self) -> tuple[float, float]:
-        return self._in_cycles(self._tuner.expected_band(self._tuned_hz))
-
-    def _in_cycles(self, band_hz: tuple[float, float]) -> tuple[float, float]:
-        low, high = ((edge - self._tuned_hz) / self._rate for edge in band_hz)
-        return low, high
 
     def _expect_clocks(self) -> None:
         bias, slope = (

@@ -6,6 +6,7 @@ in the chunk just pushed, and no later than the packet's last sample.
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from gr_ura.receive.sliding.driver import require_room
 from gr_ura.receive.sliding.model import metric_threshold
 from gr_ura.receive.sliding.tracks import FREE, OPEN
 from gr_ura.receive.sliding.window import Extent
+from gr_ura.schemes.fading import receivers as fading
 from gr_ura.schemes.fading.profile import FadingProfile
-from gr_ura.schemes.fading.receivers import make_front_end, make_model
+from gr_ura.schemes.gmsk import receiver as gmsk
+from gr_ura.schemes.gmsk.profile import GmskProfile
 
 Tagged = tuple[int, Detection]
 _MAX_DETECTIONS = 1000  # in a hop: a bound for overload
@@ -36,20 +39,23 @@ class _Tagger:
         settings: ReceiverSettings | None,
         samp_rate: float | None,
     ) -> None:
-        if not isinstance(profile, FadingProfile):
-            raise UraError(f"this stage is for the fading scheme, not for profile {profile.name}")
+        if not isinstance(profile, FadingProfile | GmskProfile):
+            raise UraError(
+                f"this stage is for the fading and GMSK schemes, not for profile {profile.name}"
+            )
+        scheme: Any = gmsk if isinstance(profile, GmskProfile) else fading
         # Each stage does its own estimating, whatever the decoder is to do.
         settings = (settings or ReceiverSettings()).replace(refine_gains=True)
         setup = Setup(profile, settings, profile.sample_rate(samp_rate))
         # Two hops fit between the pilot's end and the packet's, so tags are in time.
-        symbols = (profile.packet_length - profile.pilot_length) // 2
+        symbols = (profile.sizes[0].packet_length - profile.pilot_length) // 2
         symbols = symbols // _ROUND_HOP * _ROUND_HOP or max(symbols, 16)
         duration = profile.duration_samples()
         hop = symbols * duration // profile.packet_length
         # It stays tuned where it begins, since only a decoder can follow the devices.
-        self._front_end = make_front_end(setup, symbols)
+        self._front_end = scheme.make_front_end(setup, symbols)
         extent = Extent(durations * duration + 3 * hop, hop, self._front_end.position)
-        self._model = make_model(setup, self._front_end, extent)
+        self._model = scheme.make_model(setup, self._front_end, extent)
         self._tracks = self._model.tracks
         self._input_hop, self._end = round(hop * self._model.scale), 0
         self._input_hops, self._hops = HopBuffer(1, self._input_hop), HopBuffer(1, hop)
