@@ -100,16 +100,14 @@ FADING_SYNC = Signal("fading-sync", 100, 10.8, durations=10)
 MIMO = Signal("mimo50@100", 100, -12.4, durations=4)
 SPREADING = Signal("spreading@100", 100, 1.3, durations=2)
 BURST = Burst("fading", 50, 30, durations=3, streams=4)
+GMSK_STREET = Signal.of_scene("street", "radio-gmsk", 3, 250e3)
+GMSK_STREET_2M = Signal.of_scene("street", "radio-gmsk", 3, 2.048e6)
+GMSK_NOISE = replace(SHORT_NOISE, profile="radio-gmsk", durations=571)
 
 
-def gmsk_street(name: str, effort: Effort) -> Verdict:
-    """The same seconds of the same scene. The release has no such preset."""
-    present = Side(Signal.of_scene("street", "radio-gmsk", 3, 250e3), {})
-    return sides(Side(STREET, {}, is_release=True), present, 1, name, effort)
-
-
-def gmsk_cores(name: str, effort: Effort) -> Verdict:
-    return two_cores(Signal.of_scene("street", "radio-gmsk", 3, 250e3), 12, name, effort)
+def gmsk(short: Signal, signal: Signal, least: float) -> Row:
+    """The release has no such preset, so it gets the same seconds of `radio-short`."""
+    return partial(sides, Side(short, {}, is_release=True), Side(signal, {}), least)
 
 
 WITH_TARGETS: dict[str, Row] = {
@@ -118,7 +116,9 @@ WITH_TARGETS: dict[str, Row] = {
     "street-250k": release(STREET, 1.8),
     "street-2M": release(STREET_2M, 1.8),
     "short-noise": release(SHORT_NOISE, 2),
-    "gmsk-street": gmsk_street,
+    "gmsk-street": gmsk(STREET, GMSK_STREET, 1),
+    "gmsk-street-2M": gmsk(STREET_2M, GMSK_STREET_2M, 0.5),
+    "gmsk-noise": gmsk(SHORT_NOISE, GMSK_NOISE, 0.5),
     "cores-fading": partial(two_cores, FADING_100, 20),
     "cores-street": partial(two_cores, STREET, 10),
     "live-1250": two_threads(SHORT_1250, 1.4),
@@ -129,7 +129,7 @@ WITH_TARGETS: dict[str, Row] = {
 OTHERS: dict[str, Row] = {
     "cores-fading-300": partial(two_cores, replace(FADING_300, durations=48), 12),
     "cores-radio": partial(two_cores, replace(RADIO_100, durations=48), 12),
-    "cores-gmsk": gmsk_cores,
+    "cores-gmsk": partial(two_cores, GMSK_STREET, 12),
     "cores-gaussian": partial(two_cores, replace(GAUSSIAN_50, durations=48), 12),
     "cores-sync": partial(two_cores, FADING_SYNC, 30),
     "radio-100": release(RADIO_100),

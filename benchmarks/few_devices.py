@@ -90,7 +90,7 @@ def mix(
     mixer, payloads = Mixer(profile.antennas), set()
     duration = profile.duration_samples(scenario.samp_rate)
     for ebn0_db, offset_hz, start in packets:
-        payloads.add(payload := random.bytes(profile.payload_bytes))
+        payloads.add(payload := random.bytes(profile.message_bits // 8))
         samples = device(scenario, payload, offset_hz, random)
         mixer.add(round(start * duration), 10 ** (ebn0_db / 20) * samples)
     return mixer.take(mixer.end + duration), payloads

@@ -8,7 +8,7 @@ receiver's CPU seconds for a second of signal.
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -24,6 +24,7 @@ from gr_ura.recordings.reader import open_recording
 from gr_ura.simulate.channel import Channel
 from gr_ura.simulate.montecarlo import Measurement, generate_stream, run_stream, stream_seed
 from gr_ura.simulate.scenes import SCENES, scene
+from gr_ura.simulate.traffic import Traffic, TrafficModel
 
 Row = Callable[[gr_ura.Profile, argparse.Namespace], tuple[Measurement, str]]
 ALONE_S = 80  # 1,000 durations of `radio`
@@ -105,8 +106,30 @@ def capture(profile: gr_ura.Profile, args: argparse.Namespace) -> tuple[Measurem
     return measured, speed(measured, scenario)
 
 
+class Alone(TrafficModel):
+    """One packet in every other duration, so that none overlaps another."""
+
+    def starts(self, traffic: Traffic) -> Iterator[list[int]]:
+        while True:
+            yield [int(traffic.random.integers(traffic.duration // 2))]
+            yield []
+
+
+def mixed_sizes(profile: gr_ura.Profile, args: argparse.Namespace) -> tuple[Measurement, str]:
+    """Every length that the profile carries, unfaded at an Es/N0 of 18 dB."""
+    ebn0_db = 18 + 10 * np.log10(profile.packet_length / profile.message_bits)
+    traffic = TrafficModel(min_bytes=1, max_bytes=profile.payload_bytes)
+    row = crowd("plain", fading="none", ebn0_db=ebn0_db, packets_per_s=100, traffic=traffic)
+    return row(profile, args)
+
+
 ROWS: dict[str, Row] = {
     **{name: crowd(name) for name in SCENES},
+    "plain-312": crowd("plain", packets_per_s=312.5),
+    "near-far-312": crowd("near-far", packets_per_s=312.5),
+    "drive-312": crowd("drive", packets_per_s=312.5),
+    "mixed-sizes": mixed_sizes,
+    "alone": crowd("plain", fading="none", ebn0_db=3, load=0.5, traffic=Alone()),
     "plain-12db": crowd("plain", ebn0_db=12),
     "plain-1250": crowd("plain", packets_per_s=1250, ebn0_db=13),
     "two-antennas": crowd("plain", antennas=2, ebn0_db=5.5),
