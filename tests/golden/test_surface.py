@@ -15,6 +15,11 @@ RELEASED["commands"]["gr-ura receive --profile default"] = "'radio-short'"
 RELEASED["blocks"]["ura.receiver(live) default"] = "None"
 RELEASED["companion"]["ura_receiver live default"] = "None"
 RELEASED["companion"]["ura_sic_decoder live default"] = "None"
+# The release's manual did not show these.
+UNLISTED = ("gr-ura bench --instructions ", "gr-ura grcc -u ", "gr-ura grcc --user-lib-dir ")
+UNLISTED += ("gr-ura sweep --optimize ",)
+for key in [key for key in RELEASED["commands"] if key.startswith(UNLISTED)]:
+    del RELEASED["commands"][key]
 
 
 def broken(released, present):

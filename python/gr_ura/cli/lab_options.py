@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -110,7 +109,6 @@ def _label(text: str) -> tuple[str, str]:
 
 
 def add_running(parser: Any) -> None:
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # -12,-11 is a value, not an option
     parser.add_argument(
         "--format",
         type=names,

@@ -5,6 +5,7 @@ import errno
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -117,5 +118,7 @@ def _dispatch(argv: list[str]) -> int:
         raise unknown_name("command", name, COMMANDS)
     command = importlib.import_module(f"gr_ura.cli.commands.{name}")
     parser = _Parser(prog=f"gr-ura {name}", description=command.__doc__, allow_abbrev=False)
+    # Otherwise argparse takes values such as -250k and -12,-11 for options.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     command.add_arguments(parser)
     return command.run(parser.parse_args(argv[1:])) or 0

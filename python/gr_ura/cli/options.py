@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import argparse
-import re
 import sys
 from typing import Any
 
@@ -100,8 +99,6 @@ def add_output(parser: argparse.ArgumentParser, what: str, required: bool = Fals
 
 
 def add_tuning(parser: Any, carrier_default: str | None, offset_default: str) -> None:
-    # Otherwise argparse takes "-250k" for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument(
         "--carrier",
         "--freq",

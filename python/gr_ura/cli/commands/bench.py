@@ -17,11 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)} (default: all)"
     )
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument(
-        "--instructions",
-        choices=_kernels.supported_instruction_sets(),
-        help="the vector instructions to use (default: the fastest)",
-    )
     parser.add_argument("--json", action="store_true", help="print one JSON object a benchmark")
 
 
@@ -30,8 +25,6 @@ def run(args: argparse.Namespace) -> None:
         if name not in BENCHMARKS:
             raise unknown_name("benchmark", name, BENCHMARKS)
     require_integer("seed", args.seed, 0, 2**63 - 1)
-    if args.instructions:
-        _kernels.select_instruction_set(args.instructions)
     yardstick = _find_yardstick()
     say(f"vector instructions: {_kernels.instruction_set()}")
     results = {}

@@ -11,14 +11,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--example", metavar="NAME", help="compile an installed example")
     parser.add_argument("-o", "--output", default=".", metavar="DIR", help="(default: here)")
     parser.add_argument("-r", "--run", action="store_true", help="then run the last one")
-    parser.add_argument(
-        "-u", "--user-lib-dir", action="store_true", help="write to the hierarchical block library"
-    )
 
 
 def run(args: argparse.Namespace) -> None:
     files = args.files + ([str(companion.example(args.example))] if args.example else [])
     if not files:
         raise UraError("name a flowgraph file, or --example NAME (see gr-ura grc --list)")
-    switches = ["--run"] * args.run + ["--user-lib-dir"] * args.user_lib_dir
-    companion.become("grcc", [f"--output={args.output}", *switches], files)
+    companion.become("grcc", [f"--output={args.output}", *["--run"] * args.run], files)

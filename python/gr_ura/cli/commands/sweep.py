@@ -55,7 +55,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--highest", type=float, default=40.0, metavar="DB", help="where it gives up (default: 40)")
     add(
         "--optimise",
-        "--optimize",
         type=_keyed(_span),
         metavar="KEY=LOW:HIGH",
         help="tune a profile field and save the profile; may be repeated",
