@@ -19,6 +19,7 @@ def _scenarios() -> Iterator[Scenario]:
     for profile in map(load_profile, preset_names()):
         if profile.supports("carrier"):
             yield scene("street", profile, packets_per_s=100, burst_share=0.5)
+            yield scene("street", profile, samp_rate=_RTL_SDR_RATE)
             yield scene("steady", profile, packets_per_s=100, samp_rate=_RTL_SDR_RATE)
         elif type(profile) not in schemes and type(profile).__module__.startswith("gr_ura."):
             schemes.add(type(profile))
@@ -29,7 +30,7 @@ def main() -> None:
     for scenario in _scenarios():
         profile = scenario.profile
         receiver = Receiver(profile, samp_rate=scenario.samp_rate)
-        for samples, _ in generate_stream(scenario, 1 if profile.synchronous else 4, seed=1):
+        for samples, _ in generate_stream(scenario, 1 if profile.synchronous else 8, seed=1):
             receiver.push(samples)
         receiver.flush()
 
