@@ -5,8 +5,11 @@ Each preset receives a short simulated stream. `python -m gr_ura.cli.precompile`
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gr_ura.profile import load_profile, preset_names
 from gr_ura.receiver import Receiver
+from gr_ura.schemes.fading.radio.search import clear_of_sidelobes
 from gr_ura.simulate.montecarlo import Scenario, generate_stream
 from gr_ura.simulate.scenes import scene
 
@@ -19,7 +22,6 @@ def _scenarios() -> Iterator[Scenario]:
     for profile in map(load_profile, preset_names()):
         if profile.supports("carrier"):
             yield scene("street", profile, packets_per_s=100, burst_share=0.5)
-            yield scene("street", profile, samp_rate=_RTL_SDR_RATE)
             yield scene("steady", profile, packets_per_s=100, samp_rate=_RTL_SDR_RATE)
         elif type(profile) not in schemes and type(profile).__module__.startswith("gr_ura."):
             schemes.add(type(profile))
@@ -30,9 +32,11 @@ def main() -> None:
     for scenario in _scenarios():
         profile = scenario.profile
         receiver = Receiver(profile, samp_rate=scenario.samp_rate)
-        for samples, _ in generate_stream(scenario, 1 if profile.synchronous else 8, seed=1):
+        for samples, _ in generate_stream(scenario, 1 if profile.synchronous else 4, seed=1):
             receiver.push(samples)
         receiver.flush()
+    # No stream this short is sure to reach this one.
+    clear_of_sidelobes(np.arange(2), np.ones(2, np.float32), 0.5, 1)
 
 
 if __name__ == "__main__":
