@@ -7,6 +7,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.codes.code import information_density
+from gr_ura.codes.polar import PolarCode
 from gr_ura.receive.decode import WordDecoder
 from gr_ura.schemes.sync.cancel import Residual
 from gr_ura.schemes.sync.demap import decoded_llrs
@@ -20,9 +21,12 @@ def error_bits(state: FrameState, index: Array, llrs: Array, signs: Array) -> Ar
     `llrs` and the words' `signs` are (words, code_length), scrambled.
     """
     book = state.book
-    scramblers = book.scrambler_signs[index]
-    plain = np.ascontiguousarray(llrs * scramblers, np.float32)
-    bits = book.code.decoder.error_bits(plain, (signs != scramblers).view(np.uint8))
+    if type(book.code) is PolarCode:
+        scramblers = book.scrambler_signs[index]
+        plain = np.ascontiguousarray(llrs * scramblers, np.float32)
+        bits = book.code.decoder.error_bits(plain, (signs != scramblers).view(np.uint8))
+    else:  # Nothing is known of an outside code, so its other words are taken to be random.
+        bits = book.profile.body_bits - information_density(llrs, signs < 0)
     return bits + np.log2(THRESHOLDS.fitted_gain_odds * state.antennas**0.5)
 
 
