@@ -16,8 +16,8 @@ from gr_ura.lab.styles import styles
 
 PROFILE = gr_ura.load_profile("radio-gmsk")
 SCENES = {
-    "plain": ("fading, all at 14 dB", (20, 150, 312.5, 470, 625, 720, 800, 900, 1000)),
-    "chips": ("imperfect chips, 14 to 39 dB", (20, 150, 312.5, 470, 625, 800, 1000, 1200)),
+    "plain": ("fading, all at 14 dB", (60, 312.5, 470, 625, 750, 875, 1000)),
+    "chips": ("imperfect chips, 14 to 39 dB", (60, 312.5, 625, 800, 1000, 1200)),
 }
 
 

@@ -89,6 +89,14 @@ def open_example(platform, application, tmp_path):
         assert top.close() and not top.view.error and not top.view.statistics()["rejected"]
 
 
+def test_it_shows_a_crowd_of_chips(open_example, monkeypatch):
+    profile = gr_ura.load_profile("radio-gmsk", symbol_rate=31_250)  # for the example's rate
+    monkeypatch.setattr(ura, "profile", lambda *_, **__: profile)
+    top, run_until = open_example("ura_live_view")
+    top.set_load(4)
+    run_until(lambda shown: shown["decoded"] > 1)
+
+
 def test_the_sliders_act_while_it_runs(open_example):
     top, run_until = open_example("ura_live_view")
 

@@ -261,7 +261,7 @@ def test_a_stage_survives_a_bad_pdu(graph, fading, caplog, kind, port, output, m
         (lambda: ura.receiver(ura.profile(), antennas=65), "antennas must be"),
         (lambda: ura.receiver(ura.profile(), settings={"lsit_size": 8}), "did you mean"),
         (lambda: ura.crowd_source(ura.profile(), 5, fadding="none"), "did you mean"),
-        (lambda: ura.pilot_correlator(ura.profile("mimo8")), "for the fading scheme"),
+        (lambda: ura.pilot_correlator(ura.profile("mimo8")), "for the fading and GMSK schemes"),
         (lambda: ura.link_meter(ura.profile(message_bits=32)), "need 72 bits"),
     ],
 )

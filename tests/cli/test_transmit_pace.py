@@ -47,6 +47,15 @@ def test_the_default_pace_holds_within_a_run_and_until_the_next(ura):
     assert f"2 packets of profile {SHORT}" in errors
 
 
+def test_a_chips_packets_go_out_at_their_own_lengths_and_pace(ura):
+    payloads = ["01", "ab" * 13]
+    errors = ura(f"transmit {FILE} --profile radio-gmsk", "\n".join(payloads).encode()).errors
+    assert air_time_s(500e3) == pytest.approx(0.605 + 0.010, abs=0.003)
+    tuning = f"--samp-rate 500k --tuning-offset {868.3e6 - tuning_in(errors)[1]:.0f}"
+    outcome = ura(f"decode air.cf32 --profile radio-gmsk {tuning}")
+    assert outcome.payloads == payloads
+
+
 def test_a_long_list_at_the_users_pace_goes_out_whole_and_never_overlaps(ura):
     errors = ura(f"transmit {FILE} --numbered 80 --interval 0.001").errors
     assert -0.002 < air_time_s(500e3) - 80 * SHORT.waveform_samples() / 250e3 < 0.5
