@@ -14,6 +14,7 @@ MARGIN: int = _kernels.GMSK_MARGIN  # samples that are read before a start and a
 _BAND = 1 / 16  # in cycles a sample: at its edge the filter and the sums of pairs lose 1.1 dB
 # The common part is four sevenths of the pilot, and its threshold is a little under that share.
 _COMMON_SHARE = 0.55
+_MOST_METRIC = 1.4  # for each symbol of the pilot, at each antenna
 
 _SCANNED_WIDTH = 0.7  # in cycles a sample: the receive filter is flat over this
 _SURE = 30.0  # noise reaches this metric about once a day, and a packet does from 5 dB of Eb/N0
@@ -44,7 +45,12 @@ def find_pilots(
     *found, powers = _kernels.search_gmsk(
         book.pilot_signs, *arrays, first_centre, bands, min(noise, 1e37), common, threshold
     )
-    return Candidates(*found), powers
+    # A pilot's own power is in its weights, which limits its metric. Higher peaks are the click of
+    # a strong transmitter that has no ramp, and hundreds of them must not outrank its pilot.
+    peaks, most = Candidates(*found), _MOST_METRIC * book.profile.pilot_length * len(samples)
+    if (highest := peaks.metric.max(initial=0)) > most:
+        peaks.metric[powers.argmax()] = highest
+    return peaks, powers
 
 
 class Scanner:
