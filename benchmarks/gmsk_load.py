@@ -16,8 +16,8 @@ from gr_ura.lab.styles import styles
 
 PROFILE = gr_ura.load_profile("radio-gmsk")
 SCENES = {
-    "plain": ("fading, all at 14 dB", (60, 312.5, 470, 625, 750, 875, 1000)),
-    "chips": ("imperfect chips, 14 to 39 dB", (60, 312.5, 625, 800, 1000, 1200)),
+    "plain": ("fading, all at 14 dB", (60, 312.5, 470, 625, 750, 875, 1000, 1200, 1500)),
+    "chips": ("imperfect chips, 14 to 39 dB", (60, 312.5, 625, 800, 1000, 1200, 1500, 1800)),
 }
 
 
@@ -54,7 +54,7 @@ def draw(path: Path) -> None:
     axes.set_title("radio-gmsk: 13 bytes in 10 ms, on one channel with one antenna")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(alpha=0.3)
-    axes.legend(loc=(0.12, 0.56), fontsize="small")
+    axes.legend(loc=(0.1, 0.66), fontsize="small")
     figure.savefig(path.with_suffix(".png"))
 
 
