@@ -74,8 +74,8 @@ def other_tuning(case: Case) -> Cause | None:
 def _wider_fleet(case: Case, tuned: Reading) -> Cause | None:
     """Some packets were delivered. Does searching elsewhere give others?"""
     words = "the fleet is wider than the search: there is a device at {:+,.0f} kHz; "
-    if _stray_offset(case, case.reading) is None:
-        offset_hz = _stray_offset(case, case.reading.having(spread_ppm=MAX_SPREAD_PPM))
+    if _second_group(case, case.reading) is None:
+        offset_hz = _second_group(case, case.reading.having(spread_ppm=MAX_SPREAD_PPM))
         if offset_hz is not None:
             words += f"set spread_ppm={MAX_SPREAD_PPM}"
             return case.cause("spread", words.format(offset_hz / 1e3))
@@ -86,6 +86,16 @@ def _wider_fleet(case: Case, tuned: Reading) -> Cause | None:
         f"tuning_offset_hz={round(case.settings.tuning_offset_hz) + offset_hz} and ppm=0"
     )
     return case.cause("fleet", words.format(offset_hz / 1e3))
+
+
+def _second_group(case: Case, reading: Reading) -> int | None:
+    """As `_stray_offset`, if this reading also finds packets that were delivered.
+
+    A new receiver may lock on to either group of devices, so hearing the other proves nothing.
+    """
+    found = {each.payload for each in case.trial(reading).packets}
+    hears_both = any(each.payload in found for each in case.packets)
+    return _stray_offset(case, reading) if hears_both else None
 
 
 def _stray_offset(case: Case, reading: Reading) -> int | None:
