@@ -13,7 +13,7 @@ from gnuradio import blocks, ura
 
 import gr_ura
 from gr_ura.blocks.support.block import Block
-from gr_ura.schemes.fading import taggers
+from gr_ura.schemes import taggers
 
 FAR = 2**33 + 12_345  # 19 hours at 125 kS/s
 mallinfo = getattr(ctypes.CDLL(None), "mallinfo2", None)

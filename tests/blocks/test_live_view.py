@@ -194,7 +194,7 @@ def test_the_view_forgets_and_is_bounded(application, graph, fading, monkeypatch
     shown = show(graph, view, *(message(k, 2) for k in range(2, 300)))
     assert shown["decoded"] == 2 and 20 <= shown["bars"] <= 30
     kept = view._history
-    assert max(kept.powers["input"].shape[1], len(kept.readings), len(kept._rows._starts)) <= 30
+    assert max(kept.powers["input"].shape[1], len(kept.readings), len(kept._rows._taken)) <= 30
 
 
 def test_wrong_messages_are_counted_and_the_view_goes_on(application, graph, fading):
