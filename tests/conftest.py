@@ -1,3 +1,4 @@
+import gc
 import shutil
 import signal
 import subprocess
@@ -19,6 +20,13 @@ settings.load_profile("seeded")
 for number in (signal.SIGHUP, signal.SIGINT):
     if signal.getsignal(number) == signal.SIG_IGN:
         signal.signal(number, lambda *_: None)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_collections():
+    """Closing a radio runs the garbage collector, which would walk all that Numba has made."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

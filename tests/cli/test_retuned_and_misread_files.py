@@ -125,20 +125,28 @@ def test_format_overrides_a_datatype_that_is_refused(ura, tmp_path, stated, chan
     assert numbers(ura(f"decode x {OPTIONS} --format cs16")) == [1]
 
 
+OUT_OF_STEP = [
+    ("<i2", "cs16", 1, 250e3, 9e3, 0.1),
+    ("<i2", "cs16", 1, 500e3, -7e3, 0.001),
+    ("<i2", "cs16", 2, 500e3, 12e3, 0.1),
+    ("<i2", "cs16", 3, 250e3, 0, 0.001),
+    ("u1", "cu8", 1, 1e6, 250e3, 0.1),
+    ("<f4", "cf32", 4, 250e3, -20e3, 0.1),
+    ("<f4", "cf32", 1, 250e3, 5e3, 0.1),
+]
+
+
 @pytest.mark.parametrize(
-    ("dtype", "name", "lost", "rate", "offset_hz", "level"),
+    ("source", "case"),
     [
-        ("<i2", "cs16", 1, 250e3, 9e3, 0.1),
-        ("<i2", "cs16", 1, 500e3, -7e3, 0.001),
-        ("<i2", "cs16", 2, 500e3, 12e3, 0.1),
-        ("<i2", "cs16", 3, 250e3, 0, 0.001),
-        ("u1", "cu8", 1, 1e6, 250e3, 0.1),
-        ("<f4", "cf32", 4, 250e3, -20e3, 0.1),
-        ("<f4", "cf32", 1, 250e3, 5e3, 0.1),
+        # The quick cases come from a file and a pipe in turn.
+        pytest.param(source, case, marks=[pytest.mark.slow] * ((row + column) % 2))
+        for row, case in enumerate(OUT_OF_STEP)
+        for column, source in enumerate(["x.bin", "-"])
     ],
 )
-@pytest.mark.parametrize("source", ["x.bin", "-"])
-def test_a_stream_out_of_step_is_named(ura, source, dtype, name, lost, rate, offset_hz, level):
+def test_a_stream_out_of_step_is_named(ura, source, case):
+    dtype, name, lost, rate, offset_hz, level = case
     data = stored(np.hstack([slot(n, rate, offset_hz, level) for n in (1, 2, 3)]), dtype)
     tuned = 250e3 * (offset_hz == 250e3)
     line = f"decode {source} --format {name} --profile radio-short --samp-rate {rate}"
