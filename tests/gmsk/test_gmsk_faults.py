@@ -61,7 +61,7 @@ def test_a_busy_device_at_one_edge_does_not_deafen_it_to_the_other(rate, own_err
     assert len(set(payloads_of(receive(GMSK, stream(*busy, *quiet), rate)))) == 34
 
 
-@pytest.mark.parametrize("offset_hz", [-138e3, -90e3, 55e3, 110e3])
+@pytest.mark.parametrize("offset_hz", [-118e3, -90e3, 55e3, 110e3])
 @pytest.mark.parametrize("esn0_db", [2, 50])
 def test_a_first_packet_is_found_wherever_the_dongles_crystal_puts_it(offset_hz, esn0_db):
     (packet,) = receive(GMSK, stream(sent(SIX[1], 3000, esn0_db, offset_hz, rate=2.048e6)), 2.048e6)

@@ -87,8 +87,6 @@ class RadioFrontEnd(FrontEnd):
                 f"{2 * half_band:,.0f} Hz wide, outside the {samp_rate:,.0f} S/s that are sampled"
             )
         flat_hz = min(tuner.search_hz, max(OWN_ERROR_HZ, _FLAT_SHARE * tuner.search_hz))
-        if math.isfinite(receive_filter.band):  # so narrow a packet would lie wholly on the slope
-            flat_hz = max(flat_hz, tuner.search_hz - half_band / 2)
         pass_edge = min(flat_hz + half_band, _PASS_BAND * samp_rate)
         tuner.search_hz = min(tuner.search_hz, pass_edge - half_band / 2)
         half_rate = min(_WIDE_MARGIN * pass_edge, samp_rate / 2)
