@@ -36,7 +36,7 @@ parameters:
   dtype: enum
   default: none
   options: [none, plain, walk, drive, wander, warm-up, measured, urban, hilly, near-far,
-    rough, cheap, neighbours, steady, street]
+    rough, cheap, neighbours, steady, street, chips]
   hide: ${ 'part' if scene == 'none' else 'none' }
 - id: changes
   label: Changes

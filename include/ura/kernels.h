@@ -132,7 +132,7 @@ using FindPilot = PilotPeak(const PilotJob&);
 using AddScores = void(int length, const Complex* residual, const float* precision, float* scratch,
                        float* scores);
 using PatternPeaks = int(const PatternPeaksJob&);  // returns their number
-using SearchGmsk = int(const GmskSearchJob&);  // returns the number of peaks
+using SearchGmsk = int(const GmskSearchJob&);      // returns the number of peaks
 using AddBlock = void(int length, const Complex* samples, const bool* is_present, Complex* residual,
                       float* present, float* power, float* count);
 using WeighBlock = float(const WeighJob&);  // returns the sum of the precisions

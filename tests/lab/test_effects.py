@@ -49,7 +49,8 @@ def test_the_fields_that_a_channel_calls_unused_change_no_sample():
     changes |= {"fading": "rician", "rician_k_db": 3, "doppler_hz": 40, "multipath": "hilly"}
     changes |= {"path_delays_us": (0, 40), "path_powers_db": (0, -3), "drift_spread_hz_s": 99}
     changes |= {"linewidth_hz": 50, "jitter_deg": 20, "phase_trace": "measured", "pull_hz": 200}
-    changes |= {"pull_ms": 9, "image_db": 10}
+    changes |= {"pull_ms": 9, "image_db": 10, "pull_spread_hz": 300, "index_spread": 0.1}
+    changes |= {"bt_spread": 0.1, "rate_spread_ppm": 500, "preamble_bits": 16, "ramp_us": 100}
     for profile in small_scenario().profile, gr_ura.load_profile("gaussian"):
         plain = gr_ura.Scenario(profile=profile, load=3, ebn0_db=10)
         unused = {name: changes[name] for name in plain.channel.unused_fields(profile)}
