@@ -156,6 +156,9 @@ class TestDefaultReceiver:
             ("gaussian@100", 100, 7.0),
             pytest.param("gaussian@125", 125, 11.0, marks=pytest.mark.slow),
             ("gaussian-preamble@75", 75, 5.0),
+            ("gaussian-plus@100", 100, 5.5),
+            pytest.param("gaussian-plus@25", 25, 1.5, marks=pytest.mark.slow),
+            pytest.param("gaussian-plus@125", 125, 7.0, marks=pytest.mark.slow),
         ],
     )
     def test_operating_points(self, preset, load, ebn0_db):

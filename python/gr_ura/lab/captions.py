@@ -115,6 +115,11 @@ def is_rough(row: Row) -> bool:
     return str(row.get("steady")) == "False"
 
 
+def _is_unchecked(row: Row) -> bool:
+    """Release 0.1.0 recorded no code, and did not look for the steady state."""
+    return bool(row.get("version")) and not row.get("code")
+
+
 def _is_of_streams(row: Row) -> bool:
     """Frames are independent, so the number in a stream is no condition."""
     scheme = schemes().get(_fields(row.get("profile_fields") or "").get("scheme", ""))
@@ -131,6 +136,8 @@ def note(rows: Sequence[Row], has_published: bool, highest_db: Collection[float]
     if lengths := [int(row["durations"]) for row in rows if _is_of_streams(row)]:
         span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
         sentences.append(f"Streams last {span} packet durations.")
+    if unchecked := [int(r["durations"]) for r in rows if _is_of_streams(r) and _is_unchecked(r)]:
+        sentences.append(f"Those of up to {max(unchecked)} were not all checked for stalls.")
     if any(row.get("errors") == "missed+false" for row in rows):
         sentences.append("False packets count as errors.")
     if any(str(row.get("receiver")).endswith(" told") for row in rows):

@@ -14,7 +14,7 @@ from gr_ura.simulate.montecarlo import Scenario
 
 _PAPER = ReceiverSettings(algorithm="paper")
 _DEFAULT = ReceiverSettings()
-_QUICK = Effort(packets=1500, durations=20)
+_QUICK = Effort(packets=1500)
 
 
 def _scenario(preset: str, load: float, ebn0_db: float, settings: ReceiverSettings) -> Scenario:
@@ -107,6 +107,14 @@ FIGURES = [
                 _DEFAULT,
                 {25: 1.5, 50: 2.7, 75: 4.4, 100: 6.8, 125: 9.6},
                 full_xs=[125],
+            ),
+            _required(
+                "plus",
+                "gr-ura, gaussian-plus",
+                "gaussian-plus",
+                _DEFAULT,
+                {25: 1.4, 50: 2.5, 75: 3.7, 100: 5.2, 125: 6.8},
+                group="plus",
             ),
             *gaussian_bounds(load_profile("gaussian"), (10, 25, 37, 50, 62, 75, 100, 125), 0.05),
         ],

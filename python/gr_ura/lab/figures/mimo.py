@@ -1,6 +1,6 @@
 """Figs. 4, 5 and 6 of Ozates, Kazemi and Duman, GLOBECOM 2024: many receive antennas.
 
-Fig. 6 has two axes. Its required Eb/N0 for each kind of cancellation is drawn with Fig. 4.
+Fig. 6 has two vertical axes, which are two figures here.
 """
 
 import itertools
@@ -67,6 +67,7 @@ DESIGNS = {
         "paper-initial": _designs(_LOADS_8, (0.25, 0.3, 0.3), (-4.7, -4.0, -2.4)),
     },
 }
+_TITLE_50 = r"Rayleigh fading, 50 antennas, $B = 100$, $n = 3200$, PUPE $= 0.05$"
 _MIN_FRAMES = 6  # for the error of the gains
 
 
@@ -149,7 +150,7 @@ FIGURES = [
     Figure(
         name="mimo-4",
         summary="multi-antenna paper, Fig. 4: required Eb/N0 against users, 50 antennas",
-        title=r"Rayleigh fading, 50 antennas, $B = 100$, $n = 3200$, PUPE $= 0.05$",
+        title=_TITLE_50,
         x_label=plot.USERS,
         note="The pilot's share of the energy is tuned for each point.",
         curves=_required("mimo50", 0.05),
@@ -181,5 +182,13 @@ FIGURES = [
             )
             for name in ("paper", "paper-initial")
         ],
+    ),
+    Figure(
+        name="mimo-6-ebn0",
+        summary="multi-antenna paper, Fig. 6: required Eb/N0 for each kind of cancellation",
+        title=_TITLE_50,
+        note="The pilot's share of the energy is tuned for each point.",
+        x_label=plot.USERS,
+        curves=[curve for curve in _required("mimo50", 0.05) if curve.receiver == "paper"],
     ),
 ]
