@@ -10,9 +10,9 @@ from gr_ura.simulate.montecarlo import Measurement, plan_streams, run_stream, st
 POINTS = [
     ("gaussian", 100, 7.0),
     ("gaussian-plus@100", 100, 5.0),
+    ("radio-short", 55, 14.0),
     ("fading", 300, 10.7),
     ("fading", 400, 13.7),
-    ("radio-short", 60, 14.0),
 ]
 
 
