@@ -71,6 +71,7 @@ public:
         return model().hypothesis_size + antennas() * model().hypothesis_size_per_antenna;
     }
     int used() const { return used_; }  // no row beyond these holds a track
+    std::shared_ptr<char> memory() const { return table_; }
     Track& operator[](int64_t row) const { return *(Track*)(table_.get() + row * offsets_.end); }
 
     // Before the window takes a hop: frees the tracks that start before `earliest`, which stay
@@ -126,7 +127,7 @@ private:
     ThreadPool* const pool_;
     int longest_pilot_ = 0, longest_code_ = 0, longest_body_ = 0, used_ = 0;
     Offsets offsets_;
-    std::unique_ptr<char, decltype(&std::free)> table_{nullptr, std::free};
+    std::shared_ptr<char> table_;
     Context context_{};
     std::vector<Visit> order_;
 };

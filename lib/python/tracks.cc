@@ -124,8 +124,7 @@ Tracks* make_tracks(Window& window, ModelKind kind, py::sequence given, py::hand
 }
 
 // All rows as a structured array, which shares the table's memory.
-py::array table(py::handle self, py::ssize_t rows) {
-    const Tracks& tracks = self.cast<Tracks&>();
+py::array table(const Tracks& tracks) {
     py::list names, formats, offsets;
     const auto column = [&](const char* name, const std::string& format, size_t offset) {
         names.append(name), formats.append(format), offsets.append(offset);
@@ -148,8 +147,12 @@ py::array table(py::handle self, py::ssize_t rows) {
     column("gain", several(tracks.antennas(), "c8"), tracks.offsets().estimate);
     column("body", several(tracks.longest_body(), "u1"), tracks.offsets().body);
     column("codeword", several(tracks.longest_code(), "u1"), tracks.offsets().codeword);
-    const py::ssize_t size = tracks.offsets().end;
-    return py::array(py::dtype(names, formats, offsets, size), {rows}, {size}, &tracks[0], self);
+    const py::ssize_t size = tracks.offsets().end, rows = tracks.capacity();
+    // The array owns the memory and not the tracks, which keep its columns: Python cannot collect
+    // a cycle that runs through an array.
+    using Memory = std::shared_ptr<char>;
+    const py::capsule owner(new Memory(tracks.memory()), [](void* held) { delete (Memory*)held; });
+    return py::array(py::dtype(names, formats, offsets, size), {rows}, {size}, &tracks[0], owner);
 }
 
 Array<int64_t> select(const Tracks& tracks, int status, double latest) {
@@ -306,8 +309,7 @@ void bind_tracks(py::module_& module) {
     py::class_<Tracks>(module, "Tracks")
         .def(py::init(&make_tracks), py::keep_alive<1, 2>(), py::keep_alive<1, 5>(),
              py::keep_alive<1, 8>())
-        .def_property_readonly(
-            "table", [](py::handle self) { return table(self, self.cast<Tracks&>().capacity()); })
+        .def_property_readonly("table", &table)
         .def("expect_clocks",
              [](Tracks& tracks, double bias, double slope, double deviation) {
                  if (!std::isfinite(bias + slope) || !(deviation > 0)) {

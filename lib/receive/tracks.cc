@@ -82,7 +82,7 @@ Tracks::Tracks(Window& window, ModelKind kind, std::vector<Waveform> waveforms,
                 take(1 + longest_code_) + 1,
                 size};
     // The system gives zeroed pages only as they are touched, so spare rows cost nothing.
-    table_.reset((char*)std::calloc(std::max(capacity, 1), size));
+    table_.reset((char*)std::calloc(std::max(capacity, 1), size), std::free);
     if (!table_) throw std::bad_alloc();
     context_.clock = {0, 0, 1}, context_.shapes = shapes_.data(),
     context_.layouts = layouts_.data();
