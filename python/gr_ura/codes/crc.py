@@ -3,6 +3,8 @@
 The register starts at zero, nothing is reflected and there is no final XOR, so a CRC is linear.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from gr_ura.arrays import Array
@@ -21,9 +23,13 @@ def check_words(data_bits: int, crc_bits: int) -> list[int]:
     return words[::-1]
 
 
+@lru_cache(maxsize=16)
+def _data_words(data_bits: int, crc_bits: int) -> Array:
+    return np.array(check_words(data_bits, crc_bits)[:data_bits], np.uint32)
+
+
 def append_crc(data: Array, crc_bits: int) -> Array:
     """Bits (words, k) -> bits (words, k + crc_bits), the highest power first."""
-    words = np.array(check_words(data.shape[1], crc_bits)[: data.shape[1]], np.uint32)
-    remainders = np.bitwise_xor.reduce(data * words, axis=1)
+    remainders = np.bitwise_xor.reduce(data * _data_words(data.shape[1], crc_bits), axis=1)
     crc = remainders[:, None] >> np.arange(crc_bits - 1, -1, -1, dtype=np.uint32) & 1
     return np.hstack([data, crc]).astype(np.uint8)

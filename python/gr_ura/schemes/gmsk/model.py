@@ -19,6 +19,8 @@ _RESOLVED_SAMPLES, _RESOLVED_LOBES = 3.0, 0.7  # within these, two pilots' corre
 _FITTED_ECHO = 6.5  # samples: as far as the kernels' taps reach
 _COPY_SAMPLES = 48.0  # the longest echo that the copy rule knows
 _LOWEST_METRIC = 6.0  # below this, most starts would be peaks
+# From each search. Other packets' data give many more, which cost time and hardly ever decode.
+_PEAKS, _WIDE_PEAKS = 32, 16
 
 
 class GmskModel(CarrierModel):
@@ -46,8 +48,9 @@ class GmskModel(CarrierModel):
         self.noise_scale = self.scale / self._noise_share
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
-        band = self._whole_band if threshold <= self._wide_metric else self._expected_band
-        return self._search(first, count, band, threshold)
+        if threshold <= self._wide_metric:
+            return self._search(first, count, self._whole_band, threshold).strongest(_WIDE_PEAKS)
+        return self._search(first, count, self._expected_band, threshold).strongest(_PEAKS)
 
     def correlate(self, first: int, count: int, threshold: float) -> Candidates:
         return self._search(first, count, self._expected_band, max(threshold, _LOWEST_METRIC))
