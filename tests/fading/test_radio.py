@@ -163,15 +163,26 @@ def test_a_dear_profile_is_named_before_any_sample(preset, field, value, cause):
     assert f"because of {cause};" in notice
 
 
-@pytest.mark.parametrize("preset", ["radio", "radio-short"])
 @pytest.mark.parametrize(
-    ("scene", "most"),
-    [("wander", 0.2), ("warm-up", 0.15), ("near-far", 0.1), ("cheap", 0.12), ("street", 0.1)],
+    ("scene", "preset", "claimed"),
+    [
+        ("wander", "radio", 0.127),
+        ("wander", "radio-short", 0.071),
+        ("warm-up", "radio", 0.07),
+        ("warm-up", "radio-short", 0.058),
+        ("near-far", "radio", 0.045),
+        ("near-far", "radio-short", 0.021),
+        ("cheap", "radio", 0.057),
+        ("cheap", "radio-short", 0.063),
+        ("street", "radio", 0.037),
+        ("street", "radio-short", 0.018),
+    ],
 )
-def test_real_channels_with_default_settings(preset, scene, most):
+def test_real_channels_with_default_settings(scene, preset, claimed):
     scenario = gr_ura.scene(scene, preset)
     score = run_stream(scenario, 4 + round(120 / scenario.load), seed=2).score
-    assert score.pupe < most
+    # The figure of docs/channels.md, and one standard deviation of this sample.
+    assert score.pupe < claimed + (claimed / score.sent) ** 0.5
     assert score.false == 0
 
 
