@@ -35,9 +35,9 @@ float rotation(const PilotJob& job, float frequency) {
 PilotPeak find_pilot(const PilotJob& job) {
     // The nearer of two aliases is the likelier, and noise seldom takes its rotation below this.
     constexpr float kAliasRotation = -0.25f;
-    // Two paths in opposite phase turn it too. Nearer the centre than this they are the likelier
-    // cause, since the alias lies far beyond the filter's edge.
-    constexpr float kAliasFrequency = 0.1f;
+    // Two paths in opposite phase turn it too, but less far than the alias of a frequency near the
+    // centre does, of which the filter leaves little more than a tone.
+    constexpr float kNearCentre = 0.1f, kFarAliasRotation = -0.7f;
     const int size = job.fourier.size, points = size / Sixteen::kLanes;
     float* __restrict re = job.scratch[points].re, * __restrict im = re + size;
     float* __restrict metrics = im + size;
@@ -75,7 +75,8 @@ PilotPeak find_pilot(const PilotJob& job) {
     while (k < highest && metrics[k & (size - 1)] != best) ++k;
     float frequency = 0.5f * k / size;
     frequency -= __builtin_fabsf(frequency) > 0.25f ? __builtin_copysignf(0.5f, frequency) : 0;
-    if (__builtin_fabsf(frequency) > kAliasFrequency && rotation(job, frequency) < kAliasRotation)
+    const bool is_near = __builtin_fabsf(frequency) < kNearCentre;
+    if (rotation(job, frequency) < (is_near ? kFarAliasRotation : kAliasRotation))
         frequency -= __builtin_copysignf(0.5f, frequency);
     const float bin = 0.5f / size;
     return job.lowest - bin < frequency && frequency < job.highest + bin

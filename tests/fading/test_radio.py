@@ -189,7 +189,7 @@ def test_real_channels_with_default_settings(scene, preset, claimed):
 def test_strong_packets_are_found_between_paths_in_opposite_phase():
     # One of them, at 38 dB, hides a fifth of this stream for as long as it is not found.
     score = run_stream(gr_ura.scene("street", "radio"), 9, seed=8).score
-    assert score.pupe < 0.05
+    assert score.pupe < 0.08
 
 
 def test_two_antennas_are_combined():

@@ -6,6 +6,7 @@ that still gains something, until none does.
 
 import dataclasses
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -53,11 +54,12 @@ class Schedule(Algorithm):
         self._plan = SearchPlan(model, [each.peak_metric for each in passes])
         self._acceptance = Acceptance(model)
         is_ours = all(type(code) is PolarCode for code in model.codes)
+        schedule = weakref.proxy(self)  # Python cannot collect a cycle that runs through C++
         self._rounds = _kernels.Rounds(
             self.tracks,
             [code.decoder for code in model.codes if type(code) is PolarCode],
             None if is_ours else partial(_decode_outside, model.codes[0], self.settings.threads),
-            self.show_attempts if setup.probe else None,
+            (lambda *batch: schedule.show_attempts(*batch)) if setup.probe else None,
             model.clear_metric,
             self._acceptance.certain_bits,
         )
