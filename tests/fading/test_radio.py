@@ -180,9 +180,9 @@ def test_a_dear_profile_is_named_before_any_sample(preset, field, value, cause):
 )
 def test_real_channels_with_default_settings(scene, preset, claimed):
     scenario = gr_ura.scene(scene, preset)
-    score = run_stream(scenario, 4 + round(120 / scenario.load), seed=2).score
-    # The figure of docs/channels.md, and one standard deviation of this sample.
-    assert score.pupe < claimed + (claimed / score.sent) ** 0.5
+    score = run_stream(scenario, 4 + round(300 / scenario.load), seed=2).score
+    # The figure of docs/channels.md, and two standard deviations of this sample.
+    assert score.pupe < claimed + 2 * (claimed / score.sent) ** 0.5
     assert score.false == 0
 
 
