@@ -141,6 +141,7 @@ def test_starts_and_stops_leak_nothing(request, monkeypatch, anew, count):
     packets, used = [], []
     for _ in range(2):  # the first half also fills the caches
         packets += [cycle(build() if anew else kept) for _ in range(count)]
+        gc.collect()  # or the last cycle's receivers would count, which vary in number
         used.append(resources())
     assert sum(packets[-20:]) >= 10
     slack = {"megabytes": 0.06 * count, "objects": 180 * count, "mappings": 0.6 * count}
