@@ -19,7 +19,7 @@ unpack_arm64_python() {
     mkdir -p "$work"/apt/{lists,archives}/partial "$root"
     "${apt[@]}" update
     "${apt[@]}" install --download-only --no-install-recommends libpython3-dev pybind11-dev \
-        python3-{numpy,scipy,numba,pytest,pytest-timeout,hypothesis}
+        python3-{numpy,scipy,numba,threadpoolctl,pytest,pytest-timeout,hypothesis}
     for package in "$work"/apt/archives/*.deb; do dpkg-deb --extract "$package" "$root"; done
     touch "$work/unpacked"
 }
@@ -56,4 +56,5 @@ libraries=/usr/lib/aarch64-linux-gnu
 PYTHONHOME=$root/usr PYTHONPATH=$work NUMBA_DISABLE_JIT=1 qemu-aarch64 -L "$root" \
     -E LD_LIBRARY_PATH="$root$libraries/blas:$root$libraries/lapack" "$root/usr/bin/python3" \
     -m pytest -q -p no:cacheprovider --timeout 1200 \
-    tests/test_kernels.py tests/fading/test_pulse_kernels.py tests/test_polar.py "$@"
+    tests/test_kernels.py tests/fading/test_pulse_kernels.py tests/test_polar.py \
+    tests/frontend/test_filters.py tests/receive/test_tracks.py "$@"

@@ -20,4 +20,4 @@ PYTHON
 # Python is not instrumented, so the runtimes must come first. It also leaks on purpose.
 LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$work "$python" -m pytest -q -p sanitized --capture=sys \
-    --timeout 1200 tests/test_polar.py tests/test_kernels.py tests/fading "$@"
+    --timeout 1200 tests/test_polar.py tests/test_kernels.py tests/{fading,frontend,gmsk,receive} "$@"
