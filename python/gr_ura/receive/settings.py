@@ -30,7 +30,7 @@ class ScheduleSettings(SlidingSettings):
     """What the default asynchronous receiver reads."""
 
     max_delay: int = 5  # how long after its end a packet is given up
-    max_error_probability: float = 0.003  # a word that is likelier to be wrong is not delivered
+    max_error_probability: float = 0.002  # a word that is likelier to be wrong is not delivered
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,9 @@ from gr_ura.arrays import Array
 from gr_ura.receive.sliding.model import SignalModel
 from gr_ura.receive.sliding.tracks import DECODED, DELIVERED
 
-_CERTAIN_BITS = 8  # a word this far under the setting does not wait for more evidence
+# A word this far under the setting does not wait for more evidence. In a crowd most words are
+# only just so sure, and together they then give about 1 false packet in a million.
+_CERTAIN_BITS = 9
 _RAREST_PACKETS = 1e-3  # in a window: the prior where nothing else has decoded
 # A track's metric overstates its evidence, since its gain and the noise floor are fitted to the
 # same samples, and few of a window's packets are as weak. Calibrated on `gaussian` and on noise.
