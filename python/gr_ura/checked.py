@@ -10,7 +10,7 @@ Self = TypeVar("Self", bound="Checked")
 
 @dataclasses.dataclass(frozen=True)
 class Checked:
-    """Checks fields against its tables when made. A field whose default is None may be None.
+    """Validates its fields against the tables below. A field whose default is None may be None.
 
     A subclass's tables add to those of its bases.
     """

@@ -1,8 +1,8 @@
-"""The loops that were compiled when gr-ura was built, ahead of Numba's own cache.
+"""A cache of the loops that were compiled when gr-ura was built. Numba's own cache comes second.
 
-Numba's will not do for that. It goes by the dates of files, which installing changes, and it reads
-no directory that it cannot write. It still checks its own version and the processor here, so what
-was compiled for another is passed over.
+Numba's cache cannot be shipped. It goes by the dates of files, which installing changes, and it
+reads no directory that it cannot write. Numba still checks its own version and the processor here,
+so it ignores what was compiled for another.
 """
 
 import hashlib
@@ -13,7 +13,7 @@ from typing import Any
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 directory = Path(__file__).with_name("compiled")
-is_filling = False  # the build sets these two
+is_filling = False  # The build sets this and `directory`.
 
 
 class _Locator:

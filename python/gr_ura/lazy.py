@@ -1,4 +1,7 @@
-"""Public names whose modules are imported on first use."""
+"""Public names whose modules are imported on first use.
+
+The package lazy_loader does this too, but one function does not justify a dependency.
+"""
 
 import importlib
 from collections.abc import Mapping
@@ -6,7 +9,7 @@ from typing import Any
 
 
 def import_name(module: str, name: str, homes: Mapping[str, str]) -> Any:
-    """For a module's `__getattr__`. `homes` gives each name's module beneath `gr_ura`."""
+    """Serve a module's `__getattr__`. `homes` gives each name's module beneath `gr_ura`."""
     if name not in homes:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"gr_ura.{homes[name]}"), name)

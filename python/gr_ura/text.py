@@ -12,7 +12,7 @@ _QUANTITY = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([kKMG]?)(?i:hz|s/s|sp
 
 
 def decode_text(data: bytes, source: str) -> str:
-    """UTF-8 or UTF-16, as `json.loads` tells them apart, with any line endings made plain."""
+    """Decode UTF-8 or UTF-16, and turn all line endings into newlines."""
     try:
         return io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data)).read()
     except UnicodeDecodeError as error:
@@ -21,7 +21,7 @@ def decode_text(data: bytes, source: str) -> str:
 
 
 def read_text(path: Path, kind: str, most_bytes: int) -> str:
-    """A small file. `kind` is what the messages call it."""
+    """Read a small text file. `kind` is what the messages call it."""
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -33,7 +33,7 @@ def read_text(path: Path, kind: str, most_bytes: int) -> str:
 
 
 def parse_quantity(text: str) -> float:
-    """A rate or frequency such as 250000, 2.4e6, 2.4M or 868 MHz."""
+    """Parse a rate or frequency such as 250000, 2.4e6, 2.4M or 868 MHz."""
     match = _QUANTITY.fullmatch(text.strip().replace("_", ""))
     try:
         if match:
@@ -44,7 +44,7 @@ def parse_quantity(text: str) -> float:
 
 
 def parse_hex(text: str) -> bytes:
-    """Bytes in hexadecimal, in either case, with or without 0x, spaces, colons or commas."""
+    """Parse hexadecimal bytes in either case, with or without 0x, spaces, colons or commas."""
     groups = [re.sub("^0[xX]", "", group) for group in re.split(r"[\s:,]+", text.strip())]
     for group in groups:
         if stray := re.search("[^0-9a-fA-F]", group):

@@ -45,7 +45,7 @@ def require_profile(value: object) -> Profile:
 def receiver_settings(
     settings: ReceiverSettings | Mapping[str, Any] | None, **named: Any
 ) -> ReceiverSettings:
-    """`settings` with the named ones that differ from their defaults."""
+    """Return `settings`, overridden by the named values that differ from their defaults."""
     changed = {
         key: value for key, value in named.items() if value != getattr(ReceiverSettings, key)
     }
@@ -59,7 +59,7 @@ def receiver_settings(
 def channel_model(
     scene: str, changes: ChannelModel | Mapping[str, Any] | None, **named: Any
 ) -> ChannelModel:
-    """A scene's channel with the named fields, and then `changes`, which may be a whole model."""
+    """Return a scene's channel, overridden by the named fields and then by `changes`."""
     if isinstance(changes, ChannelModel):
         model = changes
     elif isinstance(changes, Mapping | None):
@@ -73,7 +73,7 @@ def channel_model(
 
 
 def _check(parameters: Mapping[str, Any]) -> str:
-    """The `dtype` of each definition's hidden last parameter.
+    """Validate a block's parameters in Companion, as the `dtype` of its hidden last parameter.
 
     A failed assertion cannot give a reason, but Companion shows what a `dtype` expression raises.
     The parameter comes last so that the others have their new values.
@@ -81,7 +81,8 @@ def _check(parameters: Mapping[str, Any]) -> str:
     try:
         _check_shared(parameters)
     except UraError as error:
-        raise UraError(f"\n{error}") from None  # below Companion's quotation of the expression
+        # The newline puts the reason below Companion's quotation of the expression.
+        raise UraError(f"\n{error}") from None
     return "raw"
 
 
@@ -100,7 +101,7 @@ def _check_shared(parameters: Mapping[str, Any]) -> None:
 
 
 def _check_receiver(chosen: Profile, settings: ReceiverSettings, rate: float) -> None:
-    """What a receiver would refuse when it is made, which takes too long for every edit."""
+    """Refuse what a receiver would refuse. Making a real one is too slow for every edit."""
     if chosen.antennas > 1 and not chosen.supports("antennas"):
         raise UraError(f"antennas must be 1 for profile {chosen.name}, not {chosen.antennas}")
     if not chosen.supports("carrier"):

@@ -14,7 +14,7 @@ from gr_ura.errors import UraError, unknown_name
 
 
 def package_directory() -> Path:
-    """Where the build put the kernels. In an editable install the sources are elsewhere."""
+    """Return the directory of the built kernels. An editable install has its sources elsewhere."""
     kernels = importlib.util.find_spec("gr_ura._kernels")
     if not (kernels and kernels.origin):
         raise UraError("this copy of gr-ura is not built; use ./run, or install it")
@@ -64,7 +64,7 @@ def environment() -> dict[str, str]:
 
 
 def is_in_a_site_directory() -> bool:
-    """False under a CMake prefix that Python does not search by itself."""
+    """Whether Python finds gr-ura unaided. It may not under a CMake prefix of the user's own."""
     searched = [*site.getsitepackages(), site.getusersitepackages()]
     return package_directory().parent.resolve() in [Path(each).resolve() for each in searched]
 
@@ -83,6 +83,7 @@ def command(tool: str, arguments: Sequence[str]) -> list[str]:
 
 
 def become(tool: str, options: Sequence[str], flowgraphs: Sequence[str]) -> NoReturn:
+    """Replace this process with one of GNU Radio's tools."""
     for name in flowgraphs:
         if not Path(name).is_file():
             raise UraError(f"there is no flowgraph file {name}")

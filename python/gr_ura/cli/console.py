@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 
 
 def progress(items: Iterable[Item] | None = None, **style: Any) -> Any:
-    """A bar on standard error, if that is a terminal."""
+    """Return a progress bar on standard error. It shows only if that is a terminal."""
     return tqdm(items, file=sys.stderr, disable=None, leave=False, **style)
 
 

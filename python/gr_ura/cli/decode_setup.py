@@ -67,7 +67,7 @@ def sample_rate(args: argparse.Namespace, profile: Profile, recording: Recording
 def tuning_for(
     args: argparse.Namespace, profile: Profile, recording: Recording, rate: float | None
 ) -> tuple[ReceiverSettings, Tuning]:
-    """Of the centre, the carrier and the offset between them, any two give the third."""
+    """Work out the receiver's tuning. Any two of centre, carrier and offset give the third."""
     settings, first = options.settings_from(args), recording.frequency
     given = options.radio_settings(args) | dict(args.setting)
     if options.radio_settings(args) and not profile.supports("carrier"):
@@ -118,6 +118,7 @@ def learnt_facts(args: argparse.Namespace, recording: Recording) -> list[str]:
 
 
 def mismatches(args: argparse.Namespace, profile: Profile, recording: Recording) -> list[str]:
+    """List the ways in which the recording does not fit the profile, to warn of."""
     found = []
     if recording.channels != profile.antennas:
         found.append(

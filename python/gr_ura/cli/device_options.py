@@ -14,7 +14,7 @@ from gr_ura.profile import Profile
 from gr_ura.radios.drivers import Span, has_rate, next_above, require_rate
 from gr_ura.radios.offsets import least_transmit_offset, searched_hz, transmit_offset
 
-_USUAL_RATE = 2e6  # the one that RTL-SDR, HackRF, Pluto and USRP all take
+_USUAL_RATE = 2e6  # An RTL-SDR, a HackRF, a Pluto and a USRP all take this rate.
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
 
 
@@ -63,9 +63,9 @@ def give_up(cause: str) -> None:
 
 
 class DevicePlan:
-    """The options, checked as far as they can be without the device.
+    """The device's options, checked as far as they can be before it is opened.
 
-    `offset_at` gives the tuning offset for a sample rate. `tuning` is final once it has opened.
+    `offset_at` gives the tuning offset for a sample rate. `tuning` is final after the first `open`.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class DevicePlan:
         self.tuning = self._tuning(self._device.driver.rates)
 
     def open(self) -> Any:
-        """A tuned `Radio`."""
+        """Open and tune the device."""
         with signals.inside_driver():
             radio = self._soapy.Radio(self._device)
             if not self._has_opened:

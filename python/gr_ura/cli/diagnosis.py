@@ -20,7 +20,8 @@ from gr_ura.recordings.layout import Layout
 from gr_ura.recordings.recording import Chunk, Recording, radio_hz, swap_iq
 
 _EXCERPT_SAMPLES = 1 << 20  # on all antennas together: half a second at 2 MS/s
-_OPENING_BYTES = 16 << 20  # A pipe cannot be read twice, so this much is kept to try other types.
+# A pipe cannot be read twice, so this much is kept to try other sample types on.
+_OPENING_BYTES = 16 << 20
 _LAYOUTS_TRIED = 3
 _LARGEST_SAMPLE = 1e12  # sums of larger squares could overflow a float32
 
@@ -28,7 +29,7 @@ Reopen = Callable[[Layout], AbstractContextManager[Recording]]
 
 
 class Kept:
-    """A recording's first bytes and its loudest stretch, in bounded memory."""
+    """Keeps a recording's first bytes and its loudest stretch, in bounded memory."""
 
     def __init__(self, channels: int) -> None:
         self._recorder = Recorder(_EXCERPT_SAMPLES // 3 // channels)
@@ -49,7 +50,7 @@ class Kept:
         self._recorder.add(samples)
 
     def end_capture(self) -> tuple[Excerpt, float | None] | None:
-        """The loudest stretch of any capture so far, and the centre at which it was recorded."""
+        """Return the loudest stretch so far, and the centre frequency at which it was recorded."""
         excerpt = self._recorder.end()
         if excerpt and not (self._loudest and self._loudest[0].power >= excerpt.power):
             self._loudest = excerpt, self._frequency
@@ -81,7 +82,7 @@ def why_no_samples(recording: Recording, kept: Kept) -> str | None:
 def find_options(
     recording: Recording, kept: Kept, asked: Options, reopen: Reopen | None
 ) -> Options | None:
-    """Other options that give a packet. `reopen` reads a file again, which a pipe cannot."""
+    """Find other options that give a packet. `reopen` rereads a file, and is None for a pipe."""
     layouts = [Layout(each) for each in layout.USUAL_TYPES]
     if recording.is_raw:
         layouts = [each for kind in layout.USUAL_TYPES for each in layout.alignments(kind)]

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def configuration() -> dict[str, Any]:
-    """The arguments of Companion's `Config` and `Platform`, which differ between versions."""
+    """Return the arguments of Companion's `Config` and `Platform`, which vary with its version."""
     from gnuradio import gr
     from gnuradio.grc.core.Config import Config
 
@@ -39,7 +39,7 @@ def version() -> str:
 
 
 def yardstick_seconds(words: int = 50) -> float:
-    """The CPU time of gr-fec's `polar_decoder_sc_list` on one (512, 112) word with list 32.
+    """Return the CPU time of gr-fec's `polar_decoder_sc_list` on a (512, 112) word with list 32.
 
     Speeds are given in this unit, so that they can be compared between machines.
     """

@@ -86,7 +86,8 @@ def _run(argv: list[str]) -> int:
         return READER_GONE
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        if is_full and not error.filename:  # our own files' errors carry their names
+        # Errors of our own files carry their names, so this is standard output.
+        if is_full and not error.filename:
             _abandon_output()
             return _refuse(f"cannot write standard output: {error.strerror}", status=1)
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)

@@ -25,7 +25,7 @@ def quantity(text: str) -> float:
 
 
 def carrier(text: str) -> float:
-    """A frequency. One that is too low for any radio has probably lost its prefix."""
+    """Parse a frequency. One that is too low for any radio has probably lost its prefix."""
     if 0 < (hertz := quantity(text)) < _LOWEST_CARRIER_HZ:
         prefix = "G" if hertz < 10 else "M" if hertz < 10_000 else "k"
         raise argparse.ArgumentTypeError(
@@ -35,7 +35,7 @@ def carrier(text: str) -> float:
 
 
 def parse_value(text: str) -> Any:
-    """A switch, a number, or else the text itself."""
+    """Parse a switch or a number. Return anything else as text."""
     switches = {"true": True, "on": True, "false": False, "off": False}
     if text.lower() in switches:
         return switches[text.lower()]
@@ -134,7 +134,7 @@ def add_crystals(parser: Any) -> None:
 
 
 def radio_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The receiver settings that `add_tuning` and `add_crystals` were given."""
+    """Return the radio's settings that were given on the command line."""
     keys = ("carrier_hz", "tuning_offset_hz", "ppm", "spread_ppm")
     return {key: value for key in keys if (value := getattr(args, key, None)) is not None}
 

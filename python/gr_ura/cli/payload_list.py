@@ -20,7 +20,7 @@ MAX_PAYLOADS = MAX_ANNOTATIONS
 
 @contextmanager
 def open_list(name: str) -> Iterator[tuple[IO[bytes], str]]:
-    """The file, and what messages call it."""
+    """Yield the open file, and the name that messages call it by."""
     if name == STANDARD_STREAM:
         yield standard_input(), "standard input"
     else:

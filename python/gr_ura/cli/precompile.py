@@ -17,7 +17,7 @@ _RTL_SDR_RATE = 2.048e6  # This is no multiple of a symbol rate, so it runs the 
 
 
 def _scenarios() -> Iterator[Scenario]:
-    """Some loops run only for a crowd, for words that fail at first, or among neighbours."""
+    """Yield varied scenarios, as some loops need a crowd, a low SINR or interference to run."""
     schemes = set()
     for profile in map(load_profile, preset_names()):
         if profile.supports("carrier"):
@@ -35,7 +35,7 @@ def main() -> None:
         for samples, _ in generate_stream(scenario, 1 if profile.synchronous else 4, seed=1):
             receiver.push(samples)
         receiver.flush()
-    # No stream this short is sure to reach this one.
+    # No stream this short is sure to call this loop.
     clear_of_sidelobes(np.arange(2), np.ones(2, np.float32), 0.5, 1)
 
 

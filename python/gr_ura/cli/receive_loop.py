@@ -81,7 +81,7 @@ class ReceiveLoop:
         self._stream.start()
 
     def _receive(self) -> bool:
-        """Follow the stream to its end, and decode all of it. True if the device stalled."""
+        """Follow the stream to its end, and decode all of it. Return True if the device stalled."""
         stream, has_stalled = self._stream, False
         while not (stream.is_decoded(_POLL_S) or self._must_end() or has_stalled):
             self._report()
@@ -95,7 +95,7 @@ class ReceiveLoop:
         return has_stalled
 
     def _reopen(self) -> bool:
-        """Try until the device streams again. False if the run ends first."""
+        """Try until the device streams again. Return False if the run ends first."""
         if self._must_end():
             return False
         if not self.close_device():

@@ -50,7 +50,8 @@ def recording(
     finally:
         live.close()
         say_warnings()
-        if not (live.samples or live.fault):  # so that the same command can be tried again
+        # Remove an empty recording, so that the same command can be tried again.
+        if not (live.samples or live.fault):
             for path in (place.meta_path, place.data_path):
                 if path.is_file():
                     path.unlink()

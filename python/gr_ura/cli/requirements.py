@@ -18,7 +18,7 @@ class Requirement(NamedTuple):
     name: str
     lowest: str
     only_for: str = ""  # The feature that needs it, or empty if nearly all do.
-    debian: bool = True  # whether there is a python3-NAME
+    debian: bool = True  # This says whether Debian has a package python3-NAME.
 
 
 # As in pyproject.toml.
@@ -37,8 +37,8 @@ REQUIREMENTS = [
 
 class State(NamedTuple):
     version: str = ""
-    problem: str = ""  # completes "NAME ..."
-    broken: bool = False  # it is there, but importing it fails
+    problem: str = ""  # This completes the sentence "NAME ...".
+    broken: bool = False  # The package is there, but importing it fails.
 
 
 def release(version: str) -> tuple[int, ...]:

@@ -1,8 +1,8 @@
 """Ctrl-C, SIGTERM and SIGHUP, which end any command within 2 s.
 
 The first signal asks the command to end in order. Python runs handlers only between the main
-thread's bytecodes, and ending in order may itself be slow, so a watchdog thread keeps the time: it
-repeats the signal, which cuts the ending short, and then ends the process.
+thread's bytecodes, and ending in order may itself be slow. So a watchdog thread keeps the time. It
+first repeats the signal, which cuts the ending short, and then ends the process.
 """
 
 import faulthandler
@@ -21,7 +21,7 @@ INTERRUPTED = 130  # the exit status
 READER_GONE = 141  # as a shell reports SIGPIPE
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _REPEAT_AFTER_S = 1.5
-_EXIT_AFTER_S = 1.8  # leaves the system 0.2 s to take the process down
+_EXIT_AFTER_S = 1.8  # This leaves the system 0.2 s to take the process down.
 _LONGEST_DRIVER_CALL_S = 300.0  # a USRP may have to load its FPGA
 
 _has_stuck_threads = False
@@ -49,7 +49,7 @@ class Interrupt:
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
-        """Here the first request is only noted, so that state stays whole. A second raises."""
+        """Only note the first signal in this section, so that its work ends. A second raises."""
         self._is_deferred = True
         try:
             yield
@@ -67,7 +67,7 @@ class Interrupt:
 
 @contextmanager
 def inside_driver() -> Iterator[None]:
-    """For calls that open and close a device. They hold the GIL, which stops the watchdog.
+    """Guard a call that opens or closes a device. It holds the GIL, which stops the watchdog.
 
     So a signal kills the process at once, and a call that never returns ends it with status 1.
     """
@@ -95,7 +95,7 @@ def settle(status: int) -> None:
 
 
 class Watchdog:
-    """Guards the rest of the process's life. For the main thread."""
+    """Ends the process in time after a signal. Only the main thread may make one."""
 
     def __init__(self) -> None:
         self._was_signalled = False
@@ -104,12 +104,13 @@ class Watchdog:
         # Python's C-level handler writes each signal's number here at once.
         signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
         for number in _heeded():
-            if number != signal.SIGINT:  # Python has handled that, unless a shell ignores it
+            # Python handles SIGINT already, unless the shell ignores it.
+            if number != signal.SIGINT:
                 signal.signal(number, _interrupt)
         threading.Thread(target=self._watch, name="ura_watchdog", daemon=True).start()
 
     def finish(self, status: int) -> int:
-        """Returns the status, unless there is no time for the interpreter's teardown."""
+        """Return the status, or exit with it at once if the interpreter's teardown could hang."""
         if self._was_signalled or _has_stuck_threads:
             with suppress(KeyboardInterrupt, OSError, ValueError, AttributeError):
                 sys.stdout.flush()
@@ -133,7 +134,7 @@ class Watchdog:
 
 
 def _heeded() -> list[int]:
-    """Under nohup, SIGHUP is ignored, and stays so."""
+    """List the signals to handle. Under nohup SIGHUP is ignored, and stays so."""
     is_ignored = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
     return [number for number in _SIGNALS if not (is_ignored and number == signal.SIGHUP)]
 
@@ -144,7 +145,7 @@ def _interrupt(*_: object) -> NoReturn:
 
 
 def _leave_dead_terminal() -> None:
-    """Printing on a terminal that has hung up fails, and would keep a command from saving."""
+    """Redirect standard output if its terminal has hung up, so that a command can still save."""
     output = select.poll()
     output.register(1, 0)
     has_hung_up = any(event & select.POLLHUP for _, event in output.poll(0))

@@ -23,7 +23,7 @@ class Status:
         return time.monotonic() >= self._since + self._period_s
 
     def line(self, totals: dict[str, Any], arrived: int) -> str:
-        """`totals` are a `Reception`'s, and `arrived` is all the samples that it has had."""
+        """Make the line. `totals` are a `Reception`'s, and `arrived` counts all its samples."""
         now = {key: totals[key] for key in (*_COUNTED, "busy_s")} | {"arrived": arrived}
         new = {key: value - self._earlier[key] for key, value in now.items()}
         elapsed = time.monotonic() - self._since

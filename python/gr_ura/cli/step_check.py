@@ -8,7 +8,7 @@ from collections import deque
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.diagnose.reading import CLEARLY_MORE
 from gr_ura.diagnose.remedies import MIRRORED
 from gr_ura.diagnose.spectra import match
@@ -20,11 +20,15 @@ from gr_ura.transmit.packet import modulate
 
 _KEPT_DURATIONS = 10  # a packet comes at most about 7 durations after its start
 _MOST_KEPT_BYTES = 64 << 20
-_LAGS = np.arange(-3, 4) / 4  # in symbols: a wrong pairing moves the start by less than one
-_AS_GOOD = 0.9  # at many samples a symbol, the lag of one rail costs next to nothing
+# These are in symbols. A wrong pairing moves the start by less than one.
+_LAGS = np.arange(-3, 4) / 4
+# Matches this close count as equal. At many samples a symbol, the lag of one rail costs little.
+_AS_GOOD = 0.9
 
 
 class StepCheck:
+    """Keeps a raw recording's latest bytes, to test their alignment on the first packet."""
+
     def __init__(
         self, recording: Recording, profile: Profile, rate: float | None, swaps_iq: bool, skip: int
     ) -> None:
@@ -48,7 +52,7 @@ class StepCheck:
             self._stop += len(data)
 
     def notices(self, packets: list[Packet]) -> list[str]:
-        """Call it once, with the first packets."""
+        """Return a warning if the stream is out of step. Call this once, with the first packets."""
         recording, packet = self._recording, max(packets, key=lambda each: each.ebn0_db)
         profile, kind = self._profile, recording.sample_type
         per_symbol = profile.samples_per_symbol(self._rate)
@@ -61,7 +65,7 @@ class StepCheck:
         waveform = modulate(profile, packet.payload, self._rate)
         leads = np.rint((profile.lead_symbols - 1 + _LAGS) * per_symbol).astype(int)
 
-        def best(samples: Array) -> float:
+        def best(samples: Samples) -> float:
             return max(match(samples[0], waveform[lead:]) for lead in leads)
 
         asked = Layout(kind)
@@ -73,12 +77,13 @@ class StepCheck:
             read, other = other, read
         if (stepped := best(asked.next_value().to_samples(data))) <= CLEARLY_MORE * best(read):
             return []
-        if stepped < _AS_GOOD * (swapped := best(other)):  # a plain swap is the receiver's to name
+        # The receiver itself reports plainly swapped I and Q.
+        if stepped < _AS_GOOD * (swapped := best(other)):
             return []
         return [self._notice(asked.next_value(), may_be_swapped=swapped > _AS_GOOD * stepped)]
 
     def without_mirror(self, notices: list[str]) -> list[str]:
-        """A receiver sees no bytes, so it takes a stream that is out of step for a mirrored one."""
+        """Drop the receiver's warning of a mirrored spectrum, if ours has given the true cause."""
         return [each for each in notices if not (self._has_warned and MIRRORED in each)]
 
     def _notice(self, right: Layout, may_be_swapped: bool = False) -> str:

@@ -6,7 +6,7 @@ from gr_ura.cli.console import count
 
 
 def summarise(totals: dict[str, Any], samp_rate: float | None, elapsed_s: float | None) -> str:
-    """`totals` has the keys of `Statistics`, and may have those that a live Receiver block adds."""
+    """Describe `totals`, which has the keys of `Statistics` and may have those of a live block."""
     samples = totals["samples"]
     length = f" ({samples / samp_rate:,.2f} s at {samp_rate:,.10g} S/s)" if samp_rate else ""
     took = "" if elapsed_s is None else f", in {elapsed_s:,.1f} s"

@@ -14,7 +14,7 @@ from gr_ura.receive.results import Detection, Packet
 from gr_ura.recordings.outputs import Input, check_output, reproducible, require_replaceable
 from gr_ura.simulate import packet_bars
 
-MAX_PACKETS = 20_000  # of each kind; later ones are not drawn
+MAX_PACKETS = 20_000  # Only this many decoded packets, and as many detected ones, are drawn.
 _FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -46,7 +46,7 @@ class TimelinePlot:
         self._is_full = max(len(self._decoded), detected) >= MAX_PACKETS
 
     def undecoded(self) -> list[tuple[float, int]]:
-        """Starts and indices."""
+        """Return the start and index of each detection that no packet matches."""
         decoded = defaultdict(list)
         for packet in sorted(self._decoded, key=lambda packet: packet.start):
             decoded[packet.index].append(packet.start)
@@ -86,7 +86,7 @@ class TimelinePlot:
         rows, order = np.zeros(len(starts), int), starts.argsort(kind="stable")
         rows[order] = list(map(packet_bars.Rows(duration).place, starts[order], lengths[order]))
         bars = np.empty((len(starts), 4, 2))
-        # A hair short, so that neighbours in a row stay apart.
+        # Bars are drawn slightly short, so that those in one row stay apart.
         bars[..., 0] = (starts[:, None] + 0.98 * np.outer(lengths, [0, 1, 1, 0])) / unit
         bars[..., 1] = rows[:, None] + 0.38 * np.array([-1, -1, 1, 1])
 

@@ -9,13 +9,14 @@ from gr_ura.cli import console, device_options, signals
 from gr_ura.cli.device_options import DevicePlan
 from gr_ura.errors import UraError
 
-# After a signal, for stopping the stream and for releasing the device. The process has 1.8 s.
+# After a signal, the stream may take until the first of these times to stop. The device is released
+# only if that can begin before the second. The process has 1.8 s in all.
 _LAST_STOP_S, _LAST_RELEASE_S = 1.7, 1.0
 _UNNOTICED_REST_S = 1.0
 
 
 class TransmitLoop:
-    """After `run`, `stalls` counts the times that the device stopped and lost what it held."""
+    """Runs a transmission. `stalls` counts the times that the device stopped and lost its queue."""
 
     def __init__(
         self,
@@ -25,7 +26,7 @@ class TransmitLoop:
         is_open_ended: bool,
     ) -> None:
         self._transmission, self._make_stream, self._plan = transmission, make_stream, plan
-        self._is_open_ended = is_open_ended  # no number of packets was asked for
+        self._is_open_ended = is_open_ended  # This says that no number of packets was asked for.
         self._interrupt = console.Interrupt()
         self._radio: Any = None
         self._stream: Any = None
@@ -57,6 +58,7 @@ class TransmitLoop:
                     self._stream.wait_until_sent(draining_s=0)
 
     def _stalls_on(self, radio: Any) -> bool:
+        """Send on this opening of the device. Return True if it stalls before the end."""
         transmission = self._transmission
         self._radio, self._stream = radio, self._make_stream(transmission, radio)
         self._is_counted = False
@@ -67,7 +69,7 @@ class TransmitLoop:
         return not self.is_complete
 
     def _can_go_on(self) -> bool:
-        """After a stall: close the device, if there is more to send."""
+        """After a stall, close the device if more is to be sent. Return whether to reopen it."""
         self.stalls += 1
         has_more = self._transmission.source.zeros_from is None
         console.warn("the device has stopped taking samples" + "; opening it again" * has_more)

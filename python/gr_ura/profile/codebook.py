@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Bits, Floats, Indices, Samples, Words
 from gr_ura.codes.code import Encoder
 from gr_ura.profile import generator
 from gr_ura.profile.profile import Profile
@@ -19,12 +19,12 @@ class Codebook(ABC):
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
 
-    def encode(self, indices: Array, bodies: Array) -> Array:
-        """Bits (packets, body_bits) -> codewords. Rows of several sizes are padded with zeros."""
+    def encode(self, indices: Indices, bodies: Bits) -> Bits:
+        """Encode (packets, body_bits) as (packets, code_length). Zeros pad the shorter sizes."""
         return self.code.encode(bodies)
 
-    def scramblers(self, indices: Array) -> Array:
-        """Bits (indices, code_length), which are added to the codewords."""
+    def scramblers(self, indices: Indices) -> Bits:
+        """Return the bits (indices, code_length) that are added to each index's codewords."""
         words = self.draw(generator.Purpose.SCRAMBLER, indices, self.profile.code_length)
         return (words >> np.uint64(63)).astype(np.uint8)
 
@@ -36,24 +36,25 @@ class Codebook(ABC):
         return 1 - 2 * np.vstack([self.scramblers(batch) for batch in batches]).view(np.int8)
 
     @abstractmethod
-    def place_data(self, index: int, code_bits: Array) -> Array:
-        """Scrambled code bits -> complex64 symbols (packet_length,), without the pilot."""
+    def place_data(self, index: int, code_bits: Bits) -> Samples:
+        """Turn scrambled bits (code_length,) into symbols (packet_length,), without the pilot."""
 
-    def add_pilot(self, index: int, symbols: Array) -> Array:
-        """The symbols with the index's pilot, if the scheme has one. The argument is unchanged."""
+    def add_pilot(self, index: int, symbols: Samples) -> Samples:
+        """Return the symbols (packet_length,) with any pilot added. The argument is unchanged."""
         return symbols
 
-    def relative_powers(self, indices: Array) -> Array:
-        """The mean power of each index's packets."""
+    def relative_powers(self, indices: Indices) -> Floats:
+        """Return the mean power of each index's packets, as (indices,)."""
         return np.ones(len(indices))
 
-    def draw(self, purpose: generator.Purpose, indices: Array, count: int) -> Array:
+    def draw(self, purpose: generator.Purpose, indices: Indices, count: int) -> Words:
+        """Return the first `count` random words of each index, as (indices, count)."""
         return generator.draw(self.profile.seed, purpose, indices, count)
 
     def choose_positions(
-        self, purpose: generator.Purpose, indices: Array, count: int, span: int
-    ) -> Array:
-        """For each index, `count` distinct positions below `span`, as int32."""
+        self, purpose: generator.Purpose, indices: Indices, count: int, span: int
+    ) -> Indices:
+        """Choose distinct positions below `span` for each index, as int32 (indices, count)."""
         from gr_ura.profile.shuffle import shuffle_start  # loading a profile must not load Numba
 
         return shuffle_start(self.draw(purpose, indices, count), span)

@@ -20,7 +20,7 @@ else:
 
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 65_536
-# tomllib's memory grows with the square of a key's parts: to gigabytes within that size.
+# tomllib's memory grows with the square of a key's parts, and could reach gigabytes.
 _LONG_DOTTED_KEY = re.compile(r"^(?:[^.=#\n]*\.){50}", re.MULTILINE)
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 MAX_ANTENNAS = 64
 MAX_SAMPLES_PER_SYMBOL = 1000
 PULSE_HALF_SPAN = 8  # symbols on each side of a pulse's centre
-MAX_OFFSET = 0.4  # of the symbol rate: a matched filter that is this far off loses 3.6 dB
+MAX_OFFSET = 0.4  # This is in symbol rates. A matched filter that is this far off loses 3.6 dB.
 _NOT_ON_THE_AIR = ("name", "antennas")
 
 Capability = Literal[
@@ -62,7 +62,8 @@ class Profile(Checked):
     synchronous: ClassVar[bool] = False  # all packets of a frame start together
     real_valued: ClassVar[bool] = False  # on the in-phase rail of an unfaded channel
     oversampling: ClassVar[int] = 2  # with a pulse: the samples a symbol at which receivers work
-    max_offset: ClassVar[float] = MAX_OFFSET  # in symbol rates: how far a fleet may spread each way
+    # The devices' offsets may spread this many symbol rates each way.
+    max_offset: ClassVar[float] = MAX_OFFSET
 
     _kind = "profile key"
     _integers: ClassVar = {
@@ -87,16 +88,16 @@ class Profile(Checked):
             raise UraError(f"index_bits = {self.index_bits} leaves no message bits for the code")
 
     def make_codebook(self) -> "Codebook":
-        """Use `codebook(profile)`, which keeps the result."""
+        """Build the codebook. Callers use `codebook(profile)`, which caches the result."""
         raise NotImplementedError
 
     def supports(self, capability: Capability) -> bool:
-        """What blocks, commands and simulations ask, in place of the scheme's name."""
+        """Whether the scheme has a capability. Other code asks this, never the scheme's name."""
         return self.has_pulse if capability == "carrier" else capability in self.capabilities
 
     @property
     def subclass_name(self) -> str:
-        """The name of a user's subclass that keeps its base's scheme, as for another code."""
+        """The class's name if it is a user's subclass under its base's scheme, and else empty."""
         kind = type(self)
         is_registered = kind.__module__.startswith("gr_ura.") or "scheme" in vars(kind)
         return "" if is_registered else kind.__name__
@@ -131,14 +132,14 @@ class Profile(Checked):
 
     @property
     def sizes(self) -> tuple[Size, ...]:
-        """From the shortest on. If there are several, a packet's index says which it has."""
+        """The packet sizes, shortest first. If there are several, the index names the size."""
         return (Size(self.payload_bytes, self.body_bits, self.code_length, self.packet_length),)
 
     def size(self, index: int) -> Size:
         return self.sizes[index if len(self.sizes) > 1 else 0]
 
     def index_for(self, payload_bytes: int) -> int:
-        """Of the shortest size that carries so many bytes."""
+        """Return the index of the shortest size that carries this many bytes."""
         return sum(size.payload_bytes < payload_bytes for size in self.sizes[:-1])
 
     def size_for(self, payload_bytes: int) -> Size:
@@ -146,12 +147,12 @@ class Profile(Checked):
 
     @property
     def pulse_rolloff(self) -> float | None:
-        """Of the root-raised-cosine pulse, if there is one."""
+        """The roll-off of the root-raised-cosine pulse, or None without one."""
         return None
 
     @property
     def has_pulse(self) -> bool:
-        """Otherwise each symbol is one sample."""
+        """Whether packets are band-limited waveforms. Otherwise each symbol is one sample."""
         return self.pulse_rolloff is not None
 
     @property
@@ -160,7 +161,7 @@ class Profile(Checked):
         return PULSE_HALF_SPAN if self.has_pulse else 0
 
     def sample_rate(self, samp_rate: float | None = None) -> float:
-        """The checked sample rate. By default it is the one at which receivers work."""
+        """Check a sample rate and return it. None stands for the rate at which receivers work."""
         if samp_rate is None:
             return self.symbol_rate * (self.oversampling if self.has_pulse else 1)
         samp_rate = require_number("the sample rate", samp_rate, 1, 1e11)
@@ -177,7 +178,7 @@ class Profile(Checked):
         return self.sample_rate(None if self.has_pulse else samp_rate)
 
     def bandwidth_hz(self, samp_rate: float | None = None) -> float:
-        """The width that a packet occupies. Without a pulse, all that is sampled."""
+        """Return the width that a packet occupies. Without a pulse, that is the sample rate."""
         if self.pulse_rolloff is None:
             return self.sample_rate(samp_rate)
         return self.symbol_rate * (1 + self.pulse_rolloff)
@@ -188,10 +189,10 @@ class Profile(Checked):
         return rate / self.symbol_rate if self.has_pulse else 1.0
 
     def duration_samples(self, samp_rate: float | None = None, size: Size | None = None) -> int:
-        """One packet duration in samples: by default the unit of load."""
+        """Return a packet's duration in samples, by default that in which load is counted."""
         return round((size or self).packet_length * self.samples_per_symbol(samp_rate))
 
     def waveform_samples(self, samp_rate: float | None = None, size: Size | None = None) -> int:
-        """A whole packet in samples, with the pulse's lead and tail: by default the longest."""
+        """Return a packet's samples with the pulse's lead and tail, by default the longest's."""
         symbols = (size or self.sizes[-1]).packet_length + 2 * self.lead_symbols
         return round(symbols * self.samples_per_symbol(samp_rate))

@@ -31,7 +31,7 @@ class ReceiverKind(NamedTuple):
 
 @dataclass(frozen=True)
 class Scheme:
-    """Making one must import neither Numba nor SciPy, so that Companion stays instant."""
+    """What a scheme registers. It must import neither Numba nor SciPy, so Companion stays quick."""
 
     profile_type: type[Profile]
     presets: Path  # a directory of TOML files
@@ -127,6 +127,6 @@ def find_preset(name: object) -> Path | None:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> UraError:
-    """For a scheme or a preset that is missing, perhaps because its plug-in is broken."""
+    """Make the error for an unknown scheme or preset. It names any broken plug-in too."""
     broken = [each for each in plugins() if each.problem]
     return UraError("; ".join(map(str, [*broken, unknown_name(kind, name, known)])))

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Indices, Words, kernel
 
 
 @kernel
-def shuffle_start(words: Array, span: int) -> Array:
+def shuffle_start(words: Words, span: int) -> Indices:
+    """Choose distinct positions below `span`, one for each of the words (rows, count)."""
     chosen = np.empty(words.shape, np.int32)
     for row in range(len(words)):
         positions = np.arange(span)

@@ -1,1 +1,1 @@
-"""Opening and minding SoapySDR and UHD devices, for `gr-ura transmit` and `gr-ura receive`."""
+"""Opening and watching SoapySDR and UHD devices, for `gr-ura transmit` and `gr-ura receive`."""

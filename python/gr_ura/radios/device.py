@@ -13,13 +13,13 @@ from gr_ura.errors import UraError, require_number, unknown_name
 from gr_ura.radios.drivers import DRIVERS, Driver, Gains, Span, next_above, require_rate
 from gr_ura.radios.uhd import UhdSource
 
-# A radio's highest power is 7 to 17 dBm. This much less is harmless on a cable or an antenna, and
-# behind 40 dB of attenuators still some 30 dB above what a receiver needs.
+# A radio's highest power is 7 to 17 dBm. This much less is harmless on a cable or an antenna.
+# Behind 40 dB of attenuators it is still some 30 dB above what a receiver needs.
 _DEFAULT_BACKOFF_DB = 50
 
 
 class Device:
-    """A device that is not yet open. Making one refuses what its driver is known not to do.
+    """A device that is not yet open. The constructor refuses what its driver is known not to do.
 
     `name` is a driver's name, or SoapySDR's KEY=VALUE,... with a driver among them.
     """
@@ -78,6 +78,8 @@ class Device:
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
+    """The settings that the user wants of a radio."""
+
     samp_rate: float
     carrier_hz: float
     offset_hz: float = 0.0  # of the carrier above the radio's centre
@@ -85,7 +87,8 @@ class Tuning:
     headroom_db: float = 0.0  # The samples' backoff. The default transmit gain rises by as much.
     antenna: str | None = None
     bandwidth_hz: float | None = None
-    least_bandwidth_hz: float = 0.0  # without a `bandwidth_hz`, a narrower filter is widened
+    # Without a `bandwidth_hz`, a narrower filter is widened to this.
+    least_bandwidth_hz: float = 0.0
 
     def __post_init__(self) -> None:
         require_number("the carrier in Hz", self.carrier_hz, 1e5, 1e11)
@@ -169,7 +172,7 @@ class Radio:
 
     def _set_gains(self, channel: int) -> None:
         if not self.device.transmits and self._control.has_gain_mode(channel):
-            self._control.set_gain_mode(channel, False)  # a packet's gain must hold still
+            self._control.set_gain_mode(channel, False)  # A packet needs a steady gain.
         # The overall gain comes first, and stages refine it.
         for name, gain in {"": self._default_gain(channel), **dict(self.tuning.gains)}.items():
             if name and name not in (stages := self._control.list_gains(channel)):

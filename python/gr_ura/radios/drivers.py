@@ -31,7 +31,8 @@ class Driver:
     several_channels_need_uhd: bool = False
     # The true tuning range, for arguments that change it without the driver saying so.
     reach_with: Callable[[Mapping[str, str]], list[Span]] | None = None
-    ignored_arguments: tuple[tuple[str, str], ...] = ()  # each with what to use in its place
+    # Each entry is an argument that the driver ignores, and what to use in its place.
+    ignored_arguments: tuple[tuple[str, str], ...] = ()
     # Given the samples that the driver has taken, this says how many are surely on the air.
     surely_sent: Callable[[int], int] | None = None
     remembers_address: bool = False  # It caches the USB address, which replugging changes.
@@ -106,7 +107,7 @@ DRIVERS = {
 
 
 def next_above(spans: Sequence[Span], wanted: float) -> float:
-    """The lowest value that is at least the wanted one, or else the highest."""
+    """Return the lowest value in the spans that is at least `wanted`, or else the highest."""
     least = wanted * (1 - _SAME_RATE)
     enough = [min(max(low, wanted), high) for low, high in spans if high >= least]
     return min(enough, default=max((high for _, high in spans), default=wanted))

@@ -11,8 +11,9 @@ from gr_ura.blocks.support.block import forget_stopped_blocks
 from gr_ura.blocks.support.log import Log
 from gr_ura.errors import UraError
 
-_STALL_S = 3.0  # six times the longest wait for a driver's buffer: an RTL-SDR's at 250 kS/s
-_LONGEST_START_S = _LONGEST_STOP_S = 10.0  # after these a driver is taken to hang
+# This is six times the longest wait for a driver's buffer, an RTL-SDR's at 250 kS/s.
+_STALL_S = 3.0
+_LONGEST_START_S = _LONGEST_STOP_S = 10.0  # After this long, a driver is taken to hang.
 _LONGEST_POLL_S = 0.25  # A longer gap between polls is our own delay, and no stall of the device.
 
 _has_thrown = threading.Event()

@@ -15,7 +15,7 @@ def searched_hz(carrier_hz: float) -> float:
 
 
 def least_transmit_offset(profile: Profile, carrier_hz: float) -> float:
-    """The offset that keeps the IQ image, which lies at twice it, outside a receiver's search."""
+    """Return the least offset that keeps the IQ image, at twice it, outside a receiver's search."""
     return (searched_hz(carrier_hz) + profile.bandwidth_hz()) / 2
 
 

@@ -41,7 +41,7 @@ class Reception:
         self.log = Log("receiver", "rejected", "dropped", "untimed_gaps", "unread", "reopened")
         self.log.said["profile"] = 1  # The command has warned of an unfit profile already.
         self.antennas, self.backlog_s, self.meter = Antennas(profile), backlog_s, meter
-        self.samples = 0  # that have arrived
+        self.samples = 0  # This counts the samples that have arrived.
         self.most_samples = 2**63 if seconds is None else max(1, round(seconds * samp_rate))
         self.recording: LiveRecording | None = None
         self._packets: deque[dict[str, Any]] = deque()
@@ -57,7 +57,7 @@ class Reception:
         self.decoding.live_clock.on_missing = recording.add_missing
 
     def take_packets(self) -> list[dict[str, Any]]:
-        """Those delivered since the last call, with the keys of a JSON line."""
+        """Return the packets delivered since the last call, with the keys of a JSON line."""
         return [self._packets.popleft() for _ in range(len(self._packets))]
 
     def statistics(self) -> dict[str, Any]:

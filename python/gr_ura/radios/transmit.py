@@ -14,7 +14,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.simulate.crowd_source import crowd_source
 from gr_ura.blocks.support.block import WORK_DONE
 from gr_ura.blocks.support.messages import symbol, to_pdu
@@ -27,19 +27,20 @@ from gr_ura.radios.flowgraph import RadioFlowgraph
 from gr_ura.transmit.duty_cycle import DUTY_CYCLE, least_interval_s
 
 _SETTLING_S = 0.1  # of zeros before the first packet
-_LAG_S = 0.07  # how far a device with a short queue may be behind the clock: a few USB transfers
-_DRAINING_S = 1.0  # of zeros after the last packet, for a device that lags by more
-_DEEPEST_QUEUE = 2**22  # samples; ends the zeros for a device that takes them at any pace
-_GATHERED_S = 0.1  # room for the moments when Python is busy elsewhere
+_LAG_S = 0.07  # A device with a short queue may lag the clock by this much: a few USB transfers.
+_DRAINING_S = 1.0  # Send this long of zeros after the last packet, for a device that lags by more.
+# No driver queues more samples. This ends the zeros for a device that takes them without limit.
+_DEEPEST_QUEUE = 2**22
+_GATHERED_S = 0.1  # The buffer must last while another thread holds the GIL.
 _MOST_QUEUED = 64
 _POLL_S = 0.02
 
 
 class Transmission:
-    """Packets, and zeros without end, for one `DeviceStream` after another.
+    """An endless stream of packets and zeros, which outlives each opening of the device.
 
-    Making one checks all its settings. A packet that was made ends up in one of three counts:
-    `sent`, `doubtful` if it may have left in whole or in part, or `unsent`.
+    The constructor checks all settings. Each packet that was made ends up in one of three counts:
+    `sent`, `unsent`, or `doubtful` if it may have left in whole or in part.
     """
 
     def __init__(self, source: Any, profile: Profile, samp_rate: float, peak: float) -> None:
@@ -48,10 +49,10 @@ class Transmission:
         self.meter = underflow_meter(samp_rate)
         self.meter.log.name = source.log.name = "transmitter"
         self.sent = self.doubtful = self.samples_sent = 0
-        self.position = 0.0  # in the stream, of the next sample to leave the device
+        self.position = 0.0  # This is the number of the next sample to leave the device.
 
     def __enter__(self) -> None:
-        """Packets are made while it is entered and a stream runs."""
+        """Begin making packets. They are made only while a stream runs."""
 
     def __exit__(self, *_: object) -> None:
         self.source.is_halted = True
@@ -68,7 +69,7 @@ class Transmission:
         return 0.0
 
     def count_sent(self, position: float) -> None:
-        """The stream has left the device as far as this."""
+        """Count as sent the packets that end by `position`, up to which the device has sent."""
         self.position = position
         spans = self.source.spans
         while spans and spans[0].stop <= position:
@@ -76,7 +77,7 @@ class Transmission:
             self.sent += 1
 
     def count_lost(self, reached: float, made: int) -> None:
-        """A device has got no further than `reached`, and drops the stream up to `made`."""
+        """Drop the packets that start before `made`. Those before `reached` are doubtful."""
         spans = self.source.spans
         while spans and spans[0].start < made:
             self.doubtful += spans.popleft().start < reached
@@ -90,10 +91,12 @@ class DeviceStream(RadioFlowgraph):
         self._transmission, self._radio, source = transmission, radio, transmission.source
         self._first = source.statistics()["samples"]
         self._taken, self._played = 0, 0.0
-        source.set_max_output_buffer(0, -1)  # or a second start would shrink it to stock size
+        # Otherwise a second start would shrink the buffer to its stock size.
+        source.set_max_output_buffer(0, -1)
         source.set_min_output_buffer(0, transmission.buffer)
         shift = blocks.rotator_cc(2 * math.pi * radio.tuning.offset_hz / transmission.samp_rate)
-        shift.set_min_output_buffer(0, max(8192, transmission.buffer // 8))  # it needs no Python
+        # This block never waits for the GIL.
+        shift.set_min_output_buffer(0, max(8192, transmission.buffer // 8))
         self.graph.connect(source, shift, radio.block)
         self.graph.connect(source, transmission.meter)
 
@@ -101,7 +104,7 @@ class DeviceStream(RadioFlowgraph):
         return self._radio.block.nitems_read(0) if self.has_started else 0
 
     def wait_until_sent(self, draining_s: float = _DRAINING_S) -> bool:
-        """Returns when every packet has left the device, or False if the device stops first."""
+        """Wait until every packet has left the device. Return False if the device stops first."""
         source, rate = self._transmission.source, self._transmission.samp_rate
         while not (self.has_ended(_POLL_S) or source.error):
             self._follow()
@@ -117,7 +120,7 @@ class DeviceStream(RadioFlowgraph):
         super().stop()
 
     def count_the_rest(self) -> None:
-        """Once it has been asked to stop: whatever the device and the flowgraph hold is lost."""
+        """After `stop`, count the packets in the device and the flowgraph as lost."""
         transmission = self._transmission
         transmission.samples_sent += round(self._played)
         reached: float = self.samples_moved()
@@ -126,7 +129,7 @@ class DeviceStream(RadioFlowgraph):
         transmission.count_lost(self._first + reached, transmission.statistics()["samples"])
 
     def _follow(self) -> None:
-        """Count the packets that have left. The clock tells only while the device takes samples."""
+        """Count the packets that have left. The clock counts only while samples move."""
         transmission = self._transmission
         if (taken := self.samples_moved()) != self._taken:
             self._taken, self._played = taken, max(self._played, self._surely_sent(taken))
@@ -140,7 +143,7 @@ class DeviceStream(RadioFlowgraph):
 
 
 class PayloadTransmission(Transmission):
-    """`count` is that of the payloads, or 0 if it is not known.
+    """Sends payloads in turn. `count` is their number, or 0 if that is not known.
 
     `interval_s` is the least time between packets' starts, and None keeps to the duty cycle.
     """
@@ -163,7 +166,7 @@ class PayloadTransmission(Transmission):
         self._count, self._read = count, 0
 
     def __enter__(self) -> None:
-        # On a thread of its own, since a pipe may stay silent for ever.
+        # This needs a thread of its own, because a pipe may stay silent for ever.
         threading.Thread(target=self.source.guarded, args=[self._feed], daemon=True).start()
 
     def __exit__(self, *_: object) -> None:
@@ -172,7 +175,7 @@ class PayloadTransmission(Transmission):
 
     @property
     def unsent(self) -> int:
-        """Of a pipe, only the payloads that have been read."""
+        """If the payloads come from a pipe, this counts only those that have been read."""
         return (self._count or self._read) - self.sent - self.doubtful
 
     def rest_s(self) -> float:
@@ -192,14 +195,14 @@ class PayloadTransmission(Transmission):
         self.source.is_halted = True
 
     def _reach(self, total: str, least: float) -> bool:
-        """Wait for one of the Transmitter's totals. False if the transmission ends first."""
+        """Wait until one of the Transmitter's totals is `least`. Return False if we end first."""
         while self.source.statistics()[total] < least and not self._is_over.wait(_POLL_S):
             pass
         return not self._is_over.is_set()
 
 
 class CrowdTransmission(Transmission):
-    """Takes the Crowd Source's keywords."""
+    """Sends a simulated crowd. It takes the Crowd Source's keywords."""
 
     def __init__(self, profile: Profile, samp_rate: float, peak: float, **crowd: Any) -> None:
         source = _Crowd(
@@ -209,7 +212,7 @@ class CrowdTransmission(Transmission):
 
 
 class _Watched(PacketSource):
-    """Keeps the `spans` of its packets. Once `is_halted`, only zeros follow the last."""
+    """A source that lists its packets' samples in `spans`. Once `is_halted`, it begins no more."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
@@ -228,7 +231,7 @@ class _Transmitter(transmitter, _Watched):
     _how_to_go_faster = "--interval sets another pace"
 
     def close(self) -> None:
-        """The command says what was not sent."""
+        """Do not warn of waiting packets, because the command reports them."""
 
     def _catch_up(self, room: int) -> None:
         if self.is_halted:
@@ -238,7 +241,7 @@ class _Transmitter(transmitter, _Watched):
 
 
 class _Crowd(crowd_source, _Watched):
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         if self.is_halted:
             self._last_start = 0
         if self.zeros_from is None:

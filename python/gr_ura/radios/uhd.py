@@ -6,7 +6,7 @@ from gnuradio import soapy
 
 
 class UhdSource:
-    """gr-uhd's source as `block`, behind the methods that tune gr-soapy's."""
+    """Wraps gr-uhd's source, which is `block`, in the tuning methods of gr-soapy's source."""
 
     def __init__(self, address: str, channels: int) -> None:
         from gnuradio import uhd  # not every build of GNU Radio has it
@@ -15,7 +15,7 @@ class UhdSource:
         self.block = uhd.usrp_source(address, stream)
 
     def get_sample_rate_range(self, channel: int) -> list[Any]:
-        return []  # a B200's rates follow its master clock, which UHD chooses to suit the rate
+        return []  # UHD chooses a B200's master clock to suit any rate.
 
     def set_sample_rate(self, channel: int, rate: float) -> None:
         self.block.set_samp_rate(rate)
@@ -30,7 +30,7 @@ class UhdSource:
         self.block.set_bandwidth(hertz, channel)
 
     def get_bandwidth(self, channel: int) -> float:
-        return 0.0  # unknown; UHD opens the filter wider than the sample rate
+        return 0.0  # The width is unknown. UHD opens the filter wider than the sample rate.
 
     def get_frequency_range(self, channel: int) -> list[Any]:
         return [_as_soapy(self.block.get_freq_range(channel))]

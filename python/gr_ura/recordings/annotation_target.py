@@ -18,13 +18,13 @@ from gr_ura.recordings.sigmf_metadata import Table
 from gr_ura.recordings.sigmf_reader import read_metadata
 
 _ANNOTATES, _BYTES, _CHECKSUM = "ura:annotates", "ura:annotated_bytes", "ura:annotated_crc32"
-# The global fields of what version 0.1.0 wrote beside a plain file, without ura:annotates.
+# Version 0.1.0 wrote these global fields beside a plain file, and no ura:annotates.
 _SIDECAR_FIELDS = {"dataset", "datatype", "extensions", "num_channels", "offset", "sample_rate"}
 _SIDECAR_FIELDS |= {"trailing_bytes", "version"}
 
 
 class AnnotationTarget:
-    """Where a recording's annotations will go. Making one checks that they can."""
+    """The file that a recording's annotations go to. The constructor checks that they can."""
 
     def __init__(self, recording: Recording, name: str | None, inputs: Iterable[Input]) -> None:
         """Without a `name`, annotate the recording's own metadata, and create it if need be."""
@@ -39,7 +39,8 @@ class AnnotationTarget:
             raise UraError(f"{recording.name} cannot be annotated in place; name a {META} file")
         check_output(self.path, [*inputs, data])
         self._is_beside = bool(data and data.is_file() and _is_same(data.parent, self.path.parent))
-        self._header = recording.source.position  # its length in bytes
+        # This is the length of the recording's header in bytes.
+        self._header = recording.source.position
         self.is_saved = False
         self._checksum: Table = {}
         self._is_stale = False
@@ -72,7 +73,7 @@ class AnnotationTarget:
         return [f"{self.path}: {change}" for change in changes] + annotations.notices()
 
     def _existing(self) -> Table | None:
-        """The target's present contents, if it describes this recording. Others are refused."""
+        """Return the target's present contents. Refuse a file that describes another recording."""
         data, twin = self._recording.data_path, pair_of(self.path)[1]
         if is_vacant(self.path):
             if not twin.exists() or (data and _is_same(twin, data)):
@@ -91,7 +92,7 @@ class AnnotationTarget:
     def _compare_samples(self, header: Table) -> None:
         """Mark the annotations stale if their samples have changed. Appending is no change."""
         if not (path := Path(self._recording.name)).is_file():
-            self._is_stale = True  # each stream is a new one
+            self._is_stale = True  # A pipe holds other samples each time.
             return
         earlier = header.get(_BYTES)
         with path.open("rb") as file:
@@ -101,7 +102,7 @@ class AnnotationTarget:
             self._checksum = {_BYTES: file.tell(), _CHECKSUM: checksum}
 
     def _correct(self, table: Table, annotations: Annotations) -> None:
-        """Set those fields of a sidecar that come from a run's options."""
+        """Update those fields of our own metadata that come from a run's options."""
         recording, header = self._recording, table["global"]
         header.pop(PROFILE_FIELDS, None)
         header |= {_ANNOTATES: Path(recording.name).name, **self._checksum}
@@ -137,7 +138,7 @@ class AnnotationTarget:
         return new_metadata(self._sample_type(), recording.channels, None, fields, capture)
 
     def _sample_type(self) -> SampleType:
-        """SigMF has no 24-bit type, so such a file's annotations stand alone."""
+        """Return the datatype to state. SigMF has no 24-bit type, so it is stated as 32 bits."""
         return SampleType.from_datatype(self._recording.sample_type.datatype) or SampleType("i", 32)
 
 

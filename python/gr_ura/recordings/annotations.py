@@ -15,13 +15,13 @@ from gr_ura.recordings.carried_profile import describe_profile
 from gr_ura.recordings.sample_types import SampleType
 from gr_ura.recordings.sigmf_metadata import MAX_METADATA_BYTES, Table
 
-MAX_ANNOTATIONS = 200_000  # they are held in memory
+MAX_ANNOTATIONS = 200_000  # They are all held in memory.
 _EXTENSION = {"name": "ura", "version": "1.1.0", "optional": True}
 _START = "core:sample_start"
 _LABEL, _GENERATOR = "core:label", "core:generator"
 _MEASURED = (_START, "core:sample_count", "core:freq_lower_edge", "core:freq_upper_edge")
 _RECEIVERS = ("gr-ura receive", "gr-ura decode")
-_SAME_START_SYMBOLS = 4  # two runs place one packet within a symbol or so
+_SAME_START_SYMBOLS = 4  # Two runs place the same packet within a symbol or so.
 
 
 @dataclass
@@ -31,13 +31,14 @@ class Annotations:
     command: str
     profile: Profile
     samp_rate: float | None
-    centre_hz: float = 0.0  # where the signal is meant to lie; absolute if the tuning is known
+    # This is where the signal is meant to lie. It is absolute if the radio's centre is known.
+    centre_hz: float = 0.0
     first_index: int = 0
     items: list[Table] = field(default_factory=list)
     left_out: int = 0
 
     def add(self, packet: dict[str, Any]) -> None:
-        """`packet` has the keys of a JSON line: at least `payload` and `start`."""
+        """Add a packet, which has the keys of a JSON line: at least `payload` and `start`."""
         if len(self.items) >= MAX_ANNOTATIONS:
             self.left_out += 1
         else:
@@ -72,10 +73,10 @@ class Annotations:
         ]
 
     def merged_into(self, table: Table, updates: bool = False) -> Table:
-        """A copy of metadata with the packets that it lacks. No annotation is ever removed.
+        """Return a copy of the metadata with the packets that it lacks. No annotation is removed.
 
-        With `updates`, packets that this command annotated before get their new measurements.
-        Those that would make it too large to read back are dropped, and counted in `left_out`.
+        With `updates`, packets that this command annotated before get their new measurements. New
+        packets that would make the file too large to read back are counted in `left_out`.
         """
         extensions = _with_extension(table["global"].get("core:extensions") or [])
         kept = [dict(item) for item in table.get("annotations") or []]
@@ -120,7 +121,7 @@ def is_as_written(item: Table) -> bool:
 
 
 def _with_extension(extensions: Any) -> Any:
-    """The declared extensions and ours. Before SigMF 1.0 they were an object of versions."""
+    """Add our extension to the declared ones. Before SigMF 1.0 they were an object of versions."""
     if isinstance(extensions, dict):
         return {_EXTENSION["name"]: "optional"} | extensions
     extensions = extensions if isinstance(extensions, list) else [extensions]
@@ -135,7 +136,7 @@ def new_metadata(
     fields: Table,
     capture: Table,
 ) -> Table:
-    """Metadata without annotations, made and validated by the sigmf package if it is there."""
+    """Make metadata without annotations. The sigmf package validates it, if it is installed."""
     header = {"core:datatype": sample_type.datatype, "core:num_channels": channels, **fields}
     header |= {"core:sample_rate": samp_rate} if samp_rate else {}
     header |= {"core:extensions": [_EXTENSION]}
@@ -155,11 +156,12 @@ def describe_origin(profile: Profile) -> Table:
 
 
 def write_metadata(file: IO[bytes], table: Table) -> list[str]:
-    """Valid JSON that the reader takes. Returns a notice of any value that had to change."""
+    """Write valid JSON that our reader takes. Return a notice for each value that had to change."""
     constants: list[str] = []
     compact = _compact(table)
     if b"NaN" in compact or b"Infinity" in compact:
-        table = json.loads(compact, parse_constant=constants.append)  # which gives null
+        # `append` returns None, so each such constant becomes null.
+        table = json.loads(compact, parse_constant=constants.append)
         compact = _compact(table)
     if len(compact) > MAX_METADATA_BYTES:
         raise UraError(f"the metadata would be over {MAX_METADATA_BYTES >> 20} MiB, its limit")

@@ -18,7 +18,7 @@ READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
 
 
 class ByteSource:
-    """A read error ends the bytes and is kept in `error`, so that what came before is not lost."""
+    """A buffered reader. A read error ends the bytes and is kept in `error`, so none are lost."""
 
     def __init__(self, file: IO[bytes], limit: int | None = None) -> None:
         self.size = _size_of(file) if limit is None else limit  # None for a pipe
@@ -33,7 +33,7 @@ class ByteSource:
         self._held = b""
 
     def peek(self, count: int) -> bytes:
-        """The next bytes, fewer only at the end, without consuming them."""
+        """Return the next bytes without consuming them. There are fewer only at the end."""
         parts, held = [self._held], len(self._held)
         while held < count and (more := self._fetch()):
             parts.append(more)
@@ -42,7 +42,7 @@ class ByteSource:
         return self._held[:count]
 
     def peek_some(self, least: int, most: int) -> bytes:
-        """What has arrived, after waiting for `least` bytes or the end."""
+        """Wait for `least` bytes or the end, and return up to `most` without consuming them."""
         self.peek(least)
         return self._held[:most]
 
@@ -51,7 +51,7 @@ class ByteSource:
         return self.read_some(count)
 
     def read_some(self, most: int = BLOCK_BYTES) -> bytes:
-        """What has arrived, without waiting for more. Empty only at the end."""
+        """Consume the bytes that have arrived, or wait for one. Return b"" only at the end."""
         self.peek(min(most, 1))
         data, self._held = self._held[:most], self._held[most:]
         self.position += len(data)

@@ -11,7 +11,8 @@ from gr_ura.recordings.sigmf_metadata import Table
 PROFILE_FIELDS = "ura:profile_fields"
 _LONGEST_NAME = 100
 # These limit a profile that the user did not name. Near them a packet duration takes seconds.
-_MOST_SEARCH = 1 << 21  # Indices times symbols. Twice a scheme's largest preset is allowed too.
+# This counts indices times symbols. Twice a scheme's largest preset is allowed too.
+_MOST_SEARCH = 1 << 21
 _SEARCHED_HZ = 200e3  # with a pulse, the search is repeated for each symbol rate in this width
 _MOST_DURATION_SAMPLES = 1 << 21  # on all antennas together; `radio` reaches it at 26 MS/s
 
@@ -35,7 +36,7 @@ def carried_profile(header: Table) -> Profile | None:
 
 
 def excess_of(profile: Profile, samp_rate: float | None, antennas: int) -> str | None:
-    """Why a receiver for this profile might take minutes or gigabytes, if it might."""
+    """Say why a receiver for this profile might take minutes or gigabytes, or return None."""
     search: float = _codebook_size(profile)
     if profile.has_pulse:
         search *= max(1, min(_SEARCHED_HZ, profile.sample_rate(samp_rate)) / profile.symbol_rate)

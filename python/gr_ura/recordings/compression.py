@@ -1,4 +1,4 @@
-"""Compressed files: read as they stream where Python can, else refused with the command to use."""
+"""Compressed files. Those that Python can stream are read, and others are refused with advice."""
 
 import bz2
 import gzip
@@ -40,7 +40,7 @@ def unpack_first(name: str, what: str, command: str | None = None) -> UraError:
 
 
 def decompressed(name: str, source: ByteSource, stack: ExitStack) -> ByteSource:
-    """The bytes inside `source`, or `source` itself if it is not compressed."""
+    """Return the bytes inside `source`, or `source` itself if it is not compressed."""
     for signature, module in _STREAMED.items():
         if _begins_with(source, signature):
             source = ByteSource(stack.enter_context(module.open(source)))

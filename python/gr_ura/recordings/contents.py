@@ -23,7 +23,7 @@ _HEX_LINES = re.compile(r"[0-9a-fx\s]+", re.IGNORECASE)
 
 
 def other_contents(head: bytes) -> str | None:
-    """What a file that begins with these bytes is, if plainly not samples."""
+    """Say what a file that begins with these bytes holds, if that is plainly not samples."""
     for signature, description in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return description

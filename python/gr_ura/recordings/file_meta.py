@@ -18,7 +18,7 @@ from gr_ura.recordings.sample_types import CF32, CS8, CS16, SampleType
 DETACHED = ".hdr"
 _STANDARD_BYTES = 149  # of the first dictionary; the second holds all other tags
 _LONGEST_HEADER = 1 << 20
-# A serialised value's first bytes, and what follows: int32, double, uint64, int64, a time.
+# These are the first bytes and the layouts of an int32, a double, a uint64, an int64 and a time.
 _VALUES = {b"\3": ">i", b"\4": ">d", b"\x0b": ">Q", b"\x0d": ">q", b"\x0c\0\0\0\2\x0b": ">Qxd"}
 _TYPES = {0: CS8, 1: CS16, 2: SampleType("i", 32), 5: CF32, 6: SampleType("f", 64)}  # gr_file_types
 _TIME_JITTER_S = 1e-4  # a smaller step in rx_time is no gap
@@ -39,14 +39,14 @@ def is_file_meta(source: ByteSource) -> bool:
 def read_file_meta(
     name: str, source: ByteSource, headers: ByteSource, given: SampleType | None
 ) -> Recording:
-    """`headers` is `source` itself unless they are detached."""
+    """Read such a file. `headers` is `source` itself, unless the headers are detached."""
     first, fields = _peek_header(headers), headers.peek(_STANDARD_BYTES)
     assert first
     sample_type = _TYPES.get(int(_number(fields, "type", -1)))
     item_bytes = int(_number(fields, "size", 0))
     if sample_type is None:
         raise UraError(f"{name} is from a File Meta Sink of a type that gr-ura does not read")
-    if _key("cplx") + b"\0" not in fields and given is None:  # a PMT of 0 is true
+    if _key("cplx") + b"\0" not in fields and given is None:  # A serialised 0 means true.
         raise UraError(
             f"{name} is from a File Meta Sink of real numbers; if they are I and Q in turn, pass "
             f"--format {sample_type}"

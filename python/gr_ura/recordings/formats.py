@@ -41,7 +41,7 @@ def container_of(name: str) -> str:
 
 
 def choose_format(name: str, option: str | None = None) -> Format:
-    """The option overrides a raw extension, and gives the sample type inside a container."""
+    """Choose the format. The option overrides a raw extension, or sets a container's type."""
     container = container_of(name)
     if option is not None:
         key = option.strip().lower().lstrip(".")
@@ -63,7 +63,7 @@ def choose_format(name: str, option: str | None = None) -> Format:
 
 
 def pair_of(path: Path) -> tuple[Path, Path]:
-    """Either file of a SigMF recording -> its metadata and its data."""
+    """Return a SigMF recording's metadata file and data file, given either."""
     shouted = path.suffix.isupper()
     meta, data = (path.with_suffix(end.upper() if shouted else end) for end in (META, DATA))
     return meta, data

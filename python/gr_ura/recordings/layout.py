@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.recordings.sample_types import CF32, CS8, CS16, CU8, SampleType
 
 USUAL_TYPES = [CF32, CS16, CS8, CU8, SampleType("f", 64), SampleType("i", 32), SampleType("u", 16)]
@@ -23,13 +23,14 @@ class Layout(NamedTuple):
     sample_type: SampleType
     skip: int = 0  # bytes before the first whole sample
 
-    def to_samples(self, data: bytes, channels: int = 1) -> Array:
+    def to_samples(self, data: bytes, channels: int = 1) -> Samples:
+        """Convert the whole samples in `data` to (channels, samples)."""
         data = data[self.skip :]
         whole = len(data) - len(data) % (channels * self.sample_type.size)
         return self.sample_type.to_samples(data[:whole], channels)
 
     def skip_option(self, given: int) -> int:
-        """The --skip-bytes for this layout, if it was found with so many skipped already."""
+        """Return the --skip-bytes for this layout, which was found with `given` bytes skipped."""
         size = self.sample_type.size
         return (given + self.skip) % size if given < size else given + self.skip
 
@@ -51,7 +52,7 @@ def likelier_layouts(data: bytes, asked: SampleType, layouts: list[Layout]) -> l
 
 
 def alignments(sample_type: SampleType) -> list[Layout]:
-    """Each place where the first whole value may begin."""
+    """Return a layout for each byte at which the first whole value may begin."""
     return [Layout(sample_type, skip) for skip in range(sample_type.size // 2)]
 
 

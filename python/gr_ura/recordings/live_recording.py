@@ -18,7 +18,7 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import IO, Any
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.errors import UraError
 from gr_ura.recordings.annotations import (
     MAX_ANNOTATIONS,
@@ -35,21 +35,22 @@ _START = "core:sample_start"
 _MOST_QUEUED_BYTES = 256 << 20
 _MOST_CAPTURES = 50_000
 _MOST_ANNOTATION_BYTES = MAX_METADATA_BYTES - 400 * _MOST_CAPTURES  # a capture takes under 400
-_SPARE_BYTES = 1 << 20  # left free on the disk, besides room for the metadata's next version
+# This much of the disk is left free, besides room for the metadata's next version.
+_SPARE_BYTES = 1 << 20
 _WRITE_EVERY_S = 0.05
 _SAVE_EVERY_S = 1.0
 _METADATA_BYTES_PER_S = 1e6  # large metadata is saved less often
-_TIME_SETTLES_S = 2.0  # a sample's time is known best once later samples have come
+_TIME_SETTLES_S = 2.0  # A sample's time is known best once later samples have come.
 
 
 def utc_text(seconds: float) -> str:
-    """Seconds since 1970 -> ISO 8601, as SigMF writes it."""
+    """Turn seconds since 1970 into ISO 8601, as SigMF writes it."""
     moment = datetime.fromtimestamp(seconds, timezone.utc)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 class RecordingPlace:
-    """Where a recording will go. Making one checks that it can, and creates nothing."""
+    """The files of a live recording. The constructor only checks that they can be made."""
 
     def __init__(self, name: str, format_option: str | None, inputs: Iterable[Input]) -> None:
         if name.endswith("/") or Path(name).is_dir():
@@ -92,7 +93,7 @@ class _Capture:
 
 
 class LiveRecording:
-    """Any thread may call any method. Positions count the samples given to `add_samples`.
+    """Writes a live recording. Any thread may call it. Positions count the samples that were added.
 
     `utc_of` gives a sample's time, and `on_trouble` is told if the recording ends early.
     """
@@ -118,7 +119,7 @@ class LiveRecording:
         self._header = table["global"]
 
         self._lock, self._closing = threading.Lock(), threading.Event()
-        self._queue: deque[Array] = deque()
+        self._queue: deque[Samples] = deque()
         self._accepted = 0  # samples
         self._queued_bytes = self._line_bytes = self._metadata_bytes = 0
         self._captures = [_Capture(0, 0, {})]
@@ -136,8 +137,8 @@ class LiveRecording:
         self._writer = threading.Thread(target=self._write, name="ura_recording", daemon=True)
         self._writer.start()
 
-    def add_samples(self, samples: Array) -> None:
-        """Queue complex64 (channels, samples). The caller must not change the array afterwards."""
+    def add_samples(self, samples: Samples) -> None:
+        """Queue (channels, samples). The caller must not change the array afterwards."""
         with self._lock:
             if self._queued_bytes > _MOST_QUEUED_BYTES:
                 self._end("the disk is too slow; --format cs16 or a lower --samp-rate needs less")
@@ -155,7 +156,7 @@ class LiveRecording:
         self._add_capture(_Capture(position, 0, {"ura:missing": count}))
 
     def add_packet(self, packet: dict[str, Any]) -> None:
-        """`packet` has the keys of a JSON line."""
+        """Annotate a packet, which has the keys of a JSON line."""
         if self.fault and packet["start"] >= self._accepted:
             return
         item = self._annotations.describe(packet)
@@ -204,7 +205,8 @@ class LiveRecording:
             if is_last or time.monotonic() > saved_at + pause:
                 try:
                     self._save()
-                except (UraError, OSError) as error:  # the previous version stays
+                # The previous version of the metadata stays on the disk.
+                except (UraError, OSError) as error:
                     self._end(str(error))
                 saved_at = time.monotonic()
         with suppress(OSError):

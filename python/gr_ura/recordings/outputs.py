@@ -65,13 +65,14 @@ def reproducible(path: Path) -> Iterator[IO[bytes]]:
         require_replaceable(path)  # another program may have taken the name during the work
         if not _is_stream(path):
             status = os.fstat(file.fileno())
-            with suppress(PermissionError):  # on some shared drives; the file is then unsealed
+            # Some shared drives refuse this, and the file then stays unsealed.
+            with suppress(PermissionError):
                 os.utime(file.fileno(), ns=(status.st_atime_ns, _sealed_time(status)))
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the name only if the block succeeds. Pipes and devices are used as is."""
+    """Yield a file that takes the name only if the block succeeds, or else the pipe or device."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
     try:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Samples
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Detection, Packet
@@ -16,23 +16,23 @@ from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receiver import Receiver
 from gr_ura.recordings.recording import Chunk, Recording, swap_iq
 
-_MOST_MARKS = 1024  # gaps between a packet's start and its delivery
-_MOST_CENTRES = 1024  # whose DC offsets are remembered
-_DC_SAMPLES = 1 << 16  # a DC offset is the mean of about so many samples
+_MOST_MARKS = 1024  # This many gaps may lie between a packet's start and its delivery.
+_MOST_CENTRES = 1024  # The DC offsets of this many centre frequencies are remembered.
+_DC_SAMPLES = 1 << 16  # A DC offset is the mean of about this many samples.
 
 
 class Tuning(NamedTuple):
-    """Where the signal lies, in the recording's own frequencies. None if it states none."""
+    """Where the signal lies, in the recording's own frequencies, if it states any."""
 
     signal_hz: float | None = None
-    centre_hz: float | None = None  # that of the captures for which the receiver is set
+    centre_hz: float | None = None  # The receiver is set for the captures with this centre.
 
 
 class Playback:
-    """Captures at other centres are shifted to the receiver's own, so one receiver hears them all.
+    """Plays a recording into one receiver, shifting each capture to that receiver's centre.
 
-    Thus it keeps its tuning across them, and a packet that spans two cannot come twice. Positions
-    count the samples in the file, including those that do not hold the carrier.
+    So the receiver keeps its tuning across captures, and a packet that spans two cannot come twice.
+    Positions count the samples in the file, including those that do not hold the carrier.
     """
 
     def __init__(
@@ -54,15 +54,16 @@ class Playback:
         self.watch: Callable[[bytes], object] | None = None  # sees the bytes as they are played
         self._is_rate_usable = True
         self._unheard = 0  # samples at centres or rates that cannot hold the signal
-        self._gap = 0  # samples that the receiver has yet to be told that it missed
+        self._gap = 0  # The receiver has yet to be told that it missed these samples.
         self._clock = 0  # the receiver's samples and gaps so far
-        self._began_s = 0.0  # when the receiver's first sample lies
-        self._marks = deque([(0, 0)], _MOST_MARKS)  # the receiver's sample, and the file's
+        self._began_s = 0.0  # This is the time of the receiver's first sample.
+        # Each mark pairs a receiver's sample with the file's.
+        self._marks = deque([(0, 0)], _MOST_MARKS)
         self._earlier: Counter[str] = Counter()  # the counts of receivers for earlier rates
-        self._dc_offsets: dict[float, tuple[Array, int]] = {}
+        self._dc_offsets: dict[float, tuple[Complexes, int]] = {}
 
     def play(self, chunk: Chunk) -> Iterator[list[Packet]]:
-        """The packets of each step, which is at most a packet duration so that Ctrl-C acts soon."""
+        """Yield the packets of each step. A step is at most one duration, so Ctrl-C acts soon."""
         if self._follows_rate and chunk.samp_rate != self._rate:
             yield self._change_rate(chunk.samp_rate)
         self._gap += chunk.lost
@@ -91,6 +92,7 @@ class Playback:
         return self._close_gap() + self._placed(self.receiver.flush())
 
     def hears(self, chunk: Chunk) -> bool:
+        """Whether the chunk was recorded at a frequency and rate that hold the signal."""
         offset_hz = self.receiver.settings.tuning_offset_hz + self._shift_hz(chunk)
         return self._is_rate_usable and (
             not self._shift_hz(chunk) or abs(offset_hz) < self.receiver.samp_rate / 2
@@ -113,7 +115,7 @@ class Playback:
             return 0.0
         return signal_hz - chunk.frequency - self.receiver.settings.tuning_offset_hz
 
-    def _shifted(self, samples: Array, chunk: Chunk) -> Array:
+    def _shifted(self, samples: Samples, chunk: Chunk) -> Samples:
         if not (shift_hz := self._shift_hz(chunk)):
             return samples
         step = -shift_hz / self.receiver.samp_rate
@@ -122,9 +124,9 @@ class Playback:
             samples = samples - self._dc_offset(samples, shift_hz)
             return (samples * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
-    def _dc_offset(self, samples: Array, shift_hz: float) -> Array:
-        """The receiver removes a radio's DC spike only at the centre, where it no longer lies."""
-        mean, count = self._dc_offsets.pop(shift_hz, (np.zeros((len(samples), 1)), 0))
+    def _dc_offset(self, samples: Samples, shift_hz: float) -> Complexes:
+        """Estimate the radio's DC offset, which the receiver would not find after the shift."""
+        mean, count = self._dc_offsets.pop(shift_hz, (np.zeros((len(samples), 1), complex), 0))
         if np.isfinite(latest := samples.mean(axis=1, keepdims=True)).all():
             count = min(count, _DC_SAMPLES) + samples.shape[1]
             mean = mean + (latest - mean) * samples.shape[1] / count

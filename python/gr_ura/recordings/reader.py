@@ -28,7 +28,7 @@ from gr_ura.recordings.sample_types import CS8, CU8, SampleType
 def open_recording(
     name: str, format_option: str | None = None, skip_bytes: int = 0
 ) -> Iterator[Recording]:
-    """`name` is a file, a SigMF recording without its extension, or "-" for standard input."""
+    """Open a file, a SigMF recording without its extension, or "-" for standard input."""
     with ExitStack() as stack:
         name = _find(name)
         inner = compression.inner_name(name)
@@ -63,7 +63,7 @@ def _find(name: str) -> str:
 
 
 def _read_pair(name: str, given: SampleType | None, stack: ExitStack) -> Recording:
-    """The data file with --format opens even if its metadata is missing or damaged."""
+    """Open a SigMF pair. With --format, the data file opens even if its metadata is damaged."""
     inner = compression.inner_name(name)
     try:
         if inner != name:
@@ -81,7 +81,7 @@ def _read_pair(name: str, given: SampleType | None, stack: ExitStack) -> Recordi
 def _read_plain(
     name: str, format_option: str | None, given: SampleType | None, stack: ExitStack
 ) -> Recording:
-    """A header counts for more than the name, whatever the extension."""
+    """Open a file that is not SigMF. A header decides the format, whatever the extension says."""
     path, inner = None if name == STANDARD_STREAM else Path(name), compression.inner_name(name)
     file = stack.enter_context(path.open("rb")) if path else standard_input()
     if not path:
@@ -136,7 +136,7 @@ def _read_headerless(
 
 
 def _impose_type(recording: Recording, given: SampleType, is_strict: bool) -> None:
-    """--format may reinterpret a header's samples, but not change where each one begins."""
+    """Apply --format to a file with a header. It may change the samples' type, not their size."""
     stated = recording.sample_type
     if given == stated:
         return
@@ -151,7 +151,7 @@ def _impose_type(recording: Recording, given: SampleType, is_strict: bool) -> No
 
 
 def _check_signedness(recording: Recording) -> None:
-    """Bytes read with the wrong sign leap between the extremes, and nothing decodes."""
+    """Warn if bytes are read with the wrong sign. They then leap between the extremes."""
     other = {CS8: CU8, CU8: CS8}.get(recording.sample_type)
     if other and len(glance := recording.source.peek(GLANCE_BYTES)) == GLANCE_BYTES:
         ours, theirs = (np.mean(abs(t.to_samples(glance))) for t in (recording.sample_type, other))

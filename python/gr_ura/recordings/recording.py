@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.errors import UraError
 from gr_ura.recordings.byte_source import BLOCK_BYTES, ByteSource
 from gr_ura.recordings.contents import GLANCE_BYTES
 from gr_ura.recordings.sample_types import SampleType
 
-_CARRIERS_HZ = (1e6, 1e11)  # below these, a recording's frequency means baseband or an IF
+_CARRIERS_HZ = (1e6, 1e11)  # A lower frequency in a recording means baseband or an IF.
 
 
 class Segment(NamedTuple):
@@ -29,15 +29,15 @@ class Segment(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    samples: Array  # complex64 (channels, samples)
+    samples: Samples  # (channels, samples)
     lost: int  # samples that were dropped just before these
     frequency: float | None  # of the centre
     samp_rate: float | None
     data: bytes  # the samples as they are stored
-    offset: int = 0  # of those bytes, in the recording's source
+    offset: int = 0  # This is where those bytes begin in the recording's source.
 
 
-def swap_iq(samples: Array) -> Array:
+def swap_iq(samples: Samples) -> Samples:
     rails = np.ascontiguousarray(samples).view(np.float32).reshape(*samples.shape, 2)
     return rails[..., ::-1].copy().view(np.complex64)[..., 0]
 
@@ -66,13 +66,14 @@ class Recording:
     notices: list[str] = field(default_factory=list)  # complete when `chunks` has ended
     samples_read: int = 0
     is_finished: bool = False
-    scale: float = 1.0  # to a full scale of 1, for samples that do not fill their type
+    scale: float = 1.0  # This scales samples that do not fill their type to a full scale of 1.
     fits_sigmf: bool = True  # SigMF metadata could point at this file as it is
     learnt_from: dict[str, str] = field(default_factory=dict)  # for "samp_rate" and "frequency"
     head: bytes = b""  # the first bytes, once `chunks` has begun
     is_raw: bool = False  # nothing but its name or --format says how its samples are stored
     centres: list[float] = field(default_factory=list)  # all frequencies, if they are listed ahead
-    # Given a number of bytes, this says how many of them may be samples. 0 ends the segment.
+    # Given a number of bytes, this returns how many of them are samples. 0 ends the segment. By
+    # default all are.
     sample_bytes_ahead: Callable[[int], int] = int
 
     @property
@@ -85,7 +86,7 @@ class Recording:
         return radio_hz(self.frequency)
 
     def learn(self, origin: str, samp_rate: float | None, frequency: float | None) -> None:
-        """Take what is not known yet from a source such as "its name"."""
+        """Set the rate and frequency, if they are not known yet, from an origin like "its name"."""
         for key, value in (("samp_rate", samp_rate), ("frequency", frequency)):
             if value and getattr(self, key) is None:
                 setattr(self, key, value)
@@ -123,7 +124,8 @@ class Recording:
         if damage:
             self.notices.append(f"{self.name} {damage}; {self.samples_read:,} samples were read")
 
-    def to_samples(self, data: bytes) -> Array:
+    def to_samples(self, data: bytes) -> Samples:
+        """Convert whole stored samples to (channels, samples)."""
         samples = self.sample_type.to_samples(data, self.channels)
         return samples if self.scale == 1 else samples * np.float32(self.scale)
 

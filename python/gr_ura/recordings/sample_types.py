@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Complexes, Samples
 
 _DATATYPE = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 
 
 @dataclass(frozen=True)
 class SampleType:
-    """Integers are scaled so that full scale is 1."""
+    """The type of a stored sample. Integers are scaled so that full scale is 1."""
 
     kind: str  # "f", "i" or "u"
     bits: int  # of I or Q
@@ -43,8 +43,8 @@ class SampleType:
     def __str__(self) -> str:
         return self.datatype.replace("ci", "cs").removesuffix("_le")
 
-    def to_samples(self, data: bytes, channels: int = 1) -> Array:
-        """Whole samples -> complex64 (channels, samples)."""
+    def to_samples(self, data: bytes, channels: int = 1) -> Samples:
+        """Convert whole stored samples to (channels, samples)."""
         if self.bits == 24:
             widened = np.zeros((len(data) // 3, 4), np.uint8)
             widened[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)
@@ -58,8 +58,8 @@ class SampleType:
             floats = values.astype(np.float32, copy=False)
         return floats.view(np.complex64).reshape(-1, channels).T.copy()
 
-    def to_bytes(self, samples: Array) -> bytes:
-        """(samples,) or (channels, samples) -> bytes. Integers clip at full scale."""
+    def to_bytes(self, samples: Complexes) -> bytes:
+        """Convert (samples,) or (channels, samples) to bytes. Integers clip at full scale."""
         values: Array = np.ascontiguousarray(samples.T, np.complex64).view(np.float32)
         if self.is_integer:
             limits = np.iinfo(self._dtype)

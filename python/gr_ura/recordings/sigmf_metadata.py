@@ -15,12 +15,13 @@ from gr_ura.text import decode_text, parse_quantity
 
 MAX_METADATA_BYTES = 128 << 20
 _MOST_VALIDATED_CAPTURES = 100
-_DEEPEST = 200  # levels of nesting; copying, checking and writing all recurse
+# Copying, checking and writing all recurse, so nesting is limited to this many levels.
+_DEEPEST = 200
 Table = dict[str, Any]
 
 
 class Metadata:
-    """`table` is the file as it was saved; the methods give checked values from it."""
+    """A SigMF metadata file. `table` is as it was saved, and the methods give checked values."""
 
     def __init__(self, name: str, source: ByteSource) -> None:
         self.name = name
@@ -36,6 +37,7 @@ class Metadata:
         self._refuse_misspellings()
 
     def fault(self, owner: Table, key: str, problem: object) -> UraError:
+        """Make an error that names the line of `key` in this table."""
         earlier = 0
         for capture in getattr(self, "captures", []):
             if capture is owner:
@@ -74,7 +76,7 @@ class Metadata:
         raise self.fault(self.header, key, problem)
 
     def departure_from_schema(self) -> str | None:
-        """The sigmf package's objection, if any. Annotations play no part in decoding."""
+        """Return the sigmf package's objection, if any. Annotations are not checked."""
         try:
             import jsonschema
             from sigmf.validate import validate
@@ -124,11 +126,11 @@ class Metadata:
         return items
 
     def _refuse_misspellings(self) -> None:
-        """A misspelt key would silently change how the samples are read."""
+        """Refuse a key that is close to a known one, as the samples would be misread without it."""
         try:
             from sigmf.schema import get_schema
         except ModuleNotFoundError:
-            return  # departure_from_schema says so
+            return  # `departure_from_schema` warns of this.
 
         sections = get_schema()["properties"]
         self._check_keys([self.table], sections)

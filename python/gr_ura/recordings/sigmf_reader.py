@@ -84,10 +84,10 @@ def _only_metadata(path: Path, members: _Members) -> str:
 
 def _tar_members(file: Any, stack: ExitStack) -> _Members:
     archive = stack.enter_context(tarfile.open(fileobj=file))  # noqa: SIM115
-    archive.ignore_zeros = True  # or the second of two joined archives would go unseen
+    archive.ignore_zeros = True  # Otherwise the second of two joined archives would go unseen.
 
     def open_member(member: tarfile.TarInfo) -> ByteSource:
-        # Not through extractfile, which drops what it has read when the archive ends early.
+        # Avoid `extractfile`, which drops what it has read when the archive ends early.
         stream: Any = archive.extractfile(member) if member.issparse() else archive.fileobj
         stream.seek(0 if member.issparse() else member.offset_data)
         return ByteSource(stream, max(0, member.size))
@@ -129,7 +129,7 @@ def _dataset(metadata: Metadata) -> str | None:
 def _describe(
     name: str, metadata: Metadata, source: ByteSource, given: SampleType | None
 ) -> Recording:
-    """A type that is given takes the place of core:datatype, whatever that says."""
+    """Make the recording that the metadata describes. A `given` type overrides core:datatype."""
     header = metadata.header
     channels = metadata.integer(header, "core:num_channels", 1, 1, MAX_ANTENNAS)
     if metadata.datatype.startswith("r"):  # I and Q, saved as two real channels or as one

@@ -1,6 +1,7 @@
 """Two-channel WAV files, with I on the left and Q on the right: RIFF and RF64.
 
-The samples may lie in many data chunks, and in several whole files that were joined.
+The samples may lie in many data chunks, and in several whole files that were joined. Python's
+`wave` and SciPy read neither of those, and SciPy cannot stream.
 """
 
 import re
@@ -30,7 +31,7 @@ _PLACEHOLDERS = (0, 0x7FFF_F000, 0x7FFF_FFFF, 0x8000_0000, _UNKNOWN)  # left by 
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
 _LONGEST_TRAILER = 1 << 24
 _MOST_CHUNKS = 1000
-_LONGEST_BODY = 8192  # of a chunk that holds no samples; the rest of it is skipped
+_LONGEST_BODY = 8192  # Of a chunk that holds no samples, only this many bytes are read.
 _AUXI = struct.Struct("<32xI")  # SpectraVue's layout: two times, then the centre frequency
 
 
@@ -99,7 +100,7 @@ def _parse_format(name: str, body: bytes) -> tuple[SampleType, float | None]:
 
 
 def _centre_frequency(auxi: bytes) -> float | None:
-    """SDR#, HDSDR and SDRuno write a structure, and SDR Console XML in UTF-16."""
+    """Read the auxi chunk. SDR#, HDSDR and SDRuno write a structure, and SDR Console UTF-16 XML."""
     text = auxi.replace(b"\0", b"")
     if b"<?xml" in text:
         match = re.search(rb'RadioCenterFreq="(\d{1,12})"', text)
@@ -108,7 +109,7 @@ def _centre_frequency(auxi: bytes) -> float | None:
 
 
 def _segments(recording: Recording, part: _Part) -> Iterator[Segment]:
-    """Every data chunk of every part. Parts follow on directly, as those of a split file do."""
+    """Yield every data chunk of every joined file. Each follows the last without a gap."""
     source = recording.source
     yield from _data_chunk(recording, part.size)
     while len(source.peek(_CHUNK.size)) == _CHUNK.size:
@@ -136,7 +137,7 @@ def _segments(recording: Recording, part: _Part) -> Iterator[Segment]:
 
 
 def _data_chunk(recording: Recording, size: int) -> Iterator[Segment]:
-    """The length field is believed only where the file's end or another chunk follows."""
+    """Yield one data chunk. Trust its length only if the file's end or another chunk follows."""
     source, stray = recording.source, size % recording.frame_bytes
     if size in _PLACEHOLDERS and not (size == 0 and _at_chunk(source)):
         yield Segment()

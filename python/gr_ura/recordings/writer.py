@@ -12,7 +12,7 @@ from typing import IO
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.errors import UraError
 from gr_ura.recordings.annotations import (
     Annotations,
@@ -38,13 +38,13 @@ from gr_ura.recordings.sigmf_reader import read_metadata
 from gr_ura.recordings.wav import wav_header
 
 INTEGER_PEAK = 0.9  # of full scale: the largest I or Q in a file of integers
-# All that we put in the global object and in the capture of a computed recording.
+# We write only these core keys, in the global object and in the capture.
 _OUR_CORE_KEYS = {"datatype", "extensions", "num_channels", "offset", "recorder", "sample_rate"}
 _OUR_CORE_KEYS |= {"sha512", "version", "sample_start", "frequency"}
 
 
 class RecordingWriter:
-    """Making one checks all that can be checked before any sample is computed."""
+    """Writes one recording. The constructor checks what it can before any sample is computed."""
 
     def __init__(
         self,
@@ -91,21 +91,21 @@ class RecordingWriter:
             f"{level if self.sample_type.is_integer else ''}"
         )
 
-    def fit_level(self, stream: Callable[[], Iterable[Array]]) -> None:
+    def fit_level(self, stream: Callable[[], Iterable[Samples]]) -> None:
         """For integers, go through the stream once to find the scale that avoids clipping."""
         if self.sample_type.is_integer:
             rails = (rail for block in stream() for rail in (block.real, block.imag))
             peak = max(float(np.max(abs(rail), initial=0)) for rail in rails)
             self.scale = INTEGER_PEAK / (peak or INTEGER_PEAK)
 
-    def write(self, stream: Iterable[Array], annotations: Annotations) -> None:
-        """The annotations are read after the stream has ended, and only SigMF keeps them."""
+    def write(self, stream: Iterable[Samples], annotations: Annotations) -> None:
+        """Write blocks of (samples,) or (channels, samples). SigMF then gets the annotations."""
         if self._container == "sigmf":
             meta_path, data_path = pair_of(Path(self.name))
             with replacing(meta_path) as meta, replacing(data_path) as data:
                 self._write_samples(data, stream)
                 write_metadata(meta, self._metadata(annotations))
-                meta.flush()  # a full disk must show before the data takes its name
+                meta.flush()  # A full disk must show before the data file takes its name.
                 self._require_replaceable()  # the name may have been taken during the work
             return
         with self._open() as file:
@@ -136,7 +136,7 @@ class RecordingWriter:
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
 
-    def _write_samples(self, file: IO[bytes], stream: Iterable[Array]) -> int:
+    def _write_samples(self, file: IO[bytes], stream: Iterable[Samples]) -> int:
         for block in stream:
             data = self.sample_type.to_bytes(block if self.scale == 1 else block * self.scale)
             file.write(data)
@@ -153,7 +153,7 @@ class RecordingWriter:
         return annotations.merged_into(table)
 
     def _write_archive(
-        self, file: IO[bytes], stream: Iterable[Array], annotations: Annotations
+        self, file: IO[bytes], stream: Iterable[Samples], annotations: Annotations
     ) -> None:
         """Write the tar headers by hand, because tarfile needs a member's size in advance."""
         stem = Path(self.name).stem

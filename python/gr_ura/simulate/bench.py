@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.codes.polar import PolarCode
 from gr_ura.profile import load_profile, preset_names
 from gr_ura.receive.results import Packet
@@ -40,10 +40,11 @@ from gr_ura.simulate.traffic import Traffic
 Yardstick = Callable[[], float]
 Figures = dict[str, Any]
 _RADIO_RATE = 2.048e6
-_BUSIEST = 0.75  # of a core: a flowgraph adds about a quarter to the receiver's time
-_MOST_MISSED = 0.1  # twice what fades alone take in the scenes
+# The receiver may take this share of a core, as a flowgraph adds about a quarter to its time.
+_BUSIEST = 0.75
+_MOST_MISSED = 0.1  # This is twice what fading alone loses in the scenes.
 _FEWEST_PER_S, _FIRST_PER_S, _MOST_PER_S = 10, 300, 20_000
-_TRIAL_S, _FEWEST_DURATIONS = 1.0, 12  # that are scored at each rate of traffic
+_TRIAL_S, _FEWEST_DURATIONS = 1.0, 12  # At least this long is scored at each rate of traffic.
 
 
 def _scenario(load: float, ebn0_db: float, profile: str = "fading", **more: Any) -> Scenario:
@@ -51,7 +52,7 @@ def _scenario(load: float, ebn0_db: float, profile: str = "fading", **more: Any)
 
 
 def decoder(yardstick: Yardstick, seed: int) -> Figures:
-    """The list decoder on noise, so that the list of 32 is full and no CRC ends it early."""
+    """Time the list decoder on noise, so that the list of 32 is full and no CRC ends it early."""
     code = PolarCode(512, 96, 16)
     llrs = np.random.default_rng(seed).standard_normal((2000, 512), np.float32)
     ours, theirs = [], []
@@ -80,7 +81,7 @@ def _block_errors(code: PolarCode, ebn0_db: float, seed: int) -> float:
 def receiver(
     scenario: Callable[[], Scenario], streams: int, yardstick: Yardstick, seed: int
 ) -> Figures:
-    """One thread, in the run that gives the PUPE."""
+    """Time a receiver on one thread, in the same run that gives its PUPE."""
     results, units = [], []
     for stream in range(streams):
         results.append(run_stream(scenario(), 44, stream_seed(seed, stream)))
@@ -100,7 +101,7 @@ class _Run(NamedTuple):
     packets: list[Packet]
 
 
-def _by_the_clock(scenario: Scenario, stream: list[Array], threads: int) -> _Run:
+def _by_the_clock(scenario: Scenario, stream: list[Samples], threads: int) -> _Run:
     settings, rate = ReceiverSettings(threads=threads), scenario.samp_rate
     warm_up(scenario.profile, settings, rate)
     decoding = Receiver(scenario.profile, settings, samp_rate=rate)
@@ -122,7 +123,7 @@ def threads(yardstick: Yardstick, seed: int) -> Figures:
 
 
 def real_time(loads: Iterable[tuple[int, float]], yardstick: Yardstick, seed: int) -> Figures:
-    """`radio` from 2.048 MS/s on two threads: seconds of signal in a second by the clock."""
+    """Measure how many times faster than real time two threads decode `radio` at 2.048 MS/s."""
     figures = {}
     for load, ebn0_db in loads:
         scenario = _scenario(load, ebn0_db, "radio", samp_rate=_RADIO_RATE)
@@ -153,7 +154,7 @@ def _trial(preset: str, name: str, seed: int, packets_per_s: float) -> _Trial:
 
 
 def most_carried(trial: Callable[[float], _Trial]) -> tuple[_Trial | None, _Trial | None]:
-    """The most traffic that is carried and the least that is not, within a fifth of each other."""
+    """Find the most traffic that is carried and the least that is not, within 20% of each other."""
     good = bad = None
     rate: float = _FIRST_PER_S
     while _FEWEST_PER_S <= rate <= _MOST_PER_S:
@@ -169,9 +170,9 @@ def most_carried(trial: Callable[[float], _Trial]) -> tuple[_Trial | None, _Tria
 
 
 def live(preset: str, yardstick: Yardstick, seed: int) -> Figures:
-    """The traffic that one core keeps up with from 2.048 MS/s, on a kind channel and a harsh one.
+    """Find the traffic that one core keeps up with at 2.048 MS/s, in `plain` and in `street`.
 
-    The limit is this machine's, or else the channel's, which a faster one would not raise.
+    The limit is either this machine's speed or the channel, where a faster machine would not help.
     """
     figures: Figures = {}
     for name in ("plain", "street"):
@@ -186,7 +187,7 @@ def live(preset: str, yardstick: Yardstick, seed: int) -> Figures:
 
 
 def overload(yardstick: Yardstick, seed: int) -> Figures:
-    """20 durations at load 200, 10 at load 1,000, then 200 again, at 12.5 dB."""
+    """Run 20 durations at load 200, 10 at load 1,000, and then load 200 again, at 12.5 dB."""
     profile, loads = load_profile("fading"), [200] * 20 + [1000] * 10 + [200] * 32
     usual = run_stream(_scenario(300, 12.5), 44, seed).cpu_s / 44
     traffic, decoding = Traffic(profile, 0, seed), Receiver(profile)
@@ -226,7 +227,7 @@ def _peak_megabytes(durations: int, seed: int) -> float:
 
 
 def memory(yardstick: Yardstick, seed: int) -> Figures:
-    """The peak of a fresh process that simulates and receives load 100."""
+    """Measure the peak memory of a fresh process that simulates and receives load 100."""
     figures = {}
     for durations in (50, 500):
         with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:

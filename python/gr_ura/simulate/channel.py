@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.errors import require_number
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel_model import ChannelModel
@@ -20,10 +20,10 @@ from gr_ura.transmit.pulse import Oscillator, shape_pulses
 class Link(NamedTuple):
     """One packet's draw from a channel model."""
 
-    gain: Array  # complex64 (antennas,): the sum of all paths, at the first symbol
+    gain: Samples  # (antennas,): the sum of all paths, at the first symbol
     delay: float = 0.0  # a fraction of a sample
     oscillator: Oscillator = Oscillator()
-    paths: Paths | None = None  # if the gain varies in time or frequency, these are applied instead
+    paths: Paths | None = None  # These replace `gain` if it varies in time or frequency.
     mean_power: float = 1.0  # before fading
     chip: Chip | None = None  # if an FSK chip sends it
 
@@ -31,7 +31,7 @@ class Link(NamedTuple):
 class Channel:
     """One stream's channel: a link for each packet, then what the receiver adds to their sum.
 
-    A subclass may override `draw`, `apply` and `receive`, and takes its chances from `random`.
+    A subclass may override `draw`, `apply` and `receive`, and draws its numbers from `random`.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class Channel:
         self.longest_delay = 0.0 if profile.real_valued else self._delay_line.longest_delay
 
     def draw(self) -> Link:
-        """The next packet's link."""
+        """Draw the next packet's link."""
         model, random = self.model, self._random
         gain = random.standard_normal((self.profile.antennas, 2)) @ [1, 1j] / 2**0.5
         power = draw_mean_power(model, self._path_random)
@@ -89,12 +89,12 @@ class Channel:
             drift += model.drift_spread_hz_s * self._fault_random.uniform(-1, 1)
         return Oscillator(offset, drift, 1e6 * offset / model.carrier_hz)
 
-    def apply(self, symbols: Array, link: Link) -> Array:
-        """A packet's symbols -> the samples that arrive, as (antennas, samples)."""
+    def apply(self, symbols: Samples, link: Link) -> Samples:
+        """Turn a packet's symbols (packet_length,) into what arrives, as (antennas, samples)."""
         profile, model, rate, oscillator = self.profile, self.model, self.samp_rate, link.oscillator
         has_phase_noise = not (profile.real_valued or self._phase_noise.is_absent)
-        # The pulse shaper applies a steady carrier at no cost. Echoes are interpolated at
-        # baseband, so with them the carrier comes last, as it does after a chip's image.
+        # The pulse shaper can apply a steady carrier at no cost. But echoes and an FSK chip's image
+        # are made at baseband, so with them, or with phase noise, the carrier is applied last.
         if profile.supports("fsk"):
             is_carrier_last = True
         elif profile.supports("carrier"):
@@ -129,20 +129,20 @@ class Channel:
             )
         return received
 
-    def _with_image(self, values: Array) -> Array:
+    def _with_image(self, values: Samples) -> Samples:
         if self.model.image_db is None or self.profile.real_valued:
             return values
         phasor = np.exp(2j * np.pi * self._fault_random.random())
         return transmitter.with_image(values, 10 ** (-self.model.image_db / 20) * phasor)
 
-    def receive(self, samples: Array, noise_power: float) -> Array:
-        """The next samples of the packets' sum -> what the receiver gets: (antennas, samples)."""
+    def receive(self, samples: Samples, noise_power: float) -> Samples:
+        """Add interference, noise and the receiver's faults to the next (antennas, samples)."""
         self._noise.power = noise_power
         samples = self._noise.add_to(self.add_neighbours(samples, noise_power))
         return digitise(samples, self.model, noise_power)
 
-    def add_neighbours(self, samples: Array, noise_power: float) -> Array:
-        """The first step of `receive`, for those who add the noise themselves."""
+    def add_neighbours(self, samples: Samples, noise_power: float) -> Samples:
+        """Add only the interference to (antennas, samples), for a caller that adds the noise."""
         return self._neighbours.add_to(samples, noise_power)
 
     def first_symbol_centre(self, start: int, link: Link) -> float:
@@ -151,7 +151,7 @@ class Channel:
 
 
 def noise_power(profile: Profile, ebn0_db: float, samp_rate: float | None = None) -> float:
-    """N0, the variance of a complex noise sample, for packets of mean power 1.
+    """Return N0, the variance of a complex noise sample, for packets of mean power 1.
 
     Eb/N0 = packet energy / (B N0), equation (2) of the fading paper.
     """
@@ -167,6 +167,7 @@ class Noise:
         self.power = power
         self._random = seeded(seed, Purpose.NOISE)
 
-    def add_to(self, samples: Array) -> Array:
+    def add_to(self, samples: Samples) -> Samples:
+        """Return (antennas, samples) with noise added."""
         pairs = self._random.standard_normal((*samples.T.shape, 2), np.float32)
         return samples + np.float32((self.power / 2) ** 0.5) * pairs.view(np.complex64)[..., 0].T

@@ -36,16 +36,18 @@ _COMPLEX_FIELDS = (
 )
 _CHIP_FIELDS = ("index_spread", "bt_spread", "rate_spread_ppm", "preamble_bits", "ramp_us")
 _MAX_PATHS = 32
-_MAX_DOPPLER_CYCLES = 100  # in a packet; the fading's basis grows as the square of this
-_NEIGHBOUR_RATES = (1e4, 1e8)  # samples a second; a burst is held whole
+# A packet may span this many, as the fading's basis grows with their square.
+_MAX_DOPPLER_CYCLES = 100
+# These limit the sample rate, because each burst is held whole in memory.
+_NEIGHBOUR_RATES = (1e4, 1e8)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelModel(Checked):
     """The statistics of the devices' links, and of the band. docs/channels.md defines each field.
 
-    Each packet has a link of its own, and each antenna fades by itself. A real-valued profile has
-    only powers, compression, neighbours and the receiver's faults.
+    Each packet has a link of its own, and each antenna fades by itself. For a real-valued profile
+    only the powers, the compression, the interference and the receiver's faults apply.
     """
 
     fading: str = "rayleigh"  # "none" is unit gain with a random phase
@@ -65,7 +67,8 @@ class ChannelModel(Checked):
     offset_spread_hz: float = 1750.0  # each carrier is uniform within this of the common offset
     common_offset_hz: float = 0.0  # the receiver's own error, the same for all devices
     drift_hz_s: float = 0.0  # each carrier drifts this fast, up or down
-    carrier_hz: float = 868e6  # one crystal drives carrier and clock, so their errors match
+    # One crystal drives both carrier and clock, so their errors in ppm match.
+    carrier_hz: float = 868e6
 
     drift_spread_hz_s: float = 0.0  # a further drift, uniform within this
     linewidth_hz: float = 0.0  # of a random walk of phase
@@ -84,10 +87,10 @@ class ChannelModel(Checked):
     preamble_bits: int = 0  # alternating bits ahead of the packet, from none to these
     ramp_us: float = 0.0  # the amplifier's rise and fall, from none to this
 
-    burst_share: float = 0.0  # of the time that a neighbour's burst is on the air
+    burst_share: float = 0.0  # the share of the time that an interferer's burst is on the air
     burst_kind: str = "both"
     burst_db: float = 20.0  # above the noise in the signal's bandwidth
-    steady_db: float | None = None  # likewise, of a narrowband neighbour that never stops
+    steady_db: float | None = None  # likewise, of a narrowband interferer that never stops
     steady_kind: str = "fsk"
     steady_offset_hz: float | None = None  # None is anywhere within 40 kHz
     impulse_share: float = 0.0  # of the samples
@@ -156,7 +159,7 @@ class ChannelModel(Checked):
             )
 
     def make_channel(self, profile: Profile, seed: int, samp_rate: float | None) -> "Channel":
-        """One stream's channel. Override this to return a subclass of `Channel`."""
+        """Make one stream's channel. Override this to return a subclass of `Channel`."""
         from gr_ura.simulate.channel import Channel
 
         return Channel(profile, self, seed, samp_rate)
@@ -207,7 +210,7 @@ class ChannelModel(Checked):
 
 
 def _listed(value: Any) -> list[Any]:
-    """A sequence, a lone number, or text such as 0,15,17.2."""
+    """Make a list of a sequence, a lone number, or text such as 0,15,17.2."""
     if isinstance(value, str):
         return [parse_quantity(part) for part in value.split(",") if value.strip()]
     return (

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Samples
 from gr_ura.errors import UraError
 from gr_ura.simulate.channel import Channel, Link
 from gr_ura.simulate.traffic import Traffic
@@ -26,8 +26,8 @@ class Crowd:
         self.traffic, self.channel = traffic, channel
         self._mixer = Mixer(traffic.profile.antennas)
 
-    def next_duration(self, most_packets: int | None = None) -> tuple[Array, list[Sent]]:
-        """The next samples, and the packets that start in them."""
+    def next_duration(self, most_packets: int | None = None) -> tuple[Samples, list[Sent]]:
+        """Return the next (antennas, samples), and the packets that start in them."""
         profile, sent = self.traffic.profile, []
         arrivals = self.traffic.next_duration()[:most_packets]
         indices, code_bits = encode(profile, [arrival.payload for arrival in arrivals])
@@ -39,15 +39,15 @@ class Crowd:
             sent.append(Sent(as_delivered(profile, payload), centre, link))
         return self._mixer.take(self.traffic.duration), sent
 
-    def receive(self, samples: Array, noise_power: float) -> Array:
-        """Add the neighbours and the noise."""
+    def receive(self, samples: Samples, noise_power: float) -> Samples:
+        """Add the interference and the noise to (antennas, samples)."""
         return self._checked(self.channel.receive(samples, noise_power), "receive")
 
-    def tail(self) -> Array:
-        """The rest of the packets that have started. This ends the stream."""
+    def tail(self) -> Samples:
+        """End the stream, and return the rest of its packets as (antennas, samples)."""
         return self._mixer.take(max(0, self._mixer.end - self._mixer.position))
 
-    def _checked(self, samples: Array, method: str) -> Array:
+    def _checked(self, samples: Complexes, method: str) -> Samples:
         antennas = self.traffic.profile.antennas
         if np.ndim(samples) != 2 or len(samples) != antennas:
             raise UraError(

@@ -18,5 +18,5 @@ def nearest_preset(family: str, load: float) -> str:
 
 
 def nearest_load(loads: Iterable[int], load: float) -> int:
-    """Of two that are as near, the higher: a design for too few packets may stall."""
+    """Return the nearest load. A tie goes to the higher, as a design for too few may stall."""
     return min(loads, key=lambda each: (abs(each - load), -each))

@@ -15,7 +15,7 @@ _METRIC = 1e3  # far above any threshold of detection
 
 
 def with_perfect_detection(scenario: Scenario) -> Scenario:
-    """The scenario for `run_told`, whose receiver then gets every start, index and offset."""
+    """Change a scenario so that `run_told` gives its receiver every start, index and offset."""
     if scenario.profile.synchronous:
         raise UraError(
             f"perfect detection and gain need an asynchronous profile, not {scenario.profile.name}"
@@ -24,7 +24,7 @@ def with_perfect_detection(scenario: Scenario) -> Scenario:
 
 
 def with_perfect_gain(scenario: Scenario) -> Scenario:
-    """The same, and the receiver demodulates with each true gain, as it is at the first symbol."""
+    """As `with_perfect_detection`, and the receiver also gets each gain at the first symbol."""
     scenario = with_perfect_detection(scenario)
     if scenario.profile.antennas > 1:
         raise UraError("perfect-gain needs one antenna, since a detection carries one gain")

@@ -20,10 +20,11 @@ from gr_ura.simulate.scoring import wilson_interval
 MAX_SERIAL = 2**32 - 1
 _FORMAT = b"gr-ura link 1"
 _HEADER_BYTES = 6
-_SHORTEST_PAYLOAD = 9  # a check of three bytes passes one false packet in 16 million
+_SHORTEST_PAYLOAD = 9  # A check of three bytes passes one false packet in 16 million.
 _ANNOUNCES = 1 << 31
 _LONGEST_ANNOUNCED = (1 << 15) - 1
-_MEMORY = 65_536  # serial numbers of each run; a packet older than these counts as repeated
+# This many serial numbers of each run are remembered. An older packet counts as repeated.
+_MEMORY = 65_536
 
 
 def _payload_bytes(profile: Profile) -> int:
@@ -112,7 +113,10 @@ class LinkMeter:
             self.repeated += 1
 
     def to_dict(self, ended: bool = True) -> dict[str, Any]:
-        """The counts, and the loss with its 95% interval. What is to come counts once ended."""
+        """Return the counts, and the loss with its 95% interval.
+
+        Packets before the first to arrive and after the last count as lost only if `ended`.
+        """
         runs = list(self._runs.values())
         sent = sum(run.span for run in runs)
         if ended:

@@ -25,13 +25,13 @@ def is_foreign(kind: type) -> bool:
 
 
 def is_importable(kind: type) -> bool:
-    """Not so for a class of a script, a notebook or a function, which is sent to workers whole."""
+    """Whether a worker can import a class. One from a script or a function is sent whole."""
     module = None if kind.__module__ == _SCRIPT else sys.modules.get(kind.__module__)
     return getattr(module, kind.__name__, None) is kind
 
 
 def origin(kind: type) -> str:
-    """A class with its distribution, if it is installed, and a hash of its source."""
+    """Name a class with its distribution, if it is installed, and a hash of its source."""
     package = kind.__module__.partition(".")[0]
     if package == _SCRIPT:
         return f"{kind.__qualname__} (script, source {_digest(sorted(set(_sources(kind, set()))))})"
@@ -40,7 +40,7 @@ def origin(kind: type) -> str:
 
 @cache
 def package_origin(package: str) -> str:
-    """The hash covers all of a package's modules, since a version stays while they are edited."""
+    """Name a package and hash all its modules, because its version stays while they are edited."""
     module = sys.modules[package]
     files = [
         path for folder in getattr(module, "__path__", []) for path in Path(folder).rglob("*.py")
@@ -57,14 +57,14 @@ def _digest(texts: list[str]) -> str:
 
 @cache
 def _source_of(value: Any) -> list[str]:
-    """As it was when first asked for: the file may be edited while a sweep runs."""
+    """Return the source as it was at the first call, as the file may be edited during a sweep."""
     with suppress(OSError, TypeError):  # typed at a prompt, or compiled
         return [inspect.getsource(value)]
     return []
 
 
 def _sources(value: Any, seen: set[int]) -> Iterator[str]:
-    """A script's class or function, and the script's classes, functions and constants that it uses.
+    """Yield the source of a script's class or function, and of all in the script that it uses.
 
     The rest of the script is left out, so that its sweep may gain points.
     """
@@ -75,7 +75,7 @@ def _sources(value: Any, seen: set[int]) -> Iterator[str]:
     if inspect.isclass(value):
         for member in (*value.__bases__, *vars(value).values()):
             yield from _sources(member, seen)
-        # A field's value is stored with each job, and these others only describe the fields.
+        # Skip the fields, whose values are stored with each job, and the tables that check them.
         known = {*getattr(value, "__dataclass_fields__", ()), *vars(Checked)}
         for name, member in vars(value).items():
             if not name.startswith("__") and name not in known:
@@ -92,7 +92,7 @@ def _sources(value: Any, seen: set[int]) -> Iterator[str]:
 
 
 def _constant(name: str, value: Any, seen: set[int]) -> Iterator[str]:
-    """Its data, in whatever containers, and the sources of the classes and functions among them."""
+    """Yield a constant's data as text, and the sources of the classes and functions inside it."""
     code: list[Any] = []
 
     def plain(part: Any) -> Any:

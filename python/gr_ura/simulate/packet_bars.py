@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 
 SAME_START_SYMBOLS = 2  # detections of one index that are this close are one packet
 CLEAR_METRIC = 20  # weaker detections are mostly noise
@@ -17,8 +17,9 @@ class Rows:
 
     def __init__(self, duration: int) -> None:
         self._duration, self._width = duration, 1
-        # For each duration of time: from when to when each row is taken there. NaN is free.
-        self._taken: dict[int, Array] = {}
+        # For each duration of time, this holds (2, rows): from when and until when each row is
+        # taken. NaN marks a free row.
+        self._taken: dict[int, Floats] = {}
 
     def place(self, start: float, length: float) -> int:
         stop = start + length
@@ -38,7 +39,7 @@ class Rows:
         first = before // self._duration
         self._taken = {slot: taken for slot, taken in self._taken.items() if slot >= first}
 
-    def _slot(self, slot: int) -> Array:
+    def _slot(self, slot: int) -> Floats:
         taken = self._taken.get(slot, np.zeros((2, 0)))
         if (missing := self._width - taken.shape[1]) > 0:
             taken = self._taken[slot] = np.hstack([taken, np.full((2, missing), np.nan)])

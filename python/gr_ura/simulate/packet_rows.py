@@ -26,7 +26,7 @@ class PacketRows:
         self._rows: list[dict[str, Any]] = []
 
     def add(self, sent: Sent | None, delivery: tuple[Packet, int] | None) -> None:
-        """A delivery is a packet, and how many samples the receiver had taken by then."""
+        """Add a row. A delivery is a packet, and the samples that had been pushed by then."""
         row: dict[str, Any] = dict.fromkeys(COLUMNS)
         row["outcome"] = "false" if sent is None else "missed" if delivery is None else "decoded"
         if delivery is not None:
@@ -34,11 +34,12 @@ class PacketRows:
             estimates = vars(packet) | _polar(packet.gain)
             row |= {f"est_{key}": estimates[key] for key in _ESTIMATED}
             row["delay"] = (samples - (sent or packet).start) / self._duration - 1
-            row["payload"] = "0x" + packet.payload.hex()  # or 1e30 would be read as a number
+            # Without 0x, a payload such as 1e30 would be read as a number.
+            row["payload"] = "0x" + packet.payload.hex()
         self._rows.append(row | (self._truth(sent) if sent else {}))
 
     def finished(self) -> list[dict[str, Any]]:
-        """In the order of their starts. A false packet that overlaps its original is a repeat."""
+        """Return the rows by start. A false packet that overlaps its original becomes a repeat."""
         starts = defaultdict(list)
         for row in self._rows:
             if row["outcome"] == "decoded":

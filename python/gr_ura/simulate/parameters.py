@@ -11,7 +11,7 @@ from gr_ura.simulate.families import nearest_preset
 from gr_ura.simulate.montecarlo import Scenario
 
 FOR_EACH_LOAD = "@LOAD"  # `gaussian@LOAD` is `gaussian@50` at loads near 50
-PACKET_RATE = "packets_per_s"  # sets the load, whatever the length of a packet
+PACKET_RATE = "packets_per_s"  # This parameter sets the load, whatever the length of a packet.
 _OWN = ("load", "ebn0_db", "samp_rate", "profile", "channel", "traffic")
 _RECORDS = {
     "profile": "profile",
@@ -28,7 +28,7 @@ class Place(NamedTuple):
 
 
 def locate(scenario: Scenario, name: str) -> Place:
-    """A name is FIELD or RECORD.FIELD, and `.N` after it is one element of a tuple."""
+    """Find a parameter. Its name is FIELD or RECORD.FIELD, and `.N` selects a tuple's element."""
     places = {key: [Place("", key)] for key in _OWN}
     places["receiver"] = [Place("settings", "algorithm")]
     qualified = {}
@@ -65,7 +65,7 @@ def load_of(profile: Profile, packets_per_s: float) -> float:
 
 
 def _is_whole_record(name: str, values: Mapping[str, Any]) -> bool:
-    """Rather than the name of a preset or an algorithm."""
+    """Whether the value is a whole record, and not the name of a preset or an algorithm."""
     return name in ("channel", "traffic", "receiver") and (
         name in values and not (name == "receiver" and isinstance(values[name], str))
     )

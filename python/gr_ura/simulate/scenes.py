@@ -15,7 +15,7 @@ SCENE_EBN0_DB = 14.0
 
 @dataclasses.dataclass(frozen=True)
 class Scene:
-    """Traffic is in packets a second and crystals in ppm, so a scene suits any profile."""
+    """A deployment. Its traffic is in packets a second and its errors in ppm, for any profile."""
 
     channel: dict[str, Any]  # fields of a ChannelModel
     packets_per_s: float = 625.0
@@ -89,7 +89,7 @@ def _find(name: str) -> Scene:
 
 
 def scene_channel(name: str | None, /, **changes: Any) -> ChannelModel:
-    """A scene's channel with some fields changed. Without a scene, the default channel's."""
+    """Return a scene's channel, or the default one for None, with some fields changed."""
     if name is None:
         return ChannelModel().replace(**changes)
     chosen = _find(name)

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 
-# Streams stall if their losses vary this many times more than independent errors would. Collisions
-# and Poisson loads give up to about 3, which four streams take for 10 in under 2% of points.
+# Streams are taken to stall if their losses vary this many times more than independent errors
+# would. Collisions and Poisson loads give a factor of up to about 3. With four streams, that is
+# mistaken for 10 in under 2% of points.
 _STALL_DISPERSION = 10
-_UNSEEN_STALL = 2  # times the worst stream's loss; tests/lab/test_stalls.py shows that this covers
+# An unseen stall is taken to cost this many times the worst stream's loss. tests/lab/test_stalls.py
+# checks the intervals' coverage.
+_UNSEEN_STALL = 2
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,10 @@ class Scoreboard:
 
 
 def wilson_interval(errors: float, trials: float, quantile: float = 1.96) -> tuple[float, float]:
-    """A 95% interval for the probability of independent errors."""
+    """Return Wilson's 95% interval for the probability of independent errors.
+
+    SciPy's `binomtest` has it too, but only for whole counts, and effective counts are fractions.
+    """
     if not trials:
         return 0.0, 1.0
     centre = errors + quantile**2 / 2
@@ -138,9 +144,9 @@ def stream_interval(
     Losses within a stream are correlated. The spread between streams gives the number of
     independent trials that the counts are worth, and Wilson's interval is taken with that number.
 
-    That spread misleads where streams stall, since a few streams meet too few stalls, or none.
-    If they show stalls, or `stall_loss` says what share of a stream one may cost, the interval
-    also allows for one more.
+    That spread misleads where streams stall, since a few streams meet too few stalls, or none. So
+    the interval also allows for one more stall, if the streams show any, or if `stall_loss` says
+    what share of a stream one may cost.
     """
     streams, total = len(trials), sum(trials)
     rate = sum(errors) / total if total else 0.0
@@ -170,7 +176,7 @@ def observed_stall_loss(errors: Sequence[int], trials: Sequence[int]) -> float:
     return min(1.0, _UNSEEN_STALL * float(losses.max()))
 
 
-def _mean_quantile(values: Array, probability: float) -> float:
+def _mean_quantile(values: Floats, probability: float) -> float:
     """A quantile of the mean of values in [0, 1] under uniformly random weights (Gaffke's bound).
 
     The mean is taken as beta distributed, which for zeros and ones gives Clopper and Pearson's.
@@ -185,7 +191,7 @@ def _mean_quantile(values: Array, probability: float) -> float:
 def controlled_estimate(
     errors: Sequence[int], trials: Sequence[int], faded: Sequence[int], fade_share: float
 ) -> tuple[float, float, float]:
-    """An error rate and its 95% interval, with the streams' luck in their fades taken out.
+    """Estimate an error rate and its 95% interval, corrected for the number of deep fades drawn.
 
     `faded` counts each stream's packets in a deep fade, whose probability `fade_share` is known.
     They are a control variate: errors - faded + fade_share * trials has the mean of the errors,

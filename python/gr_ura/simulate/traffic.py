@@ -15,7 +15,7 @@ from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 
 MAX_LOAD = 5000
-_FIRST_ALARM = 2  # the duration in which it begins: the first that a measurement scores
+_FIRST_ALARM = 2  # The first alarm begins in this duration, which is the first that is scored.
 PayloadMaker = Callable[[int], bytes]  # from a packet's serial number
 
 
@@ -40,7 +40,7 @@ class Purpose(IntEnum):
 
 
 def seeded(seed: int, *purpose: int) -> np.random.Generator:
-    """A generator that is independent of those with the same seed and another purpose."""
+    """Return a generator that is independent of those with the same seed and another purpose."""
     seed = require_integer("seed", seed, 0, 2**63 - 1)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(map(int, purpose))))
 
@@ -70,11 +70,11 @@ class TrafficModel(Checked):
     _numbers: ClassVar = {"alarm_ms": (0, 1e6)}
 
     def mean_load(self, load: float) -> float:
-        """With the alarms' packets."""
+        """Return the load with the alarms' packets included."""
         return load + self.alarm_devices / self.alarm_interval
 
     def starts(self, traffic: "Traffic") -> Iterator[Array | list[int]]:
-        """Endless. For each packet duration, the samples within it at which packets start."""
+        """Yield without end, for each packet duration, the samples in it at which packets start."""
         random = traffic.random
         while True:
             if traffic.profile.synchronous:
@@ -83,7 +83,7 @@ class TrafficModel(Checked):
                 yield random.integers(traffic.duration, size=random.poisson(traffic.load))
 
     def payload(self, traffic: "Traffic", serial: int) -> bytes:
-        """That of a stream's packet number `serial`."""
+        """Make the payload of a stream's packet number `serial`."""
         low, high = self.lengths(traffic.profile)
         length = low if low == high else int(traffic.random.integers(low, high + 1))
         payload = bytearray(traffic.random.bytes(length))
@@ -92,7 +92,7 @@ class TrafficModel(Checked):
         return bytes(payload)
 
     def lengths(self, profile: Profile) -> tuple[int, int]:
-        """The shortest and the longest payload, in bytes. One limit alone is the length of all."""
+        """Return the shortest and the longest payload in bytes. One limit alone sets both."""
         usual = -(-profile.message_bits // 8)
         low, high = self.min_bytes or self.max_bytes, self.max_bytes or self.min_bytes
         high = require_integer("max_bytes", high or usual, low or 1, profile.payload_bytes)
@@ -152,7 +152,7 @@ class Traffic:
         return sorted(offsets.astype(np.int64).tolist() + next(self._alarms))
 
     def _alarm_starts(self, random: np.random.Generator) -> Iterator[list[int]]:
-        """As `TrafficModel.starts`. An alarm may last longer than a duration."""
+        """Yield the alarms' starts as `TrafficModel.starts` does. An alarm may span durations."""
         model, waiting = self._model, np.zeros(0, np.int64)
         length = model.alarm_ms / 1e3 * self._samp_rate
         first = 0 if self.profile.synchronous else _FIRST_ALARM

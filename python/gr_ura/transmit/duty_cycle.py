@@ -11,11 +11,12 @@ _HOUR_S = 3600.0
 def least_interval_s(
     profile: Profile, samp_rate: float | None, duty_cycle: float, size: Size | None = None
 ) -> float:
-    """From a packet's start, by default the longest's, to the next. A duty cycle of 1 is no limit.
+    """Return the least time from a packet's start to the next one's. A duty cycle of 1 is no limit.
 
-    The whole waveform counts as air time, with its silent symbols and the pulse's tails. An hour
-    that begins with one packet may end with one more, so that packet is set aside first. An even
-    pace needs no memory of the past hour, which a new process would not have.
+    The packet is of the longest size unless `size` is given. Its whole waveform counts as air time,
+    with its silent symbols and the pulse's tails. An hour that begins with one packet may end with
+    one more, so that packet is set aside first. Even spacing needs no memory of the past hour,
+    which a new process would not have.
     """
     if duty_cycle == 1:
         return 0.0

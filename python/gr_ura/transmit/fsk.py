@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Floats, Samples, kernel
 from gr_ura.profile import Profile
 from gr_ura.transmit.pulse import Oscillator
 
 _POINTS_PER_BIT = 128  # linear interpolation between these errs by less than -90 dB
-_FILTER_HALF_SPAN = 2  # bits: a Gaussian filter with a BT of 0.3 has 3e-6 of its area beyond
+# This is in bits. A Gaussian filter with a BT of 0.3 has 3e-6 of its area beyond it.
+_FILTER_HALF_SPAN = 2
 
 
 @dataclass(frozen=True)
@@ -19,13 +20,13 @@ class Chip:
 
     index: float = 0.5
     bt: float = 0.5
-    rate_error_ppm: float = 0.0  # of its divider, on top of its crystal's
+    rate_error_ppm: float = 0.0  # the error of its divider, on top of its frequency error
     preamble: tuple[int, ...] = ()  # bits that it sends ahead of the FIFO's
     ramp_bits: float = 2.5  # its amplifier rises before the first bit, and falls after the last
 
 
-def to_fifo(symbols: Array) -> bytes:
-    """A bit is 1 where the phase turns forward to its symbol. It starts at zero."""
+def to_fifo(symbols: Samples) -> bytes:
+    """Turn symbols (packet_length,) into bytes: a 1 for each forward turn, from a phase of zero."""
     before = np.concatenate([np.ones(1, symbols.dtype), symbols[:-1]])
     return np.packbits((symbols * before.conj()).imag > 0).tobytes()
 
@@ -37,10 +38,11 @@ def shape_fsk(
     delay: float = 0.0,
     oscillator: Oscillator = Oscillator(),  # noqa: B008
     chip: Chip = Chip(),
-) -> Array:
-    """Bytes -> 2-GFSK of power 1, `delay` samples late, with a phase of zero as the first begins.
+) -> Samples:
+    """Modulate bytes as 2-GFSK (samples,) of power 1, `delay` samples late.
 
-    The delay must leave room for a preamble, and for a ramp that is longer than the default.
+    The phase is zero as the first byte begins. The delay must leave room for a preamble, and for a
+    ramp that is longer than the default.
     """
     rate = profile.sample_rate(samp_rate)
     nominal = rate / profile.symbol_rate
@@ -63,7 +65,7 @@ def shape_fsk(
     return envelope * (np.cos(angles) + np.complex64(1j) * np.sin(angles))
 
 
-def _phase_response(bt: float) -> Array:
+def _phase_response(bt: float) -> Floats:
     """The integral of one bit after the Gaussian filter, from `_FILTER_HALF_SPAN` before it."""
     reach = _FILTER_HALF_SPAN * _POINTS_PER_BIT
     times = np.arange(-reach, reach + 1) / _POINTS_PER_BIT
@@ -73,7 +75,7 @@ def _phase_response(bt: float) -> Array:
 
 
 @kernel
-def _integrate(turns: Array, response: Array, times: Array) -> Array:
+def _integrate(turns: Floats, response: Floats, times: Floats) -> Floats:
     """The phase in cycles at rising times, which count bits from the beginning of the first."""
     cycles, settled, done = np.empty(len(times)), 0.0, 0
     for sample, time in enumerate(times):

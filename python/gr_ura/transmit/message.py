@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Indices
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.profile.generator import mix
 
-_END = b"\x80"  # where packets have several sizes, a one and then zeros follow the payload
+_END = b"\x80"  # Where packets have several sizes, a one and then zeros follow the payload.
 
 
 def as_delivered(profile: Profile, payload: bytes) -> bytes:
@@ -37,8 +37,8 @@ def as_delivered(profile: Profile, payload: bytes) -> bytes:
     return payload if profile.length_byte else padded
 
 
-def split(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
-    """Payloads -> indices (packets,) and body bits (packets, the longest size's body_bits)."""
+def split(profile: Profile, payloads: Sequence[bytes]) -> tuple[Indices, Bits]:
+    """Split payloads into indices (packets,) and bodies (packets, the longest size's body_bits)."""
     frames = [as_delivered(profile, payload) for payload in payloads]
     if len(profile.sizes) > 1:
         return _split_by_size(profile, frames)
@@ -51,8 +51,8 @@ def split(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
     return head @ (1 << _head_shifts(profile)) ^ _whitening(profile, body), body
 
 
-def join(profile: Profile, indices: Array, body: Array) -> list[bytes | None]:
-    """The inverse of `split`. None stands for bits that no payload gives."""
+def join(profile: Profile, indices: Indices, body: Bits) -> list[bytes | None]:
+    """Turn what `split` returns back into payloads. None stands for bits that no payload gives."""
     if len(profile.sizes) > 1:
         return _join_by_size(profile, indices, body)
     head = (indices ^ _whitening(profile, body))[:, None] >> _head_shifts(profile) & 1
@@ -65,14 +65,14 @@ def join(profile: Profile, indices: Array, body: Array) -> list[bytes | None]:
     ]
 
 
-def _split_by_size(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
+def _split_by_size(profile: Profile, payloads: Sequence[bytes]) -> tuple[Indices, Bits]:
     width = profile.payload_bytes + len(_END)
     octets = np.frombuffer(b"".join((p + _END).ljust(width, b"\0") for p in payloads), np.uint8)
     body = np.unpackbits(octets.reshape(-1, width), axis=1, count=profile.sizes[-1].body_bits)
     return np.array([profile.index_for(len(each)) for each in payloads], np.int64), body
 
 
-def _join_by_size(profile: Profile, indices: Array, body: Array) -> list[bytes | None]:
+def _join_by_size(profile: Profile, indices: Indices, body: Bits) -> list[bytes | None]:
     payloads: list[bytes | None] = []
     for index, bits in zip(indices.tolist(), body, strict=True):
         frame = np.packbits(bits[: profile.size(index).body_bits]).tobytes().rstrip(b"\0")
@@ -82,11 +82,11 @@ def _join_by_size(profile: Profile, indices: Array, body: Array) -> list[bytes |
     return payloads
 
 
-def _head_shifts(profile: Profile) -> Array:
+def _head_shifts(profile: Profile) -> Indices:
     return np.arange(profile.index_bits)[::-1]
 
 
-def _whitening(profile: Profile, body: Array) -> Array:
+def _whitening(profile: Profile, body: Bits) -> Indices:
     """A hash of the body, which spreads payloads with a common header over all indices."""
     octets = np.zeros((len(body), -(-profile.body_bits // 64) * 8), np.uint8)
     octets[:, : -(-profile.body_bits // 8)] = np.packbits(body, axis=1)

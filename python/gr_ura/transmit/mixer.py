@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 
 
 class Mixer:
@@ -17,7 +17,8 @@ class Mixer:
         self.end = 0  # one past the last sample of any packet
         self._buffer = np.zeros((antennas, 0), np.complex64)
 
-    def add(self, start: int, samples: Array) -> None:
+    def add(self, start: int, samples: Samples) -> None:
+        """Add a packet, as (samples,) or (antennas, samples), from the sample `start` on."""
         offset = start - self.position
         if offset < 0:
             raise ValueError(f"sample {start} has been taken already")
@@ -26,8 +27,8 @@ class Mixer:
         self._buffer[:, offset:stop] += samples
         self.end = max(self.end, self.position + stop)
 
-    def take(self, count: int) -> Array:
-        """The next samples; zeros where there is no packet."""
+    def take(self, count: int) -> Samples:
+        """Return the next (antennas, count) samples, which are zero where there is no packet."""
         self._reserve(count)
         taken, self._buffer = self._buffer[:, :count], self._buffer[:, count:]
         self.position += count

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Indices, Samples
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, codebook
 from gr_ura.transmit import message
@@ -10,21 +10,21 @@ from gr_ura.transmit.fsk import shape_fsk, to_fifo
 from gr_ura.transmit.pulse import shape_pulses
 
 
-def encode(profile: Profile, payloads: Sequence[bytes]) -> tuple[Array, Array]:
-    """Payloads -> indices (packets,) and scrambled code bits (packets, code_length)."""
+def encode(profile: Profile, payloads: Sequence[bytes]) -> tuple[Indices, Bits]:
+    """Encode payloads as indices (packets,) and scrambled code bits (packets, code_length)."""
     book = codebook(profile)
     indices, body = message.split(profile, payloads)
     return indices, book.encode(indices, body) ^ book.scramblers(indices)
 
 
-def packet_symbols(profile: Profile, index: int, code_bits: Array) -> Array:
-    """One packet's scrambled code bits -> its symbols (packet_length,)."""
+def packet_symbols(profile: Profile, index: int, code_bits: Bits) -> Samples:
+    """Turn one packet's scrambled bits (code_length,) into its symbols (packet_length,)."""
     book = codebook(profile)
     return book.add_pilot(index, book.place_data(index, code_bits))
 
 
-def waveform(profile: Profile, symbols: Array, samp_rate: float | None = None) -> Array:
-    """One packet's symbols -> its samples, from an ideal transmitter."""
+def waveform(profile: Profile, symbols: Samples, samp_rate: float | None = None) -> Samples:
+    """Turn a packet's symbols (packet_length,) into an ideal transmitter's samples (samples,)."""
     if profile.supports("fsk"):
         return shape_fsk(profile, to_fifo(symbols), samp_rate)
     return shape_pulses(profile, symbols, samp_rate)
@@ -37,8 +37,8 @@ def fifo_bytes(profile: Profile, payload: bytes) -> bytes:
     return to_fifo(_symbols(profile, payload))
 
 
-def modulate(profile: Profile, payload: bytes, samp_rate: float | None = None) -> Array:
-    """One packet as complex64 samples, with a mean power of 1 over its duration.
+def modulate(profile: Profile, payload: bytes, samp_rate: float | None = None) -> Samples:
+    """Return one packet as complex64 (samples,), with a mean power of 1 over its duration.
 
     With a pulse, the first symbol's centre lies `profile.lead_symbols` symbols in, and the
     filter's tail is included.
@@ -46,6 +46,6 @@ def modulate(profile: Profile, payload: bytes, samp_rate: float | None = None) -
     return waveform(profile, _symbols(profile, payload), samp_rate)
 
 
-def _symbols(profile: Profile, payload: bytes) -> Array:
+def _symbols(profile: Profile, payload: bytes) -> Samples:
     indices, code_bits = encode(profile, [payload])
     return packet_symbols(profile, indices[0], code_bits[0])

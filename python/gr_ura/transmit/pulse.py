@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Array, Floats, Samples, kernel
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import PULSE_HALF_SPAN
 
@@ -25,7 +25,7 @@ class Oscillator:
 _IDEAL = Oscillator()
 
 
-def root_raised_cosine(time: Array, rolloff: float) -> Array:
+def root_raised_cosine(time: Floats, rolloff: float) -> Floats:
     """The unit-energy pulse at times given in symbols."""
     # Beside its removable singularities the formula is as good as its limit.
     singular = (time == 0) | (abs(abs(4 * rolloff * time) - 1) < 1e-8)
@@ -36,21 +36,21 @@ def root_raised_cosine(time: Array, rolloff: float) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _pulse_table(rolloff: float) -> Array:
-    points = np.arange(2 * PULSE_HALF_SPAN * _POINTS_PER_SYMBOL + 2)
+def _pulse_table(rolloff: float) -> Floats:
+    points = np.arange(2 * PULSE_HALF_SPAN * _POINTS_PER_SYMBOL + 2.0)
     return root_raised_cosine(points / _POINTS_PER_SYMBOL - PULSE_HALF_SPAN, rolloff)
 
 
 def shape_pulses(
     profile: Profile,
-    symbols: Array,
+    symbols: Samples,
     samp_rate: float | None = None,
     delay: float = 0.0,
     oscillator: Oscillator = _IDEAL,
-) -> Array:
-    """A packet's symbols -> its waveform, of the same mean power, `delay` samples late.
+) -> Samples:
+    """Turn symbols (packet_length,) into (samples,) of the same mean power, `delay` samples late.
 
-    A profile without a pulse has its symbols for samples, and so no delay or oscillator.
+    Without a pulse the symbols are the samples, and the delay and the oscillator do not apply.
     """
     rate = profile.sample_rate(samp_rate)
     if profile.pulse_rolloff is None:

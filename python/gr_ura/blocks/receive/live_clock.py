@@ -14,7 +14,7 @@ _SHORTEST_JUDGED_S = 5 * RESOLUTION_S  # Jitter hides a clock's speed over a sho
 
 
 class LiveClock:
-    """The input thread feeds this ahead of the backlog, so positions count dropped samples too."""
+    """Tracks a live stream's time, ahead of the backlog. Positions count dropped samples too."""
 
     def __init__(self, log: Log, now: Callable[[], float] = steady_time) -> None:
         self.on_missing: Callable[[int, int], object] | None = None  # about where, and how many
@@ -25,7 +25,7 @@ class LiveClock:
         self._gaps: deque[int] = deque(maxlen=1024)  # positions of reported gaps with no time
         self._shift_s = 0.0  # from the radio's time to the corrected one
         self._runs_double = self._is_interrupted = False
-        self._outages_s: float | None = None  # since that tag
+        self._outages_s: float | None = None  # This sums the outages since that tag.
 
     @property
     def missing(self) -> int:
@@ -38,7 +38,7 @@ class LiveClock:
         return None if taken is None else time.time() - (self._now() - taken)
 
     def untimed_loss_s(self, position: float) -> float:
-        """The seconds lost before a sample that the radio's own time does not account for."""
+        """Return the seconds lost before a sample that the radio's own time does not include."""
         arrivals, tag = self._arrivals, self._tag
         gap = next((each for each in reversed(self._gaps.copy()) if each <= position), None)
         if not arrivals.rate or (tag and (gap is None or gap < tag[0])):
@@ -89,7 +89,7 @@ class LiveClock:
         return lost
 
     def correct(self, position: int, given: Time) -> Time:
-        """The time of a sample that has arrived, given the one that the radio tagged it with."""
+        """Return a sample's true time, given the time that the radio tagged it with."""
         if self._tag:
             counted = (position - self._tag[0]) / self._arrivals.rate
             claimed = (given[0] - self._tag[1][0]) + (given[1] - self._tag[1][1])

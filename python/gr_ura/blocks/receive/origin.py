@@ -1,4 +1,4 @@
-"""What GNU Radio does not tell a block of its source: whether it is a radio, and its true rate."""
+"""Guessing what GNU Radio does not tell a block: whether its source is a radio, and its rate."""
 
 import math
 import re

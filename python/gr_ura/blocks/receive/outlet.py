@@ -1,7 +1,8 @@
-"""A receiver's message ports, and what becomes of its last packets.
+"""A receiver's message ports, and the delivery of its last packets.
 
-A stream block learns that its input has ended only in `stop()`, when its subscribers have been told
-to end already. So the ports belong to an outlet, which ends after the last packet is out.
+A stream block learns that its input has ended only in `stop()`, when its subscribers have already
+been told to end. So the ports belong to a separate block, the outlet, which ends after the last
+packet is out.
 
 `top_block.stop()` ends all threads at once, so what is published after it stays in the subscribers'
 queues. Our meters wait for those packets and fetch them. For other subscribers they are counted.
@@ -31,9 +32,11 @@ _REGISTRY_LOCK = threading.Lock()
 
 
 class Outlet(Block):
-    """`witness` is a stock block that discards a message for each batch of PDUs.
+    """Publishes a receiver's messages, and counts the packets that a stop leaves undelivered.
 
-    It stops with the subscribers, so its queue shows what waits in theirs, which we cannot see.
+    GNU Radio does not show us the subscribers' queues. So each batch of PDUs also sends one message
+    to `witness`, a stock block that discards it. That block stops with the subscribers, and its
+    queue then shows how many batches wait in theirs.
     """
 
     def __init__(self, log: Log) -> None:
@@ -102,7 +105,7 @@ class Meter(Block):
 
 
 class OrderlyStop:
-    """Stands in for one flowgraph's `stop`, and lets its receivers deliver first."""
+    """Replaces one flowgraph's `stop`, and lets its receivers deliver their last packets first."""
 
     # A flowgraph with a block that never ends, such as a Socket PDU, is stopped after this long.
     LONGEST_ENDING_S = 1.0

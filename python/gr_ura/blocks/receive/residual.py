@@ -8,7 +8,7 @@ from collections import deque
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import WORK_DONE, Block
 from gr_ura.blocks.support.log import Log
@@ -22,17 +22,18 @@ class ResidualSource(Block):
         super().__init__(outputs=antennas.signature, log=log)
         antennas.widen_buffers(self)
         self._antennas = antennas
-        self._chunks: deque[Array] = deque()
+        self._chunks: deque[Samples] = deque()
         self._changed = threading.Condition()
         self._held = self._room = 0
         self._complete = self._closed = self._stalled = False
 
     def lead_in(self, lag: int, room: int) -> None:
-        """Leading zeros keep this stream abreast of the input, so one sink can take both."""
+        """Begin with `lag` zeros, so that one sink can take this stream and the input together."""
         self._room = lag + room
         self.add(np.zeros((self._antennas.count, lag), np.complex64))
 
-    def add(self, samples: Array, may_wait: bool = False) -> None:
+    def add(self, samples: Samples, may_wait: bool = False) -> None:
+        """Queue (samples,) or (antennas, samples). They are dropped if the output is not read."""
         samples = np.atleast_2d(samples)
         with self._changed:
             self._stalled = not self._changed.wait_for(
@@ -57,7 +58,7 @@ class ResidualSource(Block):
             self._closed = True
             self._changed.notify_all()
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         with self._changed:
             # Work must return now and then, or the flowgraph could not be stopped.
             if not self._changed.wait_for(lambda: self._chunks or self._complete, _IDLE_WAIT_S):

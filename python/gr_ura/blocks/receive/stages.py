@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.companion import receiver_settings, require_profile
 from gr_ura.blocks.receive.live_clock import SAME_RATE
 from gr_ura.blocks.receive.origin import Origin
@@ -37,21 +37,21 @@ class _Stage(Block):
         super().__init__([np.complex64], [np.complex64])
         self._tagger, self._samp_rate = tagger, profile.sample_rate(samp_rate)
         self._origin = Origin(profile, self.log, samp_rate is not None)
-        self._position = 0  # by the tagger's count
+        self._position = 0  # This counts samples as the tagger does.
         self.log.counts.update(detections=0)
 
     @property
     def _tag_shift(self) -> int:
-        """GNU Radio counts items from 0 again after a restart; the tagger goes on counting."""
+        """GNU Radio counts items from 0 again after a restart, while the tagger counts on."""
         return self.nitems_read(0) - self._position
 
     def begin(self) -> None:
         self._origin.begin()
 
-    def _detect(self, samples: Array) -> list[Tagged]:
+    def _detect(self, samples: Samples) -> list[Tagged]:
         return self._tagger.push(samples)
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         outputs[0][:] = inputs[0]
         tags = self.get_tags_in_window(0, 0, len(inputs[0]), symbol("rx_freq"))
         self._origin.observe(tags, len(inputs[0]) / self._samp_rate)
@@ -78,7 +78,7 @@ class _PilotStage(_Stage, Tunable):
         self._changes, self._pending = Changes(), Pending(profile, self.log)
         warm_up(profile, settings, rate)
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         for tag in self.get_tags_in_window(0, 0, len(inputs[0]), symbol("rx_rate")):
             with self.log.rejecting("an rx_rate tag"):
                 rate = self._origin.input_rate(to_rate(tag.value), self._samp_rate)
@@ -153,7 +153,7 @@ class lmmse_estimator(_PilotStage):
         super().__init__(profile, partial(Estimator, profile), samp_rate, settings)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
-    def _detect(self, samples: Array) -> list[Tagged]:
+    def _detect(self, samples: Samples) -> list[Tagged]:
         detections = []
         for tag in self.get_tags_in_window(0, 0, len(samples)):
             if not pmt.eq(tag.key, symbol(DETECTION_TAG)):

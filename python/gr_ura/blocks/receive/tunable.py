@@ -23,7 +23,7 @@ class Changes:
         self._asked.append(changes)
 
     def take(self) -> dict[str, Any]:
-        """The latest value of each."""
+        """Return the latest value of each parameter, and forget them."""
         changes: dict[str, Any] = {}
         while self._asked:
             changes |= self._asked.popleft()

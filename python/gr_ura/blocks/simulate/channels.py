@@ -5,7 +5,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Samples
 from gr_ura.blocks.companion import channel_model
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import Block
@@ -19,11 +19,11 @@ from gr_ura.simulate.channel import Noise, noise_power
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.scenes import SCENE_EBN0_DB
 
-_HIGHEST_LEVEL = 1e6  # our sources give at most 1, and a scale for 16-bit integers 32,768
+_HIGHEST_LEVEL = 1e6  # Our sources give at most 1, and a scale to 16-bit integers gives 32,768.
 
 
 class multi_user_channel(PduStream):
-    """PDUs of symbols at `packets` -> a stream in which each has its own start, fade and offsets.
+    """Sums PDUs of symbols at `packets` into a stream, each with its own start, fade and offsets.
 
     `mode` is "scheduled" or "live", as in the Transmitter. The channel is given as for the
     Crowd Source.
@@ -55,12 +55,12 @@ class multi_user_channel(PduStream):
         return read_symbols(self._profile, message)
 
     def _slot(self, packet: Array) -> Slot:
-        return Slot(0, 0)  # each PDU is another device's, so none waits for another
+        return Slot(0, 0)  # Each PDU is another device's, so none waits for another.
 
-    def _waveform(self, packet: Array) -> Array:
+    def _waveform(self, packet: Samples) -> Samples:
         return self._channel.apply(packet, self._channel.draw())
 
-    def _emit(self, outputs: list[Array], samples: Array) -> int:
+    def _emit(self, outputs: list[Samples], samples: Samples) -> int:
         return super()._emit(outputs, self._channel.add_neighbours(samples, self._noise_power))
 
 
@@ -96,7 +96,7 @@ class noise(Block):
             self._power = noise_power(self._antennas.profile, self._ebn0_db, samp_rate)
             self._samp_rate = samp_rate
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         for tag in self.get_tags_in_window(0, 0, len(inputs[0]), symbol(LEVEL_TAG)):
             with self.log.rejecting(f"an {LEVEL_TAG} tag"):
                 level = to_number(tag.value, "it")

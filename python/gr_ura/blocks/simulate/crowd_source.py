@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.companion import channel_model
 from gr_ura.blocks.simulate.pdu_sources import MAX_DURATIONS, make_traffic
 from gr_ura.blocks.support.antennas import Antennas
@@ -21,12 +21,12 @@ from gr_ura.simulate.scenes import SCENE_EBN0_DB
 
 
 class crowd_source(PacketSource):
-    """Poisson arrivals, each with its own gain, delay and offsets, summed without noise.
+    """Sums Poisson arrivals, each with its own gain, delay and offsets, and adds no noise.
 
     Each payload also goes to `sent`. `durations` of 0 is endless. `peak` is as in the Transmitter,
     for a device of unit gain. Further keywords are the fields of `gr_ura.ChannelModel`. They
-    override those of the `scene`, and `changes` overrides them. Neighbours' levels count from the
-    noise of a Noise block that is set to `noise_ebn0_db`.
+    override those of the `scene`, and `changes` overrides them. The interferers' levels are
+    relative to the noise of a Noise block that is set to `noise_ebn0_db`.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class crowd_source(PacketSource):
         """Takes effect at the next packet duration."""
         self._crowd.traffic.load = load
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         if not self._ready.size:
             self._ready = self._crowd.channel.add_neighbours(
                 self._next_samples(), self._noise_power
@@ -77,7 +77,7 @@ class crowd_source(PacketSource):
         self._ready = self._ready[:, count:]
         return count
 
-    def _next_samples(self) -> Array:
+    def _next_samples(self) -> Samples:
         if self._crowd.traffic.position >= self._last_start:
             return self._crowd.tail()
         samples, sent = self._crowd.next_duration()

@@ -1,4 +1,4 @@
-"""Loss between two machines, from numbered payloads."""
+"""Measuring the loss between two machines, from numbered payloads."""
 
 from typing import Any
 

@@ -68,10 +68,11 @@ class _PacedSource(Block):
 
 
 class traffic_source(_PacedSource):
-    """Poisson arrivals as payload PDUs with a `start`; `load` in each frame if synchronous.
+    """Publishes Poisson arrivals as payload PDUs with a `start`, or `load` of them in each frame.
 
-    It runs in real time, or, once a stream block's `position` arrives at `pace`, a little ahead of
-    that block. `durations` of 0 is endless. `delay` puts every start off by so many durations.
+    It runs in real time. Once a stream block's `position` arrives at `pace`, it runs a little ahead
+    of that block instead. `durations` of 0 is endless. `delay` postpones every start by that many
+    durations.
     """
 
     def __init__(
@@ -115,7 +116,7 @@ class traffic_source(_PacedSource):
 
 
 class link_source(_PacedSource):
-    """Numbered, self-checking payload PDUs for a Link Meter. A `count` of 0 is endless."""
+    """Publishes numbered, self-checking payloads for a Link Meter. A `count` of 0 is endless."""
 
     def __init__(self, profile: Profile, interval_s: float = 1.0, count: int = 0) -> None:
         self._interval_s = require_number("interval_s", interval_s, 1e-4, 86_400)

@@ -19,7 +19,7 @@ from gr_ura.transmit.message import as_delivered
 
 
 class _Tally(Block):
-    """Reads the three ports for its `Verdicts`, and reports."""
+    """Passes the messages of the meter's three inputs to `Verdicts`, and publishes the reports."""
 
     def __init__(
         self, profile: Profile, samp_rate: float | None, window: int, print_summary: bool, log: Log
@@ -30,7 +30,8 @@ class _Tally(Block):
         # A start may mean the first symbol's centre, and a channel may trim the stream's end.
         self._margin = profile.waveform_samples(samp_rate) - 0.99 * self._duration
         self._verdicts = Verdicts(self._duration, self._margin, window, log.counts)
-        self._settled: float | None = None  # as the receiver says
+        # The receiver has finished with the packets that start before this sample.
+        self._settled: float | None = None
         self._next_guess = 0.0
         self.listen("sent", self._add_sent)
         self.listen("decoded", self._add_decoded)

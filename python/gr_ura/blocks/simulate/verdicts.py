@@ -6,7 +6,8 @@ from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass
 
 LONGEST_DELAY = 25  # packet durations from a packet's start to its delivery, at any setting
-_MOST_KEPT = 200_000  # sent packets that wait for a verdict, and as many lost ones
+# This many sent packets may wait for a verdict, and as many lost ones are remembered.
+_MOST_KEPT = 200_000
 
 
 @dataclass
@@ -21,8 +22,9 @@ class _Sent:
 class Verdicts:
     """Judges sent packets in order. A lost packet that is decoded later is counted as decoded.
 
-    A packet with a start is lost once the receiver is past it. One without is lost once the
-    receiver is past a packet that was sent later, or has gone `LONGEST_DELAY` without either.
+    A packet with a start is lost once the receiver is past that start. A packet without one is lost
+    once the receiver is past a packet that was sent later, or after `LONGEST_DELAY` in which no
+    earlier packet arrives.
     """
 
     def __init__(self, duration: int, margin: float, window: int, counts: Counter[str]) -> None:
@@ -31,7 +33,8 @@ class Verdicts:
         self.position = 0.0  # the receiver's
         self._open: deque[_Sent] = deque()
         self._undecoded: dict[bytes, deque[_Sent]] = {}  # the open ones, by payload
-        self._repeating: set[bytes] = set()  # of those, the payloads decoded since they were sent
+        # These open payloads have also been decoded since they were first sent.
+        self._repeating: set[bytes] = set()
         self._lost: OrderedDict[bytes, list[_Sent]] = OrderedDict()
         self._decodes: list[tuple[float, int]] = []  # a heap of the receiver's start, and serial
         self._serials = self._passed_serial = self._lost_kept = 0

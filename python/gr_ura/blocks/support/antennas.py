@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.companion import require_profile
 from gr_ura.errors import require_choice
 from gr_ura.profile import Profile
 
 LAYOUTS = ("ports", "vector")
-_BUFFER_ITEMS = 8192  # by default a stream of wide vectors gets a few dozen items in each call
+# By default, a stream of wide vectors gets only a few dozen items in each call.
+_BUFFER_ITEMS = 8192
 _LARGEST_BUFFER_BYTES = 2**24
 
 
 class Antennas:
-    """`profile` is the caller's, with the number of antennas in use."""
+    """Converts between ports and arrays. Its `profile` has the number of antennas in use."""
 
     def __init__(self, profile: Profile, count: int | None = None, layout: str = "ports") -> None:
         require_choice("layout", layout, LAYOUTS)
@@ -31,11 +32,12 @@ class Antennas:
     def signature(self) -> list[Any]:
         return [(np.complex64, self.count)] if self._vector else [np.complex64] * self.count
 
-    def read(self, inputs: list[Array]) -> Array:
-        """A copy of a block's inputs as (antennas, samples)."""
+    def read(self, inputs: list[Samples]) -> Samples:
+        """Copy a block's inputs into one array of shape (antennas, samples)."""
         return np.array(inputs[0].T if self._vector else inputs, order="C")
 
-    def write(self, outputs: list[Array], samples: Array) -> int:
+    def write(self, outputs: list[Samples], samples: Samples) -> int:
+        """Write (antennas, samples) to a block's outputs, and return the number of samples."""
         count = samples.shape[1]
         for output, part in zip(outputs, [samples.T] if self._vector else samples, strict=True):
             output[:count] = part

@@ -1,4 +1,4 @@
-"""The base of all blocks, which steps round the traps of GNU Radio's Python blocks.
+"""The base of all blocks, which avoids two faults of GNU Radio's Python blocks.
 
 An exception that reaches the scheduler hangs the run or aborts the process, so every entry is
 guarded. A message-only block would end with its first publisher, even with messages still queued,
@@ -13,7 +13,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import Message, symbol
 from gr_ura.errors import UraError
@@ -23,8 +23,8 @@ _SYSTEM = symbol("system")
 _DONE = pmt.cons(symbol("done"), pmt.from_long(1))
 _END = symbol("ura_end")
 
-# GNU Radio keeps no reference to a Python block, and crashes if it runs one that was collected. Nor
-# does it tell a block whether a stop is final, so the blocks that stopped last are kept as well.
+# GNU Radio keeps no reference to a Python block, and crashes if it runs one that was collected. It
+# does not say whether a stop is final, so we keep the latest stopped blocks too.
 _IN_USE: set["Block"] = set()
 _STOPPED: dict["Block", None] = {}  # oldest first
 _STOPPED_KEPT = 32  # enough for several flowgraphs
@@ -59,10 +59,10 @@ class HierarchicalBlock(gr.hier_block2):
         self.primitive_msg_connect(*self._edges[-1])
 
     def __del__(self) -> None:
-        if "_edges" not in vars(self):  # a parameter was refused
+        if "_edges" not in vars(self):  # The subclass refused a parameter before `__init__` ran.
             return
         for edge in self._edges:
-            with suppress(RuntimeError):  # raised for an input, after the edge has been removed
+            with suppress(RuntimeError):  # GNU Radio removes an input's edge and then raises.
                 self.primitive_msg_disconnect(*edge)
         self.disconnect_all()
 
@@ -84,7 +84,7 @@ class Block(gr.sync_block):
         self._run_number = 0
         self.has_concluded = False
         self.has_closed = threading.Event()
-        self.has_closed.set()  # a block with no connection never runs
+        self.has_closed.set()  # A block with no connection never runs.
         self.set_msg_handler(_SYSTEM, self._on_system)
         forget_stopped_blocks(keep=_STOPPED_KEPT)
 
@@ -100,7 +100,7 @@ class Block(gr.sync_block):
     def begin(self) -> None:
         """The flowgraph starts, or starts again."""
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         """Do what GNU Radio's `work` does, and return the number of items."""
         raise NotImplementedError
 
@@ -182,7 +182,7 @@ class Block(gr.sync_block):
         self.guarded(self.begin)
         return True
 
-    def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         count = None if self.error else self.guarded(self.process, inputs, outputs)
         return WORK_DONE if count is None else count
 
@@ -199,7 +199,8 @@ class Block(gr.sync_block):
         if not pmt.eq(pmt.car(message), _END):
             self.drain()
             self.guarded(self.publisher_ended)
-        elif pmt.to_long(pmt.cdr(message)) == self._run_number:  # not left from an earlier run
+        # Ignore a request that is left from an earlier run.
+        elif pmt.to_long(pmt.cdr(message)) == self._run_number:
             self.drain()
             self._conclude()
 

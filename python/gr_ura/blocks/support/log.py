@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from gr_ura.errors import UraError
 
 _LOGGER = logging.getLogger("gr_ura.blocks")
-_ALWAYS_SAID = 5  # after so many of a kind, only the 10th, 100th, ... are logged
+_ALWAYS_SAID = 5  # After this many warnings of a kind, log only the 10th, 100th and so on.
 
 
 class Log:

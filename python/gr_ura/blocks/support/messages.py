@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Bits, Samples
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.receive.results import Detection
 
@@ -36,7 +36,7 @@ _VECTORS = {
 
 
 def to_dict(values: Mapping[str, Any], onto: Message = pmt.PMT_NIL) -> Message:
-    """A PMT dictionary of numbers, text and lists of numbers. Keys of None are left out."""
+    """Make a PMT dictionary of numbers, text and lists of numbers. Values of None are left out."""
     # Adding to a dictionary first searches it, which a new one does not need.
     add = _add_new_key if onto is pmt.PMT_NIL else pmt.dict_add
     for key, value in reversed(list(values.items())):
@@ -51,14 +51,14 @@ def _add_new_key(dictionary: Message, key: Message, value: Message) -> Message:
     return pmt.acons(key, value, dictionary)
 
 
-def to_pdu(metadata: Message, data: bytes | Array) -> Message:
+def to_pdu(metadata: Message, data: bytes | Bits | Samples) -> Message:
     if isinstance(data, np.ndarray) and data.dtype.kind == "c":
         return pmt.cons(metadata, pmt.init_c32vector(len(data), data.tolist()))
     return pmt.cons(metadata, pmt.init_u8vector(len(data), list(bytes(data))))
 
 
 def from_pdu(message: Message, kind: str, longest: int) -> tuple[Message, Array]:
-    """A PDU's metadata, and its vector of "bytes" or "complex samples"."""
+    """Return a PDU's metadata and its vector. `kind` is "bytes" or "complex samples"."""
     is_kind, elements, dtype = _VECTORS[kind]
     if not pmt.is_pair(message) or not pmt.is_uniform_vector(pmt.cdr(message)):
         raise UraError("it is not a PDU, which is a pair of a dictionary and a vector")
@@ -109,7 +109,7 @@ def to_rate(value: Message) -> float:
 
 
 def to_time(value: Message, name: str) -> tuple[float, float]:
-    """UHD's whole and fractional seconds, from a tuple, a pair or one number."""
+    """Return UHD's whole and fractional seconds, from a tuple, a pair or one number."""
     if pmt.is_tuple(value) and pmt.length(value) == 2:
         parts = [pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)]
     elif pmt.is_pair(value):

@@ -1,8 +1,8 @@
-"""Streams against the computer's clock, for the losses that drivers do not report.
+"""Comparing a stream with the computer's clock, to find the losses that drivers do not report.
 
 Both classes follow a stream's lateness: the time at which a sample passes, less its number over the
-sample rate. Queues make it vary, a loss or an underflow raises it for good, and the difference
-between the two crystals moves it slowly. Times are those of `steady_time`.
+sample rate. Queues make it vary, a loss or an underflow raises it for good, and the frequency error
+between the two clocks moves it slowly. Times are those of `steady_time`.
 """
 
 import bisect
@@ -13,17 +13,17 @@ from collections import deque
 from typing import NamedTuple
 
 MAX_DRIFT = 200e-6  # An RTL-SDR's clock errs by up to 85 ppm, and so may the computer's.
-RESOLUTION_S = 0.02  # above the scheduling jitter of a busy computer
+RESOLUTION_S = 0.02  # This exceeds the scheduling jitter of a busy computer.
 SETTLING_S = 1.0  # Delayed samples catch up within this time, unless the stream stalls.
 
-_LONGEST_FLOW_STEP_S = 0.25  # a longer pause is a stall, in which no queue empties
+_LONGEST_FLOW_STEP_S = 0.25  # A longer pause is a stall, in which no queue empties.
 _RETRACTABLE_S = 30.0
-_HISTORY_S = 300.0  # well beyond the longest backlog
+_HISTORY_S = 300.0  # This is well beyond the longest backlog.
 _DRIFT_WINDOW_S = 60.0
 
 
 def steady_time() -> float:
-    """Seconds by the computer's crystal. NTP slews `time.monotonic` by more than `MAX_DRIFT`."""
+    """Return unadjusted seconds. NTP slews `time.monotonic` by more than `MAX_DRIFT`."""
     return time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
 
 
@@ -36,15 +36,16 @@ class _Arrival(NamedTuple):
 
 
 class ArrivalClock:
-    """When a source's samples were taken, and how many never came.
+    """Estimates when a source's samples were taken, and how many never came.
 
-    `time_of` and `lost_before` are for any thread.
+    Any thread may call `time_of` and `lost_before`.
     """
 
     def __init__(self) -> None:
         self.rate = 0.0
         self.missing, self.missing_s = 0, 0.0  # in samples, and in seconds
-        self._losses: deque[tuple[int, float]] = deque(maxlen=1024)  # where, and the total after
+        # Each entry is a loss's position, and the total of lost seconds after it.
+        self._losses: deque[tuple[int, float]] = deque(maxlen=1024)
         # An arrival is dropped once a later one is less late, so lateness rises along the list.
         self._arrivals: list[_Arrival] = []
         self._lock = threading.RLock()
@@ -52,7 +53,7 @@ class ArrivalClock:
         self.restart(0, 0.0)
 
     def restart(self, position: int, rate: float) -> None:
-        """From this sample on, nothing is compared with what came before."""
+        """Forget the lateness so far, and measure it afresh from this sample on."""
         self.rate, self._origin = rate, position
         self._floor = math.inf  # the lateness of samples that waited in no queue
         self._latest: _Arrival | None = None
@@ -103,7 +104,7 @@ class ArrivalClock:
         """The seconds lost before a sample. Lateness that has not settled may count as well."""
         with self._lock:
             total = next((s for where, s in reversed(self._losses) if where <= position), 0.0)
-            total = min(total, self.missing_s)  # some may have been taken back
+            total = min(total, self.missing_s)  # Some losses may have turned out to be delays.
             if with_unsettled and (taken := self.time_of(position)) is not None:
                 late = taken - (position - self._origin) / self.rate - self._floor
                 if late > RESOLUTION_S:
@@ -143,22 +144,23 @@ class ArrivalClock:
 
 
 class PlayoutClock:
-    """How far a device has got with the samples made for it, and how long it has had none."""
+    """Estimates how many samples a device has sent, and for how long it has had none to send."""
 
     def __init__(self, rate: float) -> None:
         self._rate = rate
         self._deadline: float | None = None  # the lateness at which the device's queue is empty
         self._window_ends = 0.0
-        self._least = self._least_before = math.inf  # lateness, in this window and the last
+        # These are the least lateness in this window and in the one before.
+        self._least = self._least_before = math.inf
 
     def add(self, position: int, now: float) -> float:
-        """The sample at this position has just been made. Returns the seconds of any underflow."""
+        """Note that the sample at `position` was just made. Return the seconds of any underflow."""
         lateness = now - position / self._rate
         if self._deadline is None:
             self._deadline, self._window_ends = lateness, now + _DRIFT_WINDOW_S
         self._least = min(self._least, lateness)
         if now >= self._window_ends:
-            # A full queue moves at the device's pace, so a slow change in its lateness is drift.
+            # A full queue empties at the device's rate, so a slow change in its lateness is drift.
             change = self._least - self._least_before
             if abs(change) < MAX_DRIFT * _DRIFT_WINDOW_S + RESOLUTION_S:
                 self._deadline += change

@@ -17,7 +17,7 @@ _SAVED_UP_S = 0.05  # An idle stream saves this much, so that a burst can start 
 
 
 class Allowance:
-    """Processor time that a live stream earns with its samples, to spend on waiting packets."""
+    """A budget of processor time for waiting packets, which grows as a live stream advances."""
 
     def __init__(self) -> None:
         self._seconds = _SAVED_UP_S

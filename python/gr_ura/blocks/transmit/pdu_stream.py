@@ -8,7 +8,7 @@ from typing import Any
 
 import pmt
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Samples
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import WORK_DONE
 from gr_ura.blocks.support.messages import Message, entry, sample_number, to_dict, to_time
@@ -24,7 +24,7 @@ MODES = ("live", "scheduled", "burst")
 MAX_SPACING = 1_000_000  # packet durations; a duty cycle of 0.1% takes over 1,000
 _MOST_WAITING = 100_000  # packets
 _MOST_WAITING_BYTES = 256 * 2**20
-_FURTHEST_START = 1_000_000  # packet durations ahead of the stream
+_FURTHEST_START = 1_000_000  # A packet may start this many packet durations ahead of the stream.
 
 
 class PduStream(PacketSource):
@@ -58,7 +58,7 @@ class PduStream(PacketSource):
         self._is_held = False  # whether the duty cycle made the latest packet wait
         self._mixer = Mixer(antennas.count)
         self._waiting: list[tuple[int, int, Array, tuple[float, float] | None]] = []  # a heap
-        # Live packets that go as soon as there is time: those without a start, and late ones.
+        # A live stream sends these as soon as it has time: packets without a start, and late ones.
         self._unscheduled: deque[Array] = deque()
         self._late: deque[tuple[int, Array]] = deque()
         self._shaping = Allowance()
@@ -73,14 +73,15 @@ class PduStream(PacketSource):
         self.offer("position")
 
     def _read(self, message: Message) -> tuple[Message, Array]:
-        """A PDU -> its metadata, and the packet in the form in which it waits."""
+        """Return a PDU's metadata, and its packet as payload bytes or as symbols (symbols,)."""
         raise NotImplementedError
 
-    def _waveform(self, packet: Array) -> Array:
+    def _waveform(self, packet: Array) -> Samples:
+        """Turn a packet from `_read` into samples, as (samples,) or (antennas, samples)."""
         raise NotImplementedError
 
     def _size(self, packet: Array) -> Size:
-        """Of a packet that waits as its symbols."""
+        """Return a waiting packet's size. This version is for packets that wait as symbols."""
         return next(each for each in self._profile.sizes if each.packet_length == len(packet))
 
     def begin(self) -> None:
@@ -116,7 +117,7 @@ class PduStream(PacketSource):
         most = min(_MOST_WAITING, _MOST_WAITING_BYTES // self._packet_bytes)
         return most - self._backlog + len(self._intake)
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         mixer, room = self._mixer, len(outputs[0])
         count = self._next_of_burst(room) if self._mode == "burst" else self._next_of_stream(room)
         if not count and self._input_ended and not self._backlog:
@@ -147,12 +148,12 @@ class PduStream(PacketSource):
             heapq.heappush(self._waiting, (start, next(self._serials), packet, time))
 
     def _wait_for_turn(self, packet: Array) -> int | None:
-        """Returns the start, unless that is left to the moment when a live stream has time."""
+        """Return the packet's start, or None if a live stream will choose it later."""
         if self._mode == "live":
             self._note_hold(packet, bool(self._unscheduled), self._mixer.position)
             self._unscheduled.append(packet)
             return None
-        # A scheduled stream is bound for the latest start, wherever it happens to be by now.
+        # Count from the latest start, so that the result does not depend on the stream's progress.
         earliest = max(self._mixer.position, self._latest_start)
         self._note_hold(packet, False, earliest)
         self._turns.take_turn(
@@ -175,7 +176,7 @@ class PduStream(PacketSource):
         self._is_held = is_held
 
     def _place(self, packet: Array, asked: float) -> int | None:
-        """As `_wait_for_turn`, for a packet that asks for a start."""
+        """Return the start of a packet that asks for one. It is None for a late, live one."""
         position, turns = self._mixer.position, self._turns
         if not 0 <= asked <= max(position, self._latest_start) + _FURTHEST_START * self._duration:
             raise UraError(
@@ -246,6 +247,7 @@ class PduStream(PacketSource):
         return int(max(0, min(room, self._horizon() - mixer.position)))
 
     def _horizon(self) -> float:
+        """Return the position up to which no further PDU can change the stream."""
         if self._input_ended:
             return math.inf if self._backlog else self._mixer.end + self._padding
         return self._latest_start if self._mode == "scheduled" else math.inf

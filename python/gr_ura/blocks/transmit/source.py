@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import FRAME_TAG, LEVEL_TAG, Message, symbol
@@ -17,7 +17,7 @@ _PROBED_INDICES = 256
 
 
 def highest_amplitude(profile: Profile) -> float:
-    """What one packet of mean power 1 can reach, with the worst run of symbols."""
+    """Return the peak amplitude of a packet of mean power 1, with the worst run of symbols."""
     indices = np.unique(np.linspace(0, profile.index_count - 1, _PROBED_INDICES).astype(int))
     bits = np.zeros(profile.sizes[-1].code_length, np.uint8)
     highest = max(float(abs(packet_symbols(profile, index, bits)).max()) for index in indices)
@@ -52,7 +52,8 @@ class PacketSource(Block):
         """A packet whose waveform begins at this sample has been added to the stream."""
         self.log.counts["packets"] += 1
 
-    def _emit(self, outputs: list[Array], samples: Array) -> int:
+    def _emit(self, outputs: list[Samples], samples: Samples) -> int:
+        """Scale, clip, tag and write (antennas, samples). Return the number of samples."""
         first, count = self.log.counts["samples"], samples.shape[1]
         if self._peak and count:
             samples = self._limit(samples * np.float32(self._level))
@@ -69,7 +70,7 @@ class PacketSource(Block):
         for port in range(self._antennas.ports):
             self.add_item_tag(port, self.nitems_written(port) + offset, symbol(key), value)
 
-    def _limit(self, samples: Array) -> Array:
+    def _limit(self, samples: Samples) -> Samples:
         rails = samples.view(np.float32)
         if abs(rails).max() > 1:
             clipped = int((abs(rails) > 1).reshape(-1, 2).any(axis=1).sum())

@@ -1,6 +1,6 @@
 """The transmit stages. Each turns one PDU into another and keeps its metadata."""
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Samples
 from gr_ura.blocks.companion import require_profile
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.messages import Message, from_pdu, number, to_dict, to_pdu
@@ -15,7 +15,8 @@ def read_payload(profile: Profile, message: Message) -> tuple[Message, bytes]:
     return metadata, payload.tobytes()
 
 
-def read_symbols(profile: Profile, message: Message) -> tuple[Message, Array]:
+def read_symbols(profile: Profile, message: Message) -> tuple[Message, Samples]:
+    """Return a PDU's metadata, and its symbols as (packet_length,)."""
     lengths = sorted({size.packet_length for size in profile.sizes})
     metadata, symbols = from_pdu(message, "complex samples", lengths[-1])
     if len(symbols) not in lengths:
@@ -28,7 +29,8 @@ def read_symbols(profile: Profile, message: Message) -> tuple[Message, Array]:
 
 class _Stage(Block):
     _ports: tuple[str, str]
-    _polar: bool | None = None  # whether the stage is for the polar-coded schemes; None is all
+    # This says whether the stage is for the polar-coded schemes. None suits every scheme.
+    _polar: bool | None = None
 
     def __init__(self, profile: Profile) -> None:
         self._profile = require_profile(profile)
@@ -73,31 +75,31 @@ class _Mapper(_Stage):
 
 
 class polar_encoder(_Encoder):
-    """Payload PDUs -> scrambled polar code bits, one in each byte, with `index` added."""
+    """Encodes payload PDUs as scrambled polar code bits, one in each byte, and adds `index`."""
 
     _polar = True
 
 
 class ldpc_encoder(_Encoder):
-    """Payload PDUs -> scrambled LDPC code bits, one in each byte, with `index` added."""
+    """Encodes payload PDUs as scrambled LDPC code bits, one in each byte, and adds `index`."""
 
     _polar = False
 
 
 class odma_mapper(_Mapper):
-    """Code bits -> a packet's symbols, on the sparse pattern of its `index`."""
+    """Places code bits as symbols on the sparse pattern of the packet's `index`."""
 
     _polar = True
 
 
 class spreader(_Mapper):
-    """Code bits -> a packet's chips, spread by the signature of its `index`."""
+    """Spreads code bits into chips, by the signature of the packet's `index`."""
 
     _polar = False
 
 
 class pilot_insertion(_Stage):
-    """A packet's symbols -> the same with the pilot of its `index`, if the scheme has pilots."""
+    """Adds the pilot of the packet's `index` to its symbols, if the scheme has pilots."""
 
     _ports = ("symbols", "packets")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Samples
 from gr_ura.blocks.support.antennas import Antennas
 from gr_ura.blocks.support.messages import Message
 from gr_ura.blocks.transmit.pdu_stream import PduStream
@@ -38,7 +38,7 @@ class _RadioStream(PduStream):
         )
 
     def set_samp_rate(self, samp_rate: float) -> None:
-        """For the packets that have not begun. For any thread."""
+        """Change the rate for the packets that have not begun. Any thread may call this."""
         with self.log.rejecting("a new sample rate"):
             self._slots = self._slots_at(samp_rate)
             self._duration = self._profile.duration_samples(samp_rate)
@@ -46,7 +46,7 @@ class _RadioStream(PduStream):
 
 
 class transmitter(_RadioStream):
-    """Payload PDUs at `pdus` -> a stream. Packets without a `start` wait their turn.
+    """Turns payload PDUs at `pdus` into a stream. Packets without a `start` wait their turn.
 
     mode        "live" fills idle time with zeros; "scheduled" advances only as far as the latest
                 `start`; "burst" sends each packet by itself between `tx_sob` and `tx_eob`
@@ -67,17 +67,17 @@ class transmitter(_RadioStream):
     def _size(self, packet: Array) -> Size:
         return self._profile.size_for(len(packet))
 
-    def _waveform(self, packet: Array) -> Array:
+    def _waveform(self, packet: Array) -> Samples:
         return modulate(self._profile, packet.tobytes(), self._samp_rate)
 
 
 class packet_mixer(_RadioStream):
-    """The Transmitter's last step: PDUs of symbols at `packets` -> a stream. Same parameters."""
+    """Turns PDUs of symbols at `packets` into a stream. It has the Transmitter's parameters."""
 
     _port = "packets"
 
     def _read(self, message: Message) -> tuple[Message, Array]:
         return read_symbols(self._profile, message)
 
-    def _waveform(self, packet: Array) -> Array:
+    def _waveform(self, packet: Samples) -> Samples:
         return waveform(self._profile, packet, self._samp_rate)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 
 class Slot(NamedTuple):
-    """What one packet takes."""
+    """The time that one packet takes, in samples."""
 
     length: int  # of its waveform
-    pace: int  # the least time from its start to the next, among packets that asked for none
+    pace: int  # This is the least time to the next start, among packets that asked for no start.
 
 
 class Turns:
@@ -16,11 +16,12 @@ class Turns:
 
     def __init__(self) -> None:
         self.paced_until = 0
-        # Starts that overlap mean many devices, which may never leave a gap to wait for.
+        # Starts that overlap stand for many devices, which may never leave a gap to wait for.
         self._is_crowd = False
         self._last_asked = -math.inf
         self._own_end = self._asked_end = 0
-        self._last_late = (0, -math.inf, 0)  # the start that it asked for and got, and its length
+        # This holds the last late packet's requested start, its real start and its length.
+        self._last_late = (0, -math.inf, 0)
 
     def note_asked(self, start: int, duration: int) -> None:
         self._is_crowd |= abs(start - self._last_asked) < duration

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.support.block import Block
 from gr_ura.blocks.support.wall_clock import PlayoutClock, steady_time
 from gr_ura.errors import require_number
@@ -27,7 +27,7 @@ class underflow_meter(Block):
     def begin(self) -> None:
         self._clock, self._position = PlayoutClock(self._samp_rate), 0
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         if seconds := self._clock.add(self._position, steady_time()):
             self.log.counts["underflow_samples"] += round(seconds * self._samp_rate)
             self.log.count(

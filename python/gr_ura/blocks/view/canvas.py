@@ -1,4 +1,7 @@
-"""Drawing tools for the live view: text, scales, axes and traces."""
+"""Drawing tools for the live view: text, scales, axes and traces.
+
+They draw with Qt alone, because Matplotlib is too slow for thousands of moving bars.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,14 +12,14 @@ import numpy as np
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFont, QPainter, QPen, QPolygonF
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 
 INK, FAINT_INK, GRID, PAPER, SHADE = "#1f2933", "#66727f", "#e1e5ea", "#ffffff", "#f2f4f7"
 LEFT, CENTRE, RIGHT = Qt.AlignLeft, Qt.AlignHCenter, Qt.AlignRight  # type: ignore[attr-defined]
 
 
 class Scale:
-    """A range in whole steps that holds the data, and stays put while it roughly fits them."""
+    """An axis range in whole steps. It changes only if the data leave it or fill little of it."""
 
     def __init__(self, step: float) -> None:
         self._step = step
@@ -62,7 +65,7 @@ class Canvas(QPainter):
     def write(
         self, x: float, y: float, text: str, side: Any = LEFT, size: int = 12, ink: str = FAINT_INK
     ) -> float:
-        """Text whose middle is at height `y`. Returns its width. Large sizes are bold."""
+        """Draw text that is centred on the height `y`, and return its width. Large text is bold."""
         font = self.font()
         font.setPixelSize(size)
         font.setWeight(QFont.Bold if size >= 14 else QFont.Normal)
@@ -85,13 +88,13 @@ class Canvas(QPainter):
             self.write(box.left() - 8, axes.y(value), f"{value:,.0f}{unit}", RIGHT)
 
     def key(self, right: float, y: float, colour: str, text: str) -> float:
-        """An entry of a legend, which ends at `right`. Returns where the next one ends."""
+        """Draw a legend's entry that ends at `right`. Return where the next one should end."""
         left = right - self.write(right, y, text, RIGHT) - 24
         self.fillRect(QRectF(left, y - 4, 18, 8), QColor(colour))
         return left - 18
 
-    def area(self, axes: Axes, times: Array, values: Array, line: str, fill: str) -> None:
-        """A trace, filled down to the bottom."""
+    def area(self, axes: Axes, times: Floats, values: Floats, line: str, fill: str) -> None:
+        """Draw a trace of shape (points,), and fill the area below it."""
         if len(times) < 2:
             return
         xs, ys = axes.x(times), np.minimum(axes.y(values), axes.box.bottom() + 2)
@@ -103,6 +106,6 @@ class Canvas(QPainter):
         self.setBrush(QColor(fill))
         self.drawPolygon(QPolygonF(points + feet))
         self.setRenderHint(QPainter.Antialiasing)
-        self.setPen(QPen(QColor(line), 1))  # a wider pen takes ten times as long
+        self.setPen(QPen(QColor(line), 1))  # A wider pen takes ten times as long.
         self.drawPolyline(QPolygonF(points))
         self.restore()

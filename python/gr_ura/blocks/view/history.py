@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 from gr_ura.profile import Profile
 from gr_ura.simulate.packet_bars import CLEAR_METRIC, SAME_START_SYMBOLS, Rows
 
 MAX_BARS = 20_000
-_AVERAGED = 6  # durations in a reading
-_MARGIN = 3  # durations kept beyond the left edge, since the picture follows with a delay
+_AVERAGED = 6  # A reading averages this many durations.
+_MARGIN = 3  # Keep this many durations beyond the left edge, because the picture lags the stream.
 
 
 @dataclass
@@ -36,9 +36,9 @@ class Reading(NamedTuple):
 
 
 class History:
-    """`powers` holds the input's and the residual's traces, each as times and decibels."""
+    """`powers` has the input's and the residual's trace, as (2, points) of times and decibels."""
 
-    powers: dict[str, Array]
+    powers: dict[str, Floats]
     _position: float  # in samples
 
     def __init__(self, profile: Profile, samp_rate: float | None, span: int) -> None:
@@ -105,7 +105,7 @@ class History:
         self.powers = {name: trace[:, trace[0] > before] for name, trace in self.powers.items()}
 
     def _find(self, start: float, index: int) -> Bar | None:
-        """The bar of this packet, if it has been detected only."""
+        """Return this packet's bar, if it has been detected and not yet decoded."""
         tolerance = SAME_START_SYMBOLS / self.profile.packet_length
         for bar in self._bars.get(index, ()):
             if bar.ebn0_db is None and abs(bar.start - start) <= tolerance:
@@ -147,6 +147,6 @@ def _columns(timeline: dict[str, Any], kind: str, measure: str) -> list[tuple[An
     return sorted(zip(*columns, strict=True))
 
 
-def _mean_db(trace: Array, first: float, last: float) -> float:
+def _mean_db(trace: Floats, first: float, last: float) -> float:
     levels = trace[1, (first < trace[0]) & (trace[0] <= last)]
     return 10 * math.log10(np.mean(10 ** (levels / 10))) if levels.size else math.nan

@@ -20,7 +20,7 @@ from gr_ura.errors import UraError
 from gr_ura.simulate.packet_bars import DECODED_COLOURS, DETECTED_COLOUR
 
 _FRAME_MS = 40
-_MOST_BUSY = 0.2  # of the time; drawing holds the GIL, which the receiver needs too
+_MOST_BUSY = 0.2  # Draw for at most this share of the time, because the receiver needs the GIL too.
 _GLIDE_S = 0.2  # the time constant with which the picture follows the stream
 _FADE_S = 0.6  # from detected to decoded
 _WINDOW_MARGIN = QSize(80, 120)  # leaves room for a row of sliders
@@ -31,7 +31,7 @@ _RESIDUAL = ("#1b4f72", "#4f8fba")
 
 
 def _palette() -> list[list[QColor]]:
-    """By how far a bar has faded, and by its Eb/N0."""
+    """Return the bars' colours, indexed by the step of their fade and then by their Eb/N0."""
     decoded = colormaps[DECODED_COLOURS](np.linspace(0, 1, _SHADES))[:, :3]
     detected = np.array(to_rgb(DETECTED_COLOUR))
     return [
@@ -51,7 +51,8 @@ class Widget(QWidget):
         self._state: object = None
         self._moving_until = self._resting_until = 0.0
         policy = QSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
-        policy.setVerticalStretch(1)  # or a row of sliders takes an equal share
+        # Otherwise a row of sliders takes an equal share of the window.
+        policy.setVerticalStretch(1)
         self.setSizePolicy(policy)
         self.setMinimumSize(860, 480)
         self._timer = QTimer(self)
@@ -63,7 +64,8 @@ class Widget(QWidget):
     def showEvent(self, event: Any) -> None:
         self._timer.start(_FRAME_MS)
         window = self.window()
-        if window.width() < self.minimumWidth():  # Companion's opens small, with scroll bars
+        # Companion's window opens small, with scroll bars.
+        if window.width() < self.minimumWidth():
             window.resize(window.size().expandedTo(self.sizeHint() + _WINDOW_MARGIN))
 
     def hideEvent(self, event: Any) -> None:
@@ -101,14 +103,14 @@ class Widget(QWidget):
 
     def _begin_plot(self, canvas: Canvas, box: QRectF, scale: Scale, title: str) -> Axes:
         history = self._history
-        last = max(self._shown + 1, history.span)  # packets reach a duration beyond the stream
+        last = max(self._shown + 1, history.span)  # Packets reach one duration beyond the stream.
         axes = Axes(box, last - history.span, last, scale.low, scale.high)
         canvas.write(16, box.top() - 21, title, size=14, ink=INK)
         canvas.fillRect(axes.between(self._window_start(), self._shown), QColor(SHADE))
         return axes
 
     def _window_start(self) -> float:
-        """The residual comes out where the receiver's window ends."""
+        """Return the oldest time in the receiver's window, which is where the residual ends."""
         return self._history.powers["residual"][0].max(initial=0)
 
     def _draw_powers(self, canvas: Canvas, box: QRectF) -> None:

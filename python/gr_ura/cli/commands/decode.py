@@ -23,7 +23,7 @@ from gr_ura.recordings.reader import open_recording
 from gr_ura.recordings.recording import Chunk, Recording
 from gr_ura.recordings.stretches.playback import DividedPlayback
 
-_SHORT_FILE_SAMPLES = 1 << 22  # they take some seconds to decode
+_SHORT_FILE_SAMPLES = 1 << 22  # This many samples take some seconds to decode.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -109,7 +109,8 @@ class _Decoding:
         self._kept = diagnosis.Kept(recording.channels)
         self._step_check = StepCheck(recording, profile, rate, args.swap_iq, args.skip_bytes)
         self._playback.watch = self._step_check.add
-        self._is_broken = False  # a second Ctrl-C has left the receiver in the middle of a step
+        # This stays set if a second Ctrl-C leaves the receiver in the middle of a step.
+        self._is_broken = False
         inputs = [standard_input() if args.file == STANDARD_STREAM else args.file, args.profile]
         self._target = self._plot = None
         if args.annotate is not None:
@@ -127,7 +128,7 @@ class _Decoding:
         console.warn(*self._playback.receiver.notices())
 
     def take(self, chunk: Chunk | None, interrupt: console.Interrupt) -> Iterator[int]:
-        """None is the end. Yields how many of the source's bytes have been decoded."""
+        """Decode a chunk, or the rest if it is None. Yield the number of bytes decoded so far."""
         playback, recording, self._is_broken = self._playback, self._recording, True
         if chunk and not self.packets:
             self._kept.add(chunk)
@@ -156,7 +157,7 @@ class _Decoding:
         )
 
     def explain_silence(self) -> None:
-        """Say why a whole recording gave no packet. A proven cause displaces guesses."""
+        """Say why a whole recording gave no packet. Guess only if no cause can be proved."""
         recording = self._recording
         if cause := diagnosis.why_no_samples(recording, self._kept):
             console.warn(cause)
@@ -225,7 +226,8 @@ class _Decoding:
             self._playback.watch = None
         self.packets += len(packets)
         if self.packets or not (is_last and recording.is_finished):
-            # The search at the end of a short file proves more than the receiver can on the way.
+            # Hold back the receiver's guesses for a short file, as the search at its end proves the
+            # cause.
             is_short = self._can_reopen and recording.samples_read < _SHORT_FILE_SAMPLES
             notices = self._playback.receiver.notices() if self.packets or not is_short else []
             console.warn(*recording.notices, *self._step_check.without_mirror(notices))

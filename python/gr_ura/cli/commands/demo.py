@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _compile() -> Any:
-    """The example's top block class."""
+    """Compile the example, and return its top block's class."""
     with tempfile.TemporaryDirectory() as directory:
         grcc = companion.command("grcc", ["-o", directory, str(companion.example(_EXAMPLE))])
         result = subprocess.run(grcc, env=companion.environment(), capture_output=True, text=True)

@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
             if remedy:
                 print(textwrap.indent(remedy, " " * 22), flush=True)
             faults += level == FAULT
-        if faults:  # the later checks rest on this one
+        if faults:  # The later checks depend on this one.
             print("Mend this and run gr-ura doctor again; the later checks were not made.")
             return 1
     print("No faults.")

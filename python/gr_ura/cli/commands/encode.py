@@ -6,7 +6,7 @@ from typing import IO
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.cli import console, options
 from gr_ura.cli.payload_list import open_list, read_all_payloads
 from gr_ura.errors import UraError
@@ -45,7 +45,7 @@ def _read(file: IO[bytes], name: str, profile: Profile) -> list[bytes]:
 def _print_bytes(args: argparse.Namespace, profile: Profile) -> None:
     if args.output not in (None, STANDARD_STREAM) or args.format or args.samp_rate:
         raise UraError("--bytes prints text, so -o, --format and --samp-rate do not apply")
-    fifo_bytes(profile, bytes(1))  # refuses other profiles before anyone types a list in vain
+    fifo_bytes(profile, bytes(1))  # Refuse other profiles before the user types a list.
     with open_list(args.payloads) as (file, name):
         payloads = _read(file, name, profile)
     for payload in payloads:
@@ -53,11 +53,12 @@ def _print_bytes(args: argparse.Namespace, profile: Profile) -> None:
 
 
 def _write_samples(args: argparse.Namespace, profile: Profile) -> None:
-    """Each packet has a slot as long as the longest of them."""
+    """Write each packet into a slot that is as long as the longest packet."""
     if args.output is None:
         raise UraError("give -o/--output FILE for samples, or --bytes for an FSK chip")
     rate = profile.sample_rate(args.samp_rate)
-    choose_format(args.output, args.format)  # before anyone types a list in vain
+    # Refuse an unknown format before the user types a list.
+    choose_format(args.output, args.format)
     with open_list(args.payloads) as (file, name):
         payloads = _read(file, name, profile)
         slot = profile.waveform_samples(rate, profile.size_for(max(map(len, payloads))))
@@ -75,7 +76,7 @@ def _write_samples(args: argparse.Namespace, profile: Profile) -> None:
     for number, payload in enumerate(payloads if writer.is_sigmf else []):
         annotations.add({"payload": payload.hex(), "start": round(number * slot + lead, 3)})
 
-    def packets() -> Iterator[Array]:
+    def packets() -> Iterator[Samples]:
         for payload in console.progress(payloads, unit=" packets"):
             samples = modulate(profile, payload, rate)
             yield np.pad(samples, (0, slot - len(samples)))

@@ -87,7 +87,7 @@ def _status(reception: Any, loop: ReceiveLoop, is_recording: bool) -> int:
 
 
 def _settings(args: argparse.Namespace, profile: Profile, rate: float) -> ReceiverSettings:
-    """By default the tuning keeps the radio's DC spike out of the signal, if there is room."""
+    """Return the settings. By default, tune the radio's DC spike out of the signal if possible."""
     settings = options.settings_from(args)
     is_given = "tuning_offset_hz" in options.radio_settings(args) | dict(args.setting)
     if is_given or not profile.supports("carrier") or rate < 8 * profile.symbol_rate:

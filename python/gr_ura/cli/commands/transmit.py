@@ -19,7 +19,7 @@ from gr_ura.simulate.link import MAX_SERIAL, NumberedPayloads
 from gr_ura.simulate.traffic import MAX_LOAD
 
 _PEAK = 0.7
-_STRONGEST_FADE = 10  # in power; Rayleigh fading exceeds it for one packet in 22,000
+_STRONGEST_FADE = 10  # This is a power ratio. Rayleigh fading exceeds it for one packet in 22,000.
 _CROWD_S = 20  # A crowd never pauses, and a 1% duty cycle allows only 36 s an hour.
 _LONGEST_INTERVAL = 100_000  # packet durations, within the Transmitter's limit
 
@@ -132,7 +132,8 @@ def _plan_crowd(args: argparse.Namespace, profile: Profile, rate: float) -> dict
     channel = {"carrier_hz": args.carrier_hz, **dict(args.channel)}
     ChannelModel().replace(**channel)
     return {
-        # Room for a strong fade, and for the sum, whose amplitude grows as the load's root.
+        # Leave room for a strong fade, and for the sum, whose amplitude grows as the root of the
+        # load.
         "peak": _PEAK / math.sqrt(_STRONGEST_FADE + load),
         "load": load,
         "durations": math.ceil(round(seconds * rate / profile.duration_samples(rate), 6)),
@@ -152,14 +153,15 @@ def _payloads(
     with ExitStack() as stack:
         file, name = stack.enter_context(open_list(args.payloads or STANDARD_STREAM))
         if file.seekable() and not file.isatty():
-            return read_all_payloads(file, name, profile)  # a faulty file never reaches the air
+            # A file is checked whole, so that a faulty one never reaches the air.
+            return read_all_payloads(file, name, profile)
         return _as_they_come(read_payloads(file, name, profile), stack.pop_all(), rejected)
 
 
 def _as_they_come(
     lines: Iterator[bytes | UraError], opened: ExitStack, rejected: list[UraError]
 ) -> Iterator[bytes]:
-    """Skips bad lines, and keeps the first fault in `rejected`.
+    """Yield the payloads as they come. Skip bad lines, and keep the first fault in `rejected`.
 
     This thread closes the file, because closing it from another would block during a read.
     """

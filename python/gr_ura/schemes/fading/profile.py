@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Floats, Indices, Samples
 from gr_ura.codes.polar import PolarCode
 from gr_ura.errors import UraError
 from gr_ura.profile import generator
@@ -14,7 +14,7 @@ from gr_ura.profile.generator import Purpose
 from gr_ura.profile.polar_coded import PolarCodedProfile
 
 _MAX_CODEBOOK_ENTRIES = 2**22
-_MAX_KNOWN_SYMBOLS = 256  # as include/ura/pulses.h has room for
+_MAX_KNOWN_SYMBOLS = 256  # include/ura/pulses.h has room for this many.
 _PILOT_SYMBOLS = {
     "pi/2-bpsk": generator.rotated_bpsk,
     "gaussian": generator.complex_gaussian,
@@ -33,7 +33,8 @@ class FadingProfile(PolarCodedProfile):
     pulse: str = "none"  # "none" is one sample per symbol
     rolloff: float = 0.25
     known_symbols: int = 0  # scattered among the data, to anchor a moving phase
-    modulation: str = "bpsk"  # "pi/2-bpsk" puts neighbours in quadrature, which lowers the peaks
+    # "pi/2-bpsk" puts adjacent symbols in quadrature, which lowers the peaks.
+    modulation: str = "bpsk"
 
     scheme = "fading"
     capabilities = frozenset({"antennas", "polar_code", "odma_pattern", "pilot_detection"})
@@ -78,7 +79,7 @@ class FadingProfile(PolarCodedProfile):
 
 
 class FadingCodebook(Codebook):
-    """One row for each index, all at a mean power of 1: a receiver takes the rest for a gain.
+    """Each table has a row for each index. All have a mean power of 1, as a gain absorbs the rest.
 
     pilots          complex64 (indices, pilot_length): the columns of A
     patterns        int32 (indices, code_length): where in the packet each code bit goes
@@ -103,33 +104,33 @@ class FadingCodebook(Codebook):
             Purpose.PATTERN, indices, count, length - profile.pilot_length
         )
         self.code = profile.make_code()
-        self.pilots: Array = pilots.astype(np.complex64)
-        self.places: Array = _known_last(places, profile.known_symbols).astype(np.int32)
-        self.patterns: Array = np.ascontiguousarray(self.places[:, :bits])
+        self.pilots: Samples = pilots.astype(np.complex64)
+        self.places: Indices = _known_last(places, profile.known_symbols).astype(np.int32)
+        self.patterns: Indices = np.ascontiguousarray(self.places[:, :bits])
         self.data_amplitude: float = ((length - pilot_energy) / count) ** 0.5
         symbols = np.full(places.shape, self.data_amplitude, np.complex64)
         symbols[:, bits:] *= generator.bpsk(self.draw(Purpose.SCRAMBLER, indices, count)[:, bits:])
         if profile.modulation == "pi/2-bpsk":
             symbols[self.places % 2 == 1] *= 1j
-        self.symbols: Array = symbols
+        self.symbols: Samples = symbols
         powers = np.geomspace(1, profile.power_ratio, len(indices))
         self._powers = powers / powers.mean()
 
-    def relative_powers(self, indices: Array) -> Array:
+    def relative_powers(self, indices: Indices) -> Floats:
         return self._powers[indices]
 
-    def place_data(self, index: int, code_bits: Array) -> Array:
+    def place_data(self, index: int, code_bits: Bits) -> Samples:
         symbols = np.zeros(self.profile.packet_length, np.complex64)
         symbols[self.places[index]] = self.symbols[index] * np.float32(self._powers[index] ** 0.5)
         symbols[self.patterns[index][code_bits != 0]] *= -1
         return symbols
 
-    def add_pilot(self, index: int, symbols: Array) -> Array:
+    def add_pilot(self, index: int, symbols: Samples) -> Samples:
         pilot = self.pilots[index] * np.float32(self._powers[index] ** 0.5)
         return np.concatenate([pilot, symbols[len(pilot) :]])
 
 
-def _known_last(places: Array, known: int) -> Array:
+def _known_last(places: Indices, known: int) -> Indices:
     """Move some places, evenly spread by their rank in time, to the end of each row."""
     if not known:
         return places

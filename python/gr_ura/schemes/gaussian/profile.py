@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Floats, Indices, Samples
 from gr_ura.codes.polar import PolarCode
 from gr_ura.errors import UraError
 from gr_ura.profile.codebook import Codebook
@@ -62,7 +62,7 @@ class GaussianProfile(PolarCodedProfile):
 
 
 class GaussianCodebook(Codebook):
-    """The mean energy over the indices is the packet's length.
+    """The tables of the scheme. A packet's mean energy over the indices is its length.
 
     patterns    int32 (indices, code_length): where in the packet each code bit goes
     amplitudes  float32 (indices,): of a data symbol
@@ -88,20 +88,20 @@ class GaussianCodebook(Codebook):
         size = (preamble_power / data_power) ** 0.5
 
         self.code = profile.make_code()
-        self.patterns: Array = (patterns + profile.preamble_length).astype(np.int32)
-        self._powers: Array = powers / powers.mean()
-        self.amplitudes: Array = np.sqrt(self._powers * data_power).astype(np.float32)
-        self.preamble: Array = np.where(bits, -size, size).astype(np.float32)
+        self.patterns: Indices = (patterns + profile.preamble_length).astype(np.int32)
+        self._powers: Floats = powers / powers.mean()
+        self.amplitudes: Floats = np.sqrt(self._powers * data_power).astype(np.float32)
+        self.preamble: Floats = np.where(bits, -size, size).astype(np.float32)
 
-    def relative_powers(self, indices: Array) -> Array:
+    def relative_powers(self, indices: Indices) -> Floats:
         return self._powers[indices]
 
-    def place_data(self, index: int, code_bits: Array) -> Array:
+    def place_data(self, index: int, code_bits: Bits) -> Samples:
         symbols = np.zeros(self.profile.packet_length, np.complex64)
         amplitude = self.amplitudes[index]
         symbols[self.patterns[index]] = np.where(code_bits, -amplitude, amplitude)
         return symbols
 
-    def add_pilot(self, index: int, symbols: Array) -> Array:
+    def add_pilot(self, index: int, symbols: Samples) -> Samples:
         preamble = self.amplitudes[index] * self.preamble
         return np.concatenate([preamble, symbols[len(preamble) :]])

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Bits, Indices, Samples
 from gr_ura.codes.polar import PolarCode
 from gr_ura.errors import UraError
 from gr_ura.profile.codebook import Codebook
@@ -21,7 +21,7 @@ from gr_ura.profile.profile import Size
 COMMON_PILOT = 64  # symbols that all sizes share, so that one search finds them all
 _SIZES = ((4, 256), (13, 512), (32, 1024), (48, 1024))  # the longest payload, and the code's length
 _FIXED = ("message_bits", "length_byte", "index_bits", "code_length")
-_PILOT_LENGTHS = range(80, 161, 16)  # as include/ura/gmsk.h has room for
+_PILOT_LENGTHS = range(80, 161, 16)  # include/ura/gmsk.h has room for these.
 _BANDWIDTH = 1.25  # in symbol rates: this holds 99.8% of the power
 
 
@@ -36,13 +36,15 @@ class GmskProfile(PolarCodedProfile):
     message_bits: int = 104
     packet_length: int = 640
     index_bits: int = 2  # the index is the size
-    symbol_rate: float = 63_476.5625  # all four families of chips can make it, at an index of 0.5
+    # All four families of chips can make this rate at a modulation index of 0.5.
+    symbol_rate: float = 63_476.5625
     crc_bits: int = 24
     known_symbols: int = 16  # spread among the data, to anchor a moving phase
 
     scheme = "gmsk"
     capabilities = frozenset({"antennas", "polar_code", "odma_pattern", "pilot_detection", "fsk"})
-    oversampling = 4  # two would cut the sidelobes of a packet that is off the centre
+    # Two samples a symbol would cut the sidelobes of a packet that is off the centre.
+    oversampling = 4
     max_offset = 0.7
     _choices: ClassVar = {"known_symbols": (16, 32, 64)}
 
@@ -115,9 +117,9 @@ class GmskCodebook(Codebook):
             PolarCode(size.code_length, size.body_bits, profile.crc_bits) for size in profile.sizes
         ]
         self.code = self.codes[profile.index_for(profile.message_bits // 8)]
-        self.pilots: list[Array] = []
-        self.places: list[Array] = []
-        self.symbols: list[Array] = []
+        self.pilots: list[Samples] = []
+        self.places: list[Indices] = []
+        self.symbols: list[Samples] = []
         self._scramblers = np.zeros((len(self.codes), self.codes[-1].length), np.uint8)
         self.pilot_signs: Array = 1 - 2 * self._bits(Purpose.PILOT, 0, profile.pilot_length).astype(
             np.float32
@@ -138,35 +140,38 @@ class GmskCodebook(Codebook):
             self.places.append(places.astype(np.int32))
             self.symbols.append(symbols[places])
 
-    def scramblers(self, indices: Array) -> Array:
+    def scramblers(self, indices: Indices) -> Bits:
         return self._scramblers[indices]
 
-    def encode(self, indices: Array, bodies: Array) -> Array:
+    def encode(self, indices: Indices, bodies: Bits) -> Bits:
         words = np.zeros((len(indices), self._scramblers.shape[1]), np.uint8)
         for index in set(indices.tolist()):
             code, rows = self.codes[index], indices == index
             words[rows, : code.length] = code.encode(bodies[rows, : code.data_bits])
         return words
 
-    def place_data(self, index: int, code_bits: Array) -> Array:
+    def place_data(self, index: int, code_bits: Bits) -> Samples:
         size, places = self.profile.sizes[index], self.places[index]
         symbols = np.zeros(size.packet_length, np.complex64)
         symbols[places] = self.symbols[index]
         symbols[places[np.flatnonzero(code_bits[: size.code_length])]] *= -1
         return symbols
 
-    def add_pilot(self, index: int, symbols: Array) -> Array:
+    def add_pilot(self, index: int, symbols: Samples) -> Samples:
         return np.concatenate([self.pilots[index], symbols[self.profile.pilot_length :]])
 
     def _bits(self, purpose: Purpose, index: int, count: int) -> Array:
-        """All 64 bits of each word, since a word costs a microcontroller four long products."""
+        """Draw bits. All 64 of each word are used, as words are slow on a microcontroller."""
         words = self.draw(purpose, np.array([index]), -(-count // 64))
         return np.unpackbits(words.astype(">u8").view(np.uint8), count=count).astype(np.int64)
 
 
-def _interleaver(length: int) -> Array:
-    """The code bit of each data symbol. It needs no table, and spreads a collision over the code as
-    well as a random order does, which two rounds would not."""
+def _interleaver(length: int) -> Indices:
+    """Return the code bit of each data symbol, as (length,).
+
+    It needs no table on a microcontroller. Three rounds spread a collision over the code as well as
+    a random order does, and two do not.
+    """
     order = np.arange(length)
     for _ in range(3):
         order = order * 157 % length

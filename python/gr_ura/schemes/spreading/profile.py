@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Floats, Indices, Samples
 from gr_ura.codes.ldpc_sizes import length_range
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import generator
@@ -21,8 +21,9 @@ _BODY_BITS = (32, 256)  # there is no CRC, and shorter words cannot be told from
 _POWER = (0.01, 100)
 _MAX_POWER_LEVELS = 16
 _MAX_CODEBOOK_ENTRIES = 2**21
-# The SINR that a user is designed for, over that at which its code's rate is the capacity. It is
-# fitted to the paper's Table I, and is below 1 because the MMSE filter removes some interference.
+# This is the SINR that a user is designed for, over the SINR at which its code's rate is the
+# capacity. It is fitted to the paper's Table I, and is below 1 because the MMSE filter removes some
+# interference.
 _SINR_FACTOR = 0.62
 
 
@@ -59,7 +60,7 @@ class SpreadingProfile(Profile):
         return LdpcCode(self.code_length, self.body_bits)
 
     def with_power_division(self, load: float, groups: int = 3) -> "SpreadingProfile":
-        """This profile with the paper's power levels for any number of users.
+        """Return this profile with the paper's power levels for `load` users.
 
         The groups are decoded from the strongest down. Each holds K = load / groups users, and
         each user needs the SINR a against its own group, the weaker ones and the noise:
@@ -141,14 +142,16 @@ class SpreadingCodebook(Codebook):
         chips = generator.complex_gaussian(words).real
         levels = np.array(profile.power_levels)
         self.code = profile.make_code()
-        self.signatures: Array = (chips / np.linalg.norm(chips, axis=1)[:, None]).astype(np.float32)
-        self.powers: Array = np.resize(levels / levels.mean(), profile.index_count)
-        self.amplitudes: Array = np.sqrt(profile.chips * self.powers)
+        self.signatures: Floats = (chips / np.linalg.norm(chips, axis=1)[:, None]).astype(
+            np.float32
+        )
+        self.powers: Floats = np.resize(levels / levels.mean(), profile.index_count)
+        self.amplitudes: Floats = np.sqrt(profile.chips * self.powers)
 
-    def relative_powers(self, indices: Array) -> Array:
+    def relative_powers(self, indices: Indices) -> Floats:
         return self.powers[indices]
 
-    def place_data(self, index: int, code_bits: Array) -> Array:
+    def place_data(self, index: int, code_bits: Bits) -> Samples:
         amplitude = self.amplitudes[index]
         symbols = np.where(code_bits, -amplitude, amplitude)
         return np.outer(symbols, self.signatures[index]).ravel().astype(np.complex64)

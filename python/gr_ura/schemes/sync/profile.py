@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Bits, Floats, Indices, Samples
 from gr_ura.codes.polar import PolarCode
 from gr_ura.errors import UraError
 from gr_ura.profile import generator
@@ -14,7 +14,7 @@ from gr_ura.profile.generator import Purpose
 from gr_ura.profile.polar_coded import PolarCodedProfile
 
 _MAX_PILOT_ENTRIES = 100_000_000  # a receiver holds every pilot, at 8 bytes an entry
-_MAX_DATA_SPAN = 20_000  # and a row of this length for each packet of a frame
+_MAX_DATA_SPAN = 20_000  # A receiver holds a row of this length for each packet of a frame.
 _BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2}
 
 
@@ -76,7 +76,7 @@ class SyncProfile(PolarCodedProfile):
 
 
 class SyncCodebook(Codebook):
-    """Draws the rows that it is asked for, and keeps none."""
+    """The synchronous schemes' codebook. It is large, so rows are drawn on demand and not kept."""
 
     code: PolarCode
     profile: SyncProfile
@@ -90,13 +90,13 @@ class SyncCodebook(Codebook):
         if profile.pilot == "dft":
             size = profile.index_count
             self._dft_rows = self.choose_positions(
-                Purpose.SHARED, np.zeros(1), profile.pilot_length, size
+                Purpose.SHARED, np.zeros(1, int), profile.pilot_length, size
             )
             roots = np.exp(-2j * np.pi * np.arange(size) / size)
             self._roots = (roots * (self.pilot_energy / profile.pilot_length) ** 0.5).astype("c8")
 
-    def pilots(self, indices: Array) -> Array:
-        """complex64 (indices, pilot_span), zero where idle: columns of the extended codebook A'."""
+    def pilots(self, indices: Indices) -> Samples:
+        """Return columns of the extended codebook A', as (indices, pilot_span), zero where idle."""
         length, span = self.profile.pilot_length, self.profile.pilot_span
         values = self._pilot_values(np.asarray(indices))
         if length == span:
@@ -105,33 +105,33 @@ class SyncCodebook(Codebook):
             values, self.choose_positions(Purpose.PILOT_PATTERN, indices, length, span), span
         )
 
-    def patterns(self, indices: Array) -> Array:
-        """int32 (indices, data_length): where each data symbol goes, counted from `pilot_span`."""
+    def patterns(self, indices: Indices) -> Indices:
+        """Return each data symbol's place after `pilot_span`, as int32 (indices, data_length)."""
         profile = self.profile
         return self.choose_positions(
             Purpose.PATTERN, indices, profile.data_length, profile.data_span
         )
 
-    def data_symbols(self, signs: Array) -> Array:
-        """Signs or their means (..., code_length) -> complex64 (..., data_length)."""
+    def data_symbols(self, signs: Array) -> Samples:
+        """Turn signs or their means (..., code_length) into symbols (..., data_length)."""
         rails = np.multiply(signs, self.bit_amplitude, dtype=np.float32, order="C")
         return rails.view("c8") if self.profile.bits_per_symbol == 2 else rails.astype("c8")
 
-    def rails(self, symbols: Array) -> Array:
-        """complex64 (..., data_length) -> the part that carries each bit, (..., code_length)."""
+    def rails(self, symbols: Samples) -> Floats:
+        """Return the real value that carries each bit, as (..., code_length)."""
         return symbols.view(np.float32) if self.profile.bits_per_symbol == 2 else symbols.real
 
-    def place_data(self, index: int, code_bits: Array) -> Array:
+    def place_data(self, index: int, code_bits: Bits) -> Samples:
         symbols = np.zeros(self.profile.packet_length, np.complex64)
         positions = self.profile.pilot_span + self.patterns(np.array([index]))[0]
         symbols[positions] = self.data_symbols(np.where(code_bits, -1, 1))
         return symbols
 
-    def add_pilot(self, index: int, symbols: Array) -> Array:
+    def add_pilot(self, index: int, symbols: Samples) -> Samples:
         pilot = self.pilots(np.array([index]))[0]
         return np.concatenate([pilot, symbols[len(pilot) :]])
 
-    def _pilot_values(self, indices: Array) -> Array:
+    def _pilot_values(self, indices: Indices) -> Samples:
         if self.profile.pilot == "dft":
             turns = indices.astype(np.int64)[:, None] * self._dft_rows
             return self._roots[turns & self.profile.index_count - 1]
@@ -141,8 +141,8 @@ class SyncCodebook(Codebook):
         return values.astype(np.complex64)
 
 
-def scatter(values: Array, positions: Array, span: int) -> Array:
-    """Rows of length `span` that hold each row's values at its positions, and zero elsewhere."""
+def scatter(values: Samples, positions: Indices, span: int) -> Samples:
+    """Put values (rows, count) at their positions in rows of zeros, and return (rows, span)."""
     rows = np.zeros((len(values), span), values.dtype)
     rows.ravel()[positions + span * np.arange(len(rows))[:, None]] = values
     return rows

@@ -1,1 +1,1 @@
-"""The parts of a channel: propagation, neighbours, and the faults of both ends."""
+"""The parts of a channel: propagation, interference, and the faults of both ends."""

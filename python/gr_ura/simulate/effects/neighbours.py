@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats, Samples
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.effects.propagation import complex_normal
@@ -19,18 +19,18 @@ _BURST_BAUD, _BURST_DEVIATION_HZ = 17e3, 35e3
 _BURST_SECONDS = {"chirp": (40e-3, 100e-3), "fsk": (5e-3, 30e-3)}
 _BURST_SPREAD_HZ = 20e3
 _STEADY_BAUD, _STEADY_DEVIATION_HZ, _STEADY_SPREAD_HZ = 4800.0, 2400.0, 40e3
-_RUN_IN_S = 2.0  # bursts begin this long before the stream, which may so start inside one
-_PIECE = 16_384  # samples of an endless signal that are made at once
+_RUN_IN_S = 2.0  # Bursts begin this long before the stream, so that it may start inside one.
+_PIECE = 16_384  # An endless signal is made in pieces of this many samples.
 
-Pieces = Iterator[tuple[int, Array]]  # first samples in order, with (antennas, samples)
+Pieces = Iterator[tuple[int, Samples]]  # Each piece is its first sample, and (antennas, samples).
 
 
 class Neighbours:
-    """Their sum, where a sample's noise has a variance of 1. It does not depend on chunking."""
+    """The sum of all interferers, relative to a noise variance of 1, whatever the chunks."""
 
     def __init__(self, profile: Profile, model: ChannelModel, samp_rate: float, seed: int) -> None:
         self._model, self._rate, self._antennas = model, samp_rate, profile.antennas
-        # The receiver's own error moves the neighbours too.
+        # The receiver's own frequency error shifts the interferers too.
         self._common_hz = model.common_offset_hz if profile.supports("carrier") else 0.0
         self._noise_in_band = profile.bandwidth_hz(samp_rate) / samp_rate
         kinds = (
@@ -46,8 +46,8 @@ class Neighbours:
         self._next = [next(source) for source in self._sources]
         self._mixers = [Mixer(profile.antennas) for _ in self._sources]
 
-    def add_to(self, samples: Array, noise_power: float) -> Array:
-        """The next samples of a stream, as (antennas, samples), with the neighbours in them."""
+    def add_to(self, samples: Samples, noise_power: float) -> Samples:
+        """Add the interference to a stream's next (antennas, samples)."""
         count = samples.shape[1]
         for number, mixer in enumerate(self._mixers):
             while self._next[number][0] < mixer.position + count:
@@ -57,7 +57,7 @@ class Neighbours:
         return samples
 
     def _bursts(self, random: np.random.Generator) -> Pieces:
-        """One at a time, each with a Rayleigh gain, and with exponential gaps between them."""
+        """Yield bursts one at a time, each with a Rayleigh gain and after an exponential gap."""
         model = self._model
         kinds = list(_BURST_SECONDS) if model.burst_kind == "both" else [model.burst_kind]
         mean_s = float(np.mean([_BURST_SECONDS[kind] for kind in kinds]))
@@ -101,7 +101,7 @@ class Neighbours:
             start += len(piece)
 
     def _impulses(self, random: np.random.Generator) -> Pieces:
-        """Single samples of one amplitude, at the same moments on all antennas."""
+        """Yield single samples of one amplitude, at the same moments on all antennas."""
         amplitude = 10 ** (self._model.impulse_db / 20)
         for start in itertools.count(0, _PIECE):
             piece = np.zeros((self._antennas, _PIECE), np.complex64)
@@ -110,11 +110,11 @@ class Neighbours:
             piece[:, random.choice(_PIECE, count, replace=False)] = amplitude * phasors
             yield start, piece
 
-    def _modulate(self, hertz: Array, cycles: float = 0.0) -> tuple[Array, float]:
-        """Frequencies -> samples of continuous phase, and that phase at their end, in cycles."""
+    def _modulate(self, hertz: Floats, cycles: float = 0.0) -> tuple[Samples, float]:
+        """Turn frequencies into samples of continuous phase. Also return its end, in cycles."""
         turns = cycles + np.cumsum(hertz / self._rate)
         angles = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
         samples = np.empty(len(angles), np.complex64)
         samples.real, samples.imag = np.cos(angles), np.sin(angles)
-        samples[abs(hertz) > self._rate / 2] = 0  # as behind an anti-aliasing filter
+        samples[abs(hertz) > self._rate / 2] = 0  # An anti-aliasing filter would remove these.
         return samples, float(turns[-1] % 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Array, Complexes, Floats, Indices, Samples, kernel
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel_model import ChannelModel
 
@@ -14,10 +14,11 @@ _SINC_HALF_SPAN = 8
 _KAISER_BETA = 8.0
 # Gains are linear between knots, which errs by at most (2 pi / 128)^2 / 8, or -70 dB.
 _KNOTS_PER_DOPPLER_CYCLE = 128
-_LONGEST_SEGMENT = 512  # samples between knots; a segment stays in the first-level cache
+# This is the most samples between knots, so that a segment stays in the first-level cache.
+_LONGEST_SEGMENT = 512
 
 
-def complex_normal(random: np.random.Generator, *shape: int) -> Array:
+def complex_normal(random: np.random.Generator, *shape: int) -> Complexes:
     return random.standard_normal((*shape, 2)).view(np.complex128)[..., 0] / 2**0.5
 
 
@@ -40,13 +41,13 @@ class Paths(NamedTuple):
     sum_m scattered[a, p, m] exp(2 pi j f_m t) + direct[a, p] exp(2 pi j direct_hz[p] t).
     """
 
-    scattered: Array
-    direct: Array
-    direct_hz: Array
+    scattered: Complexes
+    direct: Complexes
+    direct_hz: Floats
 
     @property
-    def gain(self) -> Array:
-        """The sum of the paths at the first symbol, for each antenna."""
+    def gain(self) -> Complexes:
+        """The sum of the paths at the first symbol, as (antennas,)."""
         return self.scattered.sum(axis=(1, 2)) + self.direct.sum(axis=1)
 
 
@@ -87,10 +88,10 @@ class TappedDelayLine:
         self._unit = self._scales.ravel() / (np.linalg.norm(scattered) or 1)
         self._times, self._sinusoids = np.zeros(0), np.zeros((count, 0), np.complex64)
 
-    def draw(self, unit_gain: Array, amplitude: float, random: np.random.Generator) -> Paths:
-        """Paths whose scattered parts add up to a multiple of `unit_gain` at the first symbol.
+    def draw(self, unit_gain: Complexes, amplitude: float, random: np.random.Generator) -> Paths:
+        """Draw paths whose scattered parts sum to a multiple of `unit_gain` at the first symbol.
 
-        `unit_gain` is a standard complex Gaussian for each antenna. Conditioning on it leaves the
+        `unit_gain` (antennas,) is a standard complex Gaussian. Conditioning on it leaves the
         statistics as they are, and gives all scenes the same fades under the same seed.
         """
         antennas, paths, count = len(unit_gain), len(self._direct), len(self._frequencies)
@@ -105,8 +106,8 @@ class TappedDelayLine:
             direct_hz = self._doppler_hz * np.cos(np.pi * random.random(paths))
         return Paths(scattered, direct, direct_hz)
 
-    def apply(self, samples: Array, paths: Paths) -> Array:
-        """A waveform -> what the antennas receive, as (antennas, samples), with its echoes."""
+    def apply(self, samples: Samples, paths: Paths) -> Samples:
+        """Turn a waveform (samples,) into what arrives with its echoes, as (antennas, samples)."""
         length = len(samples) + math.ceil(self.longest_delay)
         knots = length // self._segment + 2
         if len(self._times) < knots:
@@ -127,7 +128,7 @@ class TappedDelayLine:
         return received
 
 
-def _delay_taps(delays: Array) -> tuple[Array, Array]:
+def _delay_taps(delays: Floats) -> tuple[Indices, Samples]:
     """The lags that any path touches, and each path's weight at them as (lags, paths)."""
     near = np.arange(1 - _SINC_HALF_SPAN, _SINC_HALF_SPAN + 1)
     lags = np.unique(np.floor(delays).astype(np.int64)[:, None] + near)

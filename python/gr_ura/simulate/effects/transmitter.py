@@ -6,18 +6,19 @@ from importlib import resources
 
 import numpy as np
 
-from gr_ura.arrays import Array, Scalar, kernel
+from gr_ura.arrays import Array, Floats, Samples, Scalar, kernel
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.transmit.fsk import Chip
 
 _JITTER_CORNER_HZ = 10e3  # a typical loop bandwidth of a synthesiser
 _TRACE_STEP_S = 0.5e-3
-_TRACE_FACTORS = (-2, -1, 1, 2)  # the traces are from 433 MHz, and double at 868 MHz
+# The traces were measured at 433 MHz, and a phase error doubles at 868 MHz.
+_TRACE_FACTORS = (-2, -1, 1, 2)
 
 
 @cache
-def measured_traces() -> Array:
+def measured_traces() -> Floats:
     """Phases of real transmitters in radians, as (traces, steps of 0.5 ms)."""
     text = (resources.files(__package__) / "oscillator_phase.txt").read_text()
     return np.radians(np.loadtxt(text.splitlines()))
@@ -65,8 +66,8 @@ class PhaseNoise:
         has_pull = model.pull_hz or model.pull_spread_hz
         self.is_absent = not (model.linewidth_hz or model.jitter_deg or has_pull or self._traces)
 
-    def draw(self, random: np.random.Generator) -> Array:
-        """Radians, from `lead` symbols before the first to as many after the longest packet."""
+    def draw(self, random: np.random.Generator) -> Floats:
+        """Draw a phase in radians for each symbol of the longest packet, and `lead` each side."""
         model, phase = self._model, np.zeros(self._count)
         if model.linewidth_hz:
             steps = random.standard_normal(self._count, np.float32)
@@ -140,16 +141,17 @@ def _multiply(samples: Array, cosines: Array, sines: Array) -> None:
             row[n] *= complex(cosines[n], sines[n])
 
 
-def with_image(samples: Array, image: complex) -> Array:
-    """IQ imbalance: (x + e x*) / sqrt(1 + |e|^2), where e is the image's relative amplitude."""
+def with_image(samples: Samples, image: complex) -> Samples:
+    """Add an IQ image: (x + e x*) / sqrt(1 + |e|^2), where e is the image's relative amplitude."""
     scale = (1 + abs(image) ** 2) ** -0.5
     return np.float32(scale) * samples + np.complex64(scale * image) * samples.conj()
 
 
-def compress(samples: Array, peak: float, compression_db: float) -> Array:
-    """Rapp's amplifier of smoothness 2, x / (1 + |x / A|^4)^(1/4), scaled to keep the energy.
+def compress(samples: Samples, peak: float, compression_db: float) -> Samples:
+    """Pass (samples,) through Rapp's amplifier of smoothness 2, and restore their energy.
 
-    A is such that the gain at the amplitude `peak` is `compression_db` down.
+    The amplifier gives x / (1 + |x / A|^4)^(1/4). A is such that the gain at the amplitude `peak`
+    is `compression_db` down.
     """
     compressed = np.empty_like(samples)
     inverse_saturation = math.sqrt(10 ** (compression_db / 5) - 1) / peak**2  # 1 / A^2
