@@ -180,25 +180,26 @@ documentation: |-
       Profile: the ID of a URA Profile block.
       Load: mean arrivals in a packet duration, or packets in a frame. It may change while the \
   flowgraph runs.
-      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+      Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
       Durations: for how many packet durations packets arrive; 0 is endless.
       Payloads: random, or numbered for a Link Meter.
-      Peak Level: for a radio: no device of unit gain exceeds this, and the sum is clipped at 1 \
-  and counted. 0 leaves a packet's mean power at 1.
+      Peak Level: no device of unit gain exceeds this amplitude, and the sum is clipped at 1 and \
+  counted. 0 leaves a packet's mean power at 1.
       Antennas: 1 to 64, or 0 for the profile's number.
       Antenna Layout: a port for each antenna, or one stream of vectors.
       Scene: the channel of a deployment, such as walk or street. It does not set the load. The \
   parameters below override it where they differ from their defaults.
       Changes: a dictionary of any channel fields, such as {'doppler_hz': 40, 'multipath': \
   'urban', 'linewidth_hz': 1, 'burst_share': 0.1}. It overrides all else.
-      Noise Eb/N0 (dB): what the Noise block is set to. Neighbours' levels count from that noise.
+      Noise Eb/N0 (dB): what the Noise block is set to. The interferers' levels are relative to \
+  that noise.
       Fading: Rayleigh, Rician, or none: unit gain and a random phase.
       Power Spread (dB): the devices' powers are uniform in decibels over this range, with mean \
   1.
       Offset Spread (Hz): each carrier is uniform within this of the common offset. This and the \
   next three need a profile with a pulse.
-      Common Offset (Hz): the same for all devices.
+      Common Offset (Hz): the carrier offset that all devices share.
       Drift (Hz/s): each carrier drifts this fast, up or down.
       Carrier (Hz): turns a carrier's offset into the matching clock error.
       Seed: the same seed repeats the run.

@@ -28,8 +28,8 @@ templates:
   make: ura.ldpc_encoder(profile=${profile})
 
 documentation: |-
-  Splits a payload into an index and a body, and encodes the body with the 5G LDPC code. For the \
-  spreading profiles.
+  Splits a payload into an index and a body, and encodes the body with the 5G LDPC code. It is for \
+  the spreading profiles.
 
   Input:
       pdus: PDUs of bytes. A short payload is padded with zeros; a long one is rejected and \

@@ -53,13 +53,14 @@ documentation: |-
       pdus: the receiver's pdus.
 
   Output:
-      report: a dictionary of sent, received, lost, false, repeated, loss, loss_low, loss_high \
-  and senders.
+      report: a dictionary of sent, received, lost, false, repeated, loss, loss_low, loss_high, \
+  senders, silent_s and sent_is_known.
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Expected: how many were sent, if known. With 0, losses before the first packet received \
-  and after the last go unseen.
+      Expected: how many packets were sent. Leave it at 0 for a Link Source with a Count of 1 to \
+  32,767, which announces that. If neither gives the number, losses before the first packet \
+  received and after the last are not counted.
       Print Summary: prints one line when the flowgraph ends.
 
 file_format: 1

@@ -49,7 +49,7 @@ documentation: |-
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Interval (s): between packets.
+      Interval (s): the time from one packet to the next.
       Count: how many to send; 0 is endless.
 
 file_format: 1

@@ -169,7 +169,7 @@ documentation: |-
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+      Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
       Mode: Scheduled advances only as far as the latest start, and repeats exactly. Live fills \
   idle time with zeros and needs a Throttle.
@@ -179,13 +179,14 @@ documentation: |-
   parameters below override it where they differ from their defaults.
       Changes: a dictionary of any channel fields, such as {'doppler_hz': 40, 'multipath': \
   'urban', 'linewidth_hz': 1, 'burst_share': 0.1}. It overrides all else.
-      Noise Eb/N0 (dB): what the Noise block is set to. Neighbours' levels count from that noise.
+      Noise Eb/N0 (dB): what the Noise block is set to. The interferers' levels are relative to \
+  that noise.
       Fading: Rayleigh, Rician, or none: unit gain and a random phase.
       Power Spread (dB): the devices' powers are uniform in decibels over this range, with mean \
   1.
       Offset Spread (Hz): each carrier is uniform within this of the common offset. This and the \
   next three need a profile with a pulse.
-      Common Offset (Hz): the same for all devices.
+      Common Offset (Hz): the carrier offset that all devices share.
       Drift (Hz/s): each carrier drifts this fast, up or down.
       Carrier (Hz): turns a carrier's offset into the matching clock error.
       Padding (samples): zeros after the last packet, for a filter or a radio that holds samples \

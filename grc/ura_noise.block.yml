@@ -83,9 +83,9 @@ documentation: |-
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Eb/N0 (dB): of a packet of unit gain, at each antenna. It may change while the flowgraph \
-  runs.
-      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+      Eb/N0 (dB): that of a packet of unit gain, at each antenna. It may change while the \
+  flowgraph runs.
+      Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
       Antennas: 1 to 64, or 0 for the profile's number.
       Antenna Layout: a port for each antenna, or one stream of vectors.

@@ -39,7 +39,8 @@ templates:
     )
 
 documentation: |-
-  Finds packets' starts and patterns from the energy on each pattern. For the gaussian profiles.
+  Finds packets' starts and patterns from the energy on each pattern. It is for the gaussian \
+  profiles.
 
   Input:
       in: complex samples.

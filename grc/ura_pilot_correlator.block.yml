@@ -29,7 +29,7 @@ parameters:
   default: 868e6
   hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: spread_ppm
-  label: Devices' Crystals (ppm)
+  label: Devices' Frequency Error (ppm)
   category: Radio
   dtype: real
   default: '2'
@@ -88,16 +88,17 @@ documentation: |-
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+      Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
       False Alarms: how many tags noise alone gives in a packet duration. Fewer raises the \
   threshold.
       Tuning Offset (Hz): where in the input the signal lies. Only the decoder searches for a \
   common offset. This and the next two need a profile with a pulse.
       Carrier (Hz): turns ppm into hertz.
-      Devices' Crystals (ppm): how far from the tuning offset this stage looks, up to 25.
+      Devices' Frequency Error (ppm): how far from the tuning offset this stage looks, up to 25.
       Settings: a dictionary of other fields of gr_ura.ReceiverSettings.
 
-  The sample rate, tuning offset, carrier and crystals may change while the flowgraph runs.
+  The sample rate, tuning offset, carrier and frequency errors may change while the flowgraph \
+  runs.
 
 file_format: 1

@@ -62,8 +62,8 @@ documentation: |-
   Input:
       sent: the payload PDUs of one or more sources.
       decoded: the receiver's pdus.
-      stats: the receiver's stats. With them verdicts come sooner, and packets that the stream \
-  cut short are left out.
+      stats: the receiver's stats. With them, losses are known sooner, and packets that the end of \
+  the stream cut short are left out.
 
   Output:
       report: a dictionary of sent, decoded, lost, false, pupe, pupe_low, pupe_high and \
@@ -71,7 +71,7 @@ documentation: |-
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+      Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
       Window (packets): how many packets recent_pupe covers.
       Print Summary: prints one line when the flowgraph ends.

@@ -57,13 +57,13 @@ parameters:
   default: 868e6
   hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: ppm
-  label: Own Crystal (ppm)
+  label: Own Frequency Error (ppm)
   category: Radio
   dtype: raw
   default: None
   hide: ${ 'all' if hasattr(profile, 'supports') and not profile.supports('carrier') else 'part' }
 - id: spread_ppm
-  label: Devices' Crystals (ppm)
+  label: Devices' Frequency Error (ppm)
   category: Radio
   dtype: real
   default: '2'
@@ -164,21 +164,22 @@ documentation: |-
       in: complex samples. The tags rx_time, rx_rate and ura_frame are followed.
 
   Output:
-      pdus: one PDU of bytes for each packet, with start, ebn0_db, index, amplitude, phase_rad \
-  and time_s; offset_hz and clock_ppm for a profile with a pulse; error_probability by default.
+      pdus: one PDU of bytes for each packet, with start, ebn0_db, index, amplitude, phase_rad and \
+  time_s. A profile with a pulse adds offset_hz and clock_ppm, the default algorithm adds \
+  error_probability, and a live receiver adds utc_s.
       stats: a dictionary of running totals, once a packet duration.
-      timeline: for the Live View: the packets detected and those just decoded, and the power \
-  before and after cancellation, once a packet duration.
+      timeline: what the Live View shows, which is the packets detected and those just decoded, \
+  and the power before and after cancellation, once a packet duration.
       residual: what is left after cancellation, delayed by about seven packet durations (one if \
   synchronous). With a pulse it has two samples a symbol.
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+      Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
-      Live: check times against the computer's clock, and give up weak packets, and then drop \
-  samples, rather than make the source wait. Automatic does so behind a radio, and loses nothing \
-  of a file or a simulation.
+      Live: a live receiver never makes its source wait. If it falls behind, it gives up weak \
+  packets and then drops samples. It also checks times against the computer's clock. Automatic is \
+  live behind a radio, and not behind a file or a simulation.
       Residual Output: adds the output.
       Antennas: 1 to 64, or 0 for the profile's number.
       Antenna Layout: a port for each antenna, or one stream of vectors.
@@ -187,17 +188,17 @@ documentation: |-
       Tuning Offset (Hz): where in the input the signal is meant to lie. This and the next three \
   need a profile with a pulse.
       Carrier (Hz): turns ppm into hertz.
-      Own Crystal (ppm): the most that this radio's crystal errs. None searches 100 kHz each \
+      Own Frequency Error (ppm): this radio's largest frequency error. None searches 100 kHz each \
   way.
-      Devices' Crystals (ppm): the most that the devices' crystals err, up to 25. On the radio \
+      Devices' Frequency Error (ppm): the devices' largest frequency error, up to 25. On the radio \
   presets only the paper receiver needs it: the default hears any within 45 ppm.
       Algorithm: the default receiver, or the one as published.
-      Threads: how many the receiver may use.
+      Threads: how many threads the receiver may use.
       Backlog (s): how far a live receiver may fall behind.
       More Settings: a dictionary of other fields of gr_ura.ReceiverSettings, such as \
   {'list_size': 8, 'max_delay': 3}.
 
-  The sample rate, tuning offset, carrier and crystals may change while the flowgraph runs. \
-  Packets on the air at that moment are lost. The other parameters are fixed.
+  The sample rate, tuning offset, carrier and frequency errors may change while the flowgraph \
+  runs. Packets on the air at that moment are lost. The other parameters are fixed.
 
 file_format: 1

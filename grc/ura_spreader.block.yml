@@ -28,7 +28,7 @@ templates:
   make: ura.spreader(profile=${profile})
 
 documentation: |-
-  Spreads each code bit by the signature of the packet's index. For the spreading profiles.
+  Spreads each code bit by the signature of the packet's index. It is for the spreading profiles.
 
   Input:
       bits: PDUs of scrambled code bits, one in each byte, with index in the metadata.

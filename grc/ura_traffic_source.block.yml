@@ -89,12 +89,12 @@ documentation: |-
       Profile: the ID of a URA Profile block.
       Load: mean arrivals in a packet duration, or packets in a frame. It may change while the \
   flowgraph runs.
-      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+      Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
       Durations: for how many packet durations packets arrive; 0 is endless.
       Payloads: random, or numbered for a Link Meter.
-      Delay (durations): puts every start off. A live Transmitter does not wait for PDUs, so \
-  give it about 10.
+      Delay (durations): postpones every start. A live Transmitter does not wait for PDUs, so give \
+  it about 10.
       Seed: the same seed repeats the run.
 
 file_format: 1

@@ -99,7 +99,7 @@ documentation: |-
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Sample Rate: at least twice the symbol rate for a profile with a pulse, such as radio. \
+      Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
       Mode: Live fills idle time with zeros, and a radio or a Throttle sets the pace. Scheduled \
   advances only as far as the latest start, and repeats exactly. Burst sends each packet \
@@ -110,7 +110,7 @@ documentation: |-
       Spacing (durations): the least time between the starts of packets that have no start. \
   Even at 0 they do not overlap.
       Duty Cycle: the largest share of any hour that packets without a start may fill, such as \
-  0.01 for a radio. They wait, and the block says so. 1 sets no limit.
+  0.01 for a radio. They wait, and the block says so. 1 sets no limit, and Burst mode needs 1.
       Padding (samples): zeros after the last packet, for a filter or a radio that holds samples \
   back.
       Length Tag: the key of a tag that gives each burst's length, if one is wanted.

@@ -27,7 +27,6 @@ LAYERS = [
 ]
 # These imports point backwards. Each is inside a function, and puts off loading a slow library.
 KNOWN = {
-    ("gr_ura.simulate.channel_model", "gr_ura.simulate.channel"),  # for the public `make_channel`
     ("gr_ura.lab.plot", "gr_ura.lab.drawing"),
 }
 

@@ -32,7 +32,7 @@ class Broker:
 
     @property
     def exposes_password(self) -> bool:
-        """Goes by the host's spelling, since another name may resolve elsewhere tomorrow."""
+        """Whether the password leaves this machine in clear. Only `localhost` is a trusted name."""
         try:
             is_local = ipaddress.ip_address(self.host).is_loopback
         except ValueError:
@@ -43,7 +43,7 @@ class Broker:
 def tls_context(
     authority: Path | None, certificate: Path | None, key: Path | None
 ) -> ssl.SSLContext:
-    """It checks the broker's certificate and name."""
+    """Make a TLS context that checks the broker's certificate and name."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:
         if authority:
@@ -73,7 +73,7 @@ class _Paho1Client(mqtt.Client):
 
 
 class Connection:
-    """Raises OSError when it fails. It never connects again, so paho keeps no queue of its own."""
+    """A connection raises OSError on failure. It never reconnects, so paho queues nothing."""
 
     def __init__(self, broker: Broker) -> None:
         if hasattr(mqtt, "CallbackAPIVersion"):

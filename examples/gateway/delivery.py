@@ -15,7 +15,7 @@ _ROUND_S = 60
 
 
 class Delivery(threading.Thread):
-    """Offers each reading once a round, in order. A round outlasts a connection."""
+    """Offers each reading in order, once in each round. A new connection continues the round."""
 
     def __init__(self, state: State, broker: Broker, topic: str, report: Report) -> None:
         super().__init__(daemon=True)  # a connection that hangs must not keep the process alive
@@ -89,7 +89,7 @@ class Delivery(threading.Thread):
         elif batch := list(takewhile(lambda each: each.sensor in allowed, found)):
             self._offer(batch, connection, allowed)
         else:
-            # One that may be denied goes alone, so that a broker that hangs up hits no other.
+            # Some brokers hang up on a denied reading, so one that may be denied goes alone.
             try:
                 self._offer(found[:1], connection, allowed)
             except OSError:
@@ -127,7 +127,7 @@ class Delivery(threading.Thread):
         return f"{self._topic}/{reading.sensor}"
 
     def _remove(self, taken: list[Waiting]) -> None:
-        """Insists, since what stays in the outbox would be published again and again."""
+        """Delete published readings, and retry until that works, or they would be sent again."""
         self._report.counts["published"] += len(taken)
         while taken:
             try:

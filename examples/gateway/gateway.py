@@ -20,8 +20,8 @@ from intake import Intake
 from report import Report, say
 from state import State
 
-_RECEIVER_END_S = 3  # it gets the same signal, and delivers its last packets within 2 s
-_PATIENCE_S = 5  # after the input's end, with a broker that takes nothing or a disk with no room
+_RECEIVER_END_S = 3  # The receiver gets the same signal, and delivers its last packets within 2 s.
+_PATIENCE_S = 5  # After the input ends, wait this long for a stalled broker or a full disk.
 _TOTALS_EVERY_S = 600
 _POLL_S = 0.1
 
@@ -108,7 +108,7 @@ def write_new_key(path: Path) -> None:
 
 
 def print_privately(key: bytes) -> None:
-    """A shell makes the file behind `>` readable by everyone."""
+    """Print a key. If the output is a file, make it private, which a shell's `>` does not."""
     if stat.S_ISREG(os.fstat(1).st_mode):
         os.fchmod(1, 0o600)
     print(key.hex(), flush=True)

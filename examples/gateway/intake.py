@@ -24,7 +24,7 @@ class Intake:
         self.has_ended = False
 
     def read(self, timeout_s: float) -> None:
-        """Takes what standard input has, or waits that long for it."""
+        """Check the lines that standard input has, after waiting up to `timeout_s` for any."""
         is_wanted = not self.has_ended and len(self.unsaved) < _MOST_UNSAVED
         if not select.select([0] if is_wanted else [], [], [], timeout_s)[0]:
             return
@@ -39,7 +39,7 @@ class Intake:
             self._check(line)
 
     def save(self) -> None:
-        """What finds no room stays in `unsaved`, and its counter stays unused."""
+        """Save the readings. If the disk is full they stay in `unsaved`, to be tried again."""
         while self.unsaved and time.monotonic() >= self._next_try:
             batch = self.unsaved[:_BATCH]
             try:

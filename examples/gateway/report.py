@@ -16,7 +16,7 @@ class Report:
         self._conditions: dict[str, str] = {}
 
     def drop(self, cause: str, count: int = 1) -> None:
-        """Speaks at the first, the tenth, the hundredth and so on."""
+        """Count dropped lines, and report the first, the tenth, the hundredth and so on."""
         for _ in range(count):
             self.counts[cause] += 1
             if str(self.counts[cause]).rstrip("0") == "1":

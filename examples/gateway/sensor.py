@@ -25,7 +25,7 @@ class CounterFile:
             self._read()
 
     def next(self) -> int:
-        """Saved before it is used, so that no restart or power cut repeats it."""
+        """Return a new counter. It is saved first, so that no restart or power cut repeats it."""
         with self._turn() as directory:
             if (counter := self._read() + 1) > MAX_COUNTER:
                 raise ValueError("the counter is used up; give this sensor a new id")

@@ -18,8 +18,8 @@ _TABLES = (
 )
 _BLOCK = 1024  # counters in a row of `seen`
 _VERSION_0_WINDOW = 32  # it refused every counter this far or more below a sensor's highest
-_RESERVE_BYTES = 500_000  # more than a transaction changes: 100 readings, each on a page of its own
-_LONGEST_SCAN = 100_000  # rows of the outbox, so that no search keeps new readings waiting
+_RESERVE_BYTES = 500_000  # A transaction changes at most 100 pages, which is less than this.
+_LONGEST_SCAN = 100_000  # A search covers at most this many rows, so new readings need not wait.
 
 
 class Waiting(NamedTuple):
@@ -29,7 +29,7 @@ class Waiting(NamedTuple):
 
 
 class State:
-    """For any thread. A change that finds no room raises OperationalError, and changes nothing."""
+    """Any thread may use it. A change that finds no room raises OperationalError and is undone."""
 
     def __init__(self, path: Path, limit_bytes: int) -> None:
         self._lock = threading.Lock()
@@ -38,7 +38,7 @@ class State:
         database.execute("PRAGMA locking_mode = EXCLUSIVE")
         if (version := self._value("PRAGMA user_version")) > _VERSION:
             raise ValueError(f"{path} was written by a later gateway")
-        # Unlike a write-ahead log, a journal that is kept lets a full disk's outbox be emptied.
+        # A persistent journal, unlike a write-ahead log, lets us empty the outbox on a full disk.
         database.executescript("PRAGMA journal_mode = PERSIST; PRAGMA synchronous = FULL")
         with database:
             database.execute("BEGIN EXCLUSIVE")
@@ -52,7 +52,7 @@ class State:
         self.last_id = self._value("SELECT max(id) FROM outbox")
 
     def accept(self, readings: Iterable[tuple[Reading, str]]) -> int:
-        """Queues each new reading's message together with its counter. Returns how many."""
+        """Save each new reading's message and counter in one transaction. Return how many."""
         insert = "INSERT INTO outbox (sensor, message) VALUES (?, ?)"
         with self._lock:
             with self._database as database:
@@ -66,11 +66,11 @@ class State:
             self._reserve_room()
         return len(ids)
 
-    def next_waiting(self, after: int, most: int, but: set[int]) -> tuple[list[Waiting], int]:
-        """The oldest readings after an id, but for some sensors', and how far the search went."""
+    def next_waiting(self, after: int, most: int, barred: set[int]) -> tuple[list[Waiting], int]:
+        """Return the oldest readings after an id, but none of `barred`, and where we stopped."""
         query = (
             "SELECT id, sensor, message FROM outbox WHERE id > ? AND id <= ? "
-            f"AND sensor NOT IN ({','.join(map(str, but))}) ORDER BY id LIMIT ?"
+            f"AND sensor NOT IN ({','.join(map(str, barred))}) ORDER BY id LIMIT ?"
         )
         with self._lock:
             end = min(after + _LONGEST_SCAN, self.last_id)

@@ -1,10 +1,10 @@
-"""Public names whose modules are imported on first use.
+"""Names whose modules are imported on first use.
 
-The package lazy_loader does this too, but one function does not justify a dependency.
+The package lazy_loader does this too, but two functions do not justify a dependency.
 """
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 
@@ -13,3 +13,8 @@ def import_name(module: str, name: str, homes: Mapping[str, str]) -> Any:
     if name not in homes:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"gr_ura.{homes[name]}"), name)
+
+
+def lazy_function(module: str, name: str) -> Callable[..., Any]:
+    """Stand in for a function whose module is slow to import, until it is first called."""
+    return lambda *arguments: getattr(importlib.import_module(module), name)(*arguments)

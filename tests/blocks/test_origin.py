@@ -88,9 +88,20 @@ def test_the_stages_follow_the_radios_rate(graph, radio):
     assert len(packets) == 1
 
 
+class OwnDecimator(gr.decim_block):
+    def __init__(self):
+        gr.decim_block.__init__(self, "Embedded Python Block", [np.complex64], [np.complex64], 4)
+
+    def work(self, inputs, outputs):
+        outputs[0][:] = inputs[0][::4]
+        return len(outputs[0])
+
+
 BETWEEN = {
+    "the user's decimator": OwnDecimator,
     "a decimator": lambda: filter.fft_filter_ccf(4, filter.firdes.low_pass(1, 4, 0.4, 0.2)),
     "a resampler": lambda: filter.mmse_resampler_cc(0, 1.024),
+    "a gain": lambda: blocks.multiply_const_cc(1),
     "a filter": lambda: filter.fir_filter_ccf(1, [1]),
     "nothing": lambda: blocks.copy(8),
 }
@@ -101,6 +112,8 @@ BETWEEN = {
     [
         ("a decimator", 1e6, 250e3, False),
         ("a decimator", 1e6, None, True),
+        ("the user's decimator", 1e6, 250e3, True),
+        ("a gain", 1e6, None, True),
         ("a resampler", 256e3, 250e3, True),
         ("a filter", 256e3, 250e3, True),
         ("nothing", 256e3, 250e3, False),
@@ -115,7 +128,8 @@ def test_a_rate_tag_is_followed_unless_a_block_has_outdated_it(
         receiver.deliver_before_stop(graph)
     samples = packets_at(radio, [900], int(0.14 * source_rate), samp_rate=source_rate)
     tags = [tag(offset, "rx_rate", source_rate) for offset in (0, len(samples) - 3000)]
-    graph.connect(source(samples, tags), BETWEEN[between](), receiver)
+    block = BETWEEN[between]()
+    graph.connect(source(samples, tags), block, receiver)
     packets = graph.messages(receiver, "pdus")
     graph.run()
     assert (len(packets), receiver.statistics()["untimed_gaps"]) == (1, 1)

@@ -53,7 +53,7 @@ def test_through_a_pipe(ura, written, read):
         codecs.BOM_UTF8 + LIST.replace(b"\n", b"\r\n\r\n  \r\n").upper(),
         LIST.decode().encode("utf-16"),
         LIST.replace(b"\n", b"\r"),
-        b"# a comment\n0x01 0x23 0X45,67:89 ABCDEF\t\n0x00  # another\n\xef\xbb\xbf ffEE\n\n",
+        b"# a comment\n0x01 0x23 0X45,67:89 ABCDEF\t\n0x00  # another\n ffEE\n\n",
     ],
     ids=lambda _: "",
 )

@@ -6,7 +6,7 @@ import pytest
 import gr_ura
 from gr_ura.cli.summary import summarise
 from gr_ura.frontend.impulses import ImpulseBlanker
-from gr_ura.simulate.effects.neighbours import Neighbours
+from gr_ura.simulate.effects.interference import Interference
 from gr_ura.simulate.montecarlo import generate_stream
 from gr_ura.simulate.scenes import scene
 from models import front_end_of
@@ -22,7 +22,7 @@ def stream(name, profile, durations, **changes):
 
 
 def neighbours(length, antennas=1, **fields):
-    made = Neighbours(RADIO.replace(antennas=antennas), gr_ura.ChannelModel(**fields), 250e3, 4)
+    made = Interference(RADIO.replace(antennas=antennas), gr_ura.ChannelModel(**fields), 250e3, 4)
     return made.add_to(np.zeros((antennas, length), np.complex64), 1.0)
 
 

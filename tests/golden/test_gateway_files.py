@@ -1,4 +1,4 @@
-"""Frames, counter files and state files that the released gateway and sensor made."""
+"""Frames, counter files and state files that earlier gateways and sensors made."""
 
 import json
 import shutil
@@ -12,6 +12,8 @@ from gateways import State, frames, script, write_key
 
 HERE = Path(__file__).with_name("gateway")
 EXPECTED = json.loads((HERE / "expected.json").read_text())
+VERSION_1 = json.loads((HERE / "version-1.json").read_text())
+STATES = EXPECTED["states"] | {"version-1.db": VERSION_1["verdicts"]}
 NETWORK_KEY = bytes.fromhex(EXPECTED["network_key"])
 
 
@@ -46,14 +48,20 @@ def verdicts(state, sensor, first, count):
     return "".join("a" if reading.counter in accepted else "-" for reading in readings)
 
 
-@pytest.mark.parametrize("name", EXPECTED["states"])
+@pytest.mark.parametrize("name", STATES)
 def test_a_state_file_refuses_exactly_what_it_did(name, tmp_path):
     path = copy_of(name, tmp_path)
     State(path, 10**7).close()
     with closing(State(path, 10**7)) as state:
-        for sensor, probe in EXPECTED["states"][name].items():
+        for sensor, probe in STATES[name].items():
             found = verdicts(state, int(sensor), probe["first"], len(probe["verdicts"]))
             assert found == probe["verdicts"]
+
+
+def test_the_readings_in_a_state_file_still_wait(tmp_path):
+    with closing(State(copy_of("version-1.db", tmp_path), 10**7)) as state:
+        waiting = [list(each) for each in state.next_waiting(0, 100, set())[0]]
+        assert (waiting, state.waiting, state.last_id) == (VERSION_1["waiting"], 3, 4)
 
 
 def test_a_migration_that_is_cut_short_changes_nothing(tmp_path, monkeypatch):

@@ -12,7 +12,8 @@ from gr_ura import Detection, Receiver, ReceiverSettings, Scenario, UraError, lo
 from gr_ura.profile import codebook
 from gr_ura.schemes.gaussian.search import PatternSearch
 from gr_ura.schemes.gaussian.taggers import PatternDetector
-from gr_ura.simulate.channel import Channel, ChannelModel, Noise, noise_power
+from gr_ura.simulate.channel import Channel, Noise, noise_power
+from gr_ura.simulate.channel_model import ChannelModel
 from gr_ura.simulate.crowd import Crowd
 from gr_ura.simulate.montecarlo import generate_stream, run_stream
 from gr_ura.simulate.traffic import Traffic

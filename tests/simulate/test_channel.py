@@ -11,7 +11,7 @@ from scipy import signal, special, stats
 import gr_ura
 from gr_ura import ChannelModel, UraError
 from gr_ura.simulate.channel import Channel
-from gr_ura.simulate.channel_model import MULTIPATH
+from gr_ura.simulate.channel_parameters import MULTIPATH
 from gr_ura.simulate.effects.transmitter import measured_traces
 from gr_ura.simulate.montecarlo import generate_stream
 from gr_ura.transmit.packet import encode, packet_symbols

@@ -7,7 +7,8 @@ from typing import Any
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, load_profile
 from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.simulate.channel_model import RECEIVER_FAULTS, ChannelModel
+from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.simulate.channel_parameters import RECEIVER_FAULTS
 from gr_ura.simulate.scenes import scene_channel
 
 # The settings that are parameters of the receiving blocks. `settings` reaches all the others.

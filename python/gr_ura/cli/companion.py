@@ -71,12 +71,7 @@ def is_in_a_site_directory() -> bool:
 
 def command(tool: str, arguments: Sequence[str]) -> list[str]:
     """Return the command that runs a GNU Radio tool, and its flowgraphs, with this Python."""
-    try:
-        prefix = gnu_radio.prefix()
-    except ImportError as error:
-        problem = f"{sys.executable} cannot import GNU Radio ({error}); run gr-ura doctor"
-        raise UraError(problem) from None
-    script = shutil.which(tool, path=Path(prefix, "bin")) or shutil.which(tool)
+    script = shutil.which(tool, path=Path(gnu_radio.prefix(), "bin")) or shutil.which(tool)
     if script is None:
         raise UraError(f"{tool} is not installed; it is part of GNU Radio")
     return [sys.executable, script, *arguments]

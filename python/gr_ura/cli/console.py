@@ -1,4 +1,4 @@
-"""The terminal's side of a long command: progress, results as they come, and Ctrl-C."""
+"""What commands print: results on standard output, and all else on standard error."""
 
 import ctypes
 import json
@@ -10,10 +10,6 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any, TypeVar
 
 from tqdm import tqdm
-
-from gr_ura.cli import options
-from gr_ura.cli.signals import INTERRUPTED as INTERRUPTED
-from gr_ura.cli.signals import Interrupt as Interrupt
 
 Item = TypeVar("Item")
 
@@ -48,7 +44,7 @@ def say(message: str) -> None:
     """Print on standard error without disturbing a progress bar. Any thread may call this."""
     # Skip tqdm's lock, which another thread holds while it waits for a slow reader of results.
     with tqdm.external_write_mode(sys.stderr, nolock=True):
-        options.say(message)
+        print(message, file=sys.stderr, flush=True)
 
 
 def warn(*notices: str) -> None:

@@ -71,7 +71,7 @@ def tuning_for(
     settings, first = options.settings_from(args), recording.frequency
     given = options.radio_settings(args) | dict(args.setting)
     if options.radio_settings(args) and not profile.supports("carrier"):
-        console.warn(f"profile {profile.name} has no carrier, so tuning and crystals are ignored")
+        console.warn(f"profile {profile.name} has no carrier, so tuning and ppm are ignored")
     if not profile.supports("carrier") or first is None:
         return settings, Tuning(None, first)
     if radio_hz(first) and "carrier_hz" not in given:
@@ -109,8 +109,8 @@ def learnt_facts(args: argparse.Namespace, recording: Recording) -> list[str]:
     facts = defaultdict(list)
     if (origin := recording.learnt_from.get("samp_rate")) and args.samp_rate is None:
         facts[origin].append(f"{recording.samp_rate:,.10g} S/s")
-    if (origin := recording.learnt_from.get("frequency")) and recording.tuned_hz:
-        facts[origin].append(f"centred on {recording.tuned_hz / 1e6:.10g} MHz")
+    if (origin := recording.learnt_from.get("frequency")) and (hz := radio_hz(recording.frequency)):
+        facts[origin].append(f"centred on {hz / 1e6:.10g} MHz")
     return [
         f"{recording.name}: {recording.sample_type}, {', '.join(some)}, going by {origin}"
         for origin, some in facts.items()

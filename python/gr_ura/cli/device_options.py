@@ -1,17 +1,16 @@
 """What `transmit` and `receive` share: naming, tuning and opening a SoapySDR device."""
 
 import argparse
-import importlib
 import math
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 from gr_ura.cli import console, options, signals
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
+from gr_ura.radios.device import Device, Radio, Tuning
 from gr_ura.radios.drivers import Span, has_rate, next_above, require_rate
+from gr_ura.radios.flowgraph import RadioFlowgraph
 from gr_ura.radios.offsets import least_transmit_offset, searched_hz, transmit_offset
 
 _USUAL_RATE = 2e6  # An RTL-SDR, a HackRF, a Pluto and a USRP all take this rate.
@@ -42,19 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser, gain_default: str, offset_def
     options.add_profile(parser, "radio-short")
 
 
-def flowgraphs(name: str) -> Any:
-    """Import a module of gr_ura.radios. This happens late, because it needs GNU Radio."""
-    try:
-        return importlib.import_module(f"gr_ura.radios.{name}")
-    except ImportError as error:
-        raise UraError(f"{sys.executable} cannot import GNU Radio with gr-soapy: {error}") from None
-
-
-def close(stream: Any, radio: Any) -> None:
+def close(stream: RadioFlowgraph) -> None:
     """Release the device of a flowgraph that has ended."""
     with signals.inside_driver():
         stream.release()
-        radio.close()
 
 
 def give_up(cause: str) -> None:
@@ -78,17 +68,14 @@ class DevicePlan:
     ) -> None:
         self._headroom_db = headroom_db
         self._args, self._profile, self._offset_at = args, profile, offset_at
-        self._soapy = flowgraphs("device")
-        self._device = self._soapy.Device(
-            args.device, transmits, 1 if transmits else profile.antennas
-        )
+        self._device = Device(args.device, transmits, 1 if transmits else profile.antennas)
         self._has_opened = False
         self.tuning = self._tuning(self._device.driver.rates)
 
-    def open(self) -> Any:
+    def open(self) -> Radio:
         """Open and tune the device."""
         with signals.inside_driver():
-            radio = self._soapy.Radio(self._device)
+            radio = Radio(self._device)
             if not self._has_opened:
                 radio = self._with_clock_for_rate(radio)
             try:
@@ -103,7 +90,7 @@ class DevicePlan:
         self._has_opened = True
         return radio
 
-    def reopen(self, pause: Callable[[float], bool]) -> Any:
+    def reopen(self, pause: Callable[[float], bool]) -> Radio | None:
         """Try to open the closed device again, until `pause` returns False.
 
         It raises UraError if only a new process could find the device again.
@@ -121,7 +108,7 @@ class DevicePlan:
                 cause = str(error)
         return None
 
-    def _with_clock_for_rate(self, radio: Any) -> Any:
+    def _with_clock_for_rate(self, radio: Radio) -> Radio:
         """Open the device again with another master clock, if the rate needs one and it can."""
         device, rate = self._device, self.tuning.samp_rate
         clock = device.driver.clock_for_rate(rate) if device.driver.clock_for_rate else {}
@@ -132,11 +119,11 @@ class DevicePlan:
         radio.close()
         as_given, device.arguments = device.arguments, device.arguments | clock
         with suppress(UraError):
-            if has_rate((radio := self._soapy.Radio(device)).rates(), rate):
+            if has_rate((radio := Radio(device)).rates(), rate):
                 return radio
             radio.close()
         device.arguments = as_given  # Its clock is fixed. The error will list its rates.
-        return self._soapy.Radio(device)
+        return Radio(device)
 
     def _cautions(self) -> Iterator[str]:
         tuning = self.tuning
@@ -161,14 +148,14 @@ class DevicePlan:
                 f"and a bandwidth of {(2 * offset + profile.bandwidth_hz()) / 1e3:g}k or more"
             )
 
-    def _tuning(self, rates: list[Span]) -> Any:
+    def _tuning(self, rates: Sequence[Span]) -> Tuning:
         args, rate = self._args, self._sample_rate(rates)
         offset = self._offset_at(rate)
         if abs(offset) > (room := (rate - self._profile.bandwidth_hz(rate)) / 2):
             raise UraError(f"at {rate:,.0f} S/s the tuning offset can be at most {room:,.0f} Hz")
         # Without a pulse a packet fills the sampled band, and the device's own filter is kept.
         edge = abs(offset) + searched_hz(args.carrier_hz) + self._profile.bandwidth_hz(rate) / 2
-        return self._soapy.Tuning(
+        return Tuning(
             samp_rate=rate,
             carrier_hz=args.carrier_hz,
             offset_hz=offset,
@@ -179,7 +166,7 @@ class DevicePlan:
             least_bandwidth_hz=min(rate, 2 * edge) if self._profile.supports("carrier") else 0.0,
         )
 
-    def _sample_rate(self, rates: list[Span]) -> float:
+    def _sample_rate(self, rates: Sequence[Span]) -> float:
         profile, rate = self._profile, self._args.samp_rate
         if rate is None:
             rate = next_above(rates, self._default_rate())

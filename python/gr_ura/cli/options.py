@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import argparse
-import sys
 from typing import Any
 
 from gr_ura.errors import UraError
@@ -10,11 +9,6 @@ from gr_ura.receive.settings import ALGORITHMS, ReceiverSettings
 from gr_ura.text import parse_quantity
 
 _LOWEST_CARRIER_HZ = 1e5  # as in the receiver's settings
-
-
-def say(message: str) -> None:
-    """Everything but results goes to standard error."""
-    print(message, file=sys.stderr, flush=True)
 
 
 def quantity(text: str) -> float:
@@ -118,17 +112,17 @@ def add_tuning(parser: Any, carrier_default: str | None, offset_default: str) ->
     )
 
 
-def add_crystals(parser: Any) -> None:
+def add_frequency_errors(parser: Any) -> None:
     parser.add_argument(
         "--ppm",
         type=float,
-        help="the most that the receiver's crystal errs (default: search 100 kHz each way)",
+        help="the receiver's largest frequency error (default: search 100 kHz each way)",
     )
     parser.add_argument(
         "--spread-ppm",
         type=float,
         metavar="PPM",
-        help="the most that the devices' crystals err, up to 25; on the radio presets only the "
+        help="the devices' largest frequency error, up to 25; on the radio presets only the "
         "paper receiver needs it (default: 2)",
     )
 

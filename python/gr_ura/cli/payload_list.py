@@ -15,7 +15,6 @@ from gr_ura.text import parse_hex
 from gr_ura.transmit.message import as_delivered
 
 MAX_LINE_LENGTH = 4096
-MAX_PAYLOADS = MAX_ANNOTATIONS
 
 
 @contextmanager
@@ -31,8 +30,7 @@ def open_list(name: str) -> Iterator[tuple[IO[bytes], str]]:
 def read_payloads(file: IO[bytes], name: str, profile: Profile) -> Iterator[bytes | UraError]:
     """Yield each line's payload or its fault, as soon as the line is whole. # begins a comment."""
     for number, line in enumerate(_lines(file, name), 1):
-        # Lists that were joined with cat have a byte-order mark in the middle.
-        if text := line.partition("#")[0].replace("\ufeff", "").strip():
+        if text := line.partition("#")[0].strip():
             try:
                 if "\ufffd" in text:
                     raise UraError("this is not text; payloads are written in hexadecimal")
@@ -47,15 +45,15 @@ def read_all_payloads(file: IO[bytes], name: str, profile: Profile) -> list[byte
         if isinstance(payload, UraError):
             raise payload
         payloads.append(payload)
-        if len(payloads) > MAX_PAYLOADS:
-            raise UraError(f"{name} has over {MAX_PAYLOADS:,} payloads, the limit for one file")
+        if len(payloads) > MAX_ANNOTATIONS:
+            raise UraError(f"{name} has over {MAX_ANNOTATIONS:,} payloads, the limit for one file")
     if not payloads:
         raise UraError(f"{name} is empty: give one payload in hexadecimal on each line")
     return payloads
 
 
 def _lines(file: Any, name: str) -> Iterator[str]:
-    text = io.TextIOWrapper(file, json.detect_encoding(file.peek(2)[:2]), "replace")
+    text = io.TextIOWrapper(file, json.detect_encoding(file.peek(3)), "replace")
     try:
         for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_LENGTH + 1), ""), 1):
             if len(line.rstrip("\n")) > MAX_LINE_LENGTH:

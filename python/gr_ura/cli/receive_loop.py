@@ -5,11 +5,13 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from gr_ura.cli import console, device_options, options, signals
+from gr_ura.cli import console, device_options, signals
 from gr_ura.cli.device_options import DevicePlan
 from gr_ura.cli.packet_output import PacketOutput
 from gr_ura.cli.status import Status
 from gr_ura.errors import UraError
+from gr_ura.radios.device import Radio
+from gr_ura.radios.receive import DeviceStream, Reception
 
 _POLL_S = 0.05
 _LAST_DECODING_S = 1.1  # A signal allows 2 s. The rest is for the recording and the summary.
@@ -23,33 +25,27 @@ class ReceiveLoop:
     """
 
     def __init__(
-        self,
-        reception: Any,
-        make_stream: Callable[..., Any],
-        plan: DevicePlan,
-        status_s: float,
-        warnings: deque[str],
+        self, reception: Reception, plan: DevicePlan, status_s: float, warnings: deque[str]
     ) -> None:
-        self._reception, self._make_stream, self._plan = reception, make_stream, plan
+        self._reception, self._plan = reception, plan
         self._status = Status(status_s, reception.decoding.receiver.samp_rate)
-        self._interrupt = console.Interrupt()
-        self._radio: Any = None
-        self._stream: Any = None
+        self._interrupt = signals.Interrupt()
+        self._stream: DeviceStream | None = None
         self._warnings = warnings
         self.output = PacketOutput()
         self.has_failed = False
 
-    def run(self, radio: Any, greeting: str) -> None:
+    def run(self, radio: Radio, greeting: str) -> None:
         """Receive until the requested samples have arrived, or a signal ends the run."""
         self._bar = console.progress(miniters=0, bar_format="{elapsed}  {n:,} packets")
         with self._interrupt, self._bar:
             try:
                 self.say_warnings()
-                self._start(radio)
+                stream: DeviceStream | None = self._start(radio)
                 with self._interrupt.deferred():
-                    options.say(f"{greeting} on {radio}")
-                    while self._receive() and self._reopen():
-                        pass
+                    console.say(f"{greeting} on {radio}")
+                    while stream and self._receive(stream):
+                        stream = self._reopen()
                     self._report()
                     self._wait(self.output.write, after_signal_s=_LAST_PRINTING_S)
             except BaseException:
@@ -72,17 +68,18 @@ class ReceiveLoop:
             if not self._wait(self._stream.has_ended, self._stream.longest_stop_s):
                 signals.skip_teardown()
                 return False
-            device_options.close(self._stream, self._radio)
+            device_options.close(self._stream)
             self._stream = None
         return True
 
-    def _start(self, radio: Any) -> None:
-        self._radio, self._stream = radio, self._make_stream(self._reception, radio)
+    def _start(self, radio: Radio) -> DeviceStream:
+        self._stream = DeviceStream(self._reception, radio)
         self._stream.start()
+        return self._stream
 
-    def _receive(self) -> bool:
+    def _receive(self, stream: DeviceStream) -> bool:
         """Follow the stream to its end, and decode all of it. Return True if the device stalled."""
-        stream, has_stalled = self._stream, False
+        has_stalled = False
         while not (stream.is_decoded(_POLL_S) or self._must_end() or has_stalled):
             self._report()
             has_stalled = not self._reception.is_complete and stream.has_stalled()
@@ -94,28 +91,25 @@ class ReceiveLoop:
         self._wait(stream.is_decoded)
         return has_stalled
 
-    def _reopen(self) -> bool:
-        """Try until the device streams again. Return False if the run ends first."""
+    def _reopen(self) -> DeviceStream | None:
+        """Try until the device streams again. Return None if the run ends first."""
         if self._must_end():
-            return False
-        if not self.close_device():
-            return self._give_up("its driver does not stop")
+            return None
         try:
+            if not self.close_device():
+                raise UraError("its driver does not stop")
             if not (radio := self._plan.reopen(self._pause)):
-                return False
-            self._start(radio)
+                return None
+            stream = self._start(radio)
         except UraError as error:
-            return self._give_up(str(error))
+            if not self._must_end():
+                device_options.give_up(str(error))
+                self.has_failed = True
+            self._stream = None
+            return None
         self._reception.log.counts["reopened"] += 1
         console.say(f"receiving again on {radio}")
-        return True
-
-    def _give_up(self, cause: str) -> bool:
-        if not self._must_end():
-            device_options.give_up(cause)
-            self.has_failed = True
-        self._stream = None
-        return False
+        return stream
 
     def _must_end(self) -> bool:
         reception = self._reception

@@ -5,10 +5,11 @@ import shlex
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
-from gr_ura.cli import console, options
+from gr_ura.cli import console
 from gr_ura.errors import UraError
+from gr_ura.radios.device import Radio
+from gr_ura.radios.receive import Reception
 from gr_ura.recordings.annotations import Annotations
 from gr_ura.recordings.live_recording import LiveRecording, RecordingPlace
 
@@ -36,8 +37,8 @@ def place_from(args: argparse.Namespace) -> RecordingPlace | None:
 def recording(
     place: RecordingPlace | None,
     args: argparse.Namespace,
-    reception: Any,
-    radio: Any,
+    reception: Reception,
+    radio: Radio,
     say_warnings: Callable[[], object],
 ) -> Iterator[None]:
     """Record the reception inside this context, if --record was given."""
@@ -58,14 +59,14 @@ def recording(
     if live.left_out:
         console.warn(f"the last {console.count(live.left_out, 'packet')} did not fit the metadata")
     if live.samples:
-        options.say(
+        console.say(
             f"recorded {live.samples / radio.samp_rate:,.2f} s"
             f"{f', until it ended early: {live.fault}' if live.fault else ''}; to decode it again:"
             f"\n{_decode_command(args, place)}"
         )
 
 
-def _begin(place: RecordingPlace, reception: Any, radio: Any) -> LiveRecording:
+def _begin(place: RecordingPlace, reception: Reception, radio: Radio) -> LiveRecording:
     receiver = reception.decoding.receiver
     profile, carrier = receiver.profile, radio.tuning.carrier_hz
     header = {"core:hw": radio.device.name, "ura:tuning_offset_hz": radio.tuning.offset_hz}
@@ -81,7 +82,7 @@ def _begin(place: RecordingPlace, reception: Any, radio: Any) -> LiveRecording:
     reception.record_in(live)
     per_second = radio.samp_rate * profile.antennas * place.sample_type.size
     minutes = shutil.disk_usage(place.data_path).free / per_second / 60
-    options.say(
+    console.say(
         f"recording in {place.data_path} at {per_second / 1e6:,.3g} MB/s; "
         f"the disk has room for {minutes:,.0f} min"
     )

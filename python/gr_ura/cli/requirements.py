@@ -86,6 +86,8 @@ def install_commands(wanted: Iterable[Requirement], site: Path | None = None) ->
 
 def describe_failure(error: ImportError) -> str:
     """Describe a failed import in one line, with its remedy."""
+    if (error.name or "").partition(".")[0] in ("gnuradio", "pmt"):
+        return f"{sys.executable} cannot import GNU Radio ({error}); run gr-ura doctor"
     for each in REQUIREMENTS:
         if each.name == error.name and isinstance(error, ModuleNotFoundError):
             return f"this needs the Python package {each.name}: {install_commands([each])[0]}"

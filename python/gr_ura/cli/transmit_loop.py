@@ -1,13 +1,13 @@
 """Watching over a transmission: opening the device again, and saying what was really sent."""
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 from gr_ura.cli import console, device_options, signals
 from gr_ura.cli.device_options import DevicePlan
 from gr_ura.errors import UraError
+from gr_ura.radios.device import Radio
+from gr_ura.radios.transmit import DeviceStream, Transmission
 
 # After a signal, the stream may take until the first of these times to stop. The device is released
 # only if that can begin before the second. The process has 1.8 s in all.
@@ -18,23 +18,16 @@ _UNNOTICED_REST_S = 1.0
 class TransmitLoop:
     """Runs a transmission. `stalls` counts the times that the device stopped and lost its queue."""
 
-    def __init__(
-        self,
-        transmission: Any,
-        make_stream: Callable[..., Any],
-        plan: DevicePlan,
-        is_open_ended: bool,
-    ) -> None:
-        self._transmission, self._make_stream, self._plan = transmission, make_stream, plan
+    def __init__(self, transmission: Transmission, plan: DevicePlan, is_open_ended: bool) -> None:
+        self._transmission, self._plan = transmission, plan
         self._is_open_ended = is_open_ended  # This says that no number of packets was asked for.
-        self._interrupt = console.Interrupt()
-        self._radio: Any = None
-        self._stream: Any = None
+        self._interrupt = signals.Interrupt()
+        self._stream: DeviceStream | None = None
         self._is_counted = False  # whether the stream's packets have all been accounted for
         self.stalls = 0
         self.is_complete = False
 
-    def run(self, radio: Any) -> None:
+    def run(self, radio: Radio) -> None:
         """Transmit until all is sent, or a signal ends the run."""
         with self._interrupt, suppress(KeyboardInterrupt):
             try:
@@ -46,7 +39,7 @@ class TransmitLoop:
             if self.is_complete and not self._interrupt.requested:
                 self._rest()
 
-    def _send(self, radio: Any) -> None:
+    def _send(self, radio: Radio | None) -> None:
         try:
             with self._transmission:
                 while radio and self._stalls_on(radio) and self._can_go_on():
@@ -57,10 +50,10 @@ class TransmitLoop:
                 with suppress(KeyboardInterrupt):
                     self._stream.wait_until_sent(draining_s=0)
 
-    def _stalls_on(self, radio: Any) -> bool:
+    def _stalls_on(self, radio: Radio) -> bool:
         """Send on this opening of the device. Return True if it stalls before the end."""
         transmission = self._transmission
-        self._radio, self._stream = radio, self._make_stream(transmission, radio)
+        self._stream = DeviceStream(transmission, radio)
         self._is_counted = False
         self._stream.start()
         profile, peak = transmission.profile, transmission.peak
@@ -79,7 +72,7 @@ class TransmitLoop:
             return False
         return has_more
 
-    def _reopen(self) -> Any:
+    def _reopen(self) -> Radio | None:
         try:
             return self._plan.reopen(_pause)
         except UraError as error:
@@ -104,7 +97,7 @@ class TransmitLoop:
         if not stream:
             return True
         if can_close := stream.has_ended() and self._since_signal_s() < _LAST_RELEASE_S:
-            device_options.close(stream, self._radio)
+            device_options.close(stream)
         else:
             signals.skip_teardown()
         return can_close

@@ -39,7 +39,7 @@ def require_gain_and_noise(scenario: Scenario) -> None:
     if found := [changed[name] for name in _NOT_NOISE if name in changed]:
         raise UraError(f"it knows only gains and white noise, not {found[0]}")
     channel = scenario.channel.make_channel(scenario.profile, 0, scenario.samp_rate)
-    for method in ("apply", "receive", "add_neighbours"):
+    for method in ("apply", "receive", "add_interference"):
         if getattr(type(channel), method) is not getattr(Channel, method):
             name = f"{type(channel).__name__}.{method}"
             raise UraError(f"it knows only gains and white noise, not what {name} does")

@@ -10,6 +10,7 @@ from gnuradio import gr
 from gr_ura.blocks.support.block import forget_stopped_blocks
 from gr_ura.blocks.support.log import Log
 from gr_ura.errors import UraError
+from gr_ura.radios.device import Radio
 
 # This is six times the longest wait for a driver's buffer, an RTL-SDR's at 250 kS/s.
 _STALL_S = 3.0
@@ -41,7 +42,8 @@ def _survive_throwing_drivers() -> None:
 class RadioFlowgraph:
     """Runs on its own thread, and leaves the caller's free for input, output and signals."""
 
-    def __init__(self) -> None:
+    def __init__(self, radio: Radio) -> None:
+        self._radio = radio
         self.graph: Any = gr.top_block("gr-ura")
         self._started, self._ended = threading.Event(), threading.Event()
         self._runner = threading.Thread(target=self._run, daemon=True)
@@ -83,11 +85,12 @@ class RadioFlowgraph:
         raise NotImplementedError
 
     def release(self) -> None:
-        """Release the device's block. The flowgraph must have ended."""
+        """Close the device. The flowgraph must have ended."""
         self._runner.join()
         self.graph.disconnect_all()
         self.graph = None
         forget_stopped_blocks()
+        self._radio.close()
 
     def _run(self) -> None:
         self.graph.start()

@@ -7,6 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
+from gr_ura.arrays import Samples
 from gr_ura.blocks.receive.decoding import Decoding
 from gr_ura.blocks.receive.sink import ReceiverSink
 from gr_ura.blocks.support.antennas import Antennas
@@ -86,7 +87,7 @@ class DeviceStream(RadioFlowgraph):
     """One opening of the device. When it ends, all that has arrived is decoded and delivered."""
 
     def __init__(self, reception: Reception, radio: Radio) -> None:
-        super().__init__()
+        super().__init__(radio)
         self._reception, self._is_decoded = reception, threading.Event()
         antennas = reception.antennas
         keys = {"rx_time", "rx_rate", *([FRAME_TAG] if antennas.profile.synchronous else [])}
@@ -108,7 +109,7 @@ class DeviceStream(RadioFlowgraph):
         """Wait until all samples are decoded. The device need not have stopped, and may hang."""
         return self._is_decoded.wait(within_s)
 
-    def _count(self, samples: Any) -> None:
+    def _count(self, samples: Samples) -> None:
         self._reception.samples += samples.shape[1]
         if self._reception.recording:
             self._reception.recording.add_samples(samples)

@@ -87,8 +87,8 @@ class DeviceStream(RadioFlowgraph):
     """One opening of the device."""
 
     def __init__(self, transmission: Transmission, radio: Radio) -> None:
-        super().__init__()
-        self._transmission, self._radio, source = transmission, radio, transmission.source
+        super().__init__(radio)
+        self._transmission, source = transmission, transmission.source
         self._first = source.statistics()["samples"]
         self._taken, self._played = 0, 0.0
         # Otherwise a second start would shrink the buffer to its stock size.

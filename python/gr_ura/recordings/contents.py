@@ -1,6 +1,6 @@
 """Recognising a file that is no recording by its first bytes."""
 
-import codecs
+import json
 import re
 
 GLANCE_BYTES = 4096
@@ -27,10 +27,8 @@ def other_contents(head: bytes) -> str | None:
     for signature, description in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return description
-    is_utf16 = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = codecs.getincrementaldecoder("utf-16" if is_utf16 else "utf-8-sig")("replace").decode(
-        head
-    )
+    # The head may end inside a character.
+    text = head.decode(json.detect_encoding(head), "replace").removesuffix("\ufffd")
     if not (_TEXT.fullmatch(text) and re.search(r"\s", text)):
         return None
     if _HEX_LINES.fullmatch(text):

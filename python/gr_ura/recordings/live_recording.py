@@ -168,11 +168,10 @@ class LiveRecording:
                 bisect.insort(self._lines, (item[_START], line))
                 self._line_bytes += len(line) + 3
 
-    def close(self, within_s: float | None = None) -> bool:
-        """Write what waits, and the last metadata. False if that takes too long."""
+    def close(self) -> None:
+        """Write the samples that wait, and the last metadata."""
         self._closing.set()
-        self._writer.join(within_s)
-        return not self._writer.is_alive()
+        self._writer.join()
 
     def _add_capture(self, capture: _Capture) -> None:
         with self._lock:

@@ -81,10 +81,6 @@ class Recording:
         """SigMF's global fields, if there are any."""
         return self.metadata["global"] if self.metadata else {}
 
-    @property
-    def tuned_hz(self) -> float | None:
-        return radio_hz(self.frequency)
-
     def learn(self, origin: str, samp_rate: float | None, frequency: float | None) -> None:
         """Set the rate and frequency, if they are not known yet, from an origin like "its name"."""
         for key, value in (("samp_rate", samp_rate), ("frequency", frequency)):

@@ -68,10 +68,8 @@ def decoder(yardstick: Yardstick, seed: int) -> Figures:
 
 
 def _block_errors(code: PolarCode, ebn0_db: float, seed: int) -> float:
-    random, mean = (
-        np.random.default_rng(seed),
-        4 * code.data_bits / code.length * 10 ** (ebn0_db / 10),
-    )
+    random = np.random.default_rng(seed)
+    mean = 4 * code.data_bits / code.length * 10 ** (ebn0_db / 10)  # of an LLR
     data = random.integers(2, size=(20_000, code.data_bits), dtype=np.uint8)
     signs = 1 - 2.0 * code.encode(data)
     result = code.decode(mean * signs + random.normal(0, (2 * mean) ** 0.5, signs.shape), 32)
@@ -216,7 +214,7 @@ def overload(yardstick: Yardstick, seed: int) -> Figures:
         "pupe_5_to_10_durations_after": pupe(35, 40),
         "pupe_later": pupe(40, 60),
         "false": len({each.payload for each in packets} - {each.payload for each in sent}),
-        "dearest_duration_over_load_300": max(costs) / usual,
+        "slowest_duration_over_load_300": max(costs) / usual,
     }
 
 

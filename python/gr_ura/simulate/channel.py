@@ -7,9 +7,9 @@ import numpy as np
 from gr_ura.arrays import Samples
 from gr_ura.errors import require_number
 from gr_ura.profile import Profile
-from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.simulate.channel_parameters import ChannelParameters
 from gr_ura.simulate.effects import transmitter
-from gr_ura.simulate.effects.neighbours import Neighbours
+from gr_ura.simulate.effects.interference import Interference
 from gr_ura.simulate.effects.propagation import Paths, TappedDelayLine, draw_mean_power
 from gr_ura.simulate.effects.receiver import digitise
 from gr_ura.simulate.traffic import Purpose, seeded
@@ -37,11 +37,11 @@ class Channel:
     def __init__(
         self,
         profile: Profile,
-        model: ChannelModel | None = None,
+        model: ChannelParameters | None = None,
         seed: int = 0,
         samp_rate: float | None = None,
     ) -> None:
-        self.profile, self.model = profile, model or ChannelModel()
+        self.profile, self.model = profile, model or ChannelParameters()
         self.samp_rate = rate = profile.sample_rate(samp_rate)
         self.model.check(profile, rate)
         self.random = seeded(seed, Purpose.OWN_CHANNEL)
@@ -50,7 +50,7 @@ class Channel:
         self._path_random = seeded(seed, Purpose.PATHS)
         self._fault_random = seeded(seed, Purpose.FAULTS)
         self._noise = Noise(0.0, seed)
-        self._neighbours = Neighbours(profile, self.model, rate, seed)
+        self._interference = Interference(profile, self.model, rate, seed)
         self._phase_noise = transmitter.PhaseNoise(profile, self.model, rate)
         self._chip_lead = self._phase_noise.lead * profile.samples_per_symbol(rate)
         self._lead = self._chip_lead + profile.lead_symbols * profile.samples_per_symbol(rate)
@@ -118,8 +118,8 @@ class Channel:
         else:
             received = self._delay_line.apply(samples, link.paths)
         if is_carrier_last:
-            transmitter.rotate(
-                received,
+            angles = transmitter.carrier_angles(
+                received.shape[1],
                 self._phase_noise.draw(self._fault_random),
                 self._phase_noise.lead,
                 float(self.first_symbol_centre(0, link)),
@@ -127,6 +127,7 @@ class Channel:
                 2 * np.pi * oscillator.offset_hz / rate,
                 2 * np.pi * oscillator.drift_hz_s / rate**2,
             )
+            transmitter.rotate(received, np.cos(angles), np.sin(angles))
         return received
 
     def _with_image(self, values: Samples) -> Samples:
@@ -138,12 +139,12 @@ class Channel:
     def receive(self, samples: Samples, noise_power: float) -> Samples:
         """Add interference, noise and the receiver's faults to the next (antennas, samples)."""
         self._noise.power = noise_power
-        samples = self._noise.add_to(self.add_neighbours(samples, noise_power))
+        samples = self._noise.add_to(self.add_interference(samples, noise_power))
         return digitise(samples, self.model, noise_power)
 
-    def add_neighbours(self, samples: Samples, noise_power: float) -> Samples:
+    def add_interference(self, samples: Samples, noise_power: float) -> Samples:
         """Add only the interference to (antennas, samples), for a caller that adds the noise."""
-        return self._neighbours.add_to(samples, noise_power)
+        return self._interference.add_to(samples, noise_power)
 
     def first_symbol_centre(self, start: int, link: Link) -> float:
         """The `start` that a receiver should report for a waveform that begins at `start`."""

@@ -19,7 +19,7 @@ class Scene:
 
     channel: dict[str, Any]  # fields of a ChannelModel
     packets_per_s: float = 625.0
-    crystal_ppm: float = 2.0
+    error_ppm: float = 2.0  # the largest frequency error of a device
 
 
 SCENES = {
@@ -50,7 +50,7 @@ SCENES = {
             "pull_hz": 150,
         }
     ),
-    "cheap": Scene({}, crystal_ppm=20),
+    "cheap": Scene({}, error_ppm=20),
     "neighbours": Scene({"burst_share": 0.3}),
     "steady": Scene({"steady_db": 25}),
     "street": Scene(
@@ -63,7 +63,7 @@ SCENES = {
             "burst_share": 0.1,
         },
         packets_per_s=312.5,
-        crystal_ppm=20,
+        error_ppm=20,
     ),
     "chips": Scene(
         {
@@ -77,7 +77,7 @@ SCENES = {
             "ramp_us": 200,
         },
         packets_per_s=312.5,
-        crystal_ppm=15,
+        error_ppm=15,
     ),
 }
 
@@ -94,7 +94,7 @@ def scene_channel(name: str | None, /, **changes: Any) -> ChannelModel:
         return ChannelModel().replace(**changes)
     chosen = _find(name)
     carrier_hz = changes.get("carrier_hz", ChannelModel.carrier_hz)
-    spread_hz = chosen.crystal_ppm * require_number("carrier_hz", carrier_hz, 1e3, 1e12) / 1e6
+    spread_hz = chosen.error_ppm * require_number("carrier_hz", carrier_hz, 1e3, 1e12) / 1e6
     return ChannelModel().replace(**{"offset_spread_hz": spread_hz} | chosen.channel | changes)
 
 

@@ -37,7 +37,7 @@ def root_raised_cosine(time: Floats, rolloff: float) -> Floats:
 
 @lru_cache(maxsize=4)
 def _pulse_table(rolloff: float) -> Floats:
-    points = np.arange(2 * PULSE_HALF_SPAN * _POINTS_PER_SYMBOL + 2.0)
+    points = np.arange(2 * PULSE_HALF_SPAN * _POINTS_PER_SYMBOL + 2, dtype=float)
     return root_raised_cosine(points / _POINTS_PER_SYMBOL - PULSE_HALF_SPAN, rolloff)
 
 

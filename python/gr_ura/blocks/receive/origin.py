@@ -7,7 +7,6 @@ from typing import Any
 
 import pmt
 
-from gr_ura.blocks.receive.live_clock import SAME_RATE
 from gr_ura.blocks.support.log import Log
 from gr_ura.blocks.support.messages import symbol
 from gr_ura.blocks.support.wall_clock import steady_time
@@ -21,7 +20,8 @@ _UNTAGGED_RADIO = re.compile(
 # that shows before the receiver would lower its effort.
 _LONGEST_LEAD_S = 0.4
 _TRIAL_S = 1.0  # After this, a lead may come from a radio's frequency error.
-# Stock blocks pass `rx_rate` on unchanged. A filter can change the rate only by a whole factor.
+# Blocks pass `rx_rate` on unchanged, even if they change the rate. A resampler may change it by any
+# factor. Other blocks change it by a whole factor, if at all.
 _RESAMPLER = re.compile("resampler|keep_m_in_n")
 _FILTER = re.compile("filter|decimator|interpolator|channelizer|keep_one_in_n|integrate")
 _LARGEST_ROUNDING = 0.1  # of the rate that a radio is asked for
@@ -47,18 +47,19 @@ class Origin:
         self._began, self._stream_s = steady_time(), 0.0
 
     def input_rate(self, tagged: float, expected: float) -> float:
-        """The input's rate by an `rx_rate` tag, which gives the source's.
+        """Return the input's rate, given an `rx_rate` tag, which states the source's.
 
-        If the first tag differs from the `expected` rate and an upstream block can resample, assume
-        that it does. If the upstream blocks are unknown, assume so when the user gave a rate.
+        If the first tag is far from the `expected` rate, a filter upstream is taken to resample.
+        If the user gave a rate, so is any other block between the source and us.
         """
         if self._resampling is None:
             names = " ".join(self._upstream)
-            may_decimate = _FILTER.search(names) if names else self._has_given_rate
+            others = [name for name in self._upstream if not name.startswith(("copy", "throttle"))]
+            may_resample = _FILTER.search(names) or (self._has_given_rate and len(others) != 1)
             is_far = not math.isclose(tagged, expected, rel_tol=_LARGEST_ROUNDING)
-            is_resampled = _RESAMPLER.search(names) or (may_decimate and is_far)
+            is_resampled = _RESAMPLER.search(names) or (may_resample and is_far)
             self._resampling = expected / tagged if is_resampled else 1.0
-            if not (names or math.isclose(self._resampling, 1, rel_tol=SAME_RATE)):
+            if is_resampled and not (_RESAMPLER.search(names) or _FILTER.search(names)):
                 self._log.warn(
                     f"the source gives {tagged:,.0f} S/s, so a block before this one must resample "
                     f"to {expected:,.0f} S/s; if none does, correct samp_rate",

@@ -61,7 +61,7 @@ class multi_user_channel(PduStream):
         return self._channel.apply(packet, self._channel.draw())
 
     def _emit(self, outputs: list[Samples], samples: Samples) -> int:
-        return super()._emit(outputs, self._channel.add_neighbours(samples, self._noise_power))
+        return super()._emit(outputs, self._channel.add_interference(samples, self._noise_power))
 
 
 class noise(Block):

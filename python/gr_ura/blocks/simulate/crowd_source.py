@@ -68,7 +68,7 @@ class crowd_source(PacketSource):
 
     def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         if not self._ready.size:
-            self._ready = self._crowd.channel.add_neighbours(
+            self._ready = self._crowd.channel.add_interference(
                 self._next_samples(), self._noise_power
             )
         if not self._ready.size:

@@ -156,17 +156,16 @@ class PduStream(PacketSource):
         # Count from the latest start, so that the result does not depend on the stream's progress.
         earliest = max(self._mixer.position, self._latest_start)
         self._note_hold(packet, False, earliest)
-        self._turns.take_turn(
-            start := self._on_frame(self._turns.next_turn(earliest)), self._slot(packet)
-        )
+        start = self._on_frame(self._turns.next_turn(earliest))
+        self._turns.take_turn(start, self._slot(packet))
         return start
 
     def _note_hold(self, packet: Array, others_wait: bool, earliest: int) -> None:
         interval_s = least_interval_s(
             self._profile, self._samp_rate, self._duty_cycle, self._size(packet)
         )
-        sets_pace = interval_s * self._samp_rate > self._spacing * self._duration
-        is_held = sets_pace and (others_wait or self._turns.paced_until > earliest)
+        is_limiting = interval_s * self._samp_rate > self._spacing * self._duration
+        is_held = is_limiting and (others_wait or self._turns.next_allowed > earliest)
         if is_held and not self._is_held:
             self.log.warn(
                 f"packets wait their turn, one every {interval_s:.3g} s, to stay within "
@@ -183,7 +182,8 @@ class PduStream(PacketSource):
                 f"its start, {asked:,.0f}, is negative or over {_FURTHEST_START:,} packet "
                 "durations ahead"
             )
-        turns.note_asked(start := self._on_frame(round(asked)), self._duration)
+        start = self._on_frame(round(asked))
+        turns.note_asked(start, self._duration)
         if start >= position:
             if self._mode == "scheduled":
                 turns.take_asked(start, self._slot(packet))
@@ -192,9 +192,8 @@ class PduStream(PacketSource):
         if self._mode == "live":
             self._late.append((start, packet))
             return None
-        turns.take_late(
-            start, later := self._on_frame(turns.next_late(start, position)), self._slot(packet)
-        )
+        later = self._on_frame(turns.next_late(start, position))
+        turns.take_late(start, later, self._slot(packet))
         return later
 
     def _on_frame(self, start: int) -> int:

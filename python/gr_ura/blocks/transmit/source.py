@@ -36,15 +36,13 @@ class PacketSource(Block):
         self._duration = self._profile.duration_samples(samp_rate)
         self._peak = require_number("peak", peak, 0, 1)
         self._level = self._peak / highest_amplitude(self._profile) if self._peak else 1.0
-        modulate(
-            self._profile, bytes(1), samp_rate
-        )  # compile now, before a radio waits for samples
+        modulate(self._profile, bytes(1), samp_rate)  # Compile before a radio waits for samples.
         super().__init__(outputs=antennas.signature)
         antennas.widen_buffers(self)
         self.log.counts.update(packets=0, samples=0, clipped=0)
 
     def set_samp_rate(self, samp_rate: float) -> None:
-        """A simulated channel cannot follow, and says so. Without a pulse it need not."""
+        """Warn that a simulated channel keeps its rate. Without a pulse the rate has no effect."""
         if self._profile.supports("carrier") and samp_rate != self._samp_rate:
             self.log.warn(f"the rate stays {self._samp_rate:,.0f} S/s until a new run", "rate")
 

@@ -8,14 +8,14 @@ class Slot(NamedTuple):
     """The time that one packet takes, in samples."""
 
     length: int  # of its waveform
-    pace: int  # This is the least time to the next start, among packets that asked for no start.
+    interval: int  # from its start to the next, among packets that asked for no start
 
 
 class Turns:
     """Packets with a `start` go where they ask. This finds the place for all others."""
 
     def __init__(self) -> None:
-        self.paced_until = 0
+        self.next_allowed = 0
         # Starts that overlap stand for many devices, which may never leave a gap to wait for.
         self._is_crowd = False
         self._last_asked = -math.inf
@@ -30,13 +30,13 @@ class Turns:
     def next_turn(self, earliest: int) -> int:
         """Return the next start for a packet that asked for none."""
         asked_end = 0 if self._is_crowd else self._asked_end
-        return max(earliest, self.paced_until, self._own_end, asked_end)
+        return max(earliest, self.next_allowed, self._own_end, asked_end)
 
     def fits_before(self, turn: int, slot: Slot, asked: float) -> bool:
         return self._is_crowd or turn + slot.length <= asked
 
     def take_turn(self, start: int, slot: Slot) -> None:
-        self._own_end, self.paced_until = start + slot.length, start + slot.pace
+        self._own_end, self.next_allowed = start + slot.length, start + slot.interval
 
     def take_asked(self, start: int, slot: Slot) -> None:
         self._asked_end = max(self._asked_end, start + slot.length)

@@ -4,11 +4,11 @@ They draw with Qt alone, because Matplotlib is too slow for thousands of moving 
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFont, QPainter, QPen, QPolygonF
 
@@ -32,12 +32,10 @@ class Scale:
             self.low, self.high = low, high
 
 
-def ticks(low: float, high: float, most: float) -> Iterator[float]:
-    """Round values in the range."""
-    rough = (high - low) / max(most, 1)
-    decade = 10 ** math.floor(math.log10(rough))
-    step = next(decade * k for k in (1, 2, 5, 10) if decade * k >= rough)
-    return (k * step for k in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1))
+def ticks(low: float, high: float, most: float) -> list[float]:
+    """Return round values in the range, with at most `most` steps between its ends."""
+    values = MaxNLocator(max(1, int(most)), steps=[1, 2, 5, 10]).tick_values(low, high)
+    return [value for value in values.tolist() if low <= value <= high]
 
 
 @dataclass

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 
 from gr_ura import _kernels
+from gr_ura.cli.console import say
 from gr_ura.cli.gnu_radio import yardstick_seconds
-from gr_ura.cli.options import say
 from gr_ura.errors import require_integer, unknown_name
 from gr_ura.simulate.bench import BENCHMARKS, Figures, Yardstick
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, suppress
 from pathlib import Path
 
-from gr_ura.cli import console, decode_setup, diagnosis, options
+from gr_ura.cli import console, decode_setup, diagnosis, options, signals
 from gr_ura.cli.step_check import StepCheck
 from gr_ura.cli.summary import summarise
 from gr_ura.cli.timeline_plot import TimelinePlot
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draw the packets' timeline as .png, .svg or .pdf (default: NAME-timeline.png)",
     )
     options.add_tuning(parser, "the recording's, or 868M", "0")
-    options.add_crystals(parser)
+    options.add_frequency_errors(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     skip = require_integer("--skip-bytes", args.skip_bytes, 0, 2**62)
     with (
         open_recording(args.file, args.format, skip) as recording,
-        console.Interrupt() as interrupt,
+        signals.Interrupt() as interrupt,
         closing(_Decoding(args, recording)) as decoding,
     ):
         began = time.perf_counter()
@@ -89,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
             decoding.save()
         if recording.is_finished and not (decoding.packets or interrupt.requested):
             decoding.explain_silence()
-    return 0 if recording.is_finished else console.INTERRUPTED
+    return 0 if recording.is_finished else signals.INTERRUPTED
 
 
 class _Decoding:
@@ -123,11 +123,11 @@ class _Decoding:
             image = Path(args.plot or f"{stem}-timeline.png")
             self._plot = TimelinePlot(image, profile, rate, [*inputs, recording.data_path])
         for facts in decode_setup.learnt_facts(args, recording):
-            options.say(facts)
+            console.say(facts)
         console.warn(*decode_setup.mismatches(args, profile, recording))
         console.warn(*self._playback.receiver.notices())
 
-    def take(self, chunk: Chunk | None, interrupt: console.Interrupt) -> Iterator[int]:
+    def take(self, chunk: Chunk | None, interrupt: signals.Interrupt) -> Iterator[int]:
         """Decode a chunk, or the rest if it is None. Yield the number of bytes decoded so far."""
         playback, recording, self._is_broken = self._playback, self._recording, True
         if chunk and not self.packets:
@@ -150,7 +150,7 @@ class _Decoding:
 
     def sum_up(self, elapsed_s: float) -> None:
         recording = self._recording
-        options.say(
+        console.say(
             f"{'interrupted: ' if not recording.is_finished else ''}{recording.name} "
             f"({recording.sample_type}), profile {self._profile}, {self._settings.algorithm} "
             f"receiver\n{summarise(self._playback.totals(), self._rate, elapsed_s)}"
@@ -180,10 +180,10 @@ class _Decoding:
         if target := self._target:
             console.warn(*target.save(self._annotations))
             done = "annotations saved in" if target.is_saved else "no packets, so nothing saved in"
-            options.say(f"{done} {target.path}")
+            console.say(f"{done} {target.path}")
         if self._plot:
             self._plot.save(Path(self._recording.name).name, self._playback.position)
-            options.say(f"timeline saved in {self._plot.path}")
+            console.say(f"timeline saved in {self._plot.path}")
 
     def _working_command(self) -> str | None:
         args, recording = self._args, self._recording

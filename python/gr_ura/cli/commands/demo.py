@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from gr_ura.cli import companion, options
+from gr_ura.cli import companion, console, signals
 from gr_ura.errors import UraError, require_integer
 
 _EXAMPLE = "ura_loopback"
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     durations = require_integer("--durations", args.durations, 1, 10**9)
-    options.say("compiling the example; the first run also compiles the receiver's loops")
+    console.say("compiling the example; the first run also compiles the receiver's loops")
     graph = _compile()(load=args.load, ebn0_db=args.ebn0, durations=durations, seed=args.seed)
     print(
         f"{graph.ura_profile_0}: {args.load:g} overlapping packets per packet duration, Rayleigh "
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         graph.stop()
         graph.wait()
-        status = 130
+        status = signals.INTERRUPTED
     seconds, totals = time.perf_counter() - began, graph.receiver.statistics()
     if any(block.error for block in (graph.crowd, graph.noise, graph.receiver, graph.meter)):
         return 1
@@ -60,6 +60,6 @@ def _compile() -> Any:
         grcc = companion.command("grcc", ["-o", directory, str(companion.example(_EXAMPLE))])
         result = subprocess.run(grcc, env=companion.environment(), capture_output=True, text=True)
         if result.returncode:
-            options.say(result.stdout + result.stderr)
+            console.say(result.stdout + result.stderr)
             raise UraError("grcc could not compile the example; try gr-ura doctor")
         return runpy.run_path(str(Path(directory, f"{_EXAMPLE}.py")))[_EXAMPLE]

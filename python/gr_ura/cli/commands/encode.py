@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from gr_ura.arrays import Samples
-from gr_ura.cli import console, options
+from gr_ura.cli import console, options, signals
 from gr_ura.cli.payload_list import open_list, read_all_payloads
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _read(file: IO[bytes], name: str, profile: Profile) -> list[bytes]:
     if file.isatty():
-        options.say("Type one payload in hexadecimal on each line, then Ctrl-D.")
+        console.say("Type one payload in hexadecimal on each line, then Ctrl-D.")
     return read_all_payloads(file, name, profile)
 
 
@@ -81,11 +81,11 @@ def _write_samples(args: argparse.Namespace, profile: Profile) -> None:
             samples = modulate(profile, payload, rate)
             yield np.pad(samples, (0, slot - len(samples)))
 
-    with console.Interrupt():
+    with signals.Interrupt():
         writer.fit_level(packets)
         writer.write(packets(), annotations)
     console.warn(*annotations.notices())
-    options.say(
+    console.say(
         f"{console.count(len(payloads), 'packet')} of profile {profile} in slots of {slot:,}: "
         f"{writer}"
     )

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from gr_ura.cli import lab_options, options
+from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError
 from gr_ura.lab import plot
 from gr_ura.lab.figure import all_figures, make_figure
@@ -57,4 +57,4 @@ def run(args: argparse.Namespace) -> None:
     written = (
         Path(args.output) / f"{args.name}{plot.ending(end)}" for end in ("csv", *running["formats"])
     )
-    options.say(f"wrote {', '.join(map(str, written))}")
+    console.say(f"wrote {', '.join(map(str, written))}")

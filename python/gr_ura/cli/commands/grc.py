@@ -6,7 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from gr_ura.cli import companion, options
+from gr_ura.cli import companion, console
 from gr_ura.errors import UraError
 
 
@@ -29,6 +29,6 @@ def run(args: argparse.Namespace) -> None:
     if original:
         if not Path(original.name).exists():
             shutil.copyfile(original, original.name)
-            options.say(f"copied the example to {original.name}")
+            console.say(f"copied the example to {original.name}")
         args.files.append(original.name)
     companion.become("gnuradio-companion", [], args.files)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from gr_ura.cli import options
+from gr_ura.cli import console, options
 from gr_ura.profile import load_profile, preset_names, profile_to_toml
 from gr_ura.profile.schemes import plugins
 
@@ -30,7 +30,7 @@ def _list_presets() -> None:
         except Exception as error:
             if name not in owners:
                 raise
-            options.say(str(owners[name]._replace(problem=str(error))))
+            console.say(str(owners[name]._replace(problem=str(error))))
             continue
         origin = f", from {owners[name].package}" if name in owners else ""
         size = f"{profile.message_bits} bits in {profile.packet_length:,} symbols"
@@ -39,4 +39,4 @@ def _list_presets() -> None:
         print(f"{profile.name:24}{profile.fingerprint}  {size}{origin}")
     for each in plugins():
         if each.problem:
-            options.say(str(each))
+            console.say(str(each))

@@ -9,6 +9,7 @@ from gr_ura.cli.receive_loop import ReceiveLoop
 from gr_ura.cli.summary import summarise
 from gr_ura.errors import require_integer, require_number
 from gr_ura.profile import Profile
+from gr_ura.radios.receive import Reception
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receiver import Receiver
 from gr_ura.simulate.link import MAX_SERIAL, LinkMeter
@@ -16,7 +17,7 @@ from gr_ura.simulate.link import MAX_SERIAL, LinkMeter
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     device_options.add_arguments(parser, "mid-range", "250k at 1 MS/s and more, else 0")
-    options.add_crystals(parser)
+    options.add_frequency_errors(parser)
     options.add_receiver(parser)
     parser.add_argument("--seconds", type=float, help="end after so many seconds of samples")
     parser.add_argument(
@@ -59,29 +60,26 @@ def run(args: argparse.Namespace) -> int:
     rate = plan.tuning.samp_rate
     # Making a receiver checks the settings before the device opens.
     Receiver(profile, _settings(args, profile, rate), samp_rate=rate)
-    flowgraphs = device_options.flowgraphs("receive")
 
     warnings: deque[str] = deque()
     with console.output_for_results_only(), console.warnings_of_blocks(warnings.append):
         radio = plan.open()
         settings = _settings(args, profile, plan.tuning.samp_rate)
-        reception = flowgraphs.Reception(
-            profile, settings, radio.samp_rate, backlog, seconds, meter
-        )
-        loop = ReceiveLoop(reception, flowgraphs.DeviceStream, plan, status_s, warnings)
+        reception = Reception(profile, settings, radio.samp_rate, backlog, seconds, meter)
+        loop = ReceiveLoop(reception, plan, status_s, warnings)
         with record_option.recording(place, args, reception, radio, loop.say_warnings):
             loop.run(radio, f"receiving profile {profile} at {args.carrier_hz / 1e6:.9g} MHz")
             _summarise(reception, loop.statistics(), settings, radio.samp_rate)
-        signals.settle(_status(reception, loop, bool(place)))
+        signals.settle(_status(reception, loop))
         loop.close_device()
-    return _status(reception, loop, bool(place))
+    return _status(reception, loop)
 
 
-def _status(reception: Any, loop: ReceiveLoop, is_recording: bool) -> int:
+def _status(reception: Reception, loop: ReceiveLoop) -> int:
     is_cut_short = reception.recording and reception.recording.fault
     if reception.log.error or loop.has_failed or is_cut_short:
         return 1
-    if isinstance(loop.output.fault, BrokenPipeError) and not is_recording:
+    if isinstance(loop.output.fault, BrokenPipeError) and not reception.recording:
         return signals.READER_GONE
     return 1 if loop.statistics()["unread"] else 0
 
@@ -96,9 +94,9 @@ def _settings(args: argparse.Namespace, profile: Profile, rate: float) -> Receiv
 
 
 def _summarise(
-    reception: Any, totals: dict[str, Any], settings: ReceiverSettings, rate: float
+    reception: Reception, totals: dict[str, Any], settings: ReceiverSettings, rate: float
 ) -> None:
-    options.say(f"profile {reception.antennas.profile}, {settings.algorithm} receiver")
-    options.say(summarise(totals, rate, None))
+    console.say(f"profile {reception.antennas.profile}, {settings.algorithm} receiver")
+    console.say(summarise(totals, rate, None))
     if reception.meter:
-        options.say(f"link: {reception.meter}")
+        console.say(f"link: {reception.meter}")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gr_ura.arrays import Array
-from gr_ura.cli import console, lab_options, options
+from gr_ura.cli import console, lab_options, options, signals
 from gr_ura.errors import UraError, require_integer
 from gr_ura.lab import identity
 from gr_ura.lab.effects import warn_of_unused
@@ -147,12 +147,12 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
                 truth.add(_describe(packet, scenario))
             yield samples
 
-    with console.Interrupt():
+    with signals.Interrupt():
         writer.fit_level(stream)
         writer.write(stream(writer.is_sigmf), truth)
-    options.say(f"wrote {args.output}: {writer}")
+    console.say(f"wrote {args.output}: {writer}")
     if not profile.synchronous:
-        options.say(f"the score leaves out the packets of {EDGE_DURATIONS} durations at each end")
+        console.say(f"the score leaves out the packets of {EDGE_DURATIONS} durations at each end")
     stream_result = run_stream(scenario, durations, seed, per_packet=bool(args.per_packet))
     return Measurement([stream_result], durations=durations)
 

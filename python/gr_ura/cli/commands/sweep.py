@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gr_ura.cli import lab_options, options
+from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.methods import first_guess
@@ -170,7 +170,7 @@ def run(args: argparse.Namespace) -> None:
     names += [*PUPE_COLUMNS, *EBN0_COLUMNS, "sent", "missed", "false", "durations", "stall_loss"]
     _print_table(rows, [*names, "saved_as", "note"])
     if args.output:
-        options.say(f"wrote {Path(args.output) / 'results.csv'} and results.png")
+        console.say(f"wrote {Path(args.output) / 'results.csv'} and results.png")
     ours = [row for row in rows if row["curve"] == "scheme"]
     if all(row["ebn0_db"] is None for row in ours):
         raise UraError(f"the target {args.target:g} is {ours[0]['note']}")

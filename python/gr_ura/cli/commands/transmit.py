@@ -5,20 +5,19 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from typing import Any
 
+from gr_ura.blocks.transmit.transmitter import RADIO_PEAK
 from gr_ura.cli import console, device_options, options, signals
 from gr_ura.cli.payload_list import open_list, read_all_payloads, read_payloads
 from gr_ura.cli.transmit_loop import TransmitLoop
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.radios.offsets import transmit_offset
+from gr_ura.radios.transmit import CrowdTransmission, PayloadTransmission, Transmission
 from gr_ura.recordings.formats import STANDARD_STREAM
-from gr_ura.simulate.channel import ChannelModel
 from gr_ura.simulate.link import MAX_SERIAL, NumberedPayloads
 from gr_ura.simulate.traffic import MAX_LOAD
 
-_PEAK = 0.7
 _STRONGEST_FADE = 10  # This is a power ratio. Rayleigh fading exceeds it for one packet in 22,000.
 _CROWD_S = 20  # A crowd never pauses, and a 1% duty cycle allows only 36 s an hour.
 _LONGEST_INTERVAL = 100_000  # packet durations, within the Transmitter's limit
@@ -54,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--peak",
         type=float,
-        help=f"of one packet, where full scale is 1 (default: {_PEAK}, less in a crowd)",
+        help=f"of one packet, where full scale is 1 (default: {RADIO_PEAK}, less in a crowd)",
     )
     parser.add_argument(
         "--seconds", type=float, help=f"how long a crowd sends; 0 is endless (default: {_CROWD_S})"
@@ -77,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
         if radio.samp_rate != transmission.samp_rate:
             transmission = _prepare(args, profile, radio.samp_rate, payloads)
         is_open_ended = args.numbered == 0 or args.crowd is not None
-        loop = TransmitLoop(transmission, _flowgraphs().DeviceStream, plan, is_open_ended)
+        loop = TransmitLoop(transmission, plan, is_open_ended)
         try:
             loop.run(radio)
         finally:
@@ -89,10 +88,6 @@ def run(args: argparse.Namespace) -> int:
     return 1 if transmission.source.error or loop.stalls else 0
 
 
-def _flowgraphs() -> Any:
-    return device_options.flowgraphs("transmit")
-
-
 def _offset(args: argparse.Namespace, profile: Profile, rate: float) -> float:
     if args.tuning_offset_hz is not None:
         return args.tuning_offset_hz
@@ -101,45 +96,39 @@ def _offset(args: argparse.Namespace, profile: Profile, rate: float) -> float:
 
 def _prepare(
     args: argparse.Namespace, profile: Profile, rate: float, payloads: Iterable[bytes] | None
-) -> Any:
-    flowgraphs = _flowgraphs()
+) -> Transmission:
     if payloads is None:
-        kind, plan = flowgraphs.CrowdTransmission, _plan_crowd(args, profile, rate)
-    else:
-        kind, plan = flowgraphs.PayloadTransmission, _plan_payloads(args, profile, rate)
-        count = len(payloads) if isinstance(payloads, list) else args.numbered or 0
-        plan |= {"payloads": payloads, "count": count}
-    if args.peak is not None:
-        plan["peak"] = require_number("--peak", args.peak, 1e-4, 1)
-    return kind(profile, rate, **plan)
-
-
-def _plan_payloads(args: argparse.Namespace, profile: Profile, rate: float) -> dict[str, Any]:
+        return _prepare_crowd(args, profile, rate)
     if args.seconds is not None or args.channel:
         raise UraError("--seconds and --channel need --crowd")
     if args.interval is not None:
         longest = _LONGEST_INTERVAL * profile.duration_samples(rate) / rate
         require_number("--interval", args.interval, 0, longest)
-    return {"peak": _PEAK, "interval_s": args.interval}
+    count = len(payloads) if isinstance(payloads, list) else args.numbered or 0
+    peak = _peak(args, RADIO_PEAK)
+    return PayloadTransmission(profile, rate, peak, payloads, count, args.interval)
 
 
-def _plan_crowd(args: argparse.Namespace, profile: Profile, rate: float) -> dict[str, Any]:
+def _prepare_crowd(args: argparse.Namespace, profile: Profile, rate: float) -> Transmission:
     if args.interval is not None:
         raise UraError("a crowd's packets come at random, so --interval does not apply")
     load = require_number("--crowd", args.crowd, 0.001, MAX_LOAD)
     seconds = _CROWD_S if args.seconds is None else args.seconds
     seconds = seconds and require_number("--seconds", seconds, 1e-3, 1e7)
-    channel = {"carrier_hz": args.carrier_hz, **dict(args.channel)}
-    ChannelModel().replace(**channel)
-    return {
-        # Leave room for a strong fade, and for the sum, whose amplitude grows as the root of the
-        # load.
-        "peak": _PEAK / math.sqrt(_STRONGEST_FADE + load),
-        "load": load,
-        "durations": math.ceil(round(seconds * rate / profile.duration_samples(rate), 6)),
-        "seed": args.seed,
-        **channel,
-    }
+    return CrowdTransmission(
+        profile,
+        rate,
+        # Leave room for a strong fade, and for the sum, which grows as the root of the load.
+        _peak(args, RADIO_PEAK / math.sqrt(_STRONGEST_FADE + load)),
+        load=load,
+        durations=math.ceil(round(seconds * rate / profile.duration_samples(rate), 6)),
+        seed=args.seed,
+        changes={"carrier_hz": args.carrier_hz, **dict(args.channel)},
+    )
+
+
+def _peak(args: argparse.Namespace, default: float) -> float:
+    return default if args.peak is None else require_number("--peak", args.peak, 1e-4, 1)
 
 
 def _payloads(

@@ -1,18 +1,13 @@
 """The asynchronous fading scheme, on whole symbols or with a pulse for real radios."""
 
 from pathlib import Path
-from typing import Any
 
+from gr_ura.lazy import lazy_function
 from gr_ura.profile.schemes import ReceiverKind, Scheme
 from gr_ura.receive.settings import CANCELLATION_SETTINGS, NESTED_WINDOW_SETTINGS
 from gr_ura.schemes.fading.profile import FadingProfile
 
-
-def _make_driver(setup: Any) -> Any:
-    from gr_ura.schemes.fading.receivers import make_driver  # loads Numba and SciPy
-
-    return make_driver(setup)
-
+_make_driver = lazy_function("gr_ura.schemes.fading.receivers", "make_driver")
 
 SCHEME = Scheme(
     FadingProfile,

@@ -1,18 +1,13 @@
 """The asynchronous Gaussian scheme, which has no pilots."""
 
 from pathlib import Path
-from typing import Any
 
+from gr_ura.lazy import lazy_function
 from gr_ura.profile.schemes import ReceiverKind, Scheme
 from gr_ura.receive.settings import CANCELLATION_SETTINGS, NESTED_WINDOW_SETTINGS
 from gr_ura.schemes.gaussian.profile import GaussianProfile
 
-
-def _make_driver(setup: Any) -> Any:
-    from gr_ura.schemes.gaussian.receivers import make_driver  # loads Numba and SciPy
-
-    return make_driver(setup)
-
+_make_driver = lazy_function("gr_ura.schemes.gaussian.receivers", "make_driver")
 
 SCHEME = Scheme(
     GaussianProfile,

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gr_ura.arrays import Array, Bits, Indices, Samples
+from gr_ura.arrays import Array, Bits, Floats, Indices, Samples
 from gr_ura.codes.polar import PolarCode
 from gr_ura.errors import UraError
 from gr_ura.profile.codebook import Codebook
@@ -121,9 +121,8 @@ class GmskCodebook(Codebook):
         self.places: list[Indices] = []
         self.symbols: list[Samples] = []
         self._scramblers = np.zeros((len(self.codes), self.codes[-1].length), np.uint8)
-        self.pilot_signs: Array = 1 - 2 * self._bits(Purpose.PILOT, 0, profile.pilot_length).astype(
-            np.float32
-        )
+        pilot_bits = self._bits(Purpose.PILOT, 0, profile.pilot_length)
+        self.pilot_signs: Floats = 1 - 2 * pilot_bits.astype(np.float32)
         pilot, group = profile.pilot_length, profile.code_length // profile.known_symbols + 1
         for index, size in enumerate(profile.sizes):
             times = np.arange(size.packet_length)

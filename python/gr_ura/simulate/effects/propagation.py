@@ -7,7 +7,7 @@ import numpy as np
 
 from gr_ura.arrays import Array, Complexes, Floats, Indices, Samples, kernel
 from gr_ura.profile import Profile
-from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.simulate.channel_parameters import ChannelParameters
 
 # A delay is a Kaiser-windowed sinc, which errs by about -80 dB within the band of a pulse.
 _SINC_HALF_SPAN = 8
@@ -22,7 +22,7 @@ def complex_normal(random: np.random.Generator, *shape: int) -> Complexes:
     return random.standard_normal((*shape, 2)).view(np.complex128)[..., 0] / 2**0.5
 
 
-def draw_mean_power(model: ChannelModel, random: np.random.Generator) -> float:
+def draw_mean_power(model: ChannelParameters, random: np.random.Generator) -> float:
     """A device's power before fading, from its distance and its shadowing."""
     decibels = 0.0
     if model.near_far_db:
@@ -59,7 +59,7 @@ class TappedDelayLine:
     """
 
     def __init__(
-        self, profile: Profile, model: ChannelModel, samp_rate: float, lead: float
+        self, profile: Profile, model: ChannelParameters, samp_rate: float, lead: float
     ) -> None:
         """A waveform's first symbol lies `lead` samples in."""
         self._lead = lead

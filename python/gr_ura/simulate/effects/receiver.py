@@ -3,13 +3,13 @@
 import numpy as np
 
 from gr_ura.arrays import Samples
-from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.simulate.channel_parameters import ChannelParameters
 from gr_ura.simulate.effects.transmitter import with_image
 
 _HEADROOM_DB = 20  # from the RMS of the noise to the converter's full scale
 
 
-def digitise(samples: Samples, model: ChannelModel, noise_power: float) -> Samples:
+def digitise(samples: Samples, model: ChannelParameters, noise_power: float) -> Samples:
     """Apply IQ imbalance, DC, rounding and clipping to (antennas, samples), keeping their scale."""
     if model.receiver_image_db is not None:
         samples = with_image(samples, 10 ** (-model.receiver_image_db / 20))

@@ -8,7 +8,7 @@ import numpy as np
 
 from gr_ura.arrays import Array, Floats, Samples, Scalar, kernel
 from gr_ura.profile import Profile
-from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.simulate.channel_parameters import ChannelParameters
 from gr_ura.transmit.fsk import Chip
 
 _JITTER_CORNER_HZ = 10e3  # a typical loop bandwidth of a synthesiser
@@ -24,13 +24,13 @@ def measured_traces() -> Floats:
     return np.radians(np.loadtxt(text.splitlines()))
 
 
-def chip_lead(profile: Profile, model: ChannelModel) -> int:
+def chip_lead(profile: Profile, model: ChannelParameters) -> int:
     """The most symbols by which a chip's preamble and ramp can come before its packet."""
     ramp = math.ceil(1e-6 * model.ramp_us * profile.symbol_rate)
     return model.preamble_bits + ramp if profile.supports("fsk") else 0
 
 
-def draw_chip(profile: Profile, model: ChannelModel, random: np.random.Generator) -> Chip:
+def draw_chip(profile: Profile, model: ChannelParameters, random: np.random.Generator) -> Chip:
     index, bt, rate = random.uniform(-1, 1, 3)
     first = random.integers(2)
     return Chip(
@@ -45,7 +45,7 @@ def draw_chip(profile: Profile, model: ChannelModel, random: np.random.Generator
 class PhaseNoise:
     """The part of a carrier's phase that an offset and a drift do not describe, at each symbol."""
 
-    def __init__(self, profile: Profile, model: ChannelModel, samp_rate: float) -> None:
+    def __init__(self, profile: Profile, model: ChannelParameters, samp_rate: float) -> None:
         self._model, self.lead = model, chip_lead(profile, model)
         self._count = self.lead + profile.sizes[-1].packet_length + self.lead
         symbol_s = profile.samples_per_symbol(samp_rate) / samp_rate
@@ -88,53 +88,42 @@ class PhaseNoise:
 
 @kernel
 def _add_autoregression(total: Array, white: Array, state: float, pole: float, gain: float) -> None:
+    """Add filtered noise. `lfilter` would do, but scipy.signal is slow to import."""
     total[0] += state
     for n in range(1, len(total)):
         state = pole * state + gain * white[n]
         total[n] += state
 
 
-def rotate(
-    samples: Array,
-    phase: Array,
+@kernel
+def carrier_angles(
+    count: int,
+    phase: Floats,
     lead: int,
     first: float,
     spacing: float,
     frequency: float,
     drift: float,
-) -> None:
-    """Multiply (antennas, samples) in place by exp(j (phase(t) + frequency t + drift t^2 / 2)).
+) -> Floats:
+    """Return phase(t) + frequency t + drift t^2 / 2 for each sample, as float32 (count,).
 
     t counts samples from `first`. `phase` has a value every `spacing` samples, and `lead` of them
     come before that.
     """
-    angles = np.empty(samples.shape[1], np.float32)
-    _fill_angles(angles, phase, lead, first, spacing, frequency, drift)
-    _multiply(samples, np.cos(angles), np.sin(angles))
-
-
-@kernel
-def _fill_angles(
-    angles: Array,
-    phase: Array,
-    lead: int,
-    first: float,
-    spacing: float,
-    frequency: float,
-    drift: float,
-) -> None:
-    last = len(phase) - 1
-    for n in range(len(angles)):
+    angles, last = np.empty(count, np.float32), len(phase) - 1
+    for n in range(count):
         elapsed = n - first
         place = min(max(elapsed / spacing + lead, 0.0), last - 1e-6)
         below = np.uint32(place)
         angle = phase[below] + (place - below) * (phase[below + np.uint32(1)] - phase[below])
         turns = (angle + elapsed * (frequency + 0.5 * drift * elapsed)) / (2 * np.pi)
         angles[n] = 2 * np.pi * (turns - np.floor(turns + 0.5))  # float32 needs a small angle
+    return angles
 
 
 @kernel
-def _multiply(samples: Array, cosines: Array, sines: Array) -> None:
+def rotate(samples: Samples, cosines: Floats, sines: Floats) -> None:
+    """Multiply (antennas, samples) in place by the phasors with these parts."""
     for antenna in range(len(samples)):
         row = samples[antenna]
         for n in range(len(row)):

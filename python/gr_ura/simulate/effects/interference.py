@@ -8,7 +8,7 @@ import numpy as np
 
 from gr_ura.arrays import Floats, Samples
 from gr_ura.profile import Profile
-from gr_ura.simulate.channel_model import ChannelModel
+from gr_ura.simulate.channel_parameters import ChannelParameters
 from gr_ura.simulate.effects.propagation import complex_normal
 from gr_ura.simulate.traffic import Purpose, seeded
 from gr_ura.transmit.mixer import Mixer
@@ -25,10 +25,12 @@ _PIECE = 16_384  # An endless signal is made in pieces of this many samples.
 Pieces = Iterator[tuple[int, Samples]]  # Each piece is its first sample, and (antennas, samples).
 
 
-class Neighbours:
+class Interference:
     """The sum of all interferers, relative to a noise variance of 1, whatever the chunks."""
 
-    def __init__(self, profile: Profile, model: ChannelModel, samp_rate: float, seed: int) -> None:
+    def __init__(
+        self, profile: Profile, model: ChannelParameters, samp_rate: float, seed: int
+    ) -> None:
         self._model, self._rate, self._antennas = model, samp_rate, profile.antennas
         # The receiver's own frequency error shifts the interferers too.
         self._common_hz = model.common_offset_hz if profile.supports("carrier") else 0.0

@@ -16,7 +16,7 @@ NOISE_IN_BAND = 156_250 / RATE
 def neighbours(seconds, seed=1, profile=RADIO, rate=RATE, **fields):
     channel = Channel(profile, ChannelModel(**fields), seed, rate)
     silence = np.zeros((profile.antennas, round(seconds * rate)), np.complex64)
-    return channel.add_neighbours(silence, 1.0)
+    return channel.add_interference(silence, 1.0)
 
 
 def hertz(samples):
