@@ -50,6 +50,10 @@ documentation: |-
   Options set to QT GUI. A Throttle of about 15,000 samples a second slows the fading profile \
   enough to follow it.
 
+  The throughput and the power cancelled are means over the last six packet durations, in the \
+  signal's own time. Powers are in decibels over a sample of amplitude 1. Synchronous profiles \
+  show decoded packets only. The view keeps up to 20,000 bars.
+
   Input:
       report: a PUPE Meter's or a Link Meter's report. Without one, the view shows the share of \
   the detected packets that did not decode.

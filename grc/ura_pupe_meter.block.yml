@@ -57,7 +57,8 @@ templates:
 
 documentation: |-
   Pairs decoded payloads with sent ones. PUPE, the per-user probability of error, is lost over \
-  sent; false packets are counted apart.
+  sent; false packets are counted apart. It remembers the last 200,000 lost packets, in up to \
+  100 MB, and takes a loss back if the packet arrives after all.
 
   Input:
       sent: the payload PDUs of one or more sources.

@@ -87,8 +87,8 @@ documentation: |-
 
   Parameters:
       Profile: the ID of a URA Profile block.
-      Load: mean arrivals in a packet duration, or packets in a frame. It may change while the \
-  flowgraph runs.
+      Load: mean arrivals in a packet duration, or packets in a frame, up to 5,000. It may change \
+  while the flowgraph runs.
       Sample Rate: 2 to 1,000 times the symbol rate for a profile with a pulse, such as radio. \
   Other profiles have one sample a symbol at any rate.
       Durations: for how many packet durations packets arrive; 0 is endless.
