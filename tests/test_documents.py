@@ -17,7 +17,13 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", "docs/tutorial.md", "docs/python.md", "docs/channels.md", "docs/extending.md"]
+PAGES = [
+    "README.md",
+    *(
+        f"docs/{name}.md"
+        for name in ["tutorial", "python", "channels", "extending", "contributing"]
+    ),
+]
 BLOCK = re.compile(r"^(<!-- not run: [^\n]+ -->\n)?```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 SKIPPED_LINE = re.compile(
     r"\s*(#|$)|git clone |cd |(\./run|gr-ura) (test|grc)\b(?! --list)|.*#.*\(not run\)"
@@ -69,7 +75,8 @@ def anchors(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", *sorted(str(p.relative_to(ROOT)) for p in ROOT.glob("docs/**/*.md"))]
+    "name",
+    sorted(str(p.relative_to(ROOT)) for p in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]),
 )
 def test_links_and_pictures_exist(name):
     page = ROOT / name
