@@ -61,6 +61,23 @@ def test_only_points_that_can_stall_are_lengthened():
     assert "steady state not reached: streams of over 150 durations" in stuck["note"]
 
 
+@pytest.mark.parametrize(("begins", "most_durations"), [(0.3, 250), (0.01, 1000)])
+def test_streams_that_stall_for_good_get_no_more_length(begins, most_durations):
+    jobs = set()
+
+    def perform(job):
+        jobs.add((job.key, job.arguments[1]))
+        return describe(job.function(*job.arguments))
+
+    def simulator(*arguments, **options):
+        return chain(lambda _: (begins, 0), *arguments, **options)
+
+    row = replay(measure_point(CROWD, Effort(), simulator), perform)
+    assert sum(durations for _, durations in jobs) <= most_durations
+    assert row["pupe_low"] < STALLED < row["pupe_high"]
+    assert row["steady"] or "a stream that begins in a stall loses 9" in row["note"]
+
+
 def test_a_fixed_length_is_kept_and_judged():
     rows = [point(0.02, 0.5, durations=length) for length in (20, 200)]
     assert [(row["durations"], row["steady"]) for row in rows] == [(20, False), (200, True)]

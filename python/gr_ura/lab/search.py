@@ -21,14 +21,14 @@ from gr_ura.simulate.montecarlo import Scenario, run_stream
 from gr_ura.simulate.scoring import wilson_interval
 
 LOWEST_DB = -60.0
-BRACKET = "_bracket"  # an outcome holds both ends until it is reported, as (Eb/N0, row)
+BRACKET = "_bracket"  # the key of both ends as (Eb/N0, row), which `reported` removes
 _FEWEST_ERRORS = 10
-_COLLAPSE = 0.5  # a PUPE above this, one step from the target, is that of stalled streams
+_COLLAPSE = 0.5  # a PUPE above this, only one step from the target, means that streams stalled
 CLIFF = 4  # a PUPE that falls by more than this factor in one step may do so anywhere within it
-# The least and the most that the share of stalls is taken to fall by in a step. Intervals then
-# cover in tests/lab/test_stalls.py, where frames' thresholds spread by up to about a step.
+# We assume that stalls get this many times rarer with each step. With these limits the intervals
+# cover the truth in tests/lab/test_stalls.py, where frames' thresholds spread by about a step.
 _STALL_FALLS = (2.5, 4)
-_NO_STALLS = 2  # times the target: a PUPE below this leaves no room for a share of stalled streams
+_NO_STALLS = 2  # a point whose PUPE is under this many times the target has had no stalls
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +94,7 @@ def required_ebn0(
     bracket = at(level - 1).ebn0_db, at(level).ebn0_db
     if below["pupe"] <= search.target:
         raise UraError(f"the target is met even at {LOWEST_DB:g} dB; score more packets")
-    crossing = _crossing(search.target, bracket, below, above)
+    crossing = _crossing(search.target, bracket, below, above, scenario.profile.synchronous)
     crossing |= {"note": above["note"]} if "note" in above else {}
     both = list(zip(bracket, (below, above), strict=True))
     return {**crossing, "met_at_db": bracket[1], **_counts(above), BRACKET: both}
@@ -109,7 +109,7 @@ def _stall_loss(below: Row, above: Row) -> float:
 def _first_level_that_meets(
     target: float, probe: Callable[[int], Plan[Row]], level: int, levels: range
 ) -> Plan[int]:
-    """One past the last of the levels if none does."""
+    """The lowest level of the grid that meets the target, or `levels.stop` if none does."""
     fails, meets, first = levels.start - 1, levels.stop, level
     while meets - fails > 1:
         stride = max(1, abs(level - first))
@@ -122,8 +122,10 @@ def _first_level_that_meets(
     return meets
 
 
-def _crossing(target: float, bracket: tuple[float, float], below: Row, above: Row) -> Row:
-    """Where the PUPE meets the target, and where the ends of its intervals do."""
+def _crossing(
+    target: float, bracket: tuple[float, float], below: Row, above: Row, has_frames: bool
+) -> Row:
+    """The Eb/N0 at which the PUPE meets the target, and those at which its interval's ends do."""
 
     def excess(key: str) -> tuple[float, float]:
         first, second = (
@@ -144,13 +146,15 @@ def _crossing(target: float, bracket: tuple[float, float], below: Row, above: Ro
 
     ebn0_db, low, high = map(meeting, ("pupe", "pupe_low", "pupe_high"))
     if ("stall_loss" in above or above.get("steady") is False) and excess("pupe_high")[1] > 0:
-        # This end is mostly the allowance for stalls, which thin out at a rate of their own. If
-        # the bracket's lower end met none either, they thin out from there.
+        # The upper end is mostly the allowance for stalls, which grow rarer at a rate of their
+        # own. If the bracket's lower end had no stalls either, count that rate from there.
         slope = min(max(fall, math.log(_STALL_FALLS[0])), math.log(_STALL_FALLS[1]))
         end = 0 if below["pupe"] < _NO_STALLS * target else 1
         steps = end + excess("pupe_high")[end] / slope
         binomial = wilson_interval(above["pupe"] * above["sent"], above["sent"])[1]
-        high = start + width * max(steps, 1, 1 + math.log(binomial / target) / fall)
+        extrapolated = start + width * max(steps, 1, 1 + math.log(binomial / target) / fall)
+        # A stream sees many stalls, so its measured slope holds too, however shallow it is.
+        high = extrapolated if has_frames else max(high, extrapolated)
     if fall > math.log(CLIFF):
         low, high = min(low, bracket[0]), max(high, bracket[1])
     values = {"ebn0_db": ebn0_db, "ebn0_low_db": low, "ebn0_high_db": high}

@@ -11,18 +11,25 @@ from collections.abc import Sequence
 from typing import Any
 
 from gr_ura.lab.jobs import Job, Plan, Row
-from gr_ura.lab.points import RESULTS, Effort, Simulator, errors_of, measure_streams, stream_jobs
-from gr_ura.simulate.montecarlo import Scenario, run_stream, stream_seed
+from gr_ura.lab.points import (
+    RESULTS,
+    Effort,
+    Simulator,
+    errors_of,
+    measure_streams,
+    simulate_streams,
+    stream_jobs,
+)
+from gr_ura.simulate.montecarlo import SHORTEST_STREAM, Scenario, run_stream, stream_seed
 from gr_ura.simulate.scoring import wilson_interval
 from gr_ura.simulate.traffic import MAX_LOAD
 
 LONG_STREAM = 150  # in durations
-_LENGTHS = (40, LONG_STREAM, 600)  # the first is only for points that are overloaded already
-_OVERLOADED = 0.5  # the PUPE
+_OVERLOADED = 0.5  # above this PUPE, streams of SHORTEST_STREAM durations show that a point fails
 _PROBES, _PROBE_DURATIONS = 2, 6
-_STALLED = 0.75  # a probe has stalled if it surely delivers under this part of the usual share
+_STALLED = 0.75  # a probe has stalled if it surely delivers under this share of the usual packets
 _FORGOTTEN = 0.05  # a stream's start no longer matters if it decides under this share of packets
-_SHORTEST_STALL = 2  # in durations, for one forced stall may end at once by luck
+_SHORTEST_STALL = 2  # the least cost of a stall, in durations, as the forced one may be lucky
 _UNSEEN_STALLS = 3  # where none is seen, the expected number is below this with 95% confidence
 
 
@@ -33,7 +40,7 @@ class SteadyStateWarning(UserWarning):
 def measure_point(
     scenario: Scenario, effort: Effort, simulator: Simulator = run_stream
 ) -> Plan[Row]:
-    """The row's `steady` says whether it is the steady state. If not, its `note` says so too."""
+    """The row's `steady` says whether it is the steady state. If not, its `note` says why."""
     row = yield from measure_streams(scenario, effort, simulator)
     if not effort.checks_steady_state or effort.is_far_above(row):
         return row
@@ -41,32 +48,38 @@ def measure_point(
         return row | {"steady": True}
     if "stall_loss" not in row and not (yield from _can_stall(scenario, effort, simulator, row)):
         return row | {"steady": True}
-    if effort.durations is not None:
-        is_steady = _is_long_enough(row) and _has_forgotten(
-            *(yield from _best_stream_both_ways(scenario, effort, simulator, row))
-        )
-        return row | _verdict(is_steady, row)
-    while True:
-        if _is_long_enough(row):
-            usual, stalled = yield from _best_stream_both_ways(scenario, effort, simulator, row)
-            is_steady = _has_forgotten(usual, stalled)
-            is_moving = "stall_loss" in row or row["durations"] < LONG_STREAM
-            if is_steady or not is_moving or row["durations"] >= _LENGTHS[-1]:
-                high = _upper_end(row, usual, stalled, is_steady)
-                return row | {"pupe_high": high} | _verdict(is_steady, row)
-        lengths = _LENGTHS if row["pupe"] > _OVERLOADED else _LENGTHS[1:]
-        longer = effort.replace(durations=min(n for n in lengths if n > row["durations"]))
-        row = yield from measure_streams(scenario, longer.replace(follows_stalls=False), simulator)
+    if effort.durations is None and not _is_long_enough(row):
+        row = yield from _lengthened(scenario, effort, simulator)
         if effort.is_far_above(row):
             return row
+    if not _is_long_enough(row):
+        return row | _unsteady(row, "the receiver can stall here")
+    usual, stalled = yield from _best_stream_both_ways(scenario, effort, simulator, row)
+    is_steady = stalled["missed"] - usual["missed"] <= _FORGOTTEN * usual["sent"]
+    if effort.durations is None:
+        row["pupe_high"] = _upper_end(row, usual, stalled, is_steady)
+    if is_steady:
+        return row | {"steady": True}
+    loss = stalled["missed"] / stalled["sent"]
+    return row | _unsteady(row, f"a stream that begins in a stall loses {loss:.0%}")
+
+
+def _lengthened(scenario: Scenario, effort: Effort, simulator: Simulator) -> Plan[Row]:
+    """Measure with long streams, unless shorter ones already lose most of their packets."""
+    shorter = effort.replace(durations=SHORTEST_STREAM, follows_stalls=False)
+    if _is_long_enough((yield from simulate_streams(scenario, shorter, 1, simulator))):
+        row = yield from measure_streams(scenario, shorter, simulator)
+        if _is_long_enough(row):
+            return row
+    return (yield from measure_streams(scenario, shorter.replace(durations=LONG_STREAM), simulator))
 
 
 def _is_long_enough(row: Row) -> bool:
-    return bool(row["durations"] >= (_LENGTHS[0] if row["pupe"] > _OVERLOADED else LONG_STREAM))
+    return bool(row["durations"] >= (SHORTEST_STREAM if row["pupe"] > _OVERLOADED else LONG_STREAM))
 
 
 def _can_stall(scenario: Scenario, effort: Effort, simulator: Simulator, row: Row) -> Plan[bool]:
-    """Whether the receiver fails on an excerpt with no empty end, and a load one deviation high."""
+    """Whether the receiver fails in mid-stream when the load is one standard deviation higher."""
     busy = scenario.replace(load=min(MAX_LOAD, round(scenario.load + scenario.load**0.5, 3)))
     excerpt = functools.partial(simulator, cut_start=True, cut_end=True)
     seeds = (stream_seed(effort.seed, stream) for stream in range(_PROBES))
@@ -87,12 +100,8 @@ def _best_stream_both_ways(
     return scores[best], stalled["score"]
 
 
-def _has_forgotten(usual: Row, stalled: Row) -> bool:
-    return bool(stalled["missed"] - usual["missed"] <= _FORGOTTEN * usual["sent"])
-
-
 def _upper_end(row: Row, usual: Row, stalled: Row, is_steady: bool) -> float:
-    """It allows for unseen stalls like the forced one or, if that went on, for its going on."""
+    """Allow for unseen stalls like the forced one and, if that one lasted, for its whole loss."""
     least = _SHORTEST_STALL * usual["sent"] / row["durations"] * (1 - row["pupe"])
     cost = max(least, stalled["missed"] - usual["missed"]) / max(1, row["sent"])
     high = row["pupe"] + math.hypot(row["pupe_high"] - row["pupe"], _UNSEEN_STALLS * cost)
@@ -101,9 +110,9 @@ def _upper_end(row: Row, usual: Row, stalled: Row, is_steady: bool) -> float:
     return float(min(1.0, high))
 
 
-def _verdict(is_steady: bool, row: Row) -> Row:
-    note = f"steady state not reached: streams of over {row['durations']} durations may lose more"
-    return {"steady": True} if is_steady else {"steady": False, "note": note}
+def _unsteady(row: Row, reason: str) -> Row:
+    longer = f"streams of over {row['durations']} durations may lose more"
+    return {"steady": False, "note": f"steady state not reached: {longer}, since {reason}"}
 
 
 def warn_of_unsteady(rows: Sequence[Row]) -> None:
