@@ -46,7 +46,7 @@ def test_a_setting_is_judged_for_each_receiver_and_profile():
 
 def test_the_fields_that_a_channel_calls_unused_change_no_sample():
     changes = {"offset_spread_hz": 9, "common_offset_hz": 500, "drift_hz_s": 900, "carrier_hz": 1e9}
-    changes |= {"fading": "rician", "rician_k_db": 3, "doppler_hz": 40, "multipath": "hilly"}
+    changes |= {"fading": "none", "rician_k_db": 3, "doppler_hz": 40, "multipath": "hilly"}
     changes |= {"path_delays_us": (0, 40), "path_powers_db": (0, -3), "drift_spread_hz_s": 99}
     changes |= {"linewidth_hz": 50, "jitter_deg": 20, "phase_trace": "measured", "pull_hz": 200}
     changes |= {"pull_ms": 9, "image_db": 10, "pull_spread_hz": 300, "index_spread": 0.1}

@@ -29,8 +29,9 @@ def scenario(preset, load, ebn0_db):
         ("--traffic alarm_devices=9 --compare aloha", "without alarms"),
         ("--channel impulse_share=0.1 --compare aloha", "not impulse_share=0.1"),
         ("--channel impulse_share=0.1 --compare single-user", "not impulse_share=0.1"),
-        ("--channel multipath=hilly --compare perfect-gain", "multipath=hilly denies"),
+        ("--channel multipath=hilly --compare perfect-gain", "not hold with multipath=hilly"),
         ("--profile gaussian --channel fading=rayleigh", "cannot have fading=rayleigh"),
+        ("--profile spreading --vary fading=none,rayleigh", "cannot have fading=rayleigh"),
     ],
 )
 def test_a_mismatch_is_refused_with_its_reason(arguments, words, tmp_path, in_process, capsys):
@@ -46,6 +47,13 @@ def test_a_mismatch_is_refused_with_its_reason(arguments, words, tmp_path, in_pr
 def test_ones_own_parts_are_not_ignored(name, parts, words):
     with pytest.raises(UraError, match=f"cannot compare with {name}: .*{words}"):
         gr_ura.sweep(small_scenario(**parts), compare=[name])
+
+
+@pytest.mark.parametrize("fading", ["rayleigh", "rician"])
+def test_python_refuses_fading_on_the_gaussian_channel(fading):
+    unfaded = scenario("gaussian", 9, 3).replace(channel=gr_ura.ChannelModel(shadowing_db=1))
+    with pytest.raises(UraError, match=f"cannot have fading={fading}"):
+        unfaded.replace(channel=gr_ura.ChannelModel(fading=fading))
 
 
 def test_published_figures_go_by_the_conditions_and_not_the_name():

@@ -68,11 +68,6 @@ def scenario_from(
 ) -> Scenario:
     """Build the scenario. A --scene supplies the values that no other option sets."""
     settings, channel = options.settings_from(args), scene_channel(args.scene, **dict(args.channel))
-    if profile.real_valued and (fading := dict(args.channel).get("fading", "none")) != "none":
-        raise UraError(
-            f"profile {profile.name} is for the real Gaussian channel, which cannot have "
-            f"fading={fading}; use power_spread_db or shadowing_db for unequal powers"
-        )
     if args.scene:
         load = load_of(profile, SCENES[args.scene].packets_per_s) if load is None else load
         ebn0_db = SCENE_EBN0_DB if ebn0_db is None else ebn0_db

@@ -29,7 +29,7 @@ def changed_fields(scenario: Scenario) -> dict[str, str]:
 def require_one_gain(scenario: Scenario) -> None:
     changed = changed_fields(scenario)
     if found := [changed[name] for name in _VARYING_GAIN if name in changed]:
-        raise UraError(f"it gives each packet one gain, which {found[0]} denies")
+        raise UraError(f"it gives each packet one gain, which does not hold with {found[0]}")
 
 
 def require_gain_and_noise(scenario: Scenario) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gr_ura.checked import Checked
-from gr_ura.errors import UraError, require_number
+from gr_ura.errors import UraError, require_choice, require_number
 from gr_ura.profile import Profile
 from gr_ura.text import parse_quantity
 
@@ -38,6 +38,10 @@ _MAX_DOPPLER_CYCLES = 100
 _INTERFERER_RATES = (1e4, 1e8)
 
 
+class _Unchosen(str):
+    """A default value, which can be told from the same text given by the user."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class ChannelParameters(Checked):
     """The statistics of the devices' links, and of the band. docs/channels.md defines each field.
@@ -46,7 +50,7 @@ class ChannelParameters(Checked):
     only the powers, the compression, the interference and the receiver's faults apply.
     """
 
-    fading: str = "rayleigh"  # "none" is unit gain with a random phase
+    fading: str = _Unchosen("rayleigh")  # "none" is unit gain with a random phase
     rician_k_db: float = 6.0  # the first path's direct power over its scattered power
     doppler_hz: float = 0.0  # the maximum, with Clarke's spectrum
     multipath: str = "none"
@@ -98,7 +102,6 @@ class ChannelParameters(Checked):
 
     _kind = "channel key"
     _choices: ClassVar = {
-        "fading": FADING_MODELS,
         "multipath": tuple(MULTIPATH),
         "phase_trace": ("none", "measured"),
         "burst_kind": ("both", "chirp", "fsk"),
@@ -142,6 +145,7 @@ class ChannelParameters(Checked):
             if getattr(self, key) is False or getattr(self, key) == "none":  # KEY=off, KEY=none
                 object.__setattr__(self, key, None)
         super().__post_init__()
+        require_choice("fading", str(self.fading), FADING_MODELS)
         most = 1e-3 * self.carrier_hz
         require_number("offset_spread_hz", self.offset_spread_hz, 0, most)
         require_number("common_offset_hz", self.common_offset_hz, -most, most)
@@ -178,6 +182,11 @@ class ChannelParameters(Checked):
         unused: tuple[str, ...] = () if profile.supports("carrier") else _CARRIER_FIELDS
         unused += () if profile.supports("fsk") else _CHIP_FIELDS
         return (*unused, *(_COMPLEX_FIELDS if profile.real_valued else ()))
+
+    @property
+    def asks_for_fading(self) -> bool:
+        """Whether the user chose a fading model. The default one is no such choice."""
+        return self.fading != "none" and not isinstance(self.fading, _Unchosen)
 
     @property
     def paths(self) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
 from gr_ura.receive.results import Detection
@@ -32,11 +32,12 @@ from gr_ura.simulate.traffic import (
 EDGE_DURATIONS = 2  # a stream that starts or ends empty is easier there, so these are not scored
 SHORTEST_STREAM = 40  # in durations
 _STREAMS = 8
-# So many streams meet a stall of probability 0.14 in 95% of points.
+# With this many streams, 95% of points see a stall whose probability is 0.14.
 STREAMS_FOR_STALLS = 20
 # Interference over noise power from which frames can stall. The mimo presets begin to at about 2.
 _STALLING_INTERFERENCE = 2.0
-# Once so many packets are unpaired, those that are this many durations old are given up.
+# To bound memory: once this many packets await a match, those older than this many durations are
+# counted as missed or false.
 _MOST_WAITING, _LONGEST_WAIT = 100_000, 45
 _RECORDS = {
     "profile": Profile,
@@ -66,16 +67,22 @@ class Scenario:
         require_number("load", self.load, 1 if self.profile.synchronous else 0.01, MAX_LOAD)
         noise_power(self.profile, self.ebn0_db, self.samp_rate)
         self.channel.check(self.profile, self.samp_rate)
+        if self.profile.real_valued and self.channel.asks_for_fading:
+            raise UraError(
+                f"profile {self.profile.name} is for the real Gaussian channel, which cannot have "
+                f"fading={self.channel.fading}; use power_spread_db or shadowing_db for unequal "
+                "powers"
+            )
 
     def told(self) -> "Scenario":
-        """This scenario with its `paper` receiver told the load and noise, as in the papers."""
+        """A copy whose `paper` receiver is told the load and the noise, as the papers assume."""
         noise = noise_power(self.profile, self.ebn0_db, self.samp_rate)
         settings = self.settings.replace(load=self.load, noise_power=noise)
         return dataclasses.replace(self, settings=settings)
 
     @property
     def mean_load(self) -> float:
-        """With the packets of alarms."""
+        """The load, including the packets of alarms."""
         return self.traffic.mean_load(self.load)
 
     @property
@@ -121,10 +128,10 @@ class Measurement:
     """The streams of one point, taken together."""
 
     streams: Sequence[StreamResult]
-    stall_loss: float = 0.0  # as `unseen_stall_loss`
+    stall_loss: float = 0.0  # see `unseen_stall_loss`
     durations: int | None = None  # of each stream
     steady: bool | None = None  # whether this is the steady state, if that was checked
-    least_upper_end: float = 0.0  # of the interval, from what a forced stall cost
+    least_upper_end: float = 0.0  # the interval reaches at least this, to allow for stalls
 
     @property
     def score(self) -> Score:
@@ -167,8 +174,8 @@ def stream_seed(seed: int, stream: int) -> int:
 
 def generate_stream(
     scenario: Scenario, durations: int, seed: int, payloads: PayloadMaker | None = None
-) -> Iterator[tuple[Array, list[Sent]]]:
-    """Each duration's noisy samples with the packets that start in it, and last the tail."""
+) -> Iterator[tuple[Samples, list[Sent]]]:
+    """Yield each duration as (antennas, samples) with its new packets, and then the tail."""
     yield from _stream(scenario, _make_crowd(scenario, seed, payloads), durations)
 
 
@@ -178,7 +185,9 @@ def _make_crowd(scenario: Scenario, seed: int, payloads: PayloadMaker | None) ->
     return Crowd(traffic, scenario.channel.make_channel(profile, seed, rate))
 
 
-def _stream(scenario: Scenario, crowd: Crowd, durations: int) -> Iterator[tuple[Array, list[Sent]]]:
+def _stream(
+    scenario: Scenario, crowd: Crowd, durations: int
+) -> Iterator[tuple[Samples, list[Sent]]]:
     noise = noise_power(scenario.profile, scenario.ebn0_db, scenario.samp_rate)
     for _ in range(durations):
         samples, sent = crowd.next_duration()
