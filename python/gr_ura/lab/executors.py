@@ -5,6 +5,7 @@ import contextlib
 import logging
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -111,12 +112,13 @@ class LocalExecutor:
             if self._closed:
                 raise CancelledError
             if thread not in self._processes:
+                # The worker inherits this mask, which leaves Ctrl-C to the parent.
+                signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
                 self._processes[thread] = subprocess.Popen(
                     [sys.executable, "-c", _SERVE, *map(str, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env={**os.environ, **_ONE_THREAD},
-                    start_new_session=True,  # Ctrl-C is the parent's to handle
                 )
             return self._processes[thread]
 
