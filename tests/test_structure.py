@@ -25,10 +25,6 @@ LAYERS = [
     "radios",
     "cli",
 ]
-# These imports point backwards. Each is inside a function, and puts off loading a slow library.
-KNOWN = {
-    ("gr_ura.lab.plot", "gr_ura.lab.drawing"),
-}
 
 
 def imported(node):
@@ -78,8 +74,7 @@ def test_imports_point_one_way(mentions, layer):
 def test_no_imports_run_in_a_circle(modules):
     graph = {}
     for module, tree in modules.items():
-        homes = {name if name in modules else name.rpartition(".")[0] for name in imported(tree)}
-        graph[module] = {home for home in homes if (module, home) not in KNOWN}
+        graph[module] = {n if n in modules else n.rpartition(".")[0] for n in imported(tree)}
     TopologicalSorter(graph).prepare()  # its CycleError names the circle
 
 

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 import gr_ura
-from gr_ura.lab import plot
+from gr_ura.lab import plot, plot_files
 from gr_ura.lab.figure import all_figures
 from gr_ura.lab.plot import Point, Series
 from gr_ura.lab.styles import styles
@@ -52,7 +52,7 @@ def test_a_picture_is_one_column_wide_however_long_its_words(tmp_path):
     words = "a condition of $P_d / \\sigma^2 = 10$ dB, " * 4
     axes = plot.Axes(title=words, x_label=words, note=words)
     curves = [Series(words, POINTS, "paper"), Series("Short", [Point(1e6, None)], "default")]
-    plot.draw(tmp_path / "picture", ["png", "pdf"], axes, curves)
+    plot_files.draw(tmp_path / "picture", ["png", "pdf"], axes, curves)
     assert b"/MediaBox [ 0 0 252 " in (tmp_path / "picture.pdf").read_bytes()  # points
     pixels = imread(tmp_path / "picture.png")
     assert pixels.shape[1] == 1050
@@ -68,7 +68,7 @@ def test_the_fullest_figure_has_no_type_under_8_points(tmp_path, panels):
 def test_a_point_out_of_reach_is_marked_outside_the_scale(tmp_path, panels):
     curves = [Series("Some", [*POINTS, Point(200, None)], "paper")]
     curves += [Series("None", [Point(200, None)], "default")]
-    plot.draw(tmp_path / "picture", ["png"], plot.Axes(), curves)
+    plot_files.draw(tmp_path / "picture", ["png"], plot.Axes(), curves)
     panel, strip = panels[0].figure.axes
     assert strip.get_ylabel().split() == ["Out", "of", "reach"]
     assert not len(strip.get_yticks())
@@ -93,7 +93,7 @@ def test_a_point_out_of_reach_is_marked_outside_the_scale(tmp_path, panels):
     ],
 )
 def test_a_wide_interval_gets_a_hollow_marker(tmp_path, panels, axes, points, words):
-    plot.draw(tmp_path / "picture", ["png"], axes, [Series("", points, "paper")])
+    plot_files.draw(tmp_path / "picture", ["png"], axes, [Series("", points, "paper")])
     (hollow,) = (line for line in panels[0].lines if line.get_markerfacecolor() == "white")
     assert list(hollow.get_xdata()) == [2]
     assert legend(panels[0])[0].endswith(words)
@@ -101,7 +101,7 @@ def test_a_wide_interval_gets_a_hollow_marker(tmp_path, panels, axes, points, wo
 
 def test_a_point_that_is_not_steady_is_marked(tmp_path, panels):
     points = [Point(1, 5), Point(2, 6, rough=True)]
-    plot.draw(tmp_path / "picture", ["png"], plot.Axes(), [Series("", points, "paper")])
+    plot_files.draw(tmp_path / "picture", ["png"], plot.Axes(), [Series("", points, "paper")])
     assert [mark.xy for mark in panels[0].texts] == [(2, 6)]
     assert legend(panels[0]) == ["Not yet the steady state"]
 
@@ -158,14 +158,16 @@ def test_a_sweep_states_every_changed_condition(tmp_path, panels, in_process):
 def test_a_steep_bound_does_not_flatten_the_measured_points(tmp_path, panels):
     curves = [Series("", [Point(1, 0.2), Point(2, 0.01)], "paper")]
     curves += [Series("", [Point(1, 1e-3), Point(2, 1e-40)], "limit")]
-    plot.draw(tmp_path / "picture", ["png"], plot.Axes(y_label=plot.PUPE, y_log=True), curves)
+    plot_files.draw(tmp_path / "picture", ["png"], plot.Axes(y_label=plot.PUPE, y_log=True), curves)
     assert panels[0].get_ylim() == pytest.approx((1e-4, 0.4))
 
 
 def write_tables(folder):
     points = [Point(100, 3.5, 3.25, 4), Point(25, 1.5), Point(200, None)]
     curves = [Series("A/b_c", points, "paper"), Series("a b c", POINTS, "limit")]
-    plot.draw(folder / "t", ["dat"], plot.Axes(), [*curves, Series("Mine", POINTS, "overlay")])
+    plot_files.draw(
+        folder / "t", ["dat"], plot.Axes(), [*curves, Series("Mine", POINTS, "overlay")]
+    )
 
 
 def test_each_curve_gets_a_table(tmp_path):

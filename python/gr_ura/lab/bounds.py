@@ -5,9 +5,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Floats
 from gr_ura.codes.ldpc import LdpcCode
 from gr_ura.profile import Profile, codebook
 from gr_ura.schemes.spreading.words import WordSearch
@@ -16,13 +17,14 @@ from gr_ura.simulate.montecarlo import Scenario, StreamResult, edge_durations
 from gr_ura.simulate.scoring import Score
 from gr_ura.simulate.traffic import Purpose, seeded
 
+Flags = NDArray[np.bool_]
 _LIST_SIZE = 128
 _LDPC_ITERATIONS, _SEARCH_TRIES = 100, 4
 _BATCH = 500
 _DRAWN_GAINS = 20_000
 
 
-def _power_gains(scenario: Scenario) -> Array:
+def _power_gains(scenario: Scenario) -> Floats:
     """Equally likely values of a packet's power gain, summed over the antennas."""
     profile, model = scenario.profile, scenario.channel
     if not model.has_classic_gains:
@@ -38,14 +40,14 @@ def _power_gains(scenario: Scenario) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _drawn_gains(profile: Profile, model: ChannelModel, samp_rate: float | None) -> Array:
-    """The medians of equal shares of many draws."""
+def _drawn_gains(profile: Profile, model: ChannelModel, samp_rate: float | None) -> Floats:
+    """Quantiles of the power gain, from many draws."""
     channel = model.make_channel(profile, 0, samp_rate)
     gains = np.array([channel.draw().gain for _ in range(_DRAWN_GAINS)])
     return np.sort(np.sum(abs(gains) ** 2, axis=1, dtype=float))[2::5]
 
 
-def _power_levels(profile: Profile) -> tuple[Array, Array]:
+def _power_levels(profile: Profile) -> tuple[Floats, Floats]:
     """The powers that the profile gives its indices, and the share of the indices with each."""
     powers = codebook(profile).relative_powers(np.arange(profile.index_count))
     levels, counts = np.unique(powers, return_counts=True)
@@ -93,7 +95,7 @@ def aloha_error(scenario: Scenario) -> float:
 def run_code_alone(
     scenario: Scenario, durations: int, seed: int, fade_level: float = 0.0
 ) -> StreamResult:
-    """A stream's packets one by one, with known gains and all of their energy in the codeword."""
+    """Decode each packet alone, with its gain known and all of its energy in the codeword."""
     profile, began = scenario.profile, time.process_time()
     channel = scenario.channel.make_channel(profile, seed, scenario.samp_rate)
     random = seeded(seed, Purpose.CODE_ALONE)
@@ -115,8 +117,8 @@ def run_code_alone(
     return StreamResult(score, score.sent - score.missed, 0, time.process_time() - began, faded)
 
 
-def _decode(code: Any, llrs: Array, body: Array, list_size: int) -> tuple[Array, Array]:
-    """Which words were delivered, and which of those are right."""
+def _decode(code: Any, llrs: Floats, body: Bits, list_size: int) -> tuple[Flags, Flags]:
+    """Which words were delivered, and which are right. The arguments have a row for each word."""
     if isinstance(code, LdpcCode):
         return np.ones(len(body), bool), ~_has_likelier_word(code, llrs, body)
     sizes = sorted({min(4, list_size), list_size})
@@ -124,8 +126,8 @@ def _decode(code: Any, llrs: Array, body: Array, list_size: int) -> tuple[Array,
     return valid, valid & (decoded == body).all(axis=1)
 
 
-def _has_likelier_word(code: LdpcCode, llrs: Array, body: Array) -> Array:
-    """Where a search finds one, even maximum likelihood errs. Belief propagation errs far more."""
+def _has_likelier_word(code: LdpcCode, llrs: Floats, body: Bits) -> Flags:
+    """Whether a search finds a word likelier than the sent one, so that any decoder would err."""
     beliefs, likelier = code.decode(llrs, _LDPC_ITERATIONS), np.zeros(len(body), bool)
     sent, search = 1.0 - 2.0 * code.encode(body), WordSearch(code)
     for row in np.flatnonzero(~beliefs.valid | (beliefs.data != body).any(axis=1)):

@@ -100,7 +100,7 @@ def _preset(name: str) -> Profile | None:
 
 
 def _changes_of_preset(preset: Profile, fields: dict[str, str]) -> dict[str, str]:
-    """A row lists what differs from its scheme's defaults, to which a preset's field may be set."""
+    """What differs from the preset, given what differs from the scheme's defaults."""
     own = _fields(label(preset)) | {"scheme": preset.scheme}
     reset = {key: str(getattr(type(preset), key)) for key in own if key not in (*fields, "name")}
     return {key: value for key, value in fields.items() if own.get(key) != value} | reset
@@ -111,7 +111,7 @@ def _fields(text: str) -> dict[str, str]:
 
 
 def is_rough(row: Row) -> bool:
-    """The flag is text once it has been through a data file."""
+    """Whether the point is not steady. The flag is text if it was read from a file."""
     return str(row.get("steady")) == "False"
 
 
@@ -121,7 +121,7 @@ def _is_unchecked(row: Row) -> bool:
 
 
 def _is_of_streams(row: Row) -> bool:
-    """Frames are independent, so the number in a stream is no condition."""
+    """Whether the streams' length matters. It does not for frames, which are independent."""
     scheme = schemes().get(_fields(row.get("profile_fields") or "").get("scheme", ""))
     return bool(row.get("durations")) and not (scheme and scheme.profile_type.synchronous)
 

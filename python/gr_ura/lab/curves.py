@@ -17,7 +17,7 @@ from gr_ura.simulate.montecarlo import Scenario
 
 
 def guess_at(guesses: Mapping[Any, float], x: float) -> float:
-    """Where a search starts: on the line through the guesses, and level beyond them."""
+    """Where a search starts: interpolated between the guesses, or the nearest one outside them."""
     return round(float(np.interp(x, *zip(*sorted(guesses.items()), strict=True))), 1)
 
 
@@ -34,8 +34,9 @@ class Curve(ABC):
     label: str  # for the legend
     xs: Sequence[float] = ()
     full_xs: Sequence[float] = ()  # added at full precision
-    receiver: str = "default"  # which decides the colour
+    receiver: str = "default"  # decides the curve's colour
     group: str = ""  # a receiver's curves of one group share a shade and differ in their line
+    on_request: bool = False  # computed only if `--only` names it, as it would hide another curve
 
     @property
     def role(self) -> str:
@@ -55,7 +56,7 @@ class Curve(ABC):
 
     @abstractmethod
     def task(self, x: Any, quality: Quality) -> Task:
-        """Its outcome is a list of rows."""
+        """The work for the point at x. The task's outcome is a list of rows."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,6 @@ from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
 from matplotlib.transforms import Bbox
 
 from gr_ura.lab.plot import Axes, Point, Series, in_order
@@ -21,7 +20,7 @@ from gr_ura.recordings.outputs import replacing
 
 WIDTH = 3.5  # a column of the IEEE's journals
 WIDE_DB, WIDE_FACTOR = 0.3, 2  # an interval that reaches further from its point is marked
-_PANEL_HEIGHT, _ZOOM_HEIGHT, _MARK_HEIGHT, _GAP, _EDGE = 2.1, 1.4, 0.1, 0.05, 0.02
+_PANEL_HEIGHT, _MARK_HEIGHT, _GAP, _EDGE = 2.3, 0.1, 0.05, 0.02
 _HANDLE_WIDTH = 0.4  # of a line in the legend, with the space around it
 _LOG_ROOM = 100  # how far below all measured points a bound may take a logarithmic axis
 _TYPE, _SMALL_TYPE, _DPI = 9, 8, 300
@@ -63,12 +62,10 @@ def save(paths: Sequence[Path], axes: Axes, series: Sequence[Series], in_db: boo
         # In a figure of one inch, positions are inches too. The saved area is chosen at the end.
         figure = Figure(figsize=(1, 1), dpi=_DPI)
         FigureCanvasAgg(figure)
-        panel = _add_panel(figure, 0, _PANEL_HEIGHT, axes)
+        panel = _add_panel(figure, axes)
         entries = _draw_curves(panel, curves, axes.y_log, in_db)
         _set_ranges(panel, axes, curves)
-        if axes.zoom:
-            _draw_curves(_add_zoom(panel, axes, axes.zoom), curves, axes.y_log, in_db)
-        figure.axes[-1].set_xlabel(_wrapped(figure, axes.x_label, _TYPE, WIDTH - 0.6))
+        panel.set_xlabel(_wrapped(figure, axes.x_label, _TYPE, WIDTH - 0.6))
         _mark_out_of_reach(panel, curves)
         _fit_width(figure)
         title = _wrapped(figure, axes.title, _SMALL_TYPE, WIDTH - 2 * _GAP)
@@ -84,24 +81,13 @@ def save(paths: Sequence[Path], axes: Axes, series: Sequence[Series], in_db: boo
                 figure.savefig(file, dpi=_DPI, bbox_inches=area, **options)
 
 
-def _add_panel(figure: Figure, top: float, height: float, axes: Axes) -> Any:
-    panel = figure.add_axes((0, top - height, WIDTH, height))
-    panel.set_ylabel(_wrapped(figure, axes.y_label, _TYPE, height))
+def _add_panel(figure: Figure, axes: Axes) -> Any:
+    panel = figure.add_axes((0, -_PANEL_HEIGHT, WIDTH, _PANEL_HEIGHT))
+    panel.set_ylabel(_wrapped(figure, axes.y_label, _TYPE, _PANEL_HEIGHT))
     panel.set_yscale("log" if axes.y_log else "linear")
     panel.grid(color="0.87", linewidth=0.4)
     panel.set_axisbelow(True)
     return panel
-
-
-def _add_zoom(panel: Any, axes: Axes, zoom: tuple[float, float, float, float]) -> Any:
-    """A second panel, which enlarges the shaded part of the first."""
-    left, right, low, high = zoom
-    shade = {"color": "0.92", "linewidth": 0, "zorder": 0}
-    panel.add_artist(Rectangle((left, low), right - left, high - low, **shade))
-    below = _add_panel(panel.figure, _extent(panel.figure).y0 - _GAP, _ZOOM_HEIGHT, axes)
-    below.set(xlim=(left, right), ylim=(low, high))
-    below.text(0.97, 0.06, "The shaded area, enlarged", transform=below.transAxes, ha="right")
-    return below
 
 
 def _draw_curves(
@@ -115,7 +101,7 @@ def _draw_curves(
         zeros = [p for p in points if y_log and p.y == 0]
         valued = [p for p in points if p.y is not None and (p.y or not y_log)]
         wide = [p for p in valued if _is_wide(p, y_log, in_db)]
-        if len(points) == 1 or isinstance(points[0].x, str):  # nothing lies between names
+        if len(points) == 1 or isinstance(points[0].x, str):  # draw no line between names
             look = {"marker": "_", "markersize": 14, **look, "linestyle": "none"}
         ys = [math.nan if p.y is None or (y_log and not p.y) else p.y for p in points]
         entries.append((panel.plot([p.x for p in points], ys, **look)[0], label))
@@ -164,9 +150,7 @@ def _set_ranges(panel: Any, axes: Axes, curves: Sequence[Curve]) -> None:
     marked = [y for c in curves if "marker" in c.look for p in c.points if (y := p.y or p.high)]
     if axes.y_log and marked and panel.get_ylim()[0] < (floor := min(marked) / _LOG_ROOM):
         panel.set_ylim(floor, 2 * panel.dataLim.y1)
-    if axes.y_range:
-        panel.set_ylim(*axes.y_range)
-    elif axes.y_log and panel.get_ylim()[1] > 1 >= panel.dataLim.y1:
+    if axes.y_log and panel.get_ylim()[1] > 1 >= panel.dataLim.y1:
         panel.set_ylim(top=1.1)
     low, high = panel.get_ylim()
     if not math.isfinite(panel.dataLim.y1):  # no point has a value
@@ -181,7 +165,7 @@ def _set_ranges(panel: Any, axes: Axes, curves: Sequence[Curve]) -> None:
 
 
 def _mark_out_of_reach(panel: Any, curves: Sequence[Curve]) -> None:
-    """In a strip of their own above the axes, which has no scale to read them on."""
+    """Draw these marks in a strip above the axes, so that no one reads them as values."""
     marks = [(p.x, curve.look) for curve in curves for p in curve.points if p.y is None]
     if not marks:
         return
@@ -208,10 +192,10 @@ def _fit_width(figure: Figure) -> None:
 
 
 def _add_legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
-    """Below the axes it can hide no point. Entries go in two columns for as long as they fit."""
+    """Put the legend below the axes, where it hides no point, in two columns as far as they fit."""
     room = WIDTH - _GAP - _HANDLE_WIDTH
     texts = [_wrapped(figure, text, _SMALL_TYPE, room) for _, text in entries]
-    texts = [f" {text}" if text.startswith("_") else text for text in texts]  # or it is left out
+    texts = [f" {text}" if text.startswith("_") else text for text in texts]  # Matplotlib hides _x
     widths = [_width(figure, text, _SMALL_TYPE) for text in texts]
 
     def fits(count: int) -> bool:

@@ -34,7 +34,7 @@ def unused_places(scenario: Scenario) -> set[Place]:
 
 
 def warn_of_unused(swept: Sequence[str], scenarios: Sequence[Scenario]) -> set[str]:
-    """Before any work, for what is swept or changed from its default. Returns the names."""
+    """Warn of swept or changed fields that are never read, and return their names."""
     named = {
         parameters.locate(scenarios[0], name)._replace(element=None): name
         for name in swept
@@ -56,7 +56,7 @@ def warn_of_unused(swept: Sequence[str], scenarios: Sequence[Scenario]) -> set[s
 
 
 def warn_of_identical(names: Sequence[str], grid: Sequence[Row], rows: Sequence[Row]) -> None:
-    """Afterwards, for what no list has: a profile's or plug-in's field, or one needing another.
+    """Warn of parameters whose values all gave the same counts, which `warn_of_unused` can miss.
 
     All points share their seeds, so a parameter that does nothing repeats the counts exactly.
     """

@@ -6,13 +6,13 @@ import os
 import pkgutil
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gr_ura.errors import UraError, require_number, unknown_name
-from gr_ura.lab import figure_plot, plot
+from gr_ura.lab import captions, plot, plot_files
 from gr_ura.lab import figures as definitions
-from gr_ura.lab.curves import Curve, Quality
+from gr_ura.lab.curves import Curve, Quality, RequiredEbn0
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.overlay import Source, read_overlays
 from gr_ura.lab.published import Published
@@ -74,25 +74,28 @@ def make_figure(
     `labels` replaces texts of the picture.
     """
     figure = name if isinstance(name, Figure) else find_figure(name)
-    plot.check_formats(formats)
+    plot_files.check_formats(formats)
     curves = {curve.name: curve for curve in figure.curves}
     for each in only or ():
         if each not in curves:
             raise unknown_name("curve", each, curves)
-    chosen = [curve for curve in figure.curves if only is None or curve.name in only]
+    if only is None:
+        chosen = [curve for curve in figure.curves if not curve.on_request]
+    else:
+        chosen = [curve for curve in figure.curves if curve.name in only]
     if (packets, durations) != (None, None) and not any(curve.takes_effort for curve in chosen):
         option = "--durations" if packets is None else "--packets"
         raise UraError(f"{option} acts on simulated error rates, and no chosen curve is one")
     stem, quality = Path(directory) / figure.name, Quality(full, seed, packets, durations)
-    overlays = read_overlays(overlay, figure_plot.axes_for(figure))
-    plot.check_labels(labels or {}, figure_plot.picture(figure, [], overlays)[1])
+    overlays = read_overlays(overlay, _axes(figure))
+    plot_files.check_labels(labels or {}, _picture(figure, [], overlays)[1])
     table, journal = Path(f"{stem}.csv"), Path(f"{stem}.journal.jsonl")
     places = [(curve, x) for curve in chosen for x in curve.places(full)]
     if at is not None:
         places = _places(chosen, at, only is not None, figure.name)
     old = read_table(table, _COORDINATES) if table.exists() or not chosen else []
     if not table.exists():
-        plot.require_free(stem, formats)
+        plot_files.require_free(stem, formats)
     dropped = [curve.name for curve in chosen if restart and at is None]
     rows = [row for row in old if row.get("curve") in curves and row["curve"] not in dropped]
     if places:
@@ -116,9 +119,39 @@ def make_figure(
     ]
     write_table(table, rows)
     if places:
-        journal.unlink(missing_ok=True)  # the next run must measure the receiver as it is then
-    plot.draw(stem, formats, *figure_plot.picture(figure, rows, overlays), labels)
+        journal.unlink(missing_ok=True)  # the table now holds its results
+    plot_files.draw(stem, formats, *_picture(figure, rows, overlays), labels)
     return rows
+
+
+def _axes(figure: Figure) -> plot.Axes:
+    targets = (curve.target for curve in figure.curves if isinstance(curve, RequiredEbn0))
+    return replace(figure, target=next(targets, None))
+
+
+def _picture(
+    figure: Figure, rows: Sequence[Row], overlays: Sequence[plot.Series]
+) -> tuple[plot.Axes, list[plot.Series]]:
+    def points(name: str) -> list[plot.Point]:
+        return [
+            plot.Point(row["x"], row["y"], row.get("low"), row.get("high"), captions.is_rough(row))
+            for row in rows
+            if row["curve"] == name
+        ]
+
+    schemes = {curve.name for curve in figure.curves if curve.role != "limit"}
+    measured = [row for row in rows if row["curve"] in schemes]
+    unmet = {row["curve"] for row in rows if row["y"] is None}
+    highest_db = [
+        c.highest_db for c in figure.curves if isinstance(c, RequiredEbn0) and c.name in unmet
+    ]
+    note = captions.note(measured, bool(figure.published), highest_db)
+    note = f"{note} {figure.note}".strip()
+    return replace(_axes(figure), note=note), [
+        *(plot.Series(c.label, points(c.name), c.role, c.group, c.name) for c in figure.curves),
+        *(plot.Series(p.label, points(p.label), "published") for p in figure.published),
+        *overlays,
+    ]
 
 
 def _merged(old: Sequence[Row], new: Sequence[Row], replaces_all: bool) -> list[Row]:
@@ -137,7 +170,7 @@ def _merged(old: Sequence[Row], new: Sequence[Row], replaces_all: bool) -> list[
 
 
 def _is_better(stored: Row, new: Row) -> bool:
-    """The steady state comes first, and then the number of packets or frames."""
+    """A steady point beats an unsteady one. Otherwise the one with more packets is better."""
 
     def size(row: Row) -> float:
         return float(row.get("sent") or row.get("frames") or 0)
@@ -151,7 +184,7 @@ def _is_better(stored: Row, new: Row) -> bool:
 def _places(
     chosen: Sequence[Curve], at: Sequence[float], by_name: bool, figure: str
 ) -> list[tuple[Curve, float]]:
-    """An x that some curves list goes to those alone, unless the curves were chosen by name."""
+    """Without `--only`, an x that some curves list is computed for those curves alone."""
     places = []
     for value in dict.fromkeys(require_number("at", x, -1e9, 1e9) for x in at):
         x = int(value) if value.is_integer() else value

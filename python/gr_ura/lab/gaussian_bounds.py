@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 from gr_ura.errors import UraError
 from gr_ura.lab import matching
 from gr_ura.simulate.channel_model import ChannelModel
@@ -61,7 +61,8 @@ def multi_user_converse_error(scenario: Scenario) -> float:
         return (1 - error) * needed - special.entr(error) - special.entr(1 - error) - capacity
 
     fano = optimize.brentq(shortfall, 0, 1) if shortfall(0) > 0 else 0.0
-    # The paper's words have equal energy. At high error rates it pays to give it all to a share.
+    # The paper's words have equal energy. At high error rates a code does better by giving all the
+    # energy to a share of its words, so the bound takes the best such share.
     listed = np.minimum(1, users * 0.5**scenario.profile.message_bits / _SHARES)
     lost = special.ndtr(-special.ndtri(listed) - np.sqrt(symbols * power / _SHARES))
     return max(fano, float(np.min(1 - _SHARES + _SHARES * lost)))
@@ -93,10 +94,10 @@ def random_coding_error(scenario: Scenario) -> float:
     return min(1.0, math.exp(best.fun))
 
 
-def _gallager_bounds(users: int, symbols: float, power: float, log_words: float) -> Array:
+def _gallager_bounds(users: int, symbols: float, power: float, log_words: float) -> Floats:
     """The theorem's p_t for t = 1 to K, which bound the probability of exactly t wrong words."""
 
-    def exponent(t: Array, rho: Array, rho1: Array) -> Array:
+    def exponent(t: Floats, rho: Floats, rho1: Floats) -> Floats:
         """n E(t), before it is maximised over rho and rho1 in [0, 1]."""
         snr = power * t
         root = np.sqrt((snr - 1) ** 2 + 4 * snr * (1 + rho * rho1) / (1 + rho))

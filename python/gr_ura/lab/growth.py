@@ -21,7 +21,7 @@ _FIXED_EFFORT = ("durations", "count_false", "seed")
 
 
 def continued_effort(first: Settings, effort: Effort) -> Effort:
-    """Streams keep their length, and a sweep that is only reopened gets no more of them."""
+    """Keep the first run's stream length. Repeating a command must add no streams."""
     packets, followed = first["effort"]["packets"], first["effort"].get("follows_stalls", False)
     follows = followed or (effort.follows_stalls and effort.packets != packets)
     return effort.replace(first_packets=packets, follows_stalls=follows)
@@ -74,7 +74,7 @@ def _require_all(name: str, had: list[Any], has: list[Any], path: Path) -> None:
 
 
 def _fixed(settings: Settings, scenario: Scenario) -> Settings:
-    """What must not change."""
+    """The settings that must be the same in every run."""
     told = ("load", "noise_power") if scenario.is_told else ()  # these follow the first point
     receiver = {k: v for k, v in settings["scenario"]["settings"].items() if k not in told}
     return {

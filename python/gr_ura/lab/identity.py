@@ -1,4 +1,4 @@
-"""What identifies the code that made a result. A release's number stays while it is edited."""
+"""What identifies the code that made a result. The version does not, since edits keep it."""
 
 import hashlib
 import json
@@ -20,7 +20,7 @@ _IN_JOBS = ("lab/bounds.py", "lab/figures/")
 
 @cache
 def source_hash() -> str:
-    """Of the modules and tables that jobs use. It is the same on every machine of a cluster."""
+    """A hash of the modules and tables that jobs use. All machines of a cluster agree on it."""
     digest = hashlib.sha256()
     for path in sorted(path for end in ("py", "txt", "csv") for path in _PACKAGE.rglob(f"*.{end}")):
         name = path.relative_to(_PACKAGE).as_posix()
@@ -31,16 +31,16 @@ def source_hash() -> str:
 
 @cache
 def code_hash() -> str:
-    """With the compiled kernels too."""
+    """A hash of the source and of the compiled kernels."""
     kernels = Path(_kernels.__file__).read_bytes()
     return hashlib.sha256(source_hash().encode() + kernels).hexdigest()[:8]
 
 
 @cache
 def commit() -> str | None:
-    """That of our checkout, or of the git URL that pip installed. A wheel has none."""
+    """The commit of our checkout, or of the git URL that pip installed. A wheel has none."""
     with suppress(OSError, subprocess.SubprocessError):
-        _git("ls-files", "--error-unmatch", "__init__.py")  # or this is someone else's repository
+        _git("ls-files", "--error-unmatch", "__init__.py")  # fails in someone else's repository
         edits = _git("status", "--porcelain", "--", ".", "../../lib", "../../include")
         return _git("rev-parse", "--short=12", "HEAD") + "-dirty" * bool(edits)
     with suppress(metadata.PackageNotFoundError, KeyError):

@@ -43,7 +43,7 @@ def key_of(description: Any) -> str:
 
 
 def _essentials(value: Any) -> Any:
-    """Without what changes no result: a profile's name, and whether 9 is written 9.0."""
+    """Drop what changes no result: a profile's name, and whether 9 is written as 9.0."""
     if isinstance(value, dict):
         unnamed = (key for key in value if key != "name" or "scheme" not in value)
         return {key: _essentials(value[key]) for key in unnamed}
@@ -83,7 +83,7 @@ def foreign_types(value: Any) -> Iterator[type]:
 
 
 def software(job: Job) -> str:
-    """What must be the same wherever a job runs. Other classes travel with the job."""
+    """The code that a worker must have too. Classes that it cannot import are sent with the job."""
     imported = [origin(each) for each in foreign_types(job) if is_importable(each)]
     return " with ".join([f"{gr_ura.__version__} (source {source_hash()})", *imported])
 

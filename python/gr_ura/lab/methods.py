@@ -23,7 +23,7 @@ class Simulated:
     adapt: Callable[[Scenario], Scenario] = lambda scenario: scenario
     simulator: Simulator = run_stream
     check: Callable[[Scenario], object] = lambda scenario: None  # refuses what it does not fit
-    cancels: bool = True  # and so can stall
+    cancels: bool = True  # only a receiver that cancels can stall
 
     def plan(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> Plan[Row]:
         """The PUPE or, with a search, the required Eb/N0."""
@@ -37,7 +37,7 @@ class Simulated:
         return row | provenance(scenario, effort)
 
     def jobs(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> int:
-        """About how many the plan needs."""
+        """About how many jobs the plan needs, for the progress bar."""
         streams = effort.streams(self.adapt(scenario))[0]
         streams += 2 * (self.cancels and not scenario.profile.synchronous)  # the probes for stalls
         return streams if search is None else 2 * streams + 2
@@ -48,7 +48,7 @@ class Formula:
     label: str
     error: Callable[[Scenario], float]
     check: Callable[[Scenario], object] = matching.require_gain_and_noise
-    has_full_list: bool = False  # so that each miss comes with a false packet
+    has_full_list: bool = False  # the receiver lists K words, so each miss is a false packet too
 
     def plan(self, scenario: Scenario, effort: Effort, search: Search | None = None) -> Plan[Row]:
         if self.has_full_list and effort.count_false:

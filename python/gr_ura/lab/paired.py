@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.points import COUNTS
 from gr_ura.lab.search import BRACKET, CLIFF
@@ -20,7 +20,7 @@ _PUPE = ("pupe", "pupe_low", "pupe_high")
 _EBN0 = ("ebn0_db", "ebn0_low_db", "ebn0_high_db")
 PUPE_COLUMNS = ("pupe_diff", "pupe_diff_low", "pupe_diff_high")
 EBN0_COLUMNS = ("ebn0_diff_db", "ebn0_diff_low_db", "ebn0_diff_high_db")
-_UNSEEN_ERRORS = 3  # the expected number may be this high where none is seen
+_UNSEEN_ERRORS = 3  # where none is seen, the expected number is below this with 95% confidence
 
 
 def difference(row: Row, reference: Row) -> Row:
@@ -50,7 +50,8 @@ def _is_smooth(row: Row) -> bool:
 
 def _pupe_reach(row: Row, reference: Row) -> float:
     reach = _jackknife([row, reference], lambda rates: rates[0] - rates[1])
-    # A few streams' spread can be small by chance. The packets that differ give a floor.
+    # The spread of a few streams can be small by chance, so the number of packets whose outcomes
+    # differ sets a lower limit on the interval.
     pairs = zip(row[COUNTS], reference[COUNTS], strict=False)
     differing = sum(abs(a / n - b / m) * min(n, m) for (a, n), (b, m) in pairs if n and m)
     sent = max(1, min(row["sent"], reference["sent"]))
@@ -63,8 +64,8 @@ def _ebn0_reach(row: Row, reference: Row) -> float:
     pupes = np.log([end["pupe"] / row["target"] for end in ends])
     falls = pupes[::2] - pupes[1::2]
 
-    def gap(rates: Array) -> Array:
-        """To first order in the rates, since a noisy slope must not be divided by."""
+    def gap(rates: Floats) -> Floats:
+        """The difference in dB, linearised in the rates to avoid dividing by a noisy slope."""
         changes = rates / [[end["pupe"]] for end in ends] - 1
         part = (pupes[::2] / falls)[:, None]
         shifts = ((1 - part) * changes[::2] + part * changes[1::2]) * (widths / falls)[:, None]
@@ -74,7 +75,7 @@ def _ebn0_reach(row: Row, reference: Row) -> float:
     return _jackknife(ends, gap)
 
 
-def _jackknife(points: Sequence[Row], statistic: Callable[[Array], Array]) -> float:
+def _jackknife(points: Sequence[Row], statistic: Callable[[Floats], Floats]) -> float:
     """The half-width for a function of the points' rates, which it gets as (points, left out)."""
     groups, rates = min(point["streams"] for point in points), []
     for point in points:

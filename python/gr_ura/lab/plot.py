@@ -1,24 +1,14 @@
-"""What a picture holds, the user's changes to its labels, and its files."""
+"""What a picture holds: its axes, and its curves of points."""
 
-import dataclasses
-import glob
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from gr_ura.errors import UraError, require_choice, unknown_name
-from gr_ura.recordings.outputs import replacing, require_replaceable
-
-TABLES = "dat"  # no picture, but a table for each curve
-FORMATS = ("png", "svg", "pdf", TABLES)
 LOAD = "Load $K_a$ (packets per packet duration)"
 USERS = "Active users $K_a$"
 EBN0 = "$E_b/N_0$ (dB)"
 REQUIRED_EBN0 = f"Required {EBN0}"
 PUPE = "Per-user probability of error"
-_TEXTS = {"title": "title", "x": "x_label", "y": "y_label", "note": "note"}
 
 
 class Point(NamedTuple):
@@ -26,7 +16,7 @@ class Point(NamedTuple):
     y: float | None  # None is out of reach
     low: float | None = None
     high: float | None = None
-    rough: bool = False  # longer streams were still moving it
+    rough: bool = False  # the point has not reached its steady state
 
 
 @dataclass(frozen=True)
@@ -45,8 +35,6 @@ class Axes:
     y_label: str = REQUIRED_EBN0
     note: str = ""  # the small print below the legend
     y_log: bool = False
-    y_range: tuple[float, float] | None = None
-    zoom: tuple[float, float, float, float] | None = None  # x and y ranges for a second panel
     target: float | None = None  # the PUPE that a required Eb/N0 is for
 
 
@@ -55,103 +43,9 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
 
 
-def check_formats(formats: Sequence[str]) -> None:
-    for suffix in formats:
-        require_choice("a picture's format", suffix, FORMATS)
-
-
-def check_labels(labels: Mapping[str, str], series: Sequence[Series] | None = None) -> None:
-    """Before the work. The keys can be checked only once the series are known."""
-    known = [*_TEXTS, *_names(series or ())]
-    for key, text in labels.items():
-        if series is not None and key not in known:
-            raise unknown_name("label", key, known)
-        if not isinstance(text, str) or not text.isprintable():
-            raise UraError(f"the label {key} must be one line of text, not {text!r}")
-        if len(re.findall(r"(?<!\\)\$", text)) % 2:
-            raise UraError(f"the label {key} has an unpaired $; write \\$ for a dollar sign")
-        if "$" in text:
-            from matplotlib.mathtext import MathTextParser
-
-            try:
-                MathTextParser("path").parse(text)
-            except ValueError as error:
-                reason = str(error).strip().splitlines()[-1]
-                raise UraError(f"cannot typeset the label {key}: {reason}") from None
-
-
-def require_free(stem: Path, formats: Sequence[str]) -> None:
-    """For a run that has left nothing in this directory yet."""
-    for suffix in formats:
-        for path in stem.parent.glob(glob.escape(stem.name) + ending(suffix, "*")):
-            require_replaceable(path)
-
-
-def ending(suffix: str, curve: str = "CURVE") -> str:
-    """What follows the stem in the name of a format's file."""
-    return f".{curve}.{suffix}" if suffix == TABLES else f".{suffix}"
-
-
-def draw(
-    stem: Path,
-    formats: Sequence[str],
-    axes: Axes,
-    series: Sequence[Series],
-    labels: Mapping[str, str] | None = None,
-) -> None:
-    """`labels` replaces the title, x, y, note or a curve's label. An empty one hides its curve."""
-    labels = labels or {}
-    check_labels(labels, series)
-    named = dict(zip(_names(series), series, strict=True))
-    for name, each in named.items() if TABLES in formats else ():
-        if each.points and each.role != "overlay":
-            with replacing(Path(f"{stem}{ending(TABLES, name)}")) as file:
-                file.write(_table(each.points).encode())
-    if pictures := [Path(f"{stem}.{suffix}") for suffix in formats if suffix != TABLES]:
-        from gr_ura.lab.drawing import save
-
-        texts: dict[str, Any] = {_TEXTS[key]: labels[key] for key in _TEXTS if key in labels}
-        shown = [
-            dataclasses.replace(each, label=labels.get(name, each.label))
-            if labels.get(name) != ""
-            else dataclasses.replace(each, points=())
-            for name, each in named.items()
-        ]
-        save(pictures, dataclasses.replace(axes, **texts), shown, axes.y_label.endswith("(dB)"))
-
-
 def in_order(points: Iterable[Point]) -> list[Point]:
     """Names on the horizontal axis keep the order that they were given in."""
     points = list(points)
     return (
         points if any(isinstance(p.x, str) for p in points) else sorted(points, key=lambda p: p.x)
     )
-
-
-def _names(series: Sequence[Series]) -> list[str]:
-    """Distinct, also where file names ignore case, and safe in a path and in TeX."""
-    names: list[str] = []
-    for each in series:
-        stem = re.sub(r"[^\w.@+-]+|_", "-", (each.name or each.label).lower()).strip("-.")[:80]
-        name, copies = stem or "curve", 1
-        while name in (*_TEXTS, *names):
-            copies += 1
-            name = f"{stem or 'curve'}-{copies}"
-        names.append(name)
-    return names
-
-
-def _table(points: Sequence[Point]) -> str:
-    """As pgfplots reads it without options. Its error bars take the lengths `minus` and `plus`."""
-
-    def cell(value: Any) -> str:
-        if isinstance(value, str):
-            return "{" + re.sub(r"[^\w .,@=+-]|_", "-", value) + "}"
-        return "nan" if value is None else f"{value:.9g}"
-
-    lines = ["x y low high minus plus"]
-    for x, y, low, high, _ in in_order(points):
-        minus = 0 if y is None or low is None else max(0, y - low)
-        plus = 0 if y is None or high is None else max(0, high - y)
-        lines.append(" ".join(map(cell, (x, y, low, high, minus, plus))))
-    return "\n".join(lines) + "\n"

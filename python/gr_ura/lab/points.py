@@ -27,25 +27,25 @@ _FEWEST_STREAMS = 4
 _STREAMS_BEFORE_STOPPING = 8  # the spread of fewer is too often small by chance
 _MOST_CHOSEN_STREAMS = 256
 _PACKETS_WORTH_A_JOB = 250
-# A row holds these until it is reported: its jobs' results, and each stream's errors and packets.
+# Keys of a row that `reported` removes: its jobs' results, and each stream's errors and packets.
 RESULTS, COUNTS = "_results", "_counts"
-_FAR_ABOVE = 2  # times the expected PUPE: a search needs no more of a point that is surely there
+_FAR_ABOVE = 2  # a search stops refining a point whose PUPE is surely this many times its target
 
 
 @dataclass(frozen=True, kw_only=True)
 class Effort(Checked):
     """How a point is measured."""
 
-    packets: int = 2000  # scored; with a precision, the most
+    packets: int = 2000  # how many to score; with a precision, the most to score
     precision: float | None = None  # stop when the interval's half-width is this part of the PUPE
     durations: int | None = None  # of each stream, with its unscored edges
     count_false: bool = False  # add false packets to the misses, as the multi-antenna paper does
     seed: int = 0
     expected: float | None = None  # a PUPE near which `controlled_estimate` may sharpen results
-    follows_stalls: bool = False  # where streams stall, go past `packets` to STREAMS_FOR_STALLS
+    follows_stalls: bool = False  # if streams stall, exceed `packets` to get STREAMS_FOR_STALLS
     stall_loss: float = 0.0  # the share of a stream that a stall costs at a point nearby
-    first_packets: int | None = None  # those of the run that this one adds to
-    first_streams: tuple[int, int] | None = None  # how many and how long, in place of our choice
+    first_packets: int | None = None  # `packets` of the stored run that this one adds to
+    first_streams: tuple[int, int] | None = None  # the streams' number and length, if preset
     checks_steady_state: bool = True
 
     _kind = "option"
@@ -85,14 +85,14 @@ class Effort(Checked):
         return is_free and not scenario.profile.synchronous
 
     def is_far_above(self, row: Row) -> bool:
-        """Whether a search has seen enough. More streams, or longer ones, would lose no less."""
+        """Whether the point surely fails a search's target. Longer streams would only lose more."""
         return self.expected is not None and row["pupe_low"] > _FAR_ABOVE * self.expected
 
 
 def stream_jobs(
     scenario: Scenario, effort: Effort, durations: int, count: int, simulator: Simulator
 ) -> list[Job]:
-    """Every point has the same seeds, which keeps curves smooth."""
+    """One job for each stream. All points use the same seeds, which keeps curves smooth."""
     if fade_share := _fade_share(scenario, effort):
         simulator = functools.partial(simulator, fade_level=-math.log1p(-fade_share))
     seeds = (stream_seed(effort.seed, stream) for stream in range(count))
@@ -102,7 +102,7 @@ def stream_jobs(
 def simulate_streams(
     scenario: Scenario, effort: Effort, count: int, simulator: Simulator = run_stream
 ) -> Plan[Row]:
-    """A point's first streams."""
+    """Run the first `count` streams of a point, and summarise them."""
     durations = effort.streams(scenario)[1]
     streams = yield stream_jobs(scenario, effort, durations, count, simulator)
     stall_loss = max(effort.stall_loss, unseen_stall_loss(scenario, count, durations))
@@ -110,7 +110,7 @@ def simulate_streams(
 
 
 def _fade_share(scenario: Scenario, effort: Effort) -> float | None:
-    """Where power gains are exponential, most misses are this share of packets in deep fades."""
+    """The share of deepest fades to use as a control variate, if power gains are exponential."""
     profile, channel = scenario.profile, scenario.channel
     is_faded = channel.has_rayleigh_gains and not profile.real_valued and profile.antennas == 1
     return effort.expected if is_faded else None

@@ -16,7 +16,7 @@ class Conditions(NamedTuple):
 
     fading: str  # "none" is the real Gaussian channel
     antennas: int
-    packet_length: int  # the one at which a load is the source's user density
+    packet_length: int  # at this length, our load equals the source's user density
     target: float | None
     message_bits: int = 100
 
@@ -63,7 +63,7 @@ PUBLISHED = (POLAR_ALOHA, SYNCHRONOUS_ODMA, FASURA, RANDOM_CODING, POLAR_ODMA)
 
 
 def comparable(scenario: Scenario, target: float | None) -> list[Published]:
-    """Those for this scenario's conditions, whatever its profile is called."""
+    """The figures for this scenario's conditions, whatever its profile is called."""
     if target is None:
         raise UraError("its figures are each an Eb/N0 for a target, so it needs --target")
     matching.require_plain_traffic(scenario)

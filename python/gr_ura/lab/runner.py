@@ -38,7 +38,7 @@ class Task:
     plan_of: Callable[[Maker], Plan[Any]] | None = None  # the plan as another release ran it
     outcome: Any = None
     made_by: Row = field(default_factory=identity.present)
-    _round: list[str] | None = None  # the keys that it waits for
+    _round: list[str] | None = None  # the keys of the jobs that it waits for
     _asked: set[str] = field(default_factory=set)
 
 
@@ -87,7 +87,7 @@ class Runner:
 
 
 def _finished_by_a_release(task: Task, journal: Journal) -> bool:
-    """Take the outcome from another release's jobs, if they suffice. An edit's never do."""
+    """Reuse a point that another release finished. Jobs of an edited tree are never reused."""
     for maker, results in reversed(journal.others.items()):
         if task.plan_of and (maker.version != gr_ura.__version__ or maker.code is None):
             with contextlib.suppress(_UnfinishedError):

@@ -10,7 +10,7 @@ from typing import Any
 
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError, unknown_name
-from gr_ura.lab import effects, growth, plot, sweep_plot
+from gr_ura.lab import effects, growth, plot_files, sweep_plot
 from gr_ura.lab import optimise as tuning
 from gr_ura.lab import paired as pairing
 from gr_ura.lab.jobs import Plan, Row
@@ -87,10 +87,10 @@ def sweep(
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     scenarios = [parameters.vary(scenario, values, told) for values in grid]
     varied = [name for name, values in axes.items() if len(values) > 1]
-    plot.check_formats(formats)
-    plot.check_labels(labels or {})
-    if journal and not journal.exists():  # then what has our outputs' names is someone else's
-        plot.require_free(journal.with_name("results"), formats)
+    plot_files.check_formats(formats)
+    plot_files.check_labels(labels or {})
+    if journal and not journal.exists():  # a new sweep must not replace someone else's files
+        plot_files.require_free(journal.with_name("results"), formats)
         for path in journal.parent.glob("optimised*.toml") if ranges else ():
             require_replaceable(path)
     if search:
@@ -150,7 +150,7 @@ def sweep(
         keep_other_codes_table(folder / "results.csv", rows)
         write_table(folder / "results.csv", rows)
         picture = sweep_plot.picture(rows, varied, scenarios, search, ranges, overlays)
-        plot.draw(folder / "results", formats, *picture, labels)
+        plot_files.draw(folder / "results", formats, *picture, labels)
     return rows
 
 
@@ -239,7 +239,7 @@ def _task(
     tuned_name: str,
     varied: Sequence[str],
 ) -> Task:
-    """Its outcome is a row, with the optimised profile if there is one. Comparisons use it too."""
+    """The task's outcome is a row and any optimised profile. Comparisons use that profile too."""
     method = BASELINES.get(curve, SCHEME)
 
     def plan(scenario: Scenario, effort: Effort) -> Plan[tuple[Row, Profile | None]]:
@@ -262,7 +262,7 @@ def _task(
         return row, scenario.profile if ranges else None
 
     def plan_of(maker: Maker) -> Plan[tuple[Row, Profile | None]]:
-        """The release that recorded no code did not look for the steady state either."""
+        """Release 0.1.0, which recorded no code, did not check for the steady state."""
         return plan(scenario, effort.replace(checks_steady_state=maker.code is not None))
 
     jobs = method.jobs(scenario, effort, search)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gr_ura.cli import console, lab_options, options
 from gr_ura.errors import UraError
-from gr_ura.lab import plot
+from gr_ura.lab import plot_files
 from gr_ura.lab.figure import all_figures, make_figure
 
 
@@ -36,7 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.name is None:
         for figure in all_figures().values():
-            curves = ", ".join(curve.name for curve in figure.curves)
+            curves = ", ".join(
+                each.name + " (with --only)" * each.on_request for each in figure.curves
+            )
             print(f"{figure.name:16}{figure.summary}\n{'':16}curves: {curves}")
         return
     if args.redraw and (args.only or args.at):
@@ -55,6 +57,7 @@ def run(args: argparse.Namespace) -> None:
             **running,
         )
     written = (
-        Path(args.output) / f"{args.name}{plot.ending(end)}" for end in ("csv", *running["formats"])
+        Path(args.output) / f"{args.name}{plot_files.ending(end)}"
+        for end in ("csv", *running["formats"])
     )
     console.say(f"wrote {', '.join(map(str, written))}")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.cli import console, lab_options, options, signals
 from gr_ura.errors import UraError, require_integer
 from gr_ura.lab import identity
@@ -42,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--ebn0", type=float, metavar="DB", help="mean Eb/N0")
     parser.add_argument("--packets", type=int, default=2000, help="about how many to score")
     parser.add_argument(
-        "--durations", type=int, help="fix each stream's length, which else grows among stalls"
+        "--durations",
+        type=int,
+        help="fix each stream's length, which otherwise grows near overload",
     )
     parser.add_argument("--seed", type=int, default=0)
     options.add_samp_rate(parser)
@@ -140,7 +142,7 @@ def _record_and_measure(scenario: Scenario, args: argparse.Namespace) -> Measure
     carrier = scenario.channel.carrier_hz if profile.supports("carrier") else 0.0
     truth = Annotations("simulate", profile, rate, carrier)
 
-    def stream(is_annotated: bool = False) -> Iterator[Array]:
+    def stream(is_annotated: bool = False) -> Iterator[Samples]:
         blocks = generate_stream(scenario, durations, seed)
         for samples, sent in console.progress(blocks, total=durations + 1, unit=" durations"):
             for packet in sent if is_annotated else []:

@@ -48,18 +48,16 @@ def _curve(
 
 
 def _limit(baseline: str, label: str, guess: float) -> RequiredEbn0:
-    guesses = dict.fromkeys((25, 150, 400), guess)
+    guesses = dict.fromkeys((25, 150, 350), guess)
     return _curve(baseline, label, "fading", _DEFAULT, guesses, baseline=baseline)
 
 
 # Loads, and the Eb/N0 that each search starts from.
-_TRACKED = {25: 10.2, 50: 10.3, 100: 10.5, 150: 10.6, 200: 10.7, 250: 10.9, 300: 11.1, 350: 12.5}
+_TRACKED = {25: 10.3, 50: 10.4, 100: 10.5, 150: 10.6, 200: 10.8, 250: 11.0, 300: 11.2, 350: 12.2}
 _PLUS = {25: 9.8, 50: 9.9, 100: 10.1, 150: 10.2, 200: 10.4, 250: 10.6, 300: 10.9}
-_PLUS_400 = {400: 13.5}
-_AS_PUBLISHED = {25: 10.5, 50: 10.6, 100: 11.0, 150: 11.3, 200: 12.2}
-_ESTIMATED_ONCE = {25: 10.7, 50: 11.0, 100: 12.1, 125: 12.8, 150: 13.8}
-_SYNC_PAPER = {25: 10.2, 50: 10.3, 100: 10.5, 150: 10.7, 200: 11.0}
-_SYNC = {25: 10.2, 50: 10.2, 100: 10.4, 150: 10.6, 200: 10.9}
+_AS_PUBLISHED = {25: 10.5, 50: 10.6, 100: 10.9, 150: 11.2, 200: 12.0}
+_ESTIMATED_ONCE = {25: 10.7, 50: 11.0, 100: 11.9, 125: 12.5, 150: 13.2}
+_SYNC = {25: 10.2, 50: 10.3, 100: 10.5, 150: 10.7, 200: 11.0}
 _CURVES = [
     _curve("paper", "Ozates et al.", "fading", _PAPER, _AS_PUBLISHED, group="paper"),
     _curve(
@@ -71,31 +69,15 @@ _CURVES = [
         _SHARES_WITHOUT_REESTIMATION,
         group="paper",
     ),
+    _curve("sync-paper", "Ozates et al., synchronous", "fading-sync", _PAPER, _SYNC),
     _curve("default", "gr-ura", "fading", _DEFAULT, _TRACKED),
-    _curve(
-        "sync-default",
-        "gr-ura, synchronous",
-        "fading-sync",
-        _DEFAULT,
-        _SYNC,
-        group="sync",
-    ),
-    _curve(
-        "sync-paper",
-        "Ozates et al., synchronous",
-        "fading-sync",
-        _PAPER,
-        _SYNC_PAPER,
-        group="sync",
-    ),
-    _curve("plus", "gr-ura, fading-plus", "fading-plus", _DEFAULT, _PLUS, group="plus"),
-    _curve(
-        "plus-400",
-        "gr-ura, fading-plus@400",
-        "fading-plus@400",
-        _DEFAULT,
-        _PLUS_400,
-        group="plus",
+    *(
+        _curve(name, f"gr-ura, {label}", preset, _DEFAULT, guesses, on_request=True)
+        for name, label, preset, guesses in (
+            ("sync-default", "synchronous", "fading-sync", _SYNC),
+            ("plus", "fading-plus", "fading-plus", _PLUS),
+            ("plus-400", "fading-plus@400", "fading-plus@400", {400: 14.0}),
+        )
     ),
 ]
 
@@ -105,7 +87,6 @@ FIGURES = [
         summary="fading paper, Fig. 5: required Eb/N0 against load",
         title=r"Rayleigh fading, $B = 100$, $n = 10\,000$, PUPE $= 0.1$",
         note="Without re-estimation, the pilot's share is tuned for each load.",
-        zoom=(15, 310, 9.5, 11.1),
         curves=[
             *_CURVES,
             _limit("single-user", "Single-user limit of the code", 9.5),

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Samples
 from gr_ura.lab.curves import Computed
 from gr_ura.lab.figure import Figure
 from gr_ura.lab.jobs import Row
@@ -32,13 +32,13 @@ _PILOT_POWERS_DB = range(-15, 16, 5)
 class Window(NamedTuple):
     """Two durations of a stream, with the pilots apart so that their power can be chosen."""
 
-    pilots: Array  # (packets, samples) of power 1, for the packets of the first duration
-    all_pilots: Array  # as received, of both durations' packets
-    rest: Array  # the data and the noise
+    pilots: Samples  # (packets, samples) of power 1, for the packets of the first duration
+    all_pilots: Samples  # (samples,): the pilots of both durations, as received
+    rest: Samples  # (samples,): the data and the noise
     detections: list[Detection]
-    gains: Array
+    gains: Complexes  # (packets,)
 
-    def samples(self, pilot_power: float) -> Array:
+    def samples(self, pilot_power: float) -> Samples:
         return self.rest + np.float32(pilot_power**0.5) * self.all_pilots
 
 
@@ -63,13 +63,13 @@ def draw_window(profile: Profile, load: float, seed: int) -> Window:
     return Window(pilots, all_pilots[: 2 * length], rest, detections, gains[: len(first)])
 
 
-def _at_power(power: float, symbols: Array) -> Array:
+def _at_power(power: float, symbols: Samples) -> Samples:
     return symbols * np.float32(
         (power * np.count_nonzero(symbols)) ** 0.5 / np.linalg.norm(symbols)
     )
 
 
-def by_equation_5(profile: Profile, window: Window, powers: Sequence[float]) -> Iterator[Array]:
+def by_equation_5(profile: Profile, window: Window, powers: Sequence[float]) -> Iterator[Complexes]:
     used = np.flatnonzero(window.pilots.any(axis=0))
     pilots = window.pilots[:, used]
     gram = (pilots.conj() @ pilots.T).astype(np.complex128)
@@ -80,7 +80,7 @@ def by_equation_5(profile: Profile, window: Window, powers: Sequence[float]) -> 
 
 def by_estimator_stage(
     profile: Profile, window: Window, powers: Sequence[float]
-) -> Iterator[Array]:
+) -> Iterator[Complexes]:
     """The default receiver's way, which weighs each sample by the interference that it expects."""
     tagged = [(int(each.start), each) for each in window.detections]
     for power in powers:
@@ -95,7 +95,7 @@ def by_estimator_stage(
 def estimation_error(
     preset: str,
     load: int,
-    estimator: Callable[..., Iterator[Array]],
+    estimator: Callable[..., Iterator[Complexes]],
     _: None,
     seed: int,
     full: bool,

@@ -80,7 +80,7 @@ FIGURES = [
                 "Ozates et al.",
                 "gaussian",
                 _PAPER,
-                {25: 1.7, 50: 3.1, 75: 4.8, 100: 8.3, 125: 12.0},
+                {25: 1.5, 50: 2.9, 75: 5.0, 100: 8.0, 125: 12.0},
                 full_xs=[125],
             ),
             _required(
@@ -88,7 +88,7 @@ FIGURES = [
                 "Ozates et al., with a preamble",
                 "gaussian-preamble",
                 _PAPER,
-                {25: 2.0, 50: 3.4, 75: 5.2, 100: 9.2},
+                {25: 2.0, 50: 3.6, 75: 5.6, 100: 9.2},
                 full_xs=[100],
             ),
             _required(
@@ -96,8 +96,7 @@ FIGURES = [
                 "Ozates et al., single window",
                 "gaussian",
                 _PAPER.replace(inner_window=_PAPER.outer_window),
-                {10: 1.8, 25: 2.4, 35: 4.0, 50: 12.0, 75: 12.0},
-                step_db=1.0,
+                {10: 1.4, 25: 2.4, 35: 3.5, 50: 12.0, 75: 12.0},
                 highest_db=12,
             ),
             _required(
@@ -105,7 +104,8 @@ FIGURES = [
                 "gr-ura",
                 "gaussian",
                 _DEFAULT,
-                {25: 1.5, 50: 2.7, 75: 4.4, 100: 6.8, 125: 9.6},
+                {25: 1.5, 50: 2.8, 75: 4.2, 100: 6.7, 125: 9.5},
+                step_db=0.3,
                 full_xs=[125],
             ),
             _required(
@@ -113,7 +113,8 @@ FIGURES = [
                 "gr-ura, gaussian-plus",
                 "gaussian-plus",
                 _DEFAULT,
-                {25: 1.4, 50: 2.5, 75: 3.7, 100: 5.2, 125: 6.8},
+                {25: 1.4, 50: 2.6, 75: 4.0, 100: 5.5, 125: 6.9},
+                step_db=0.3,
                 group="plus",
             ),
             *gaussian_bounds(load_profile("gaussian"), (10, 25, 37, 50, 62, 75, 100, 125), 0.05),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 from gr_ura.lab import plot, published
 from gr_ura.lab.curves import Computed, RequiredEbn0, guess_at
 from gr_ura.lab.figure import Figure
@@ -48,11 +48,11 @@ def _designs(loads: Sequence[int], shares: Sequence[float], guesses: Sequence[fl
     return dict(zip(loads, map(Design, shares, guesses), strict=True))
 
 
-_LOADS_50, _LOADS_8 = (100, 400, 800, 1000, 1200, 1400), (100, 200, 300)
+_LOADS_50, _LOADS_8 = (100, 400, 800, 1000, 1200, 1400), (50, 100, 150, 200, 250, 300)
 DESIGNS = {
     "mimo50": {
         "default": _designs(
-            _LOADS_50, (0.3, 0.3, 0.35, 0.42, 0.42, 0.5), (-12.9, -12.3, -11.6, -10.3, -8.9, -6.8)
+            _LOADS_50, (0.3, 0.3, 0.35, 0.42, 0.42, 0.5), (-12.7, -12.3, -11.4, -10.6, -9.0, -6.8)
         ),
         "paper": _designs(
             _LOADS_50, (0.3, 0.3, 0.35, 0.42, 0.42, 0.25), (-12.4, -11.7, -10.3, -9.0, -6.9, 0.0)
@@ -62,9 +62,11 @@ DESIGNS = {
         ),
     },
     "mimo8": {
-        "default": _designs(_LOADS_8, (0.25, 0.25, 0.25), (-5.4, -4.9, -3.6)),
-        "paper": _designs(_LOADS_8, (0.25, 0.25, 0.25), (-5.1, -4.4, -2.5)),
-        "paper-initial": _designs(_LOADS_8, (0.25, 0.3, 0.3), (-4.7, -4.0, -2.4)),
+        "default": _designs(_LOADS_8, [0.25] * 6, (-5.5, -5.3, -5.1, -4.9, -4.4, -3.4)),
+        "paper": _designs(_LOADS_8, [0.25] * 6, (-5.3, -5.1, -4.8, -4.4, -3.7, -2.5)),
+        "paper-initial": _designs(
+            _LOADS_8, [0.25] * 2 + [0.3] * 4, (-5.1, -4.7, -4.4, -4.0, -3.3, -2.4)
+        ),
     },
 }
 _TITLE_50 = r"Rayleigh fading, 50 antennas, $B = 100$, $n = 3200$, PUPE $= 0.05$"
@@ -99,12 +101,12 @@ def _required(family: str, target: float) -> list[RequiredEbn0]:
     ]
 
 
-def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[Array]:
-    """By frame, the square errors per antenna of the gains that the first iteration cancels with.
+def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[Floats]:
+    """For each frame, the square errors per antenna of the first iteration's gains.
 
-    Each is (2, packets): of the initial gains, equation (9), and of those of equation (12).
+    Each array is (2, packets), for the initial gains of equation (9) and those of equation (12).
     """
-    # Listing the figures must stay quick.
+    # Imported here so that listing the figures does not load Numba.
     from gr_ura.schemes.sync.linear import lmmse
     from gr_ura.schemes.sync.paper import MultiAntennaPaper
 

@@ -86,7 +86,7 @@ FIGURES = [
                 "default",
                 "gr-ura",
                 ReceiverSettings(),
-                (0.7, 0.8, 1.0, 1.4, 1.6, 1.9, 2.1, 2.4),
+                (1.1, 1.2, 1.3, 1.8, 1.9, 2.1, 2.3, 2.6),
             ),
             _required("paper", "Hu et al.", _PAPER, (1.1, 1.2, 1.3, 1.9, 2.0, 2.4, 2.9, 3.5)),
             _required(
