@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64]  # samples, symbols or gains
 Bits = NDArray[np.uint8]  # one bit in each element
+Flags = NDArray[np.bool_]
 Words = NDArray[np.uint64]  # the outputs of the codebooks' generator
 Indices = NDArray[np.integer[Any]]  # packets' indices, or positions
 Floats = NDArray[np.floating[Any]]

@@ -6,29 +6,29 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Flags, Floats
 
 
 class Decoded(NamedTuple):
-    valid: Array  # bool (words,): whether a word passed the code's check; other rows are ignored
-    data: Array  # uint8 (words, data_bits)
-    codewords: Array  # uint8 (words, length)
+    valid: Flags  # (words,): whether a word passed the code's check; other rows are ignored
+    data: Bits  # (words, data_bits)
+    codewords: Bits  # (words, length)
 
 
 class Encoder(Protocol):
-    def encode(self, data: Array) -> Array:
-        """Bits (words, data_bits) -> bits (words, length)."""
+    def encode(self, data: Bits) -> Bits:
+        """Encode (words, data_bits) as (words, length)."""
 
 
 class Code(Encoder, Protocol):
-    def decode(self, llrs: Array, list_size: Sequence[int], threads: int = 1) -> Decoded:
-        """From float32 LLRs (words, length), positive for bit 0.
+    def decode(self, llrs: Floats, list_size: Sequence[int], threads: int = 1) -> Decoded:
+        """Decode float32 LLRs (words, length), which are positive for bit 0.
 
-        `list_size` rises, and says how hard to try. A code without lists may ignore it.
+        `list_size` gives the list sizes to try in turn. A code without lists may ignore it.
         """
 
 
-def information_density(llrs: Array, codewords: Array) -> Array:
+def information_density(llrs: Floats, codewords: Bits | Flags) -> Floats:
     """log2 of each word's likelihood over that of a random word: sum(1 - log2(1 + e^(-s L))).
 
     A word that has nothing to do with the LLRs reaches t bits with probability below 2^-t. Both

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Indices
 
 POLYNOMIALS = {6: 0x21, 8: 0x9B, 11: 0x621, 16: 0x1021, 24: 0xB2B117}
 
@@ -24,12 +24,12 @@ def check_words(data_bits: int, crc_bits: int) -> list[int]:
 
 
 @lru_cache(maxsize=16)
-def _data_words(data_bits: int, crc_bits: int) -> Array:
+def _data_words(data_bits: int, crc_bits: int) -> Indices:
     return np.array(check_words(data_bits, crc_bits)[:data_bits], np.uint32)
 
 
-def append_crc(data: Array, crc_bits: int) -> Array:
-    """Bits (words, k) -> bits (words, k + crc_bits), the highest power first."""
+def append_crc(data: Bits, crc_bits: int) -> Bits:
+    """Extend (words, k) to (words, k + crc_bits). The highest power comes first."""
     remainders = np.bitwise_xor.reduce(data * _data_words(data.shape[1], crc_bits), axis=1)
     crc = remainders[:, None] >> np.arange(crc_bits - 1, -1, -1, dtype=np.uint32) & 1
     return np.hstack([data, crc]).astype(np.uint8)

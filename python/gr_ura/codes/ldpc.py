@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array, Scalar, kernel
+from gr_ura.arrays import Array, Bits, Flags, Floats, Indices, Scalar, kernel
 from gr_ura.codes.ldpc_sizes import CORE_ROWS, DATA_COLUMNS, ROWS, lifting
 
 _LANES = 128  # words decoded side by side
@@ -22,13 +22,13 @@ _LARGEST_ODDS = np.float32(1e24)
 
 
 class Beliefs(NamedTuple):
-    valid: Array  # (words,) whether the decisions satisfy every parity check
-    data: Array  # (words, data_bits)
-    llrs: Array  # (words, variables), a posteriori
+    valid: Flags  # (words,) whether the decisions satisfy every parity check
+    data: Bits  # (words, data_bits)
+    llrs: Floats  # (words, variables), a posteriori
 
 
 @cache
-def _base_graph() -> Array:
+def _base_graph() -> Indices:
     text = (resources.files("gr_ura.codes") / "nr_ldpc_bg2.txt").read_text()
     return np.loadtxt(text.splitlines(), dtype=np.int64)
 
@@ -43,15 +43,15 @@ class LdpcCode:
         self.variables = length + self.punctured
         checks = self._parity_checks(size, shift_set)
         rows, columns = np.nonzero(checks)
-        self.edges: Array = columns.astype(np.int64)
-        self.check_starts: Array = np.searchsorted(rows, range(len(checks) + 1)).astype(np.int64)
-        self.generator: Array = self._solve_for_parity(checks, size)  # (data_bits, variables)
+        self.edges: Indices = columns.astype(np.int64)
+        self.check_starts: Indices = np.searchsorted(rows, range(len(checks) + 1)).astype(np.int64)
+        self.generator: Floats = self._solve_for_parity(checks, size)  # (data_bits, variables)
 
-    def encode(self, data: Array) -> Array:
-        """Bits (words, data_bits) -> bits (words, length)."""
+    def encode(self, data: Bits) -> Bits:
+        """Encode (words, data_bits) as (words, length)."""
         return self.all_variables(data)[:, self.punctured :]
 
-    def decode(self, llrs: Array, iterations: int) -> Beliefs:
+    def decode(self, llrs: Floats, iterations: int) -> Beliefs:
         """Layered sum-product decoding of LLRs (words, length), positive for bit 0."""
         odds = np.ones((len(llrs), self.variables), np.float32)
         odds[:, self.punctured :] = np.exp(np.clip(llrs, -MAX_LLR, MAX_LLR), dtype=np.float32)
@@ -69,12 +69,12 @@ class LdpcCode:
         valid = (self.all_variables(data) == bits).all(axis=1) & posterior.all(axis=1)
         return Beliefs(valid, data, posterior)
 
-    def all_variables(self, data: Array) -> Array:
-        """Bits (words, data_bits) -> bits (words, variables)."""
+    def all_variables(self, data: Bits) -> Bits:
+        """Encode (words, data_bits) as (words, variables), which includes the punctured bits."""
         return ((data.astype(np.float32) @ self.generator).astype(np.int32) & 1).astype(np.uint8)
 
-    def _parity_checks(self, size: int, shift_set: int) -> Array:
-        """H without the filler bits, which are zero, and the checks of unsent parity bits."""
+    def _parity_checks(self, size: int, shift_set: int) -> Flags:
+        """Return H (checks, variables). It omits the filler bits and the unsent parity bits."""
         checks = np.zeros((ROWS * size, (DATA_COLUMNS + ROWS) * size), bool)
         steps = np.arange(size)
         for row, column, shift in _base_graph()[:, [0, 1, 2 + shift_set]]:
@@ -82,7 +82,7 @@ class LdpcCode:
         parity_bits, first = self.variables - self.data_bits, DATA_COLUMNS * size
         return checks[:parity_bits, np.r_[: self.data_bits, first : first + parity_bits]]
 
-    def _solve_for_parity(self, checks: Array, size: int) -> Array:
+    def _solve_for_parity(self, checks: Flags, size: int) -> Floats:
         # The core's four block rows add up to checks with one parity bit each. Once those bits
         # are known, no later check has more than one unknown bit: its last.
         summed = np.logical_xor.reduce(checks[: CORE_ROWS * size].reshape(CORE_ROWS, size, -1))

@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Array, Flags, Floats, Indices, Words, kernel
 
 
 class OrderedStatistics:
     """Searches the codewords that differ from the most reliable decisions in at most two places."""
 
     def __init__(self, generator: Array) -> None:
+        """`generator` is (data_bits, length), with zeros and ones of any type."""
         self._length = generator.shape[1]
         padded = np.pad(generator.astype(np.uint8), ((0, 0), (0, -self._length % 64)))
         self._rows = np.packbits(padded, axis=1, bitorder="little").view("<u8")
 
-    def search(self, beliefs: Array, llrs: Array, count: int) -> Array:
-        """The codewords (count, length) that agree best with `llrs`, best first, as +1 and -1.
+    def search(self, beliefs: Floats, llrs: Floats, count: int) -> Floats:
+        """Return the codewords (count, length) nearest `llrs` (length,) as +1 and -1, best first.
 
         `beliefs` are LLRs too. They choose where to search, so they may be a decoder's output.
         """
@@ -27,13 +28,13 @@ class OrderedStatistics:
         first, second = np.divmod(_largest(scores, count), len(flips))
         return centre * flips[first] * flips[second]
 
-    def _signs(self, words: Array) -> Array:
+    def _signs(self, words: Words) -> Floats:
         bits = np.unpackbits(words.view(np.uint8), axis=1, count=self._length, bitorder="little")
         return (1 - 2 * bits.view(np.int8)).astype(np.float32)
 
 
 @kernel
-def _reduce(rows: Array, order: Array, decisions: Array) -> Array:
+def _reduce(rows: Words, order: Indices, decisions: Flags) -> Words:
     """Make the rows systematic on the first independent positions; encode the decisions there."""
     count, width = rows.shape
     pivots = np.empty(count, np.int64)
@@ -62,7 +63,7 @@ def _reduce(rows: Array, order: Array, decisions: Array) -> Array:
 
 
 @kernel
-def _largest(scores: Array, count: int) -> Array:
+def _largest(scores: Floats, count: int) -> Indices:
     """Flat positions of the largest scores above the diagonal and in the first corner."""
     size = len(scores)
     best, places = np.full(count, np.float32(-1e30)), np.zeros(count, np.int64)

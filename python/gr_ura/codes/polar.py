@@ -7,7 +7,7 @@ from importlib import resources
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Floats, Indices
 from gr_ura.codes.code import Decoded
 from gr_ura.codes.crc import append_crc, check_words
 from gr_ura.thread_pool import thread_pool
@@ -17,7 +17,7 @@ MAX_LIST_SIZE: int = _kernels.MAX_LIST_SIZE
 
 
 @cache
-def _reliability_order() -> Array:
+def _reliability_order() -> Indices:
     text = (resources.files("gr_ura.codes") / "nr_polar_sequence.txt").read_text()
     return np.loadtxt(text.splitlines(), dtype=np.int64).ravel()
 
@@ -33,8 +33,8 @@ class PolarCode:
             length, self.info_positions.tolist(), check_words(data_bits, crc_bits)
         )
 
-    def encode(self, data: Array) -> Array:
-        """Bits (words, data_bits) -> bits (words, length)."""
+    def encode(self, data: Bits) -> Bits:
+        """Encode (words, data_bits) as (words, length)."""
         bits = np.zeros((self.length, len(data)), np.uint8)
         bits[self.info_positions] = append_crc(data, self.crc_bits).T
         for stage in range(self.length.bit_length() - 1):
@@ -42,7 +42,7 @@ class PolarCode:
             pairs[:, 0] ^= pairs[:, 1]
         return np.ascontiguousarray(bits.T)
 
-    def decode(self, llrs: Array, list_size: int | Sequence[int], threads: int = 1) -> Decoded:
+    def decode(self, llrs: Floats, list_size: int | Sequence[int], threads: int = 1) -> Decoded:
         """CRC-aided list decoding of LLRs (words, length), positive for bit 0, at any scale.
 
         Of several list sizes, each is tried on the words that those before it could not decode.

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Floats, Samples, kernel
 from gr_ura.frontend.hops import usable
 from gr_ura.receive.results import Detection, Packet
 
-_KEPT_EVENTS = 2048  # packets or tags: more than the highest load has in three durations
-_KEPT_POWERS = 256  # blocks: more than lie between two reviews
-_NEARBY = 3  # blocks: an alarm's power has fallen this far from its peak
+_KEPT_EVENTS = 2048  # The highest load has fewer packets or tags in three durations.
+_KEPT_POWERS = 256  # Fewer blocks than this lie between two diagnoses.
+_NEARBY = 3  # This many blocks from its peak, an alarm's power has fallen.
 
 
 @dataclass
 class Excerpt:
-    """The loudest block and its neighbours, so every packet that touches it is whole."""
+    """The loudest block and those beside it, so that every packet that touches it is whole."""
 
-    blocks: list[Array]  # each (antennas, samples)
+    blocks: list[Samples]  # each (antennas, samples)
     first: int  # the position of the first sample
     before: int  # samples that come before the loudest block
     number: int  # of the loudest block, in its stream
@@ -29,8 +29,8 @@ class Excerpt:
     nearby_powers: list[float] = field(default_factory=list)  # `_NEARBY` blocks before and after
     usual_power: float = 0.0  # the lower quartile of the stream's latest blocks
 
-    def samples(self) -> Array:
-        """Those that were absent or unusable are zero."""
+    def samples(self) -> Samples:
+        """Return the blocks as (antennas, samples), with zeros for absent or unusable samples."""
         samples = np.hstack(self.blocks)
         samples[~usable(samples)] = 0
         return samples
@@ -40,7 +40,7 @@ class Recorder:
     """Cuts a stream into blocks, so that the excerpt does not depend on the caller's chunks.
 
     A packet is delivered or given up within `lag` samples. With `is_framed`, a block is a frame,
-    and needs no neighbours.
+    and the excerpt is that frame alone.
     """
 
     def __init__(self, length: int, lag: int = 0, is_framed: bool = False) -> None:
@@ -48,7 +48,7 @@ class Recorder:
         self._settling = 0 if is_framed else max(_NEARBY, 1 + math.ceil(lag / length))
         self.position = self._held = self._number = 0
         self._block = np.zeros((0, 0), np.complex64)
-        self._previous: list[Array] = []
+        self._previous: list[Samples] = []
         self._powers: deque[float] = deque(maxlen=_KEPT_POWERS)
         self._packets: deque[Packet] = deque(maxlen=_KEPT_EVENTS)
         self._tags: deque[Detection] = deque(maxlen=_KEPT_EVENTS)
@@ -59,7 +59,7 @@ class Recorder:
         """Whether the receiver has finished with the loudest block."""
         return self._loudest is not None and self._number > self._loudest.number + self._settling
 
-    def add(self, samples: Array) -> None:
+    def add(self, samples: Samples) -> None:
         while count := min(self._length - self._held, samples.shape[1]):
             if not self._held:
                 self._block = np.empty((len(samples), self._length), np.complex64)
@@ -81,18 +81,18 @@ class Recorder:
             self._loudest.tags.append(tag)
 
     def pass_over(self, count: int) -> None:
-        """Samples that belong to no frame. A partial frame is dropped."""
+        """Skip samples that belong to no frame, and drop any partial frame."""
         self.position, self._held = self.position + count, 0
 
     def take(self) -> Excerpt | None:
-        """The loudest stretch since the last call."""
+        """Return the loudest stretch since the last call."""
         excerpt, self._loudest = self._loudest, None
         if excerpt:
             excerpt.usual_power = sorted(self._powers)[len(self._powers) // 4]
         return excerpt
 
     def end(self) -> Excerpt | None:
-        """As `take`, at the end of a stream."""
+        """End the stream, and return what `take` would."""
         if self._held and not self._is_framed:
             self._complete(self._block[:, : self._held])
         excerpt = self.take()
@@ -100,7 +100,7 @@ class Recorder:
         self._powers.clear()
         return excerpt
 
-    def _complete(self, block: Array) -> None:
+    def _complete(self, block: Samples) -> None:
         energy = _energy(block[0].view(np.float32))
         if not math.isfinite(energy):
             energy = _energy(block[0][usable(block[0])].view(np.float32))
@@ -123,8 +123,8 @@ class Recorder:
         self._held, self._number = 0, self._number + 1
 
 
-def loudest_span(samples: Array, length: int) -> slice:
-    """It is shorter than `length` only if the samples are."""
+def loudest_span(samples: Samples, length: int) -> slice:
+    """Find the `length` consecutive samples of (samples,) with the most energy, or take all."""
     energies = np.append(0, np.cumsum(abs(samples) ** 2, dtype=float))
     length = min(length, len(samples))
     first = int(np.argmax(energies[length:] - energies[: len(energies) - length]))
@@ -132,7 +132,7 @@ def loudest_span(samples: Array, length: int) -> slice:
 
 
 @kernel
-def _energy(floats: Array) -> float:
+def _energy(floats: Floats) -> float:
     total = np.float32(0)
     for k in range(len(floats)):
         total += floats[k] * floats[k]

@@ -3,13 +3,13 @@
 from gr_ura.diagnose import crowds, measures, remedies
 from gr_ura.diagnose.case import USUAL_LOSS, Case, Cause
 
-_CLEAR_EBN0 = 8.0  # 9 dB. The loudest duration of noise alone has less than this to spare
+_CLEAR_EBN0 = 8.0  # This is 9 dB. The loudest duration of noise exceeds its mean by less.
 
 
 def explain(case: Case, is_thorough: bool) -> Cause | None:
-    """What is proven comes first, and then what can hide or imitate the causes after it.
+    """Return the first cause that is found. One that can hide or imitate another is tested first.
 
-    Unless `is_thorough`, only what comes and goes is looked for: clipping and alarms.
+    Unless `is_thorough`, look only for the brief causes, which are clipping and alarms.
     """
     if not case.power:
         return None
@@ -29,7 +29,7 @@ def explain(case: Case, is_thorough: bool) -> Cause | None:
     if case.counts.packets or case.packets or not is_thorough:
         return None
     return (
-        measures.steady_neighbour(case)
+        measures.steady_interferer(case)
         or remedies.other_code(case)
         or measures.foreign_bursts(case)
         or measures.weakness(case)

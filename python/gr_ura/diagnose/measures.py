@@ -6,32 +6,32 @@ from gr_ura.diagnose.case import Case, Cause
 from gr_ura.diagnose.crowds import is_steadier_than_ours, relative_kurtosis
 from gr_ura.diagnose.spectra import spectrogram
 
-_LEAST_CLIPPED = 0.01  # of I and Q values: impulses alone clip fewer
-_HARM = 0.1  # of the noise: distortion of this power costs 0.4 dB
-_CORNER = 1.1  # times full scale: clipped samples reach up to 1.41
-_FEWEST_LEVELS = 16  # a converter that uses fewer has too little gain, and not too much
-_STEADY_PEAK = 8.0  # over the median bin. Noise's median over 16 frames stays under 4
+_LEAST_CLIPPED = 0.01  # Impulses alone clip a smaller share of the I and Q values.
+_HARM = 0.1  # Distortion of this share of the noise power costs 0.4 dB.
+_CORNER = 1.1  # If both I and Q clip, a sample's magnitude exceeds this multiple of full scale.
+_FEWEST_LEVELS = 16  # A converter that uses fewer levels has too little gain, and not too much.
+_STEADY_PEAK = 8.0  # In the median of 16 spectra of noise, no bin reaches 4 times the median bin.
 _FEWEST_FRAMES = 16
-_REMOVED_DB = 30  # over the noise in the band: the front end removes a weaker neighbour
-_CHANCE = 6.0  # standard deviations of the power of noise
-_PARTS = 32  # of a duration: each is then shorter than a pilot
-_FEWEST_UNDECODED = 3  # but for a whole stream without a packet: fewer are ordinary fades
-_BY_CHANCE = 0.05  # detections in a duration. Neighbours' bursts alone give a tenth of this
+_REMOVED_DB = 30  # The front end removes an interferer up to this far above the noise in the band.
+_CHANCE = 6.0  # A burst raises the power by this many standard deviations of that of noise.
+_PARTS = 32  # A duration is cut into this many parts, so that each is shorter than a pilot.
+_FEWEST_UNDECODED = 3  # Ordinary fades explain fewer failures than this.
+_BY_CHANCE = 0.05  # Interferers' bursts cause a tenth of this many detections in a duration.
 
 
 def clipping(case: Case) -> Cause | None:
-    """Values that pile up at the converter's ends, if what they lose rivals the noise."""
+    """Look for values at the converter's limits, whose distortion rivals the noise."""
     if not case.has_carrier:
         return None
     samples = case.samples[0, case.span]
     values = samples.view(np.float32)
     low, high = float(values.min()), float(values.max())
-    at_ends = np.count_nonzero((values == low) | (values == high)) - 2  # any signal has two
+    at_ends = np.count_nonzero((values == low) | (values == high)) - 2  # Two always are.
     share, full_scale = at_ends / len(values), max(-low, high)
     # A constant envelope is often at its largest I or Q too, but never near both at once.
     if share < _LEAST_CLIPPED or abs(samples).max() < _CORNER * full_scale:
         return None
-    # Only at a full scale of 1 can so few levels be the ends.
+    # With so few levels, the extremes are the converter's limits only if they are near 1.
     if len(np.unique(values)) < _FEWEST_LEVELS and not 0.98 < full_scale < 1.02:
         return None
     # A Gaussian signal loses about this much power on each of I and Q.
@@ -43,8 +43,8 @@ def clipping(case: Case) -> Cause | None:
     return case.cause("clipped", words)
 
 
-def steady_neighbour(case: Case) -> Cause | None:
-    """A line in the median spectrum is not ours."""
+def steady_interferer(case: Case) -> Cause | None:
+    """Look for a line in the median spectrum, which our packets cannot cause."""
     frames = spectrogram(case.centred, case.bins)
     if len(frames) < _FEWEST_FRAMES or case.excerpt.usual_power < case.excerpt.power / 2:
         return None
@@ -75,7 +75,7 @@ def steady_neighbour(case: Case) -> Cause | None:
 
 
 def foreign_bursts(case: Case) -> Cause | None:
-    """A receiver that has decoded before is set up rightly, so the bursts are no news to it."""
+    """Look for bursts without our pilot. They matter only if nothing has ever decoded."""
     counts = case.counts
     if not case.has_carrier or counts.has_ever_decoded or not _has_bursts(case):
         return None
@@ -90,10 +90,13 @@ def foreign_bursts(case: Case) -> Cause | None:
 
 
 def _has_bursts(case: Case) -> bool:
-    """Impulses raise only a part's mean, and a converter with few steps only its median."""
+    """Whether both the mean and the median power rise in some part of the excerpt.
+
+    Impulses raise only the mean, and a converter with few levels only the median.
+    """
     length = max(1, min(case.duration // _PARTS, len(case.centred)))
     parts = abs(case.centred[: len(case.centred) // length * length].reshape(-1, length)) ** 2
-    # Noise may fill only some of the input's band, so a part is as sure as its symbols make it.
+    # The noise may be filtered to the signal's band, so only the symbols count as independent.
     rise = 1 + _CHANCE / (case.profile.packet_length / _PARTS) ** 0.5
     powers = np.stack([parts.mean(axis=1), np.median(parts, axis=1)])
     usual = np.minimum(np.median(powers, axis=1), case.excerpt.usual_power)
@@ -101,11 +104,12 @@ def _has_bursts(case: Case) -> bool:
 
 
 def weakness(case: Case) -> Cause | None:
+    """Look for packets that are detected in Gaussian noise, and do not decode."""
     counts = case.counts
     fewest = 1 if counts.is_final and not counts.has_ever_decoded else _FEWEST_UNDECODED
     if counts.undecoded < max(fewest, _BY_CHANCE * counts.durations) or not case.settings.redetect:
         return None
-    # Weak packets leave the noise Gaussian. Noise that is not gives detections by itself.
+    # Weak packets leave the noise Gaussian. Other noise causes false detections.
     if abs(relative_kurtosis(case) - 1) > 0.25:
         return None
     return case.cause(

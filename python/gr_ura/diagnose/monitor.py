@@ -1,10 +1,10 @@
-"""When an excerpt is explained, on which thread, and how much decoding that may cost."""
+"""Scheduling the reviews, each of which explains one excerpt on a background thread."""
 
 import dataclasses
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.diagnose.case import Case, Cause, Counts
 from gr_ura.diagnose.excerpt import Excerpt, Recorder
 from gr_ura.diagnose.explain import explain
@@ -12,20 +12,20 @@ from gr_ura.diagnose.reading import Reading
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection, Packet
 
-# Durations between reviews. The first is twice the default window, and the longest bounds how long
-# an alarm goes untold.
+# Reviews are this many packet durations apart. The first interval is twice the default window, and
+# the longest limits how late an alarm is reported.
 _FIRST_INTERVAL, _BACK_OFF, _LONGEST_INTERVAL = 12, 4, 192
-# Durations between thorough reviews. Each decodes at most about 20, so they add under 1%.
-_LONGEST_REST = 3072
-_MOST_WAITING = 3  # excerpts: a bound on memory, should the thread be starved
+# A thorough review decodes up to about 20 durations. At this interval that adds under 1%.
+_LONGEST_THOROUGH_INTERVAL = 3072
+_MOST_WAITING = 3  # Only this many excerpts wait for the thread, which bounds the memory.
 
 
 @dataclasses.dataclass
-class _Rest:
-    """Between thorough reviews."""
+class _Backoff:
+    """When the next thorough review is due. Times are in packet durations."""
 
-    durations: int
-    until: int = 0
+    interval: int
+    due: int = 0
 
 
 class Monitor:
@@ -49,11 +49,11 @@ class Monitor:
         self._worker: ThreadPoolExecutor | None = None
         self._waiting: deque[Future[list[str]]] = deque()
         # Only reviews touch these, and they run one after another.
-        self._rests = {False: _Rest(_FIRST_INTERVAL), True: _Rest(_LONGEST_INTERVAL)}
+        self._backoffs = {False: _Backoff(_FIRST_INTERVAL), True: _Backoff(_LONGEST_INTERVAL)}
         self._seen_at: dict[str, int] = {}
 
-    def watch(self, samples: Array, packets: list[Packet]) -> None:
-        """What the driver was given, and what it returned."""
+    def watch(self, samples: Samples, packets: list[Packet]) -> None:
+        """Note the (antennas, samples) that the driver was given, and the packets it returned."""
         self._has_ended = False
         self._recorder.add_packets(packets)
         count = samples.shape[1]
@@ -118,20 +118,20 @@ class Monitor:
         return notices
 
     def _review(self, excerpt: Excerpt, counts: Counts) -> list[str]:
-        # Trials that neighbours prompt on a healthy link must not delay those for a real fault.
-        now, rest = excerpt.number, self._rests[counts.is_healthy]
-        is_thorough = now >= rest.until or (counts.is_final and not counts.is_healthy)
+        # A healthy link has its own backoff, so that interference cannot delay finding a fault.
+        now, backoff = excerpt.number, self._backoffs[counts.is_healthy]
+        is_thorough = now >= backoff.due or (counts.is_final and not counts.is_healthy)
         try:
             case = Case(self._reading, excerpt, counts)
             cause = explain(case, is_thorough)
             if is_thorough and case.trials:
-                rest.until = now + rest.durations
-                rest.durations = min(_BACK_OFF * rest.durations, _LONGEST_REST)
+                backoff.due = now + backoff.interval
+                backoff.interval = min(_BACK_OFF * backoff.interval, _LONGEST_THOROUGH_INTERVAL)
         except Exception as error:  # a fault here must not stop the packets
             cause = Cause("fault", f"the search for why packets are lost failed: {error!r}")
         if not cause:
             return []
-        # A cause lasts while each thorough review finds it. Each alarm is news.
+        # Report every alarm. Report another cause again only if it has been absent for a while.
         seen_at, self._seen_at[cause.kind] = self._seen_at.get(cause.kind), now
-        is_news = seen_at is None or now - seen_at > 2 * _LONGEST_REST or cause.kind == "alarm"
-        return [cause.words] if is_news else []
+        is_new = seen_at is None or now - seen_at > 2 * _LONGEST_THOROUGH_INTERVAL
+        return [cause.words] if is_new or cause.kind == "alarm" else []

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Floats, Samples
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile
 from gr_ura.receive.driver import Setup
@@ -16,18 +16,18 @@ from gr_ura.transmit.packet import modulate
 # Mirrored pi/2-BPSK equals the same packet half the symbol rate away, so it decodes there too,
 # with about a third of its power. The reading that recovers clearly more power is the true one.
 CLEARLY_MORE = 1.6
-_MEASURED_PACKETS = 16  # in a crowd these hold about half of the power
-_PARTS = 16  # of a packet: the channel hardly changes within one
+_MEASURED_PACKETS = 16  # In a crowd, this many of the strongest hold about half of the power.
+_PARTS = 16  # A packet is cut into this many parts, within which the channel hardly changes.
 
 
 class Trial(NamedTuple):
     packets: list[Packet]  # their starts count from the first sample that was given
-    failed_llrs: list[Array]  # descrambled, of each attempt at the usual size that failed
-    residual: Array  # what cancellation leaves on the first antenna, at the processing rate
+    failed_llrs: list[Floats]  # (code_length,), descrambled, for each failed word of the usual size
+    residual: Samples  # (samples,) after cancellation, on the first antenna, at the processing rate
 
 
 class Reading(NamedTuple):
-    """One way to take a stream."""
+    """One hypothesis about a stream: its profile, rate, tuning and order of I and Q."""
 
     profile: Profile
     samp_rate: float
@@ -37,13 +37,13 @@ class Reading(NamedTuple):
     def having(self, **settings: object) -> "Reading":
         return self._replace(settings=self.settings.replace(**settings))
 
-    def decode(self, samples: Array, keeps_failures: bool = False) -> Trial:
-        """Takes complex64 (antennas, samples). A reading that does not suit them gives nothing.
+    def decode(self, samples: Samples, keeps_failures: bool = False) -> Trial:
+        """Decode (antennas, samples). If the settings are invalid, the trial has no packets.
 
-        Keeping the LLRs of failures takes a probe, which doubles the time.
+        `keeps_failures` collects the LLRs of failed words, which doubles the time.
         """
-        failed: list[Array] = []
-        residuals: list[Array] = []
+        failed: list[Floats] = []
+        residuals: list[Samples] = []
         length = self.profile.code_length
 
         def probe(name: str, columns: dict[str, Array]) -> None:
@@ -63,8 +63,8 @@ class Reading(NamedTuple):
             failed.extend(driver.failed_llrs)
         return Trial(packets, failed, np.hstack(residuals)[0] if residuals else samples[0])
 
-    def power_of(self, packets: list[Packet], samples: Array) -> float:
-        """How much power the strongest of these packets really have in the first antenna's samples.
+    def power_of(self, packets: list[Packet], samples: Samples) -> float:
+        """Measure the power of the strongest packets in the first row of (antennas, samples).
 
         A receiver's own gains will not do, because its equaliser can fit a false offset.
         """
@@ -82,5 +82,5 @@ class Reading(NamedTuple):
             total += float(abs(sums).sum() / count) ** 2
         return total
 
-    def _oriented(self, samples: Array) -> Array:
+    def _oriented(self, samples: Samples) -> Samples:
         return 1j * samples.conj() if self.swap_iq else samples

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 from gr_ura.diagnose.case import Case, Cause
 from gr_ura.diagnose.crowds import is_steadier_than_ours
 from gr_ura.diagnose.reading import CLEARLY_MORE, Reading
@@ -16,11 +16,11 @@ from gr_ura.transmit.packet import modulate
 
 MIRRORED = "the spectrum is mirrored"
 _ROUNDING_HZ = 1000
-_SIZE_STEP = 4  # bits: whole bytes, and the papers' 100
-_CLEAR_WORDS = 16  # attempts, some of which guess at the phase: enough for one that is clean
-_CONVINCING_BITS = 16  # of checks passed: chance seldom does so, and a trial then refutes it
-_LDPC_ITERATIONS = 20  # ample for clear words
-_COMPARED_PAIRS = 1000  # of a packet and a tag: each pair is compared with every other
+_SIZE_STEP = 4  # Steps of this many bits reach all whole bytes, and the papers' 100 bits.
+_CLEAR_WORDS = 16  # Some attempts guess the phase. Among this many, one has guessed right.
+_CONVINCING_BITS = 16  # A size is tried on the samples if this many check bits pass with it.
+_LDPC_ITERATIONS = 20  # This is ample at a high SINR.
+_COMPARED_PAIRS = 1000  # Comparing the pairs of packet and tag takes the square of their number.
 
 
 def seems_mirrored(case: Case) -> bool:
@@ -39,7 +39,7 @@ def seems_mirrored(case: Case) -> bool:
 
 
 def other_tuning(case: Case) -> Cause | None:
-    """Swaps I and Q, tunes to the power that is unexplained, and does both."""
+    """Try swapping I and Q, tuning to the unexplained power, and both."""
     if not case.has_carrier:
         return None
     asked, centre_hz = case.searching, _rounded(case.unexplained[1])
@@ -72,7 +72,7 @@ def other_tuning(case: Case) -> Cause | None:
 
 
 def _wider_fleet(case: Case, tuned: Reading) -> Cause | None:
-    """Some packets were delivered. Does searching elsewhere give others?"""
+    """Try searching at other frequencies than those of the delivered packets."""
     words = "the fleet is wider than the search: there is a device at {:+,.0f} kHz; "
     if _second_group(case, case.reading) is None:
         offset_hz = _second_group(case, case.reading.having(spread_ppm=MAX_SPREAD_PPM))
@@ -89,9 +89,9 @@ def _wider_fleet(case: Case, tuned: Reading) -> Cause | None:
 
 
 def _second_group(case: Case, reading: Reading) -> int | None:
-    """As `_stray_offset`, if this reading also finds packets that were delivered.
+    """Return `_stray_offset`, but only if this reading also finds a delivered packet.
 
-    A new receiver may lock on to either group of devices, so hearing the other proves nothing.
+    A new receiver may lock on to either group of devices, so one group alone proves nothing.
     """
     found = {each.payload for each in case.trial(reading).packets}
     hears_both = any(each.payload in found for each in case.packets)
@@ -99,7 +99,7 @@ def _second_group(case: Case, reading: Reading) -> int | None:
 
 
 def _stray_offset(case: Case, reading: Reading) -> int | None:
-    """Where this reading finds packets, away from the frequencies of those that were delivered."""
+    """Return the offset of packets that this reading finds away from the delivered ones."""
     heard = [each.offset_hz or 0 for each in case.packets]
     delivered = {each.payload for each in case.packets}
     shift = reading.settings.tuning_offset_hz - case.settings.tuning_offset_hz
@@ -121,7 +121,7 @@ def _rounded(hertz: float) -> int:
 
 
 def other_size(case: Case) -> Cause | None:
-    """Tries the clear words that failed with the code of every other size."""
+    """Try the code of every other message size on the words that failed at a high SINR."""
     profile, passed = case.profile, {}
     if not hasattr(profile, "make_code") or not len(llrs := case.clear_failures[:_CLEAR_WORDS]):
         return None
@@ -142,7 +142,7 @@ def other_size(case: Case) -> Cause | None:
     )
 
 
-def _checks_passed(profile: Profile, llrs: Array) -> int:
+def _checks_passed(profile: Profile, llrs: Floats) -> int:
     code = profile.make_code()  # type: ignore[attr-defined]
     if profile.supports("polar_code"):
         return int(code.crc_bits * code.decode(llrs, 1).valid.sum())
@@ -150,10 +150,10 @@ def _checks_passed(profile: Profile, llrs: Array) -> int:
 
 
 def other_code(case: Case) -> Cause | None:
-    """What is left when clear words fail at every size."""
+    """Blame the profile if words with a high SINR fail at every message size."""
     if not case.counts.undecoded or not len(case.clear_failures):
         return None
-    if is_steadier_than_ours(case):  # the tones of FSK look like clear bits
+    if is_steadier_than_ours(case):  # An interferer's FSK tones also give large LLRs.
         return None
     return case.cause(
         "code",
@@ -164,7 +164,7 @@ def other_code(case: Case) -> Cause | None:
 
 
 def other_tags(case: Case) -> Cause | None:
-    """Turns `redetect` on, and compares the packets that it finds with the tags."""
+    """Try with `redetect` on, and compare the packets that it finds with the tags."""
     if not (found := case.trial(case.searching).packets):
         return None
     if not case.excerpt.tags:
@@ -184,12 +184,12 @@ def other_tags(case: Case) -> Cause | None:
     return case.cause("tags", f"{words}, or turn redetect on") if words else None
 
 
-def _tag_error(errors: Array, symbol: float) -> str | None:
-    """A row has a packet's start, index and offset, less those of a tag near it."""
+def _tag_error(errors: Floats, symbol: float) -> str | None:
+    """Describe the errors (pairs, 3): a packet's start, index and offset, less a nearby tag's."""
     delays, index_errors, offsets_hz = errors.T
     if not len(delays):
         return "no tag lies near a packet; count starts from sample 0"
-    # The delay that most pairs agree on. A tie goes to the same index, and then to the nearest.
+    # Take the delay that most pairs agree on. Ties go to equal indices, then to the least delay.
     agree = abs(delays - delays[:, None]) < 0.8 * symbol
     pairs = agree[np.lexsort((abs(delays), index_errors != 0, -agree.sum(axis=1)))[0]]
     delay, offset_hz = round(np.median(delays[pairs])), round(np.median(offsets_hz[pairs]))

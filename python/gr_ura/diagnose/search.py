@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats, Samples
 from gr_ura.diagnose.excerpt import loudest_span
 from gr_ura.diagnose.reading import CLEARLY_MORE, Reading
 from gr_ura.diagnose.spectra import correlate, own_spectrum, spectrogram
@@ -20,25 +20,25 @@ from gr_ura.receive.settings import ReceiverSettings
 _BINS = 1024
 # What RTL-SDR, HackRF, Airspy and SDRplay programs offer, in kS/s.
 _USUAL_RATES = (250, 500, 1000, 1024, 1920, 2000, 2048, 2400, 2500, 3000, 4000, 6000, 8000, 10_000)
-_RATES_TRIED = 3  # neighbours such as 2M and 2.048M fit a spectrum equally well
-_LEAST_FIT = 0.4  # of a packet's spectrum to the excerpt's; white noise gives under 0.25
-_ROUNDING_HZ = 5000  # the receiver searches much further than this round a tuning offset
+_RATES_TRIED = 3  # Close rates, such as 2M and 2.048M, fit a spectrum equally well.
+_LEAST_FIT = 0.4  # White noise correlates with a packet's spectrum by under 0.25.
+_ROUNDING_HZ = 5000  # A receiver searches much further than this from its tuning offset.
 _CLEARLY_BETTER_DB = 0.3
 
 
 class Doubts(NamedTuple):
     """What may be true of the samples. Each list has the likeliest first."""
 
-    pairings: list[Array]  # the samples themselves, with I and Q paired in each way
+    pairings: list[Samples]  # (antennas, samples), for each way of pairing I with Q
     profiles: Iterable[Profile]
-    rates: list[float]  # those that somebody has stated
+    rates: list[float]  # those that the user or the file has stated
     first: int  # the position of the first sample, from which frames count
     centre_hz: float | None  # the radio's frequency
-    carrier_hz: float  # if that is unknown
+    carrier_hz: float  # used if `centre_hz` is None
 
 
 def find_readings(doubts: Doubts) -> Iterator[tuple[int, Reading]]:
-    """Each reading that gives a packet, with the number of its best pairing."""
+    """Yield each reading that gives a packet, after the number of its best pairing."""
     spectra = [_spectrum(each) for each in doubts.pairings]
     for profile in doubts.profiles:
         for rate in _rates(profile, doubts.rates, spectra[0]):
@@ -56,8 +56,8 @@ def find_readings(doubts: Doubts) -> Iterator[tuple[int, Reading]]:
                 yield best, readings[best]
 
 
-def _score(reading: Reading, samples: Array, position: int) -> tuple[float, float]:
-    """The power and the Eb/N0 of the best packet in the loudest three durations."""
+def _score(reading: Reading, samples: Samples, position: int) -> tuple[float, float]:
+    """Return the power and the Eb/N0 of the best packet in the loudest three durations."""
     try:
         duration = reading.profile.duration_samples(reading.samp_rate, reading.profile.sizes[-1])
     except UraError:  # the rate does not suit this profile
@@ -73,7 +73,7 @@ def _score(reading: Reading, samples: Array, position: int) -> tuple[float, floa
     return power, best.ebn0_db
 
 
-def _rates(profile: Profile, stated: list[float], spectrum: Array) -> Iterable[float]:
+def _rates(profile: Profile, stated: list[float], spectrum: Floats) -> Iterable[float]:
     if not profile.supports("carrier"):
         return stated[:1] or [profile.sample_rate()]
     usual = {profile.sample_rate(), *(1e3 * rate for rate in _USUAL_RATES)}
@@ -84,7 +84,7 @@ def _rates(profile: Profile, stated: list[float], spectrum: Array) -> Iterable[f
     return dict.fromkeys(stated + fitting or [profile.sample_rate()])
 
 
-def _tuning(profile: Profile, rate: float, spectrum: Array, doubts: Doubts) -> ReceiverSettings:
+def _tuning(profile: Profile, rate: float, spectrum: Floats, doubts: Doubts) -> ReceiverSettings:
     if not profile.supports("carrier"):
         return ReceiverSettings()
     fit, centre = _fit(profile, rate, spectrum)
@@ -95,15 +95,15 @@ def _tuning(profile: Profile, rate: float, spectrum: Array, doubts: Doubts) -> R
     return ReceiverSettings(tuning_offset_hz=offset, carrier_hz=carrier)
 
 
-def _spectrum(samples: Array) -> Array:
-    """Without tones and DC spikes, and with mean zero."""
+def _spectrum(samples: Samples) -> Floats:
+    """Return the first antenna's spectrum (bins,), without tones, a DC spike or its mean."""
     power = spectrogram(samples[0].astype(np.complex128), _BINS).mean(axis=0)
     power = ndimage.median_filter(power, 9, mode="wrap")
     return power - power.mean()
 
 
-def _fit(profile: Profile, rate: float, spectrum: Array) -> tuple[float, float]:
-    """The best correlation with a packet's spectrum, and its centre in cycles a sample."""
+def _fit(profile: Profile, rate: float, spectrum: Floats) -> tuple[float, float]:
+    """Return the best correlation with a packet's spectrum, and its centre in cycles a sample."""
     shape = own_spectrum(profile, rate, _BINS) - 1
     correlation = correlate(spectrum, shape)
     best = int(np.argmax(correlation))

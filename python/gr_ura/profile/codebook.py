@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gr_ura.arrays import Array, Bits, Floats, Indices, Samples, Words
+from gr_ura.arrays import Bits, Floats, Indices, Samples, Words
 from gr_ura.codes.code import Encoder
 from gr_ura.profile import generator
 from gr_ura.profile.profile import Profile
@@ -29,8 +30,8 @@ class Codebook(ABC):
         return (words >> np.uint64(63)).astype(np.uint8)
 
     @cached_property
-    def scrambler_signs(self) -> Array:
-        """int8 (all indices, code_length): what each scrambler does to a BPSK symbol."""
+    def scrambler_signs(self) -> NDArray[np.int8]:
+        """Every scrambler as factors of +1 and -1 on BPSK symbols, as (indices, code_length)."""
         count = self.profile.index_count
         batches = np.array_split(np.arange(count), -(-count // 1024))  # bounds the memory
         return 1 - 2 * np.vstack([self.scramblers(batch) for batch in batches]).view(np.int8)

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Indices
 from gr_ura.checked import Checked
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import Profile
@@ -73,7 +73,7 @@ class TrafficModel(Checked):
         """Return the load with the alarms' packets included."""
         return load + self.alarm_devices / self.alarm_interval
 
-    def starts(self, traffic: "Traffic") -> Iterator[Array | list[int]]:
+    def starts(self, traffic: "Traffic") -> Iterator[Indices | list[int]]:
         """Yield without end, for each packet duration, the samples in it at which packets start."""
         random = traffic.random
         while True:

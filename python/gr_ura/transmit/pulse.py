@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gr_ura.arrays import Array, Floats, Samples, kernel
+from gr_ura.arrays import Floats, Samples, kernel
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import PULSE_HALF_SPAN
 
@@ -74,9 +74,9 @@ def shape_pulses(
 
 @kernel
 def _add_pulses(
-    samples: Array,
-    symbols: Array,
-    table: Array,
+    samples: Samples,
+    symbols: Samples,
+    table: Floats,
     half_span: int,
     first_centre: float,
     spacing: float,

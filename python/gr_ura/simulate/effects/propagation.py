@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array, Complexes, Floats, Indices, Samples, kernel
+from gr_ura.arrays import Complexes, Floats, Indices, Samples, kernel
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel_parameters import ChannelParameters
 
@@ -141,7 +141,9 @@ def _delay_taps(delays: Floats) -> tuple[Indices, Samples]:
 
 
 @kernel
-def _filter(out: Array, real: Array, imag: Array, shifts: Array, taps: Array, segment: int) -> None:
+def _filter(
+    out: Samples, real: Floats, imag: Floats, shifts: Indices, taps: Samples, segment: int
+) -> None:
     """out[n] = sum_k h_k(n) x[n + shifts[k]], with h_k linear between `taps[k, n // segment]`."""
     ramp = (np.arange(segment) / segment).astype(np.float32)
     sum_real, sum_imag = np.empty(segment, np.float32), np.empty(segment, np.float32)

@@ -6,7 +6,7 @@ from importlib import resources
 
 import numpy as np
 
-from gr_ura.arrays import Array, Floats, Samples, Scalar, kernel
+from gr_ura.arrays import Floats, Samples, Scalar, kernel
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel_parameters import ChannelParameters
 from gr_ura.transmit.fsk import Chip
@@ -87,7 +87,9 @@ class PhaseNoise:
 
 
 @kernel
-def _add_autoregression(total: Array, white: Array, state: float, pole: float, gain: float) -> None:
+def _add_autoregression(
+    total: Floats, white: Floats, state: float, pole: float, gain: float
+) -> None:
     """Add filtered noise. `lfilter` would do, but scipy.signal is slow to import."""
     total[0] += state
     for n in range(1, len(total)):
@@ -149,7 +151,7 @@ def compress(samples: Samples, peak: float, compression_db: float) -> Samples:
 
 
 @kernel
-def _compress(out: Array, rails: Array, inverse_saturation: Scalar) -> None:
+def _compress(out: Floats, rails: Floats, inverse_saturation: Scalar) -> None:
     before = after = np.float32(0)
     for n in range(len(rails) // 2):
         real, imag = rails[2 * n], rails[2 * n + 1]
