@@ -8,11 +8,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 
-def import_name(module: str, name: str, homes: Mapping[str, str]) -> Any:
-    """Serve a module's `__getattr__`. `homes` gives each name's module beneath `gr_ura`."""
+def import_name(module: str, name: str, homes: Mapping[str, str], package: str = "gr_ura") -> Any:
+    """Serve a module's `__getattr__`. `homes` gives each name's module beneath `package`."""
     if name not in homes:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"gr_ura.{homes[name]}"), name)
+    return getattr(importlib.import_module(f"{package}.{homes[name]}"), name)
 
 
 def lazy_function(module: str, name: str) -> Callable[..., Any]:

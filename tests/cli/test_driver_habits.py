@@ -105,7 +105,7 @@ def test_gains_and_rates_suit_the_device(ura, monkeypatch, options, words):
 )
 def test_a_transmitters_gain_and_tuning_suit_the_device(ura, monkeypatch, options, words):
     monkeypatch.setenv("FILE_RADIO", "path=air.cf32")
-    monkeypatch.setattr("gr_ura.radios.transmit.DeviceStream.wait_until_sent", lambda _: True)
+    monkeypatch.setattr("gr_ura.radios.transmit.TransmitStream.wait_until_sent", lambda _: True)
     monkeypatch.setattr("gr_ura.radios.transmit.PayloadTransmission.rest_s", lambda _: 0)
     errors = ura(f"transmit --carrier 868.3M --numbered 1 --device {options}").errors
     assert words in errors

@@ -1,7 +1,8 @@
 """The GNU Radio blocks, also known as `gnuradio.ura`. docs/blocks.md is their reference."""
 
-import importlib
 from typing import Any
+
+from gr_ura.lazy import import_name
 
 # Imported on first use: Companion imports this package at every edit, and needs no block for it.
 _HOMES = {
@@ -32,10 +33,8 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    home = "companion" if name == "_check" else _HOMES.get(name)
-    if home is None:
-        raise AttributeError(f"module 'gnuradio.ura' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    # The block definitions call `_check`, which is not public.
+    return import_name("gnuradio.ura", name, _HOMES | {"_check": "companion"}, __name__)
 
 
 def __dir__() -> list[str]:

@@ -87,8 +87,8 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_output(parser: argparse.ArgumentParser, what: str, required: bool = False) -> None:
-    parser.add_argument("-o", "--output", metavar="FILE", required=required, help=what)
+def add_output(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help=what)
     add_format(parser)
 
 

@@ -11,7 +11,7 @@ from gr_ura.cli.packet_output import PacketOutput
 from gr_ura.cli.status import Status
 from gr_ura.errors import UraError
 from gr_ura.radios.device import Radio
-from gr_ura.radios.receive import DeviceStream, Reception
+from gr_ura.radios.receive import ReceiveStream, Reception
 
 _POLL_S = 0.05
 _LAST_DECODING_S = 1.1  # A signal allows 2 s. The rest is for the recording and the summary.
@@ -30,7 +30,7 @@ class ReceiveLoop:
         self._reception, self._plan = reception, plan
         self._status = Status(status_s, reception.decoding.receiver.samp_rate)
         self._interrupt = signals.Interrupt()
-        self._stream: DeviceStream | None = None
+        self._stream: ReceiveStream | None = None
         self._warnings = warnings
         self.output = PacketOutput()
         self.has_failed = False
@@ -41,7 +41,7 @@ class ReceiveLoop:
         with self._interrupt, self._bar:
             try:
                 self.say_warnings()
-                stream: DeviceStream | None = self._start(radio)
+                stream: ReceiveStream | None = self._start(radio)
                 with self._interrupt.deferred():
                     console.say(f"{greeting} on {radio}")
                     while stream and self._receive(stream):
@@ -72,12 +72,12 @@ class ReceiveLoop:
             self._stream = None
         return True
 
-    def _start(self, radio: Radio) -> DeviceStream:
-        self._stream = DeviceStream(self._reception, radio)
+    def _start(self, radio: Radio) -> ReceiveStream:
+        self._stream = ReceiveStream(self._reception, radio)
         self._stream.start()
         return self._stream
 
-    def _receive(self, stream: DeviceStream) -> bool:
+    def _receive(self, stream: ReceiveStream) -> bool:
         """Follow the stream to its end, and decode all of it. Return True if the device stalled."""
         has_stalled = False
         while not (stream.is_decoded(_POLL_S) or self._must_end() or has_stalled):
@@ -91,7 +91,7 @@ class ReceiveLoop:
         self._wait(stream.is_decoded)
         return has_stalled
 
-    def _reopen(self) -> DeviceStream | None:
+    def _reopen(self) -> ReceiveStream | None:
         """Try until the device streams again. Return None if the run ends first."""
         if self._must_end():
             return None

@@ -18,7 +18,7 @@ class Requirement(NamedTuple):
     name: str
     lowest: str
     only_for: str = ""  # The feature that needs it, or empty if nearly all do.
-    debian: bool = True  # This says whether Debian has a package python3-NAME.
+    debian: bool = True  # whether Debian has a package python3-NAME
 
 
 # As in pyproject.toml.

@@ -18,9 +18,9 @@ from gr_ura.recordings.layout import Layout, alignments, likelier_layouts
 from gr_ura.recordings.recording import Recording, swap_iq
 from gr_ura.transmit.packet import modulate
 
-_KEPT_DURATIONS = 10  # a packet comes at most about 7 durations after its start
+_KEPT_DURATIONS = 10  # A packet is delivered at most about 7 durations after its start.
 _MOST_KEPT_BYTES = 64 << 20
-# These are in symbols. A wrong pairing moves the start by less than one.
+# Try these lags, in symbols. A wrong pairing moves the start by less than one symbol.
 _LAGS = np.arange(-3, 4) / 4
 # Matches this close count as equal. At many samples a symbol, the lag of one rail costs little.
 _AS_GOOD = 0.9

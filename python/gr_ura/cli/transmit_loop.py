@@ -7,7 +7,7 @@ from gr_ura.cli import console, device_options, signals
 from gr_ura.cli.device_options import DevicePlan
 from gr_ura.errors import UraError
 from gr_ura.radios.device import Radio
-from gr_ura.radios.transmit import DeviceStream, Transmission
+from gr_ura.radios.transmit import Transmission, TransmitStream
 
 # After a signal, the stream may take until the first of these times to stop. The device is released
 # only if that can begin before the second. The process has 1.8 s in all.
@@ -20,9 +20,9 @@ class TransmitLoop:
 
     def __init__(self, transmission: Transmission, plan: DevicePlan, is_open_ended: bool) -> None:
         self._transmission, self._plan = transmission, plan
-        self._is_open_ended = is_open_ended  # This says that no number of packets was asked for.
+        self._is_open_ended = is_open_ended  # true if no number of packets was asked for
         self._interrupt = signals.Interrupt()
-        self._stream: DeviceStream | None = None
+        self._stream: TransmitStream | None = None
         self._is_counted = False  # whether the stream's packets have all been accounted for
         self.stalls = 0
         self.is_complete = False
@@ -53,7 +53,7 @@ class TransmitLoop:
     def _stalls_on(self, radio: Radio) -> bool:
         """Send on this opening of the device. Return True if it stalls before the end."""
         transmission = self._transmission
-        self._stream = DeviceStream(transmission, radio)
+        self._stream = TransmitStream(transmission, radio)
         self._is_counted = False
         self._stream.start()
         profile, peak = transmission.profile, transmission.peak

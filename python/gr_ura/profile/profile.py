@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 MAX_ANTENNAS = 64
 MAX_SAMPLES_PER_SYMBOL = 1000
 PULSE_HALF_SPAN = 8  # symbols on each side of a pulse's centre
-MAX_OFFSET = 0.4  # This is in symbol rates. A matched filter that is this far off loses 3.6 dB.
+MAX_OFFSET = 0.4  # A matched filter that is off by this share of the symbol rate loses 3.6 dB.
 _NOT_ON_THE_AIR = ("name", "antennas")
 
 Capability = Literal[

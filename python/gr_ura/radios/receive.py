@@ -25,7 +25,7 @@ _GATHERED_S = 0.5  # The buffer must last while another thread holds the GIL.
 
 
 class Reception:
-    """Decodes one `DeviceStream` after another, and holds the packets for another thread.
+    """Decodes one `ReceiveStream` after another, and holds the packets for another thread.
 
     It ends after `seconds` of samples, if given.
     """
@@ -42,7 +42,7 @@ class Reception:
         self.log = Log("receiver", "rejected", "dropped", "untimed_gaps", "unread", "reopened")
         self.log.said["profile"] = 1  # The command has warned of an unfit profile already.
         self.antennas, self.backlog_s, self.meter = Antennas(profile), backlog_s, meter
-        self.samples = 0  # This counts the samples that have arrived.
+        self.samples = 0  # that have arrived
         self.most_samples = 2**63 if seconds is None else max(1, round(seconds * samp_rate))
         self.recording: LiveRecording | None = None
         self._packets: deque[dict[str, Any]] = deque()
@@ -83,7 +83,7 @@ class Reception:
                 self.log.count("unread", "the output is not being read; a packet is dropped")
 
 
-class DeviceStream(RadioFlowgraph):
+class ReceiveStream(RadioFlowgraph):
     """One opening of the device. When it ends, all that has arrived is decoded and delivered."""
 
     def __init__(self, reception: Reception, radio: Radio) -> None:

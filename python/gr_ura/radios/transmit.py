@@ -28,7 +28,7 @@ from gr_ura.transmit.duty_cycle import DUTY_CYCLE, least_interval_s
 
 _SETTLING_S = 0.1  # of zeros before the first packet
 _LAG_S = 0.07  # A device with a short queue may lag the clock by this much: a few USB transfers.
-_DRAINING_S = 1.0  # Send this long of zeros after the last packet, for a device that lags by more.
+_DRAINING_S = 1.0  # Zeros follow the last packet for this long, in case a device lags by more.
 # No driver queues more samples. This ends the zeros for a device that takes them without limit.
 _DEEPEST_QUEUE = 2**22
 _GATHERED_S = 0.1  # The buffer must last while another thread holds the GIL.
@@ -49,7 +49,7 @@ class Transmission:
         self.meter = underflow_meter(samp_rate)
         self.meter.log.name = source.log.name = "transmitter"
         self.sent = self.doubtful = self.samples_sent = 0
-        self.position = 0.0  # This is the number of the next sample to leave the device.
+        self.position = 0.0  # of the next sample to leave the device
 
     def __enter__(self) -> None:
         """Begin making packets. They are made only while a stream runs."""
@@ -83,7 +83,7 @@ class Transmission:
             self.doubtful += spans.popleft().start < reached
 
 
-class DeviceStream(RadioFlowgraph):
+class TransmitStream(RadioFlowgraph):
     """One opening of the device."""
 
     def __init__(self, transmission: Transmission, radio: Radio) -> None:

@@ -39,8 +39,7 @@ class AnnotationTarget:
             raise UraError(f"{recording.name} cannot be annotated in place; name a {META} file")
         check_output(self.path, [*inputs, data])
         self._is_beside = bool(data and data.is_file() and _is_same(data.parent, self.path.parent))
-        # This is the length of the recording's header in bytes.
-        self._header = recording.source.position
+        self._header_bytes = recording.source.position
         self.is_saved = False
         self._checksum: Table = {}
         self._is_stale = False
@@ -112,7 +111,9 @@ class AnnotationTarget:
             header["core:sample_rate"] = annotations.samp_rate
         if recording.is_raw and table.get("captures"):
             table["captures"][0].pop("core:header_bytes", None)
-            table["captures"][0] |= {"core:header_bytes": self._header} if self._header else {}
+            table["captures"][0] |= (
+                {"core:header_bytes": self._header_bytes} if self._header_bytes else {}
+            )
 
     def _fresh(self) -> Table:
         recording = self._recording
@@ -130,10 +131,10 @@ class AnnotationTarget:
         recording, source = self._recording, self._recording.source
         fields: Table = {_ANNOTATES: Path(recording.name).name}
         capture: Table = {"core:frequency": recording.frequency} if recording.frequency else {}
-        if self._header and recording.fits_sigmf:
-            capture["core:header_bytes"] = self._header
+        if self._header_bytes and recording.fits_sigmf:
+            capture["core:header_bytes"] = self._header_bytes
             if source.size and recording.is_finished:
-                end = self._header + recording.samples_read * recording.frame_bytes
+                end = self._header_bytes + recording.samples_read * recording.frame_bytes
                 fields["core:trailing_bytes"] = max(0, source.size - end)  # the file may grow
         return new_metadata(self._sample_type(), recording.channels, None, fields, capture)
 

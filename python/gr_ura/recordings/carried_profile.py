@@ -10,10 +10,10 @@ from gr_ura.recordings.sigmf_metadata import Table
 
 PROFILE_FIELDS = "ura:profile_fields"
 _LONGEST_NAME = 100
-# These limit a profile that the user did not name. Near them a packet duration takes seconds.
-# This counts indices times symbols. Twice a scheme's largest preset is allowed too.
+# A profile that the user did not name is refused beyond these limits, near which one packet
+# duration takes seconds. A search's size is its indices times its symbols.
 _MOST_SEARCH = 1 << 21
-_SEARCHED_HZ = 200e3  # with a pulse, the search is repeated for each symbol rate in this width
+_SEARCHED_HZ = 200e3  # With a pulse, the search is repeated at steps of a symbol rate over this.
 _MOST_DURATION_SAMPLES = 1 << 21  # on all antennas together; `radio` reaches it at 26 MS/s
 
 

@@ -56,7 +56,7 @@ class Playback:
         self._unheard = 0  # samples at centres or rates that cannot hold the signal
         self._gap = 0  # The receiver has yet to be told that it missed these samples.
         self._clock = 0  # the receiver's samples and gaps so far
-        self._began_s = 0.0  # This is the time of the receiver's first sample.
+        self._began_s = 0.0  # the time of the receiver's first sample
         # Each mark pairs a receiver's sample with the file's.
         self._marks = deque([(0, 0)], _MOST_MARKS)
         self._earlier: Counter[str] = Counter()  # the counts of receivers for earlier rates

@@ -34,7 +34,7 @@ class Chunk(NamedTuple):
     frequency: float | None  # of the centre
     samp_rate: float | None
     data: bytes  # the samples as they are stored
-    offset: int = 0  # This is where those bytes begin in the recording's source.
+    offset: int = 0  # of those bytes in the recording's source
 
 
 def swap_iq(samples: Samples) -> Samples:

@@ -32,7 +32,7 @@ _COMPLEX_FIELDS = (
 )
 _CHIP_FIELDS = ("index_spread", "bt_spread", "rate_spread_ppm", "preamble_bits", "ramp_us")
 _MAX_PATHS = 32
-# A packet may span this many, as the fading's basis grows with their square.
+# A packet may span this many Doppler cycles. The cost of its fading grows with their square.
 _MAX_DOPPLER_CYCLES = 100
 # These limit the sample rate, because each burst is held whole in memory.
 _INTERFERER_RATES = (1e4, 1e8)
@@ -67,7 +67,7 @@ class ChannelParameters(Checked):
     offset_spread_hz: float = 1750.0  # each carrier is uniform within this of the common offset
     common_offset_hz: float = 0.0  # the receiver's own error, the same for all devices
     drift_hz_s: float = 0.0  # each carrier drifts this fast, up or down
-    # One crystal drives both carrier and clock, so their errors in ppm match.
+    # One oscillator drives both carrier and clock, so their errors in ppm match.
     carrier_hz: float = 868e6
 
     drift_spread_hz_s: float = 0.0  # a further drift, uniform within this
@@ -83,7 +83,7 @@ class ChannelParameters(Checked):
     # These five are of FSK chips. Each chip's values are uniform within them.
     index_spread: float = 0.0  # either side of a modulation index of 0.5
     bt_spread: float = 0.0  # either side of a BT of 0.5
-    rate_spread_ppm: float = 0.0  # the symbol rate's error, on top of the crystal's
+    rate_spread_ppm: float = 0.0  # the symbol rate's error, on top of the frequency error
     preamble_bits: int = 0  # alternating bits ahead of the packet, from none to these
     ramp_us: float = 0.0  # the amplifier's rise and fall, from none to this
 

@@ -20,7 +20,9 @@ from gr_ura.simulate.scoring import wilson_interval
 MAX_SERIAL = 2**32 - 1
 _FORMAT = b"gr-ura link 1"
 _HEADER_BYTES = 6
-_SHORTEST_PAYLOAD = 9  # A check of three bytes passes one false packet in 16 million.
+_SHORTEST_PAYLOAD = (
+    9  # This leaves a check of 3 bytes, which passes one false packet in 16 million.
+)
 _ANNOUNCES = 1 << 31
 _LONGEST_ANNOUNCED = (1 << 15) - 1
 # This many serial numbers of each run are remembered. An older packet counts as repeated.

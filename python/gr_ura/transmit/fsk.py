@@ -10,7 +10,7 @@ from gr_ura.profile import Profile
 from gr_ura.transmit.pulse import Oscillator
 
 _POINTS_PER_BIT = 128  # linear interpolation between these errs by less than -90 dB
-# This is in bits. A Gaussian filter with a BT of 0.3 has 3e-6 of its area beyond it.
+# A Gaussian filter with a BT of 0.3 has 3e-6 of its area beyond this many bits from its centre.
 _FILTER_HALF_SPAN = 2
 
 

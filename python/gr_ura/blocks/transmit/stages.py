@@ -29,7 +29,7 @@ def read_symbols(profile: Profile, message: Message) -> tuple[Message, Samples]:
 
 class _Stage(Block):
     _ports: tuple[str, str]
-    # This says whether the stage is for the polar-coded schemes. None suits every scheme.
+    # True restricts a stage to the polar-coded schemes, and False to the others.
     _polar: bool | None = None
 
     def __init__(self, profile: Profile) -> None:

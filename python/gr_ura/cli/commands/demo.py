@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     durations = require_integer("--durations", args.durations, 1, 10**9)
-    console.say("compiling the example; the first run also compiles the receiver's loops")
+    console.say("compiling the example")
     graph = _compile()(load=args.load, ebn0_db=args.ebn0, durations=durations, seed=args.seed)
     print(
         f"{graph.ura_profile_0}: {args.load:g} overlapping packets per packet duration, Rayleigh "

@@ -18,7 +18,7 @@ from gr_ura.recordings.formats import STANDARD_STREAM
 from gr_ura.simulate.link import MAX_SERIAL, NumberedPayloads
 from gr_ura.simulate.traffic import MAX_LOAD
 
-_STRONGEST_FADE = 10  # This is a power ratio. Rayleigh fading exceeds it for one packet in 22,000.
+_STRONGEST_FADE = 10  # Rayleigh fading exceeds this power gain for one packet in 22,000.
 _CROWD_S = 20  # A crowd never pauses, and a 1% duty cycle allows only 36 s an hour.
 _LONGEST_INTERVAL = 100_000  # packet durations, within the Transmitter's limit
 
