@@ -223,7 +223,7 @@ def test_rows_agree_with_the_score_and_estimates_with_the_truth():
     decoded = score.sent - score.missed
     outcomes = Counter(row["outcome"] for row in rows)
     assert outcomes == {"decoded": decoded, "missed": score.missed, "repeated": score.false}
-    assert all(tuple(row) == COLUMNS for row in rows) and {row["stream"] for row in rows} == {0, 1}
+    assert all(tuple(row) == COLUMNS for row in rows) and rows[-1]["stream"] == 3
     found = [row for row in rows if row["outcome"] == "decoded"]
     for key, error in [("index", 1e-9), ("start", 0.2), ("offset_hz", 5), ("ebn0_db", 1)]:
         assert np.median([abs(row[key] - row[f"est_{key}"]) for row in found]) < error

@@ -106,4 +106,4 @@ def test_the_real_receiver_is_caught_before_it_stalls():
 
 def test_simulate_states_the_length(capsys):
     assert main(["simulate", *SMALL_OPTIONS, "--load=4", "--ebn0=12", "--packets=40"]) == 0
-    assert "streams 2, each of 9 packet durations: steady state\n" in capsys.readouterr().out
+    assert "streams 4, each of 7 packet durations: steady state\n" in capsys.readouterr().out

@@ -10,6 +10,7 @@ from gr_ura.checked import Checked
 from gr_ura.errors import UraError
 from gr_ura.lab.jobs import Job, Plan, Row
 from gr_ura.simulate.montecarlo import (
+    FEWEST_STREAMS,
     SHORTEST_STREAM,
     STREAMS_FOR_STALLS,
     Scenario,
@@ -23,7 +24,6 @@ from gr_ura.simulate.scoring import controlled_estimate, observed_stall_loss, st
 
 Simulator = Callable[..., StreamResult]  # called like `run_stream`
 MAX_STREAMS = 10_000
-_FEWEST_STREAMS = 4
 _STREAMS_BEFORE_STOPPING = 8  # the spread of fewer is too often small by chance
 _MOST_CHOSEN_STREAMS = 256
 _PACKETS_WORTH_A_JOB = 250
@@ -70,11 +70,11 @@ class Effort(Checked):
             usual = max(
                 SHORTEST_STREAM - edges if edges else 1, _PACKETS_WORTH_A_JOB / scenario.mean_load
             )
-            count = min(max(_FEWEST_STREAMS, math.floor(scored / usual)), _MOST_CHOSEN_STREAMS)
+            count = min(max(FEWEST_STREAMS, math.floor(scored / usual)), _MOST_CHOSEN_STREAMS)
             return count, math.ceil(scored / count) + edges
         if self.durations <= edges:
             raise UraError(f"durations must be over {edges}, the unscored edges of a stream")
-        count = max(_FEWEST_STREAMS, math.ceil(scored / (self.durations - edges)))
+        count = max(FEWEST_STREAMS, math.ceil(scored / (self.durations - edges)))
         if count > MAX_STREAMS:
             raise UraError(f"a point has at most {MAX_STREAMS:,} streams; raise durations")
         return count, self.durations

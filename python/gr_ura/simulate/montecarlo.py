@@ -31,6 +31,7 @@ from gr_ura.simulate.traffic import (
 
 EDGE_DURATIONS = 2  # a stream that starts or ends empty is easier there, so these are not scored
 SHORTEST_STREAM = 40  # in durations
+FEWEST_STREAMS = 4  # the spread of fewer gives an interval too wide to be of use
 _STREAMS = 8
 # With this many streams, 95% of points see a stall whose probability is 0.14.
 STREAMS_FOR_STALLS = 20
@@ -237,7 +238,8 @@ def run_stream(
         for detection in genie(scenario, sent) if genie else ():
             receiver.suggest(detection)
         began = time.process_time()
-        packets = receiver.push(samples) + (receiver.flush() if number == durations else [])
+        packets = receiver.push(samples) if samples.size else []
+        packets += receiver.flush() if number == durations else []
         cpu_s += time.process_time() - began
         for packet in packets:
             delivery = packet, receiver.statistics.samples
@@ -269,5 +271,5 @@ def plan_streams(scenario: Scenario, packets: int) -> tuple[int, int]:
     scored = require_integer("packets", packets, 1, 10**9) / scenario.mean_load
     edges = 2 * edge_durations(scenario.profile)
     shortest = SHORTEST_STREAM - edges if edges else 1
-    streams = max(2, min(_STREAMS, math.floor(scored / shortest)))
+    streams = max(FEWEST_STREAMS, min(_STREAMS, math.floor(scored / shortest)))
     return streams, math.ceil(scored / streams) + edges

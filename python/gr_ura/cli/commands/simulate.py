@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> None:
             point["plugins"] = plugins
         print(json.dumps(point | result | identity.present()))
         return
-    place = f"scene {args.scene}, " * bool(args.scene) + f"load {scenario.load:g}"
+    place = f"scene {args.scene}, " * bool(args.scene) + f"load {round(scenario.load, 2):g}"
     print(f"{scenario.profile}, {args.receiver} receiver, {place}, {scenario.ebn0_db:g} dB")
     print("sent {sent:,}  missed {missed:,}  false {false:,}".format(**result))
     print("PUPE {pupe:.4f}, 95% interval {pupe_low:.4f} to {pupe_high:.4f}".format(**result))
