@@ -25,6 +25,13 @@ def test_the_converse_errs_half_the_time_at_its_threshold():
     assert faded == pytest.approx(1 - math.exp(-0.1), rel=0.02)
 
 
+@pytest.mark.parametrize(("users", "published_db"), [(25, 7.63), (151, 7.46), (401, 7.40)])
+def test_the_converse_with_fading_is_near_the_published_one(users, published_db):
+    """Andreev, Rybin and Frolov's data are for 30,000 symbols, 100 bits and a PUPE of 0.1."""
+    below, above = (converse_error(scenario("fading", users, published_db + db)) for db in (0, 0.2))
+    assert below > 0.1 > above
+
+
 def test_aloha_with_unlimited_power_loses_only_collisions_of_the_shortest_packets():
     """100 bits fit two symbols at 200 dB, but not one."""
     pure = aloha_error(scenario("fading", 500, 200))

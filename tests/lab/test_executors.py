@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -44,6 +45,22 @@ def started(*command):
             yield process
         finally:
             process.kill()
+
+
+def test_ctrl_c_reaches_the_workers_but_only_the_sweep_answers_it(tmp_path):
+    import psutil
+
+    command = [*GR_URA, *SWEEP, "--packets=100000", "--workers=1", "-o", str(tmp_path)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
+        try:
+            wait_for(lambda: journal_jobs(tmp_path))
+            (worker,) = psutil.Process(process.pid).children()
+            assert os.getpgid(worker.pid) == process.pid  # so Ctrl-Z stops it too
+            os.killpg(process.pid, signal.SIGINT)
+            errors = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 130 and b"Traceback" not in errors
 
 
 def test_a_killed_sweep_resumes_on_other_workers_with_nothing_lost_or_doubled(reference, tmp_path):
