@@ -12,13 +12,13 @@ from gr_ura.lab.methods import BASELINES, SCHEME, Formula
 from gr_ura.lab.points import Effort, reported
 from gr_ura.lab.runner import Task
 from gr_ura.lab.search import Search
-from gr_ura.profile import Profile
+from gr_ura.profile import Profile, load_profile
+from gr_ura.receive.settings import ReceiverSettings
+from gr_ura.simulate.families import nearest_load, nearest_preset
 from gr_ura.simulate.montecarlo import Scenario
+from gr_ura.simulate.parameters import FOR_EACH_LOAD
 
-
-def guess_at(guesses: Mapping[Any, float], x: float) -> float:
-    """Where a search starts: interpolated between the guesses, or the nearest one outside them."""
-    return round(float(np.interp(x, *zip(*sorted(guesses.items()), strict=True))), 1)
+DEFAULT, PAPER = ReceiverSettings(), ReceiverSettings(algorithm="paper")
 
 
 class Quality(NamedTuple):
@@ -114,6 +114,48 @@ class RequiredEbn0(ErrorRate):
     def task(self, x: Any, quality: Quality) -> Task:
         search = Search(target=self.target, step_db=self.step_db, highest_db=self.highest_db)
         return self._task(x, quality, search, ("ebn0_db", "ebn0_low_db", "ebn0_high_db"))
+
+
+def scenario_for(
+    preset: str, load: float, ebn0_db: float, settings: ReceiverSettings, **changes: Any
+) -> Scenario:
+    """A preset `NAME@LOAD` follows the load. A `paper` receiver is told the load and the noise."""
+    if preset.endswith(FOR_EACH_LOAD):
+        preset = nearest_preset(preset.removesuffix(FOR_EACH_LOAD), load)
+    profile = load_profile(preset, **changes)
+    made = Scenario(profile=profile, load=load, ebn0_db=ebn0_db, settings=settings)
+    return made.told() if settings.algorithm == "paper" else made
+
+
+def against_load(
+    name: str,
+    label: str,
+    settings: ReceiverSettings,
+    guesses: Mapping[int, float],
+    *,
+    preset: str,
+    pilot_shares: Mapping[int, float] | None = None,
+    quick_up_to: float = np.inf,
+    **options: Any,
+) -> RequiredEbn0:
+    """`guesses` lists the loads, each with the Eb/N0 that its search starts from."""
+
+    def scenario(load: float) -> Scenario:
+        guess = round(float(np.interp(load, list(guesses), list(guesses.values()))), 1)
+        if not pilot_shares:
+            return scenario_for(preset, load, guess, settings)
+        share = pilot_shares[nearest_load(pilot_shares, load)]
+        return scenario_for(preset, load, guess, settings, pilot_share=share)
+
+    return RequiredEbn0(
+        name=name,
+        label=label,
+        receiver=settings.algorithm,
+        xs=[load for load in guesses if load <= quick_up_to],
+        full_xs=list(guesses),
+        scenario=scenario,
+        **options,
+    )
 
 
 def gaussian_bounds(profile: Profile, loads: Sequence[float], target: float) -> list[Curve]:

@@ -5,92 +5,61 @@ Fig. 6 has two vertical axes, which are two figures here.
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
 from gr_ura.arrays import Floats
 from gr_ura.lab import plot, published
-from gr_ura.lab.curves import Computed, RequiredEbn0, guess_at
+from gr_ura.lab.curves import DEFAULT, PAPER, Computed, RequiredEbn0, against_load
 from gr_ura.lab.figure import Figure
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.points import Effort
-from gr_ura.profile import load_profile
 from gr_ura.receive.driver import Setup
-from gr_ura.receive.settings import ReceiverSettings
-from gr_ura.simulate.families import nearest_load, nearest_preset
 from gr_ura.simulate.montecarlo import Scenario, generate_stream
 from gr_ura.transmit import message
 from gr_ura.transmit.packet import modulate
 
 _RECEIVERS = {
-    "default": ("gr-ura", ReceiverSettings()),
-    "paper": ("Ozates et al., re-estimated gains", ReceiverSettings(algorithm="paper")),
-    "paper-initial": (
-        "Ozates et al., initial gains",
-        ReceiverSettings(algorithm="paper", reestimate=False),
-    ),
+    "default": ("gr-ura", DEFAULT),
+    "paper": ("Ozates et al., re-estimated gains", PAPER),
+    "paper-initial": ("Ozates et al., initial gains", PAPER.replace(reestimate=False)),
 }
-
-
-class Design(NamedTuple):
-    pilot_share: float  # the best for this receiver and load; docs/schemes/sync.md has the search
-    ebn0_db: float  # where the search for the required Eb/N0 starts
-
-
-Designs = Mapping[int, Design]  # by load
-
-
-def _designs(loads: Sequence[int], shares: Sequence[float], guesses: Sequence[float]) -> Designs:
-    return dict(zip(loads, map(Design, shares, guesses), strict=True))
-
-
-_LOADS_50, _LOADS_8 = (100, 400, 800, 1000, 1200, 1400), (50, 100, 150, 200, 250, 300)
-DESIGNS = {
-    "mimo50": {
-        "default": _designs(
-            _LOADS_50, (0.3, 0.3, 0.35, 0.42, 0.42, 0.5), (-12.7, -12.3, -11.4, -10.6, -9.0, -6.8)
-        ),
-        "paper": _designs(
-            _LOADS_50, (0.3, 0.3, 0.35, 0.42, 0.42, 0.25), (-12.4, -11.7, -10.3, -9.0, -6.9, 0.0)
-        ),
-        "paper-initial": _designs(
-            _LOADS_50, (0.3, 0.35, 0.5, 0.42, 0.42, 0.2), (-12.3, -11.2, -9.8, -8.4, -6.7, 0.0)
-        ),
-    },
-    "mimo8": {
-        "default": _designs(_LOADS_8, [0.25] * 6, (-5.5, -5.3, -5.1, -4.9, -4.4, -3.4)),
-        "paper": _designs(_LOADS_8, [0.25] * 6, (-5.3, -5.1, -4.8, -4.4, -3.7, -2.5)),
-        "paper-initial": _designs(
-            _LOADS_8, [0.25] * 2 + [0.3] * 4, (-5.1, -4.7, -4.4, -4.0, -3.3, -2.4)
-        ),
-    },
+_LOADS = {"mimo50": (100, 400, 800, 1000, 1200, 1400), "mimo8": (50, 100, 150, 200, 250, 300)}
+# At each load, the best pilot share that docs/figures/mimo-shares.csv found.
+_SHARES = {
+    ("mimo50", "default"): (0.3, 0.3, 0.35, 0.42, 0.42, 0.5),
+    ("mimo50", "paper"): (0.3, 0.3, 0.35, 0.42, 0.42, 0.25),
+    ("mimo50", "paper-initial"): (0.3, 0.35, 0.5, 0.42, 0.42, 0.2),
+    ("mimo8", "default"): (0.25,) * 6,
+    ("mimo8", "paper"): (0.25,) * 6,
+    ("mimo8", "paper-initial"): (0.25, 0.25, 0.3, 0.3, 0.3, 0.3),
+}
+# At each load, the Eb/N0 that the search starts from.
+_GUESSES = {
+    ("mimo50", "default"): (-12.7, -12.3, -11.4, -10.6, -9.0, -6.8),
+    ("mimo50", "paper"): (-12.4, -11.7, -10.3, -9.0, -6.9, 0.0),
+    ("mimo50", "paper-initial"): (-12.3, -11.2, -9.8, -8.4, -6.7, 0.0),
+    ("mimo8", "default"): (-5.5, -5.3, -5.1, -4.9, -4.4, -3.4),
+    ("mimo8", "paper"): (-5.3, -5.1, -4.8, -4.4, -3.7, -2.5),
+    ("mimo8", "paper-initial"): (-5.1, -4.7, -4.4, -4.0, -3.3, -2.4),
 }
 _TITLE_50 = r"Rayleigh fading, 50 antennas, $B = 100$, $n = 3200$, PUPE $= 0.05$"
 _MIN_FRAMES = 6  # for the error of the gains
 
 
-def _scenario(family: str, receiver: str, designs: Designs, load: float) -> Scenario:
-    settings, share = _RECEIVERS[receiver][1], designs[nearest_load(designs, load)].pilot_share
-    profile = load_profile(nearest_preset(family, load), pilot_share=share)
-    guess = guess_at({x: design.ebn0_db for x, design in designs.items()}, load)
-    made = Scenario(profile=profile, load=load, ebn0_db=guess, settings=settings)
-    return made.told() if settings.algorithm == "paper" else made
-
-
-def _required(family: str, target: float) -> list[RequiredEbn0]:
-    return [
-        RequiredEbn0(
-            name=name,
-            label=label,
-            receiver=settings.algorithm,
+def _curves(family: str, target: float) -> dict[str, RequiredEbn0]:
+    return {
+        name: against_load(
+            name,
+            label,
+            settings,
+            dict(zip(_LOADS[family], _GUESSES[family, name], strict=True)),
+            preset=f"{family}@LOAD",
+            pilot_shares=dict(zip(_LOADS[family], _SHARES[family, name], strict=True)),
+            quick_up_to=800,
             group=settings.algorithm,
-            xs=[load for load in DESIGNS[family][name] if load <= 800],
-            full_xs=list(DESIGNS[family][name]),
-            scenario=partial(_scenario, family, name, DESIGNS[family][name]),
             target=target,
             count_false=True,
             highest_db=0.0,  # above this the `paper` receivers only get worse at 1,400 users
@@ -98,7 +67,10 @@ def _required(family: str, target: float) -> list[RequiredEbn0]:
             full=Effort(packets=5000),
         )
         for name, (label, settings) in _RECEIVERS.items()
-    ]
+    }
+
+
+_CURVES_50 = _curves("mimo50", 0.05)
 
 
 def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[Floats]:
@@ -128,15 +100,13 @@ def first_iteration_errors(scenario: Scenario, frames: int, seed: int) -> list[F
 
 def _gain_errors(load: int, seed: int, full: bool) -> Iterator[Row]:
     """Both methods get the same frames, at the operating point of the initial gains."""
-    designs = DESIGNS["mimo50"]["paper-initial"]
-    scenario = _scenario("mimo50", "paper-initial", designs, load)
+    scenario = _CURVES_50["paper-initial"].scenario(load)
     frames = max(_MIN_FRAMES, math.ceil((5000 if full else 400) / load))
     errors = first_iteration_errors(scenario, frames, seed)
     counts = np.array([each.shape[1] for each in errors])
     for number, curve in enumerate(("paper-initial", "paper")):
         row: Row = {"curve": curve, "ebn0_db": scenario.ebn0_db, "frames": frames}
-        row |= {"pilot_share": designs[nearest_load(designs, load)].pilot_share}
-        row |= {"decoded": int(counts.sum())}
+        row |= {"pilot_share": vars(scenario.profile)["pilot_share"], "decoded": int(counts.sum())}
         if len(errors) < 2:
             yield row | {"note": "too few packets decode in the first iteration"}
             continue
@@ -155,7 +125,7 @@ FIGURES = [
         title=_TITLE_50,
         x_label=plot.USERS,
         note="The pilot's share of the energy is tuned for each point.",
-        curves=_required("mimo50", 0.05),
+        curves=list(_CURVES_50.values()),
         published=[published.FASURA],
     ),
     Figure(
@@ -164,7 +134,7 @@ FIGURES = [
         title=r"Rayleigh fading, 8 antennas, $B = 100$, $n = 3200$, PUPE $= 0.1$",
         x_label=plot.USERS,
         note="The pilot's share of the energy is tuned for each point.",
-        curves=_required("mimo8", 0.1),
+        curves=list(_curves("mimo8", 0.1).values()),
     ),
     Figure(
         name="mimo-6",
@@ -179,7 +149,7 @@ FIGURES = [
                 label=_RECEIVERS[name][0],
                 receiver="paper",
                 group="paper",
-                xs=_LOADS_50,
+                xs=_LOADS["mimo50"],
                 function=_gain_errors,
             )
             for name in ("paper", "paper-initial")
@@ -191,6 +161,6 @@ FIGURES = [
         title=_TITLE_50,
         note="The pilot's share of the energy is tuned for each point.",
         x_label=plot.USERS,
-        curves=[curve for curve in _required("mimo50", 0.05) if curve.receiver == "paper"],
+        curves=[_CURVES_50["paper"], _CURVES_50["paper-initial"]],
     ),
 ]

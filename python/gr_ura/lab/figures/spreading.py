@@ -1,12 +1,12 @@
 """The figures of Hu, Dang and Zhang, arXiv:2512.17628."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from gr_ura.lab import plot, published
-from gr_ura.lab.curves import Computed, RequiredEbn0, gaussian_bounds, guess_at
+from gr_ura.lab.curves import DEFAULT, PAPER, Computed, RequiredEbn0, against_load, gaussian_bounds
 from gr_ura.lab.figure import Figure
 from gr_ura.lab.jobs import Row
 from gr_ura.lab.points import Effort
@@ -14,31 +14,21 @@ from gr_ura.profile import load_profile
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.schemes.spreading.profile import SpreadingCodebook, SpreadingProfile
 from gr_ura.simulate.channel import noise_power
-from gr_ura.simulate.families import nearest_preset
 from gr_ura.simulate.montecarlo import Scenario, generate_stream
 from gr_ura.transmit import message
 
-_PAPER = ReceiverSettings(algorithm="paper")
 _LOADS = (25, 50, 100, 150, 175, 200, 225, 250)
 _CONVERGENCE_USERS, _CONVERGENCE_ITERATIONS = 25, 10
 
 
-def _required(
-    name: str, label: str, settings: ReceiverSettings, guesses: Sequence[float]
-) -> RequiredEbn0:
-    def scenario(load: float) -> Scenario:
-        profile = load_profile(nearest_preset("spreading", load))
-        guess = guess_at(dict(zip(_LOADS, guesses, strict=True)), load)
-        made = Scenario(profile=profile, load=load, ebn0_db=guess, settings=settings)
-        return made.told() if settings.algorithm == "paper" else made
-
-    return RequiredEbn0(
-        name=name,
-        label=label,
-        receiver=settings.algorithm,
+def _required(name: str, label: str, settings: ReceiverSettings, *guesses: float) -> RequiredEbn0:
+    return against_load(
+        name,
+        label,
+        settings,
+        dict(zip(_LOADS, guesses, strict=True)),
+        preset="spreading@LOAD",
         group=settings.algorithm,
-        xs=_LOADS,
-        scenario=scenario,
         target=0.05,
         step_db=0.4,
         highest_db=8,
@@ -82,22 +72,17 @@ FIGURES = [
         title=r"Gaussian channel, $B = 100$, $n = 30\,096$, PUPE $\leq 0.05$",
         x_label=plot.USERS,
         curves=[
-            _required(
-                "default",
-                "gr-ura",
-                ReceiverSettings(),
-                (1.1, 1.2, 1.3, 1.8, 1.9, 2.1, 2.3, 2.6),
-            ),
-            _required("paper", "Hu et al.", _PAPER, (1.1, 1.2, 1.3, 1.9, 2.0, 2.4, 2.9, 3.5)),
+            _required("default", "gr-ura", DEFAULT, 1.1, 1.2, 1.3, 1.8, 1.9, 2.1, 2.3, 2.6),
+            _required("paper", "Hu et al.", PAPER, 1.1, 1.2, 1.3, 1.9, 2.0, 2.4, 2.9, 3.7),
             _required(
                 "one-pass",
                 "Hu et al., not iterating",
-                _PAPER.replace(soft_iterations=1),
-                (1.2, 1.3, 1.6, 2.2, 2.6, 3.0, 4.0, 5.0),
+                PAPER.replace(soft_iterations=1),
+                *(1.2, 1.3, 1.6, 2.2, 2.6, 3.0, 3.5, 4.5),
             ),
             *gaussian_bounds(load_profile("spreading"), range(25, 251, 25), 0.05),
         ],
-        published=[published.RANDOM_CODING, published.POLAR_ODMA],
+        published=[published.POLAR_ODMA],
     ),
     Figure(
         name="spreading-2",
