@@ -5,10 +5,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from gr_ura.arrays import Bits, Floats
+from gr_ura.arrays import Bits, Flags, Floats
 from gr_ura.codes.ldpc import LdpcCode
 from gr_ura.profile import Profile, codebook
 from gr_ura.schemes.spreading.words import WordSearch
@@ -17,7 +16,6 @@ from gr_ura.simulate.montecarlo import Scenario, StreamResult, edge_durations
 from gr_ura.simulate.scoring import Score
 from gr_ura.simulate.traffic import Purpose, seeded
 
-Flags = NDArray[np.bool_]
 _LIST_SIZE = 128
 _LDPC_ITERATIONS, _SEARCH_TRIES = 100, 4
 _BATCH = 500

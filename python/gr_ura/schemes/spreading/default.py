@@ -11,7 +11,7 @@
 import numpy as np
 from scipy.special import expit
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Flags, Floats, Indices
 from gr_ura.codes.ldpc import MAX_LLR
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
@@ -28,7 +28,7 @@ class DefaultAlgorithm:
         # Compile now: the lone packet of a warm-up would not get this far.
         pairs.decode_pair(self._search, np.ones(book.code.length), 1.0, np.ones(2), attempt=0)
 
-    def __call__(self, samples: Array) -> FrameResult:
+    def __call__(self, samples: Complexes) -> FrameResult:
         frame = Frame(self._book, samples)
         if not frame.is_decodable:
             return frame.result(noise=1.0)
@@ -68,7 +68,7 @@ class _Decoding:
             failed_llrs=self._failed_llrs, error_probability=expit(log_odds)
         )
 
-    def _decode(self, outputs: Outputs, margin: float) -> Array:
+    def _decode(self, outputs: Outputs, margin: float) -> Flags:
         """Update every track's posterior, and say which tracks gave a word."""
         frame, code, index = self._frame, self._code, outputs.index
         posterior = detect.classify_powers(frame, outputs)
@@ -82,7 +82,7 @@ class _Decoding:
         bits = 1 - 2.0 * code.all_variables(beliefs.data)
         return self._accept(outputs, bits, words.margins(code, llrs, bits) > margin)
 
-    def _decode_pairs(self, outputs: Outputs, unsolved: Array, number: int, stalled: bool) -> Array:
+    def _decode_pairs(self, outputs: Outputs, unsolved: Flags, number: int, stalled: bool) -> Flags:
         frame, solved = self._frame, np.zeros_like(unsolved)
         snr = outputs.power / outputs.variance
         due = unsolved & (snr > THRESHOLDS.pair_snr_ratio * self._min_snr)
@@ -99,7 +99,7 @@ class _Decoding:
                 solved[row] = frame.cancel(np.full(2, index), bits, amplitudes).any()
         return solved
 
-    def _search_near(self, outputs: Outputs, unsolved: Array) -> Array:
+    def _search_near(self, outputs: Outputs, unsolved: Flags) -> Flags:
         snr, solved = outputs.power / outputs.variance, np.zeros_like(unsolved)
         due = unsolved & (snr > self._min_snr)
         due &= snr > THRESHOLDS.osd_retry_snr_ratio * self._searched_at[outputs.index]
@@ -125,7 +125,7 @@ class _Decoding:
         frame.refit_amplitudes(estimator.innovation(frame.index)[0])
         estimator.update_error()
 
-    def _judge(self, undecoded: int) -> Array:
+    def _judge(self, undecoded: int) -> Floats:
         """Correct the cancelled words, and withdraw those that are more likely wrong than right.
 
         Returns the log of the odds that each of the others is wrong.
@@ -149,8 +149,8 @@ class _Decoding:
         return log_odds[self._accept(outputs, bits, log_odds < 0)]
 
     def _judge_partners(
-        self, outputs: Outputs, signal: Array, bits: Array, log_odds: Array
-    ) -> Array:
+        self, outputs: Outputs, signal: Floats, bits: Floats, log_odds: Floats
+    ) -> Floats:
         """The log odds that a word is wrong together with another on its signature.
 
         Each has been judged with the other cancelled, which hides the errors that they share.
@@ -180,12 +180,12 @@ class _Decoding:
         np.logaddexp.at(shared, surer, np.minimum(log_odds[other], 0) + np.minimum(alone, 0))
         return shared
 
-    def _llrs(self, outputs: Outputs, power: Array) -> Array:
+    def _llrs(self, outputs: Outputs, power: Floats) -> Floats:
         """2 a r / v for r = a x + noise of variance v, descrambled: (tracks, code_length)."""
         weights = 2 * np.sqrt(power) / outputs.variance
         return self._frame.to_code_order(outputs.index, weights[:, None] * outputs.values)
 
-    def _accept(self, outputs: Outputs, bits: Array, likely: Array) -> Array:
+    def _accept(self, outputs: Outputs, bits: Floats, likely: Flags) -> Flags:
         """Cancel the likely words, and say which were new."""
         frame, (index, values, _) = self._frame, outputs.take(likely)
         amplitude = (values * frame.to_symbol_order(index, bits[likely])).mean(axis=1)
@@ -194,6 +194,6 @@ class _Decoding:
         return accepted
 
 
-def _strongest(snr: Array, due: Array, count: int) -> Array:
+def _strongest(snr: Floats, due: Flags, count: int) -> Indices:
     rows = np.flatnonzero(due)
     return rows[np.argsort(-snr[rows])[:count]]

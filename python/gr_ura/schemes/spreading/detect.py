@@ -5,19 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats, Indices
 from gr_ura.schemes.spreading.estimate import Estimator, Outputs
 from gr_ura.schemes.spreading.frame import Frame
 from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
 
 class PowerPosterior(NamedTuple):
-    active: Array  # (tracks,) the probability that someone uses the signature
-    power: Array  # (tracks,) if so
+    active: Floats  # (tracks,) the probability that someone uses the signature
+    power: Floats  # (tracks,) if so
     gain: float  # the usual power of a user of level 1
 
 
-def somp(frame: Frame, powers: Array, noise: float, count: int) -> Array:
+def somp(frame: Frame, powers: Floats, noise: float, count: int) -> Indices:
     """SOMP: choose signatures one by one, by the energy that they gather from what is left.
 
     The model is Y = A X + N, equation (4), where few rows of X are not zero. What is left is the
@@ -124,7 +124,7 @@ def _deviation(frame: Frame) -> float:
     return (2 / frame.symbols) ** 0.5
 
 
-def _quadratic(signatures: Array, matrix: Array) -> Array:
+def _quadratic(signatures: Floats, matrix: Floats) -> Floats:
     """a' M a for each signature a. M is symmetric, so a triangle does it in half the time."""
     triangle = (np.tril(matrix) + np.tril(matrix, -1)).astype(np.float32)
     return np.einsum("ij,ji->i", signatures, blas.strmm(1, triangle, signatures.T, lower=True))

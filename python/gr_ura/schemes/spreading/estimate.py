@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Flags, Floats, Indices
 from gr_ura.schemes.spreading.frame import Frame
 from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
@@ -12,17 +12,17 @@ from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 class Outputs(NamedTuple):
     """Each track alone: its symbols times its amplitude, in Gaussian noise."""
 
-    index: Array  # type: ignore[assignment]
-    values: Array  # (tracks, symbols)
-    variance: Array  # (tracks,) of that noise
+    index: Indices  # type: ignore[assignment]
+    values: Floats  # (tracks, symbols)
+    variance: Floats  # (tracks,) of that noise
 
     @property
-    def power(self) -> Array:
+    def power(self) -> Floats:
         """Of the signal. This is also the maximum-likelihood step of a covariance fit."""
         return (self.values**2).mean(axis=1) - self.variance
 
-    def take(self, rows: Array) -> "Outputs":
-        return Outputs(*(column[rows] for column in self))
+    def take(self, rows: Flags | Indices) -> "Outputs":
+        return Outputs(self.index[rows], self.values[rows], self.variance[rows])
 
 
 class Estimator:
@@ -38,9 +38,9 @@ class Estimator:
 
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
-        self.index: Array = np.zeros(0, np.int64)
-        self.mean: Array = np.zeros((0, frame.symbols))
-        self.variance: Array = np.zeros(0)
+        self.index: Indices = np.zeros(0, np.int64)
+        self.mean: Floats = np.zeros((0, frame.symbols))
+        self.variance: Floats = np.zeros(0)
         self.noise = 1.0
         self.refit()
 
@@ -62,14 +62,14 @@ class Estimator:
         inverse = np.linalg.inv(interference + self.noise * identity)
         step = np.vdot(inverse @ self.covariance, inverse) / np.trace(inverse)
         self.noise = max(self.noise * step, floor)
-        self.inverse: Array = np.linalg.inv(interference + self.noise * identity)
+        self.inverse: Floats = np.linalg.inv(interference + self.noise * identity)
 
     def update_error(self) -> None:
         """Follow a change in the frame's residual or in the means."""
-        self._error: Array = self.frame.residual - self.frame.signatures(self.index).T @ self.mean
-        self.covariance: Array = np.dot(self._error, self._error.T) / self.frame.symbols
+        self._error: Floats = self.frame.residual - self.frame.signatures(self.index).T @ self.mean
+        self.covariance: Floats = np.dot(self._error, self._error.T) / self.frame.symbols
 
-    def innovation(self, index: Array) -> tuple[Array, Array]:
+    def innovation(self, index: Indices) -> tuple[Floats, Floats]:
         """The innovation a' F (Y - A mean) / (a' F a) of each signature a, and its variance.
 
         They are (signatures, symbols) and (signatures,).
@@ -85,16 +85,16 @@ class Estimator:
         variance = np.maximum(variance - self.variance, self.noise)
         return Outputs(self.index, self.mean + innovation, variance)
 
-    def open(self, index: Array) -> None:
+    def open(self, index: Indices) -> None:
         self.index = np.append(self.index, index)
         self.mean = np.vstack([self.mean, np.zeros((len(index), self.frame.symbols))])
         self.variance = np.append(self.variance, np.zeros(len(index)))
 
-    def keep(self, rows: Array) -> None:
+    def keep(self, rows: Flags) -> None:
         self.index, self.mean = self.index[rows], self.mean[rows]
         self.variance = self.variance[rows]
 
-    def update_prior(self, outputs: Outputs, mean: Array, power: Array) -> None:
+    def update_prior(self, outputs: Outputs, mean: Floats, power: Floats) -> None:
         """Make the next prior of each track its decoder's posterior, divided by its own output.
 
         `mean` (tracks, symbols) and `power` (tracks,) are the posterior's first two moments.
@@ -110,6 +110,6 @@ class Estimator:
         self.mean += THRESHOLDS.damping * (mean - self.mean)
         self.variance += THRESHOLDS.damping * (variance - self.variance)
 
-    def update_power(self, power: Array) -> None:
+    def update_power(self, power: Floats) -> None:
         """Before any decoding, a track is only a variance."""
         self.variance += THRESHOLDS.power_damping * (power - self.variance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Flags, Floats, Indices
 from gr_ura.receive.frames import FrameResult
 from gr_ura.schemes.spreading.profile import SpreadingCodebook
 
@@ -17,39 +17,39 @@ class Frame:
     amplitude  (words,) what multiplied its signature
     """
 
-    def __init__(self, book: SpreadingCodebook, samples: Array) -> None:
+    def __init__(self, book: SpreadingCodebook, samples: Complexes) -> None:
         self.book, self._samples = book, samples
         chips = samples[0].real.reshape(book.profile.code_length, -1).astype(np.float64)
-        self.present: Array = np.flatnonzero(chips.any(axis=1))
-        self.residual: Array = np.ascontiguousarray(chips[self.present].T)
+        self.present: Indices = np.flatnonzero(chips.any(axis=1))
+        self.residual: Floats = np.ascontiguousarray(chips[self.present].T)
         self.chips, self.symbols = self.residual.shape
         self.scale = float(self.residual.std()) if self.symbols else 0.0
         if self.scale:
             self.residual = (self.residual - self.residual.mean()) / self.scale
-        self.index: Array = np.zeros(0, np.int64)
-        self.bits: Array = np.zeros((0, book.code.variables))
-        self.amplitude: Array = np.zeros(0)
+        self.index: Indices = np.zeros(0, np.int64)
+        self.bits: Floats = np.zeros((0, book.code.variables))
+        self.amplitude: Floats = np.zeros(0)
         self.attempts = 0
 
     @property
     def is_decodable(self) -> bool:
         return self.scale > 0 and self.symbols > self.book.profile.body_bits
 
-    def signatures(self, index: Array) -> Array:
+    def signatures(self, index: Indices) -> Floats:
         return self.book.signatures[index].astype(np.float64)
 
-    def to_code_order(self, index: Array, values: Array) -> Array:
+    def to_code_order(self, index: Indices, values: Floats) -> Floats:
         """Values of symbols -> (rows, code_length), descrambled, and zero for blank symbols."""
         full = np.zeros((len(index), self.book.code.length))
         full[:, self.present] = values
         return full * self.book.scrambler_signs[index]
 
-    def to_symbol_order(self, index: Array, values: Array) -> Array:
+    def to_symbol_order(self, index: Indices, values: Floats) -> Floats:
         """Values of the code's variables -> (rows, symbols), scrambled."""
         sent = values[:, self.book.code.punctured :]
         return (sent * self.book.scrambler_signs[index])[:, self.present]
 
-    def cancel(self, index: Array, bits: Array, amplitude: Array) -> Array:
+    def cancel(self, index: Indices, bits: Floats, amplitude: Floats) -> Flags:
         """Equation (13), for the words that are new. Says which were."""
         every = np.append(self.index, index), np.vstack([self.bits, bits])
         first: dict[tuple[int, bytes], int] = {}
@@ -61,7 +61,7 @@ class Frame:
         self.residual -= self._waveform(index[new], bits[new], amplitude[new])
         return new
 
-    def refit_amplitudes(self, innovation: Array | None = None) -> None:
+    def refit_amplitudes(self, innovation: Floats | None = None) -> None:
         """Fit the words' amplitudes and the constant offset again.
 
         `innovation` is the residual on each word's signature, if there is a better filter for it.
@@ -85,12 +85,12 @@ class Frame:
             self.index, body, gain[:, None], residual, noise_power, self.attempts, undecoded
         )
 
-    def withdraw(self) -> tuple[Array, Array, Array]:
+    def withdraw(self) -> tuple[Indices, Floats, Floats]:
         """Put all words back into the residual; returns their index, bits and amplitude."""
         words = self.index, self.bits, self.amplitude
         self.residual += self._waveform(*words)
-        self.index, self.bits, self.amplitude = (column[:0] for column in words)
+        self.index, self.bits, self.amplitude = self.index[:0], self.bits[:0], self.amplitude[:0]
         return words
 
-    def _waveform(self, index: Array, bits: Array, amplitude: Array) -> Array:
+    def _waveform(self, index: Indices, bits: Floats, amplitude: Floats) -> Floats:
         return (self.signatures(index).T * amplitude) @ self.to_symbol_order(index, bits)

@@ -6,7 +6,7 @@ and so does their product, which is what two separate decoders would miss.
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Floats, Indices, kernel
 from gr_ura.codes.ldpc import MAX_CHECK_DEGREE, LdpcCode
 from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 from gr_ura.schemes.spreading.words import WordSearch
@@ -15,7 +15,7 @@ _STATES = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 _ANGLES = np.radians(THRESHOLDS.pair_angles_deg)
 
 
-def fit_amplitudes(values: Array, variance: float) -> Array:
+def fit_amplitudes(values: Floats, variance: float) -> Floats:
     """The MAP amplitudes (a, b) in r = a x + b y + noise, for unknown signs x and y.
 
     `values` is r (symbols,). It gives a^2 + b^2, and the ratio is chosen among a few.
@@ -29,8 +29,8 @@ def fit_amplitudes(values: Array, variance: float) -> Array:
 
 
 def decode_pair(
-    search: WordSearch, values: Array, variance: float, amplitudes: Array, attempt: int
-) -> tuple[Array, float]:
+    search: WordSearch, values: Floats, variance: float, amplitudes: Floats, attempt: int
+) -> tuple[Floats, float]:
     """Descrambled values (code_length,) -> two words as +1 and -1, and their `words.margins`."""
     fits = _log_likelihoods(values, variance, amplitudes) * (values != 0)[:, None]
     fits = np.maximum(fits - fits.max(axis=1, keepdims=True), THRESHOLDS.pair_min_log_likelihood)
@@ -45,7 +45,7 @@ def decode_pair(
     return bits, fit - _total(fits) + 2 * (code.length - code.data_bits) * np.log(2)
 
 
-def _marginal_llrs(code: LdpcCode, fits: Array, attempt: int) -> Array:
+def _marginal_llrs(code: LdpcCode, fits: Floats, attempt: int) -> Floats:
     """The states' log-likelihoods (code_length, 4) -> each word's LLRs (2, variables)."""
     belief = np.exp(np.pad(fits, ((code.punctured, 0), (0, 0))), dtype=np.float32)
     messages = np.ones((len(code.edges), 4), np.float32)
@@ -63,22 +63,22 @@ def _marginal_llrs(code: LdpcCode, fits: Array, attempt: int) -> Array:
     return np.log(plus / minus).T
 
 
-def _log_likelihoods(values: Array, variance: float, amplitudes: Array) -> Array:
+def _log_likelihoods(values: Floats, variance: float, amplitudes: Floats) -> Floats:
     return -((values[:, None] - _STATES @ amplitudes) ** 2) / (2 * variance)
 
 
-def _total(log_likelihoods: Array) -> float:
+def _total(log_likelihoods: Floats) -> float:
     return np.logaddexp.reduce(log_likelihoods, axis=1).sum()
 
 
 @kernel
 def _propagate(
-    belief: Array,
-    messages: Array,
-    means: Array,
-    before: Array,
-    edges: Array,
-    check_starts: Array,
+    belief: Floats,
+    messages: Floats,
+    means: Floats,
+    before: Floats,
+    edges: Indices,
+    check_starts: Indices,
     iterations: int,
 ) -> None:
     """A check multiplies three means: of the first bit, of the second, and of their product."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Floats, Indices
 from gr_ura.codes.ldpc import MAX_LLR, Beliefs
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
@@ -32,8 +32,8 @@ class Model(NamedTuple):
 
 def iterate(
     frame: Frame,
-    index: Array,
-    amplitude: Array,
+    index: Indices,
+    amplitude: Floats,
     noise: float,
     iterations: int,
     decoder_iterations: int = THRESHOLDS.ldpc_iterations,
@@ -69,7 +69,7 @@ class PaperAlgorithm:
     def __init__(self, book: SpreadingCodebook, setup: Setup) -> None:
         self._book, self._settings = book, setup.settings
 
-    def __call__(self, samples: Array) -> FrameResult:
+    def __call__(self, samples: Complexes) -> FrameResult:
         frame = Frame(self._book, samples)
         if not frame.is_decodable:
             return frame.result(noise=1.0)

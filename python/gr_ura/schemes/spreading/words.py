@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 from gr_ura.codes.ldpc import LdpcCode
 from gr_ura.codes.ordered_statistics import OrderedStatistics
 from gr_ura.schemes.spreading.thresholds import THRESHOLDS
 
 
-def margins(code: LdpcCode, llrs: Array, bits: Array) -> Array:
+def margins(code: LdpcCode, llrs: Floats, bits: Floats) -> Floats:
     """The log of each word's likelihood over that of all the words of a random code together.
 
     Whatever the LLRs are, a margin above m occurs by chance with a probability below exp(-m).
@@ -25,7 +25,7 @@ class WordSearch:
     def __init__(self, code: LdpcCode) -> None:
         self.code, self.osd = code, OrderedStatistics(code.generator)
 
-    def candidates(self, llrs: Array, tries: int) -> Array:
+    def candidates(self, llrs: Floats, tries: int) -> Floats:
         """LLRs (words, code_length) -> (words, candidates, variables), as +1 and -1.
 
         Each try scales or dithers the guide differently, and so searches somewhere else.
@@ -43,7 +43,7 @@ class WordSearch:
             found[row] = self.osd.search(guide, padded[row // tries], THRESHOLDS.osd_candidates)
         return found.reshape(len(llrs), tries * THRESHOLDS.osd_candidates, code.variables)
 
-    def judge(self, llrs: Array, bits: Array, strangers: float = 1.0) -> tuple[Array, Array]:
+    def judge(self, llrs: Floats, bits: Floats, strangers: float = 1.0) -> tuple[Floats, Floats]:
         """The likeliest word near each of `bits`, and the log of the odds that it is wrong.
 
         The odds are the likelihood of all other words over its own. The search finds the likeliest
@@ -63,13 +63,13 @@ class WordSearch:
         missed = THRESHOLDS.missed_rivals_log_odds - THRESHOLDS.missed_rivals_slope * margin
         return best, np.logaddexp.reduce([rivals, missed, np.log(strangers) - margin])
 
-    def odds_against(self, llrs: Array, bits: Array) -> Array:
+    def odds_against(self, llrs: Floats, bits: Floats) -> Floats:
         """As `judge`, for words that must stay as they are."""
         best, log_odds = self.judge(llrs, bits)
         return np.where((best == bits).all(axis=1), log_odds, np.inf)
 
 
-def _choose(llrs: Array, candidates: Array) -> tuple[Array, Array]:
+def _choose(llrs: Floats, candidates: Floats) -> tuple[Floats, Floats]:
     """Each word's likeliest candidate, and the log of the others' likelihood over its own."""
     rows, variables = np.arange(len(llrs)), candidates.shape[2]
     scores = np.einsum("wcv,wv->wc", candidates[..., -llrs.shape[1] :], llrs / 2)

@@ -5,7 +5,7 @@ The CRC alone lets a wrong word through in one hopeless attempt of 500 (128 / 2^
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Floats, Indices
 from gr_ura.codes.code import information_density
 from gr_ura.codes.polar import PolarCode
 from gr_ura.receive.decode import WordDecoder
@@ -15,7 +15,7 @@ from gr_ura.schemes.sync.state import FrameState
 from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
-def error_bits(state: FrameState, index: Array, llrs: Array, signs: Array) -> Array:
+def error_bits(state: FrameState, index: Indices, llrs: Floats, signs: Array) -> Floats:
     """Against all other words, as lib/codes/polar_odds.cc estimates their weight.
 
     `llrs` and the words' `signs` are (words, code_length), scrambled.
@@ -32,7 +32,7 @@ def error_bits(state: FrameState, index: Array, llrs: Array, signs: Array) -> Ar
 
 def final_error_bits(
     state: FrameState, residual: Residual, decoder: WordDecoder, list_size: int
-) -> Array:
+) -> Floats:
     """Of each decoded word, now that the other packets are cancelled.
 
     Undecoded packets adapt their soft symbols to a cancelled word, right or wrong, and so confirm

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes
 from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
 class Basis(NamedTuple):
     """Multiply rows of antenna values by `into`, and by `back` to return."""
 
-    into: Array
-    back: Array
+    into: Complexes
+    back: Complexes
 
 
-def signal_subspace(samples: Array) -> Basis:
+def signal_subspace(samples: Complexes) -> Basis:
     """The eigenvectors of the covariance of samples (slots, antennas) that hold any power.
 
     This scales to unit power, and drops dead or duplicate antennas.
@@ -30,7 +30,7 @@ def signal_subspace(samples: Array) -> Basis:
     return Basis(directions[:, kept] / scale, directions[:, kept].conj().T * scale)
 
 
-def whitening(residual: Array, min_power: float) -> Basis:
+def whitening(residual: Complexes, min_power: float) -> Basis:
     """Makes a residual (slots, antennas) white, and keeps the geometric mean of its eigenvalues.
 
     The covariance is shrunk towards white by as much as sampling error explains, so that antennas

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Flags, Floats, Indices
 from gr_ura.schemes.sync.antennas import Basis, whitening
 from gr_ura.schemes.sync.linear import power
 from gr_ura.schemes.sync.profile import scatter
@@ -20,12 +20,12 @@ class Residual(NamedTuple):
     """
 
     basis: Basis  # the whitening of what follows
-    pilot: Array  # (pilot_span, antennas)
+    pilot: Complexes  # (pilot_span, antennas)
     pilot_power: float
-    data: Array  # (data_span, antennas), each slot times its weight
-    weight: Array  # (data_span,): the inverse of each slot's power; zero if it is absent
-    live: Array  # the tracks whose data are looked at
-    symbol_variance: Array  # (live, data_length): the power that cancelling each symbol leaves
+    data: Complexes  # (data_span, antennas), each slot times its weight
+    weight: Floats  # (data_span,): the inverse of each slot's power; zero if it is absent
+    live: Indices  # the tracks whose data are looked at
+    symbol_variance: Floats  # (live, data_length): the power that cancelling each symbol leaves
     noise_power: float  # with the packets that are not detected, before whitening
 
 
@@ -80,12 +80,12 @@ def cancel(state: FrameState, previous: Residual | None) -> Residual:
     )
 
 
-def _sum_by_slot(patterns: Array, values: Array, span: int) -> Array:
+def _sum_by_slot(patterns: Indices, values: Floats, span: int) -> Floats:
     values = np.broadcast_to(values, patterns.shape)
     return np.bincount(patterns.ravel(), values.ravel(), span).astype(np.float32)
 
 
-def _mean(powers: Array, present: Array) -> float:
+def _mean(powers: Floats, present: Flags) -> float:
     return (
         float(powers[present].sum()) / max(1, np.count_nonzero(present))
         + THRESHOLDS.min_residual_power

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Floats, Indices
 from gr_ura.schemes.sync.linear import correlate, lmmse, power
 from gr_ura.schemes.sync.profile import SyncProfile
 from gr_ura.schemes.sync.thresholds import THRESHOLDS
@@ -15,14 +15,14 @@ _BATCH = 256  # pilots drawn at a time, to bound the memory
 _building = threading.Lock()
 
 
-def pilot_bank(profile: SyncProfile) -> Array:
+def pilot_bank(profile: SyncProfile) -> Complexes:
     """Every pilot, complex64 (indices, pilot_span). Receivers of one profile share it."""
     with _building:
         return _build_bank(profile.replace(antennas=1))
 
 
 @lru_cache(maxsize=1)
-def _build_bank(profile: SyncProfile) -> Array:
+def _build_bank(profile: SyncProfile) -> Complexes:
     _build_bank.cache_clear()  # frees the previous bank before this one is allocated
     book = profile.make_codebook()
     bank = np.empty((profile.index_count, profile.pilot_span), np.complex64)
@@ -31,14 +31,14 @@ def _build_bank(profile: SyncProfile) -> Array:
     return bank
 
 
-def strongest(metric: Array, count: int) -> Array:
+def strongest(metric: Floats, count: int) -> Indices:
     """Where the largest values are, in no order."""
     if count >= len(metric):
         return np.arange(len(metric))
     return np.argpartition(-metric, count)[:count]
 
 
-def gomp(bank: Array, samples: Array, count: int, iterations: int, ridge: float) -> Array:
+def gomp(bank: Complexes, samples: Complexes, count: int, iterations: int, ridge: float) -> Indices:
     """Generalised orthogonal matching pursuit, equations (7) and (8): about `count` indices.
 
     The model is Y = A H + Z, where few rows of H are not zero.
@@ -64,12 +64,14 @@ class Detector:
     A full search is most of a frame's work, so it leaves a shortlist that is quick to search.
     """
 
-    def __init__(self, bank: Array, pilot_energy: float) -> None:
+    def __init__(self, bank: Complexes, pilot_energy: float) -> None:
         self._bank, self._pilot_energy = bank, pilot_energy
         self._shortlist, self._short_bank = np.zeros(0, np.int64), bank[:0]
         self._at_full_search = self._at_search = np.inf  # the residual's power then
 
-    def search(self, residual: Array, noise: float, known: Array, allow_full: bool) -> Array:
+    def search(
+        self, residual: Complexes, noise: float, known: Indices, allow_full: bool
+    ) -> Indices:
         """The indices that are not `known` and whose |a^H R|^2 passes a CFAR threshold.
 
         `residual` is R, complex64 (pilot_span, antennas), and `noise` is its power.
@@ -92,7 +94,7 @@ class Detector:
         best = strongest(metric, min(span, THRESHOLDS.max_tracks - len(known)))
         return self._shortlist[best[metric[best] > threshold * noise * self._pilot_energy]]
 
-    def _renew_shortlist(self, metric: Array, known: Array) -> Array:
+    def _renew_shortlist(self, metric: Floats, known: Indices) -> Floats:
         metric[known] = np.inf
         size = len(known) + max(
             THRESHOLDS.min_shortlist, len(metric) // THRESHOLDS.shortlist_divisor

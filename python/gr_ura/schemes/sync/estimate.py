@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Floats
 from gr_ura.schemes.sync.cancel import Residual
 from gr_ura.schemes.sync.linear import correlate, power
 from gr_ura.schemes.sync.profile import scatter
@@ -15,11 +15,11 @@ from gr_ura.schemes.sync.thresholds import THRESHOLDS
 class Gaussian(NamedTuple):
     """Gains (packets, antennas) after whitening, and the variance of each packet's."""
 
-    gain: Array
-    variance: Array
+    gain: Complexes
+    variance: Floats
 
 
-def estimate(state: FrameState, residual: Residual, soft: Array | None = None) -> None:
+def estimate(state: FrameState, residual: Residual, soft: Floats | None = None) -> None:
     """Update the MMSE estimates of all gains in `state`.
 
     An index's pilot shows s = h_1 + ... + h_d + h + noise, where h_1 to h_d are the gains of its
@@ -52,7 +52,7 @@ def estimate(state: FrameState, residual: Residual, soft: Array | None = None) -
     decoded.variance = known.variance + part**2 * spread[owner]
 
 
-def sparse_posterior(seen: Gaussian, index_count: int) -> tuple[Gaussian, Array]:
+def sparse_posterior(seen: Gaussian, index_count: int) -> tuple[Gaussian, Floats]:
     """The posterior of gains that are mostly zero, and the probability that each is not.
 
     The model is r = h + noise, with the prior p(h) = sum_l w_l CN(0, p_l I), p_0 = 0 and the other
@@ -109,7 +109,9 @@ def _from_known_data(state: FrameState, residual: Residual) -> Gaussian:
     return Gaussian(matched * variance[:, None], variance)
 
 
-def _with_soft_data(state: FrameState, residual: Residual, rest: Gaussian, soft: Array) -> Gaussian:
+def _with_soft_data(
+    state: FrameState, residual: Residual, rest: Gaussian, soft: Floats
+) -> Gaussian:
     """Soft symbols are a further pilot, once their dependence on the gain is discounted."""
     book, tracks, live = state.book, state.tracks, residual.live
     pattern, symbols = tracks.pattern[live], book.data_symbols(soft)

@@ -17,7 +17,7 @@ from typing import cast
 import numpy as np
 from scipy.special import expit
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Floats, Indices
 from gr_ura.codes.polar import MAX_LIST_SIZE
 from gr_ura.profile import codebook
 from gr_ura.receive.decode import WordDecoder
@@ -42,13 +42,13 @@ class JointAlgorithm:
         self._book = cast(SyncCodebook, codebook(setup.profile))
         self._decoder = WordDecoder(setup.profile, setup.settings.threads)
         self._list_size = setup.settings.list_size or MAX_LIST_SIZE
-        self._failed_llrs: Array | None = None
+        self._failed_llrs: Floats | None = None
 
     @cached_property
-    def _bank(self) -> Array:
+    def _bank(self) -> Complexes:
         return pilot_bank(self._profile)
 
-    def __call__(self, frame: Array) -> FrameResult:
+    def __call__(self, frame: Complexes) -> FrameResult:
         basis, attempts = signal_subspace(frame.T), self._decoder.attempts
         samples = (frame.T @ basis.into).astype(np.complex64)
         state = FrameState(self._book, self._bank, samples)
@@ -110,7 +110,7 @@ class JointAlgorithm:
             residual = cancel(state, residual)
         return residual
 
-    def _decode(self, state: FrameState, live: Array, llrs: Array, bits: Array) -> int:
+    def _decode(self, state: FrameState, live: Indices, llrs: Floats, bits: Floats) -> int:
         ready = bits > THRESHOLDS.min_information_to_decode * self._profile.body_bits
         rows, llrs = live[ready], llrs[ready]
         index = state.tracks.index[rows]

@@ -3,23 +3,23 @@
 import numpy as np
 from scipy import linalg
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Floats, Indices
 from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
 
-def power(values: Array) -> Array:
+def power(values: Complexes) -> Floats:
     """The mean squared magnitude of each row of a complex64 array."""
     floats = np.ascontiguousarray(values).view(np.float32)
     return np.einsum("ij,ij->i", floats, floats) / np.float32(values.shape[1])
 
 
-def correlate(rows: Array, samples: Array) -> Array:
+def correlate(rows: Complexes, samples: Complexes) -> Complexes:
     """A^H Y, equation (7): rows (packets, slots) and Y (slots, antennas) -> (packets, antennas)."""
     conjugate = rows @ samples.conj()
     return np.conjugate(conjugate, out=conjugate)
 
 
-def combine(gains: Array, samples: Array, patterns: Array) -> Array:
+def combine(gains: Complexes, samples: Complexes, patterns: Indices) -> Complexes:
     """Maximal ratio combining, equation (10): y_t h_k^H for each slot t of packet k's pattern.
 
     gains     complex64 (packets, antennas)
@@ -31,12 +31,14 @@ def combine(gains: Array, samples: Array, patterns: Array) -> Array:
     return every_slot.ravel()[patterns + len(samples) * np.arange(len(gains))[:, None]]
 
 
-def gram(rows: Array) -> Array:
+def gram(rows: Complexes) -> Complexes:
     """The upper triangle of A^H A."""
     return linalg.blas.cherk(1.0, rows.T, trans=2)
 
 
-def lmmse(rows: Array, samples: Array, ridge: float, upper: Array | None = None) -> Array:
+def lmmse(
+    rows: Complexes, samples: Complexes, ridge: float, upper: Complexes | None = None
+) -> Complexes:
     """The LMMSE estimate of H in Y = A H + Z, for independent Gaussian gains and white noise.
 
     It is (A^H A + ridge I)^-1 A^H Y: equations (9) and (12) of the multi-antenna paper.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Bits, Complexes, Indices
 from gr_ura.receive.decode import WordDecoder
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.frames import FrameResult
@@ -17,7 +17,7 @@ from gr_ura.schemes.sync.profile import SyncProfile, scatter
 from gr_ura.schemes.sync.state import FrameState
 from gr_ura.schemes.sync.thresholds import THRESHOLDS
 
-Packets = tuple[Array, Array, Array]  # index, body (packets, body_bits), gain (packets, antennas)
+Packets = tuple[Indices, Bits, Complexes]  # each packet's index, body and gains
 
 
 class PaperAlgorithm(ABC):
@@ -32,14 +32,14 @@ class PaperAlgorithm(ABC):
         self._list_size = setup.settings.list_size or (32, 128)[setup.profile.code_length > 512]
 
     @cached_property
-    def _bank(self) -> Array:
+    def _bank(self) -> Complexes:
         return pilot_bank(self._profile)
 
     @abstractmethod
-    def _decode(self, residual: Array, count: int, ridge: float) -> Packets:
+    def _decode(self, residual: Complexes, count: int, ridge: float) -> Packets:
         """Decodes among `count` detected indices, and cancels from `residual` in place."""
 
-    def __call__(self, frame: Array) -> FrameResult:
+    def __call__(self, frame: Complexes) -> FrameResult:
         settings, attempts = self._settings, self._decoder.attempts
         scale = float(abs(frame).max())  # keeps squares within single precision
         residual = np.ascontiguousarray(frame.T / scale)
@@ -63,12 +63,12 @@ class PaperAlgorithm(ABC):
         body = np.zeros((count, self._profile.body_bits), np.uint8)
         return np.zeros(count, np.int64), body, np.zeros((count, antennas), np.complex64)
 
-    def _waveforms(self, pilots: Array, patterns: Array, signs: Array) -> Array:
+    def _waveforms(self, pilots: Complexes, patterns: Indices, signs: Array) -> Complexes:
         """The rows of X^T: (packets, packet_length)."""
         data = scatter(self._book.data_symbols(signs), patterns, self._profile.data_span)
         return np.hstack([pilots, data])
 
-    def _load_and_ridge(self, samples: Array) -> tuple[int, float]:
+    def _load_and_ridge(self, samples: Complexes) -> tuple[int, float]:
         """K_a, and N0 over the gains' variance, which is 1 on the scale that a told N0 implies."""
         load, ridge = self._settings.load, self._settings.noise_power
         if load is not None and ridge is not None:
@@ -89,7 +89,7 @@ class MultiAntennaPaper(PaperAlgorithm):
        from all their symbols, equations (12) and (13).
     """
 
-    def _decode(self, residual: Array, count: int, ridge: float) -> Packets:
+    def _decode(self, residual: Complexes, count: int, ridge: float) -> Packets:
         book, settings, span = self._book, self._settings, self._profile.pilot_span
         index = gomp(self._bank, residual[:span], count, settings.omp_iterations, ridge)
         pilots, patterns = self._bank[index], book.patterns(index)
@@ -126,7 +126,7 @@ class FadingPaper(PaperAlgorithm):
     3. Estimate the gains of all decoded packets again, equation (6), and subtract them.
     """
 
-    def _decode(self, residual: Array, count: int, ridge: float) -> Packets:
+    def _decode(self, residual: Complexes, count: int, ridge: float) -> Packets:
         book, settings, span = self._book, self._settings, self._profile.pilot_span
         samples, negligible = residual.copy(), THRESHOLDS.min_gain_power * power(residual).mean()
         indices, bodies, gains = self._blank(0, residual.shape[1])

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Bits, Complexes, Flags, Floats, Indices
 from gr_ura.schemes.sync.profile import SyncCodebook, scatter
 
 Self = TypeVar("Self", bound="_Table")
@@ -30,18 +30,18 @@ class Tracks(_Table):
     Powers and variances are per antenna, after whitening.
     """
 
-    index: Array  # type: ignore[assignment]
-    pattern: Array
-    pilot_gain: Array  # the sum over all the index's packets, decoded or not
-    pilot_variance: Array
-    activity: Array  # the probability that the undecoded packet exists
-    gain: Array  # of that packet
-    power: Array
-    variance: Array
-    soft: Array  # the means of its code bits' signs, as far as they are cancelled
+    index: Indices  # type: ignore[assignment]
+    pattern: Indices
+    pilot_gain: Complexes  # the sum over all the index's packets, decoded or not
+    pilot_variance: Floats
+    activity: Floats  # the probability that the undecoded packet exists
+    gain: Complexes  # of that packet
+    power: Floats
+    variance: Floats
+    soft: Floats  # the means of its code bits' signs, as far as they are cancelled
 
     @classmethod
-    def new(cls, book: SyncCodebook, indices: Array, antennas: int) -> "Tracks":
+    def new(cls, book: SyncCodebook, indices: Indices, antennas: int) -> "Tracks":
         def zeros(*shape: int, dtype: type = np.float32) -> Array:
             return np.zeros((len(indices), *shape), dtype)
 
@@ -60,18 +60,18 @@ class Tracks(_Table):
 
 @dataclass
 class Decoded(_Table):
-    index: Array  # type: ignore[assignment]
-    body: Array
-    signs: Array
-    pattern: Array
-    data: Array  # (packets, data_span), as sent
-    gain: Array
-    variance: Array  # zero until the gain has been fitted to the data
-    first_error_bits: Array  # log2 of the odds that the word is wrong, before it was cancelled
+    index: Indices  # type: ignore[assignment]
+    body: Bits
+    signs: Array  # int8 (packets, code_length): the scrambled code bits as +1 and -1
+    pattern: Indices
+    data: Complexes  # (packets, data_span), as sent
+    gain: Complexes
+    variance: Floats  # zero until the gain has been fitted to the data
+    first_error_bits: Floats  # log2 of the odds that the word is wrong, before it was cancelled
 
     @classmethod
     def new(
-        cls, book: SyncCodebook, tracks: Tracks, body: Array, signs: Array, error_bits: Array
+        cls, book: SyncCodebook, tracks: Tracks, body: Bits, signs: Array, error_bits: Floats
     ) -> "Decoded":
         data = scatter(book.data_symbols(signs), tracks.pattern, book.profile.data_span)
         variance = np.zeros_like(tracks.variance)
@@ -83,27 +83,27 @@ class Decoded(_Table):
 class FrameState:
     """A frame's samples, at unit power, with its tracks and its decoded packets."""
 
-    def __init__(self, book: SyncCodebook, bank: Array, samples: Array) -> None:
+    def __init__(self, book: SyncCodebook, bank: Complexes, samples: Complexes) -> None:
         profile = book.profile
         self.book, self.bank, self.samples = book, bank, samples
         self.antennas: int = samples.shape[1]
-        self.present: Array = samples.any(axis=1)  # blanked and lost samples are zero
+        self.present: Flags = samples.any(axis=1)  # blanked and lost samples are zero
         self.tracks = Tracks.new(book, np.zeros(0, np.int64), self.antennas)
         self.pilots = bank[:0]  # of the tracks
         body, signs = (np.zeros((0, n), np.uint8) for n in (profile.body_bits, profile.code_length))
         self.decoded = Decoded.new(book, self.tracks, body, signs.view(np.int8), np.zeros(0))
 
-    def open_tracks(self, indices: Array) -> None:
+    def open_tracks(self, indices: Indices) -> None:
         if len(indices):
             self._set_tracks(self.tracks.join(Tracks.new(self.book, indices, self.antennas)))
 
-    def close_tracks(self, unlikely: Array) -> None:
+    def close_tracks(self, unlikely: Flags) -> None:
         """An index with a decoded packet keeps its track, which holds the pilot's gain."""
         closing = unlikely & ~np.isin(self.tracks.index, self.decoded.index)
         if closing.any():
             self._set_tracks(self.tracks.select(~closing))
 
-    def accept(self, rows: Array, body: Array, signs: Array, error_bits: Array) -> int:
+    def accept(self, rows: Indices, body: Bits, signs: Array, error_bits: Floats) -> int:
         """Turn tracks into decoded packets, each at most once. Returns how many are new."""
         tracks, decoded = self.tracks, self.decoded
         new = np.ones(len(rows), bool)
@@ -120,7 +120,7 @@ class FrameState:
                 getattr(tracks, name)[rows] = 0
         return len(rows)
 
-    def track_of_decoded(self) -> Array:
+    def track_of_decoded(self) -> Indices:
         order = np.argsort(self.tracks.index)
         return order[np.searchsorted(self.tracks.index, self.decoded.index, sorter=order)]
 
