@@ -58,11 +58,17 @@ class PulseModel(CarrierModel):
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
         clock = self._fleet.expected_clock(self._tuned_hz)
-        # Until packets have shown the common clock, a pattern's length may be too uncertain.
-        is_blurred = self._fleet.packets < CLOCK_PACKETS and abs(clock) * self.duration > MAX_SLIP
-        if self._patterns is None or is_blurred:
+        if self._patterns is None:
             return self.correlate(first, count, threshold)
-        return self._patterns.find(self.window, first, count, self._whole_band, threshold, clock)
+        found = self._patterns.find(self.window, first, count, self._whole_band, threshold, clock)
+        if self._fleet.packets >= CLOCK_PACKETS or abs(clock) * self.duration <= MAX_SLIP:
+            return found
+        # Until packets have shown the common clock, a pattern's length is uncertain. So the band
+        # where devices are expected is searched by the pilot alone.
+        low, high = self._expected_band
+        outside = found.take((found.frequency < low) | (found.frequency > high))
+        both = zip(self.correlate(first, count, threshold), outside, strict=True)
+        return Candidates(*map(np.concatenate, both))
 
     def correlate(self, first: int, count: int, threshold: float) -> Candidates:
         """The peaks over start and frequency, in the band where devices are expected."""
