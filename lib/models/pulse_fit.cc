@@ -11,7 +11,7 @@ namespace ura::URA_ISA {
 namespace {
 
 constexpr int kMaxSteps = 4, kSynchronisingSteps = 2;
-// Steps, as log-likelihood ratios in nats. The first is not made, and the second is the last.
+// Skip steps under kNegligible; stop after one under kConverged. Both are in nats.
 constexpr double kNegligible = 0.5, kConverged = 150;
 constexpr float kSignificantTap = 8;  // nats: noise opens one of seven taps in one fit of 400
 constexpr double kFarOffTune = 0.21;  // cycles a sample: 0.42 of the symbol rate

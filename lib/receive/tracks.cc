@@ -233,7 +233,10 @@ void Tracks::signs_of_word(const Track& track, int8_t* __restrict signs) const {
 }
 
 Rows Tracks::cancel(const Rows& rows, const Rows& places, const double* hypotheses) {
-    for (const int64_t row : rows) (*this)[row].status = kDecoded, (*this)[row].fitted_weight = 0;
+    for (const int64_t row : rows) {
+        Track& track = (*this)[row];
+        track.status = kDecoded, track.fitted_weight = 0, track.pilot_sync = track.sync;
+    }
     std::vector<char> is_echo(rows.size());
     for_each_near(rows, resolution_.copy, [&](int k, Track& other) {
         Track& track = (*this)[rows[k]];
@@ -272,7 +275,7 @@ void Tracks::reopen(const Rows& rows) {
     for (const int64_t row : rows) {
         Track& track = (*this)[row];
         std::fill_n(track.signs, track.shape.code_length, 0);
-        track.status = kOpen, track.sync.drift = 0;
+        track.status = kOpen, track.sync = track.pilot_sync;
     }
     refit(rows, 0);
 }

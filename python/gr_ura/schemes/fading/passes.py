@@ -95,11 +95,12 @@ def pulse_passes(setup: Setup) -> list[Pass]:
         thorough = replace(thorough, peak_metric=last.peak_metric)
     # A pulse's fit is the most expensive step.
     easy = replace(easy, refit_growth=6, search_growth=2.5, spare_bits=30)
-    thorough = replace(thorough, refit_growth=1.6)
+    tracked = moving._replace(motion=Motion.TRACKED)
+    thorough = replace(thorough, refit_growth=1.6, guesses=(moving, tracked))
     guesses = (
         moving,
         *_OTHER_PHASES[:2],
-        moving._replace(motion=Motion.TRACKED),
+        tracked,
         # Near the code's limit, the highest line of the squared symbols is often the wrong one.
         *(_REFINED._replace(frequency_rank=rank) for rank in (1, 2)),
         # The offset may be a mistuning, which leaves the clock alone.
