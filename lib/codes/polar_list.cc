@@ -88,10 +88,9 @@ public:
 
     bool decode(const int16_t* channel, uint8_t* info, uint8_t* codeword) {
         const int length = layout_.length;
-        for (int i = 0; i < length; ++i) llrs_[length + i] = Paths::all(channel[i]);
         Paths code_bits[kMaxWords], input_bits[kMaxWords];
         Paths origin;
-        visit(length, 0, code_bits, origin);
+        visit_first(length, channel, code_bits, origin);
         using Vector = typename Paths::Vector;
         transform<Paths::kParts>(length, (const Vector*)code_bits, (Vector*)input_bits);
         const int best = best_valid_path(input_bits);
@@ -102,44 +101,64 @@ public:
     }
 
 private:
-    static Paths add_capped(const Paths& metrics, const Paths& penalty) {
+    static constexpr auto combine = [](auto a, auto b, auto flip) {
+        return variable_node(a, b, flip);
+    };
+
+    URA_INLINE static Paths add_capped(const Paths& metrics, const Paths& penalty) {
         return each([](auto m, auto p) { return m + min(p, kDead - m); }, metrics, penalty);
     }
 
     // All ones in the lanes whose bit `i` is set.
-    static Paths bit_mask(const Paths* words, int i) {
+    URA_INLINE static Paths bit_mask(const Paths* words, int i) {
         const int shift = kWordBits - 1 - i % kWordBits;
         return each([=](auto word) { return (word << shift) >> (kWordBits - 1); },
                     words[i / kWordBits]);
     }
 
+    // A node that begins the code. No path has forked yet, so one set of LLRs serves all lanes.
+    bool visit_first(int size, const int16_t* llrs, Paths* bits, Paths& origin) {
+        if (size <= kWordBits) {
+            for (int i = 0; i < size; ++i) llrs_[size + i] = Paths::all(llrs[i]);
+            return visit(size, 0, bits, origin);
+        }
+        const int half = size / 2;
+        alignas(64) int16_t left[kMaxPolarLength / 2];
+        for (int i = 0; i < half; ++i) left[i] = check_node(llrs[i], llrs[half + i]);
+        const bool has_moved = visit_first(half, left, bits, origin);
+        for (int i = 0; i < half; ++i) {
+            llrs_[half + i] = each(combine, Paths::all(llrs[i]), Paths::all(llrs[half + i]), bit_mask(bits, i));
+        }
+        return visit_right(size, 0, has_moved, bits, origin);
+    }
+
     // Decodes the node whose LLRs are llrs_[size, 2 size). Returns whether any path changed lane,
     // and if so where each came from.
-    bool visit(int size, int offset, Paths* bits, Paths& origin) {
+    URA_INLINE bool visit(int size, int offset, Paths* bits, Paths& origin) {
         const int16_t* before = layout_.info_before + offset;
-        const int info_count = before[size] - before[0];
-        if (info_count == 0) return frozen_node(size, bits);
-        if (info_count == 1 && before[size - 1] == before[0]) {
-            return repetition_node(size, bits, origin);
-        }
+        if (before[size] == before[0]) return frozen_node(size, bits);
+        if (before[size - 1] > before[0]) return split_node(size, offset, bits, origin);
+        return repetition_node(size, bits, origin);
+    }
 
+    bool split_node(int size, int offset, Paths* bits, Paths& origin) {
         const int half = size / 2;
-        const Paths* upper = llrs_ + size;
-        const Paths* lower = upper + half;
+        const Paths *upper = llrs_ + size, *lower = upper + half;
         Paths* child = llrs_ + half;
+        if (size <= kWordBits) {
+            const int16_t* before = layout_.info_before + offset;
+            if (before[size] - before[0] == size && decide_without_forks(size, bits)) return false;
+        }
         for (int i = 0; i < half; ++i) {
             child[i] = each([](auto a, auto b) { return check_node(a, b); }, upper[i], lower[i]);
         }
-        const bool left_moved = visit(half, offset, bits, origin);
+        const bool has_moved = visit(half, offset, bits, origin);
 
-        const auto combine = [](auto a, auto b, auto flip) { return variable_node(a, b, flip); };
-        bool must_follow = left_moved && before[0] > 0;  // all lanes are alike until the first fork
+        const bool is_in_eights = kEightsAreFaster<Count> && size >= 8;
         if constexpr (kEightsAreFaster<Count>) {
-            if (must_follow && size >= 8) {
-                shuffle_in_eights(origin, llrs_ + size, size), must_follow = false;
-            }
+            if (has_moved && is_in_eights) shuffle_in_eights(origin, llrs_ + size, size);
         }
-        if (must_follow) {
+        if (has_moved && !is_in_eights) {
             const Shuffle<Count> follow(origin);
             for (int i = 0; i < half; ++i) {
                 child[i] = each(combine, follow(upper[i]), follow(lower[i]), bit_mask(bits, i));
@@ -149,11 +168,15 @@ private:
                 child[i] = each(combine, upper[i], lower[i], bit_mask(bits, i));
             }
         }
-        const int words = (half + kWordBits - 1) / kWordBits;
+        return visit_right(size, offset, has_moved, bits, origin);
+    }
+
+    // Decodes a node's right half, and joins its bits with the left half's.
+    URA_INLINE bool visit_right(int size, int offset, bool left_moved, Paths* bits, Paths& origin) {
+        const int half = size / 2, words = (half + kWordBits - 1) / kWordBits;
         Paths short_right, right_origin;
         Paths* right = half < kWordBits ? &short_right : bits + words;
         const bool right_moved = visit(half, offset + half, right, right_origin);
-
         if (right_moved) {
             const Shuffle<Count> follow(right_origin);
             for (int w = 0; w < words; ++w) bits[w] = follow(bits[w]);
@@ -169,8 +192,24 @@ private:
         return left_moved || right_moved;
     }
 
+    // A node of information bits alone takes its hard decisions, unless some flip would survive.
+    bool decide_without_forks(int size, Paths* bits) const {
+        Paths weakest = Paths::all(kDead), word = Paths::all(0);
+        for (int i = 2 * size - 1; i >= size; --i) {
+            weakest = each([](auto w, auto s) { return min(w, max(s, -s)); }, weakest, llrs_[i]);
+            word = each([](auto w, auto s) { return w + w - (s >> 15); }, word, llrs_[i]);
+        }
+        bits[0] = word;
+        return below(add_capped(metrics_, weakest), worst_metric()).empty();
+    }
+
+    URA_INLINE int16_t worst_metric() const {
+        const auto headroom = [](auto m, auto used) { return kDead - (m & used); };
+        return kDead - each(headroom, metrics_, usable_).smallest();
+    }
+
     // The metric penalty for deciding that all of a node's bits are zero.
-    Paths zero_penalty(int size) const {
+    URA_INLINE Paths zero_penalty(int size) const {
         Paths sum = Paths::all(0);
         for (int i = size; i < 2 * size; ++i) {
             sum =
@@ -196,37 +235,36 @@ private:
         }
         Paths decision = each([](auto s) { return s >> 15; }, llr);
         const Paths flipped = add_capped(metrics_, each([](auto s) { return max(s, -s); }, llr));
-        const bool moved = fork(flipped, decision, origin);
+        const int16_t worst = worst_metric();
+        const bool moves = !below(flipped, worst).empty();
+        if (moves) fork(flipped, worst, decision, origin);
 
-        const auto ones = static_cast<int16_t>(size < kWordBits ? (1 << size) - 1 : -1);
+        const auto ones = static_cast<int16_t>((1 << (size < kWordBits ? size : kWordBits)) - 1);
         const Paths word = each([=](auto d) { return d & ones; }, decision);
         for (int i = 0; i < size; i += kWordBits) bits[i / kWordBits] = word;
-        return moved;
+        return moves;
     }
 
     // Keeps the best list_size_ of the present paths and their flipped twins.
-    bool fork(const Paths& flipped, Paths& decision, Paths& origin) {
-        int high =
-            -each([](auto m, auto used) { return -(m & used); }, metrics_, usable_).smallest();
-        if (below(flipped, high).empty()) return false;
-
+    void fork(const Paths& flipped, int high, Paths& decision, Paths& origin) {
         // Bisect for the highest limit with no more than a listful of candidates under it.
         int low = flipped.smallest();
         while (low < high) {
             const int middle = (low + high + 1) / 2;
             const int count = below(metrics_, middle).size() + below(flipped, middle).size();
-            if (count == list_size_) low = high = middle;
-            low = count < list_size_ ? middle : low;
-            high = count > list_size_ ? middle - 1 : high;
+            // Masks, because a branch here would be mispredicted half the time.
+            const int is_over = (list_size_ - count) >> 31, is_under = (count - list_size_) >> 31;
+            low += (middle - low) & ~is_over;
+            high += (middle + is_over - high) & ~is_under;
         }
         const int above = low < kDead ? low + 1 : low;
 
         // Paths at the limit itself are ties: they give way to better twins only.
-        const LaneSet not_below = usable_set_.without(below(metrics_, low));
-        LaneSet worse = not_below.without(below(metrics_, above));
-        LaneSet tied = not_below.without(worse);
-        LaneSet better_twins = below(flipped, low);
-        LaneSet tied_twins = below(flipped, above).without(better_twins);
+        const auto not_below = usable_set_.without(below(metrics_, low));
+        auto worse = not_below.without(below(metrics_, above));
+        auto tied = not_below.without(worse);
+        auto better_twins = below(flipped, low);
+        auto tied_twins = below(flipped, above).without(better_twins);
 
         origin = identity_;
         while (!better_twins.empty() && !(worse.empty() && tied.empty())) {
@@ -242,7 +280,6 @@ private:
         metrics_ = each([](auto twin, auto f, auto m) { return (twin & f) | (~twin & m); }, is_twin,
                         follow(flipped), metrics_);
         decision = each([](auto d, auto twin) { return d ^ twin; }, follow(decision), is_twin);
-        return true;
     }
 
     int best_valid_path(const Paths* input_bits) const {
@@ -271,7 +308,7 @@ private:
     const int list_size_;
     Paths* const llrs_;
     Paths metrics_, identity_, usable_;
-    LaneSet usable_set_;
+    LaneSet<Count> usable_set_;
 };
 
 bool quantise(const float* llrs, int length, int16_t* channel) {
@@ -290,10 +327,10 @@ bool quantise(const float* llrs, int length, int16_t* channel) {
     return true;
 }
 
-// Half a megabyte is too much for the stack of a scheduler's thread.
+// A quarter of a megabyte is too much for the stack of a scheduler's thread.
 struct Scratch {
     struct alignas(64) Block {
-        int16_t values[2 * kMaxPolarLength * kMaxListSize];
+        int16_t values[kMaxPolarLength * kMaxListSize];
     };
     Block* const block = new Block;
     ~Scratch() { delete block; }

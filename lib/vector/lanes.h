@@ -18,7 +18,7 @@ constexpr int kWidestVector = 8;
 
 template <int Width>
 struct Native {
-    typedef int16_t Vector __attribute__((vector_size(2 * Width)));
+    typedef int16_t Vector __attribute__((vector_size(2 * Width), may_alias));
 };
 
 template <int Count>
@@ -32,22 +32,33 @@ struct Lanes {
         int16_t lane[Count];
     };
 
-    static Lanes all(int16_t value) {
+    URA_INLINE static Lanes all(int16_t value) {
         Lanes out;
         for (int p = 0; p < kParts; ++p) out.part[p] = Vector{} + value;
         return out;
     }
 
-    int16_t smallest() const {
-        int16_t least = INT16_MAX;
-        for (int i = 0; i < Count; ++i) least = lane[i] < least ? lane[i] : least;
-        return least;
+    // Of values that are not negative.
+    URA_INLINE int16_t smallest() const {
+        Vector least = part[0];
+#pragma GCC unroll 16
+        for (int p = 1; p < kParts; ++p) least = min(least, part[p]);
+        const auto* eights = reinterpret_cast<const typename Native<8>::Vector*>(&least);
+        auto eight = eights[0];
+        for (int i = 1; i < kWidth / 8; ++i) eight = min(eight, eights[i]);
+#if defined(__AVX2__)
+        return _mm_cvtsi128_si32(_mm_minpos_epu16((__m128i)eight));
+#else
+        int16_t lowest = INT16_MAX;
+        for (int i = 0; i < 8; ++i) lowest = min<int16_t>(lowest, eight[i]);
+        return lowest;
+#endif
     }
 };
 
 // Applies a function of native vectors to every lane.
 template <class Function, int Count, class... Others>
-inline Lanes<Count> each(Function function, const Lanes<Count>& first, const Others&... others) {
+URA_INLINE Lanes<Count> each(Function function, const Lanes<Count>& first, const Others&... others) {
     Lanes<Count> out;
 #pragma GCC unroll 16
     for (int p = 0; p < Lanes<Count>::kParts; ++p) {
@@ -58,7 +69,7 @@ inline Lanes<Count> each(Function function, const Lanes<Count>& first, const Oth
 
 // Bit i is set where lane i is negative.
 template <class Vector>
-inline uint32_t sign_bits(Vector v) {
+URA_INLINE uint32_t sign_bits(Vector v) {
 #if defined(__AVX512BW__)
     if constexpr (sizeof(v) == 64) return _mm512_movepi16_mask((__m512i)v);
 #endif
@@ -78,19 +89,23 @@ inline uint32_t sign_bits(Vector v) {
     return bits;
 }
 
-// A set of up to 128 lanes.
+template <int Count>
 struct LaneSet {
+    static constexpr bool kIsWide = Count > 64;
     uint64_t low = 0, high = 0;
 
     bool empty() const { return !(low | high); }
-    int size() const { return __builtin_popcountll(low) + __builtin_popcountll(high); }
     LaneSet without(LaneSet other) const { return {low & ~other.low, high & ~other.high}; }
     void add(int first_lane, uint64_t bits) {
         (first_lane < 64 ? low : high) |= bits << first_lane % 64;
     }
 
+    int size() const {
+        return __builtin_popcountll(low) + (kIsWide ? __builtin_popcountll(high) : 0);
+    }
+
     int pop() {
-        const bool upper = !low;
+        const bool upper = kIsWide && !low;
         const int lane = __builtin_ctzll(upper ? high : low) + 64 * upper;
         high &= high - upper;
         low &= low - 1;
@@ -100,11 +115,23 @@ struct LaneSet {
 
 // The lanes below a limit. No value less the limit may overflow.
 template <int Count>
-inline LaneSet below(const Lanes<Count>& values, int16_t limit) {
-    LaneSet set;
+URA_INLINE LaneSet<Count> below(const Lanes<Count>& values, int16_t limit) {
+    using Values = Lanes<Count>;
+    LaneSet<Count> set;
+#if defined(__AVX2__)
+    if constexpr (Values::kWidth == 16 && Values::kParts > 1) {
+#pragma GCC unroll 4
+        for (int p = 0; p < Values::kParts; p += 2) {
+            const __m256i bytes = _mm256_packs_epi16((__m256i)(values.part[p] - limit),
+                                                     (__m256i)(values.part[p + 1] - limit));
+            set.add(16 * p, uint32_t(_mm256_movemask_epi8(_mm256_permute4x64_epi64(bytes, 0xd8))));
+        }
+        return set;
+    }
+#endif
 #pragma GCC unroll 16
-    for (int p = 0; p < Lanes<Count>::kParts; ++p) {
-        set.add(p * Lanes<Count>::kWidth, sign_bits(values.part[p] - limit));
+    for (int p = 0; p < Values::kParts; ++p) {
+        set.add(p * Values::kWidth, sign_bits(values.part[p] - limit));
     }
     return set;
 }

@@ -16,13 +16,13 @@ public:
     explicit SparseShuffle(const Values& source) {
         Values stays;
         for (int16_t i = 0; i < Count; ++i) stays.lane[i] = source.lane[i] == i;
-        for (LaneSet moved = below(stays, 1); !moved.empty(); ++count_) {
+        for (auto moved = below(stays, 1); !moved.empty(); ++count_) {
             const int lane = moved.pop();
             to_[count_] = lane, from_[count_] = source.lane[lane];
         }
     }
 
-    Values operator()(const Values& in) const {
+    URA_INLINE Values operator()(const Values& in) const {
         Values out = in;
         for (int k = 0; k < count_; ++k) out.lane[to_[k]] = in.lane[from_[k]];
         return out;
@@ -42,7 +42,7 @@ class Shuffle {
 public:
     explicit Shuffle(const Values& source) : source_(source) {}
 
-    Values operator()(const Values& in) const {
+    URA_INLINE Values operator()(const Values& in) const {
         return each([&](Vector source) { return pick(in, source); }, source_);
     }
 
@@ -72,15 +72,17 @@ class ByteShuffle {
     using Vector = typename Values::Vector;
 
 public:
-    explicit ByteShuffle(const Values& source) {
+    URA_INLINE explicit ByteShuffle(const Values& source) {
+#pragma GCC unroll 4
         for (int16_t group = 0; group < Count / 8; ++group) {
             controls_[group] = each(
                 [=](Vector s) { return (s >> 3) == group ? (s & 7) * 0x202 + 0x100 : -1; }, source);
         }
     }
 
-    Values operator()(const Values& in) const {
+    URA_INLINE Values operator()(const Values& in) const {
         Values out = Values::all(0);
+#pragma GCC unroll 4
         for (int group = 0; group < Count / 8; ++group) {
             const __m128i eight = _mm_load_si128((const __m128i*)(in.lane + 8 * group));
             out = each([=](Vector sum, Vector control) { return sum | pick(eight, control); }, out,

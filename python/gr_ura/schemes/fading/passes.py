@@ -18,7 +18,7 @@ from gr_ura.schemes.fading.radio.pattern_search import JOINT_METRIC, has_clear_p
 _REFINED = Guess(refinements=2)  # a third step changes no error rate
 # At the code's limit a pilot's phase is 0.2 rad off, RMS. Each guess also sends the list decoder
 # down other paths.
-_OTHER_PHASES = tuple(Guess(phase=phase) for phase in (0.2, -0.2, 0.4, -0.4))
+_OTHER_PHASES = tuple(Guess(phase=phase) for phase in (0.25, -0.25))
 _TRACKING_EBN0 = 0.9  # of the data: below this nothing decodes, even with a known phase
 _SHORT_PACKET = 4000  # symbols: below this, a hop's fixed cost outweighs its packets'
 # A packet at the code's limit has about B N0 of energy, so its pilot's metric is near B times the
@@ -99,7 +99,7 @@ def pulse_passes(setup: Setup) -> list[Pass]:
     thorough = replace(thorough, refit_growth=1.6, guesses=(moving, tracked))
     guesses = (
         moving,
-        *_OTHER_PHASES[:2],
+        *_OTHER_PHASES,
         tracked,
         # Near the code's limit, the highest line of the squared symbols is often the wrong one.
         *(_REFINED._replace(frequency_rank=rank) for rank in (1, 2)),
