@@ -14,7 +14,8 @@ set(binding python/module.cc python/codes.cc python/tracks.cc python/signal.cc
             python/front_end.cc python/gmsk.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${binding} codes/polar_decoder.cc models/pulse_layout.cc
                     receive/round.cc receive/tracks.cc signal/pattern_search.cc
-                    signal/correlator.cc signal/window.cc instruction_set.cc thread_pool.cc)
+                    signal/symbol_search.cc signal/correlator.cc signal/window.cc
+                    frontend/resampler.cc instruction_set.cc thread_pool.cc)
 # Most of a binding file's compile time goes to pybind11 itself, so they are compiled as one.
 set_target_properties(_kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(${binding} PROPERTIES UNITY_GROUP binding)

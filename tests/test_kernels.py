@@ -87,7 +87,7 @@ def test_the_window_keeps_its_weights_current(fading):
     model.tracks.refit(rows)
     variance = np.zeros(20_000)
     variance[book.patterns[1]] = abs(model.estimates(rows).gain[0, 0] * book.data_amplitude) ** 2
-    floor = window.floors()[:, 0].repeat(window.block)
+    floor = window._blocks()[:, 0, 1].repeat(window.block)
     assert floor == pytest.approx(np.full(20_000, 2), rel=0.25)
     assert window.precision(0, 20_000)[0] == pytest.approx(1 / (floor + variance), rel=1e-4)
     plain = 4000 / np.exp(np.log(1 / window.precision(0, 4000).reshape(4, -1).mean(1)).mean())

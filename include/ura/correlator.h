@@ -16,6 +16,11 @@ struct WeightedSamples {
     const float* weights;
 };
 
+struct Peak {
+    int64_t index;
+    double start, metric, frequency;
+};
+
 // The tables of a transform whose size is a power of two.
 class Transform {
 public:
@@ -38,8 +43,8 @@ public:
 
     // A start's metric is |a^H (w y)|^2 / a^H w a, summed over antennas. Where the best exceeds the
     // threshold it is written with its template; elsewhere both are zero.
-    void search(const WeightedSamples& block, int starts, float threshold, float* metrics,
-                int32_t* choices) const;
+    void search(const WeightedSamples& given, int starts, float threshold, float* metrics,
+                int32_t* choices, ThreadPool* pool) const;
 
     // The plain correlations a^H y of up to a transform's size of samples, as (templates, starts).
     // The rows lie `stride` apart, which is `starts` rounded up to a multiple of 16.
@@ -51,6 +56,7 @@ public:
 private:
     Fourier fourier() const { return transform_.fourier(); }
 
+    const Kernels& kernels_;  // the order of a stored spectrum depends on the instruction set
     Transform transform_;
     int templates_, span_, size_;
     float power_ = 0;

@@ -17,21 +17,26 @@ struct BlankJob {
     Complex* sums;  // out: each block's, of what is left, less the DC
 };
 
-// Subtracts `dc`, and moves `shift` cycles a sample to zero. A NaN becomes zero, and is absent.
+struct Moments {
+    double sum_re, sum_im, energy;
+};
+
+// Subtracts `dc` and multiplies by `first` times the ramp. A NaN becomes zero.
 struct MixJob {
+    static constexpr int kRamp = 256;  // the most samples, for which an oscillator is tabulated
     const Complex* samples;
     int length;
-    Complex dc;
-    double shift, first_cycles;
-    Complex* out;
-    bool* is_absent;
+    Complex dc, first;
+    const float *ramp_re, *ramp_im;
+    float *re, *im;
+    uint8_t* is_absent;
 };
 
 // Output n has its first tap at `first` + n `step`, and takes the nearest row of the table.
 struct PolyphaseJob {
-    static constexpr int kTapMultiple = 8;
-    const Complex* samples;
-    const float* table;  // (phases + 1, 2 taps): each tap twice
+    static constexpr int kTapMultiple = 16;
+    const float *re, *im;
+    const float* table;  // (phases + 1, taps), aligned to 64 bytes
     int phases, taps;
     double first, step;
     int count;
@@ -55,8 +60,9 @@ struct SpectraJob {
 };
 
 struct FrontEndKernels {
+    Moments (*moments)(const Complex* samples, ptrdiff_t length);
     int (*blank)(const BlankJob&);  // returns the number of impulses
-    void (*mix)(const MixJob&);
+    bool (*mix)(const MixJob&);     // returns whether any sample is absent
     void (*polyphase)(const PolyphaseJob&);
     // Each frame's power above a CFAR threshold along frequency, and all its power.
     void (*peak_powers)(const SpectraJob&, float* peaks, float* totals);

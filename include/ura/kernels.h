@@ -118,6 +118,7 @@ struct ModelKernels {
     void (*reconstruct)(const Context&, Track&, const int8_t* signs, const double* hypothesis,
                         float* scratch);
     int more_scratch_floats = 0;
+    bool is_hypothesis_a_fit = false;  // a refined guess's gains are as good as a refit's
 };
 
 using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, uint8_t* info,
@@ -125,12 +126,16 @@ using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, ui
 using InformationDensity = double(const float* llrs, const uint8_t* bits, int length);
 using ErrorBits = double(const PolarLayout&, const float* llrs, const uint8_t* codeword);
 using Correlate = void(const CorrelationJob&);
-using InverseTransform = void(const Fourier&, const Sixteen* in, Sixteen* scratch, Sixteen* out);
+using ConjugateSpectrum = void(const Fourier&, const Complex* samples, int length, Sixteen* scratch,
+                               Sixteen* out);
 using Filter = void(const Fourier&, const Sixteen* spectrum, const Sixteen* bank, Sixteen* scratch,
                     int count, Complex* out);
 using FindPilot = PilotPeak(const PilotJob&);
 using AddScores = void(int length, const Complex* residual, const float* precision, float* scratch,
                        float* scores);
+// Each sample's weighted excess of power, and the variance of that. `unit` scales the weights.
+using AddEnergyTerms = void(int length, const Complex* residual, const float* precision, float unit,
+                            float* excess, float* variance);
 using PatternPeaks = int(const PatternPeaksJob&);  // returns their number
 using SearchGmsk = int(const GmskSearchJob&);      // returns the number of peaks
 using AddBlock = void(int length, const Complex* samples, const bool* is_present, Complex* residual,
@@ -143,11 +148,12 @@ struct Kernels {
     InformationDensity* information_density;
     ErrorBits* error_bits;
     Correlate* correlate;
-    InverseTransform* inverse_transform;
+    ConjugateSpectrum* conjugate_spectrum;
     Filter* filter;
     FindPilot* find_pilot;
     AddScores* add_scores;
     PatternPeaks* pattern_peaks;
+    AddEnergyTerms* add_energy_terms;
     SearchGmsk* search_gmsk;
     AddBlock* add_block;
     WeighBlock* weigh_block;

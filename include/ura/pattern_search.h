@@ -9,11 +9,6 @@
 
 namespace ura {
 
-struct Peak {
-    int64_t index, start;
-    double metric, frequency;
-};
-
 class PatternSearch {
 public:
     struct Request {

@@ -41,8 +41,8 @@ public:
 
     Rounds(Tracks& tracks, Options options) : tracks_(tracks), options_(std::move(options)) {}
 
-    // Frees the new tracks that their data do not bear out. Returns how many stay.
-    int screen(const Rows& rows, const Pass& pass);
+    // Opens tracks for the `most` strongest peaks, if their data bear them out. Returns how many.
+    int open(std::vector<Peak> peaks, size_t most, const Pass& pass);
 
     // Works on the tracks that start before `latest`. Returns how many words it cancelled.
     int run(const Pass& pass, double latest);
@@ -57,8 +57,8 @@ public:
     int64_t attempts() const { return attempts_; }
 
 private:
-    Rows due(float Track::* noted, float growth, const std::function<bool(Track&)>& is_wanted,
-             const std::function<float(const Track&)>& wait);
+    template <class IsWanted, class Wait>
+    Rows due(float Track::* noted, float growth, IsWanted is_wanted, Wait wait);
     void demodulate(Rows rows, const Guess& guess, bool with_words = false);
     void keep(const std::function<bool(Track&, int k)>& is_kept);
     void decode(const std::vector<int>& list_sizes);

@@ -7,7 +7,7 @@
 #include <memory>
 #include <vector>
 
-#include "ura/kernels.h"
+#include "ura/correlator.h"
 #include "ura/window.h"
 
 namespace ura {
@@ -57,6 +57,7 @@ public:
            const Resolution& resolution, int capacity, ThreadPool* pool);
 
     Window& window() const { return window_; }
+    const ModelKernels& model() const { return kernels().models[int(kind_)]; }
     Context& context() { return context_; }
     ThreadPool* pool() const { return pool_; }
     const Offsets& offsets() const { return offsets_; }
@@ -65,6 +66,7 @@ public:
     int capacity() const { return capacity_; }
     int indices() const { return waveforms_.size(); }
     int antennas() const { return window_.layout().antennas; }
+    int longest_packet() const { return longest_packet_; }  // in symbols
     int longest_code() const { return longest_code_; }
     int longest_body() const { return longest_body_; }
     int hypothesis_size() const {
@@ -80,7 +82,7 @@ public:
 
     // New tracks have no gain yet, and no effect on the window. A candidate's row is -1 if the
     // table is full, or if it is an open track already.
-    Rows open(int count, const int64_t* indices, const double* starts, const double* frequencies);
+    Rows open(const std::vector<Peak>& peaks);
     void supply(int64_t row, Complex gain, bool is_fixed);
     void estimate(const Rows& rows);  // each as if it were alone; the window does not change
     double refit(const Rows& rows, double ridge);
@@ -108,7 +110,6 @@ private:
         Track* track;
     };
 
-    const ModelKernels& model() const { return kernels().models[int(kind_)]; }
     double reach_after(const Track& track) const;
     void initialise(Track& track, int index, double start, double frequency);
     void signs_of_word(const Track& track, int8_t* signs) const;
@@ -125,7 +126,7 @@ private:
     const Resolution resolution_;
     const int capacity_;
     ThreadPool* const pool_;
-    int longest_pilot_ = 0, longest_code_ = 0, longest_body_ = 0, used_ = 0;
+    int longest_packet_ = 0, longest_pilot_ = 0, longest_code_ = 0, longest_body_ = 0, used_ = 0;
     Offsets offsets_;
     std::shared_ptr<char> table_;
     Context context_{};

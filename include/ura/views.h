@@ -70,9 +70,9 @@ struct Track {
     int32_t index;
     double length;  // in the window's samples
     Synchronisation sync;
-    double metric;      // the energy of its known symbols over the interference
-    double error_bits;  // once decoded: log2 of the odds that its word is wrong
-    Guess guess;        // under which it decoded
+    double metric;               // the energy of its known symbols over the interference
+    double error_bits;           // once decoded: log2 of the odds that its word is wrong
+    Guess guess;                 // under which it decoded
     Synchronisation pilot_sync;  // `sync` before the word was known
 
     // What the schedule noted when it last worked on the track. Zero makes that work due.

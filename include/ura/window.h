@@ -1,10 +1,11 @@
 // The stretch of the stream under work: its residual, and the variance of each sample.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
+#include "ura/kernels.h"
 #include "ura/thread_pool.h"
-#include "ura/views.h"
 
 namespace ura {
 
@@ -48,15 +49,34 @@ public:
     class SpanWeights {
     public:
         explicit SpanWeights(Window& window) : window_((window.weighted(), window)) {}
-        double operator()(double start, double length);
+
+        double operator()(double start, double length) {
+            const double place = std::min(std::max(0.0, (start - window_.origin()) * per_block_),
+                                          known_.size() - 2.0);
+            const int below = place;
+            const double first = from(below, length);
+            return first + (place - below) * (from(below + 1, length) - first);
+        }
 
     private:
-        const Window& window_;
         struct Known {
             double length = -1, weight;
         };
+
+        double from(int block, double length) {
+            if (known_[block].length != length)
+                known_[block] = {length, window_.weight_from(block, length * per_block_)};
+            return known_[block].weight;
+        }
+
+        const Window& window_;
+        const double per_block_ = 1.0 / window_.layout_.block;
         std::vector<Known> known_{window_.changed_.size() + 2};  // many tracks share each block
     };
+
+    // The floor's lower quartile over a span: the noise, and the packets too weak to be detected.
+    // It is zero where no samples are present.
+    float noise_power(double start, double length);
 
     struct Block {
         float power, floor;  // of the input, and as above
@@ -73,7 +93,9 @@ private:
     const ptrdiff_t length_, stride_;
     ptrdiff_t first_ = 0;
     int64_t head_;
-    std::vector<Complex> residual_, pseudo_;
+    std::vector<Sixteen> residual_space_;  // aligned, and with a vector to spare
+    Complex* const residual_;
+    std::vector<Complex> pseudo_;
     std::vector<float> variance_, precision_, present_;
     std::vector<Block> blocks_;
     std::vector<char> changed_;

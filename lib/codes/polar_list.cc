@@ -127,7 +127,8 @@ private:
         for (int i = 0; i < half; ++i) left[i] = check_node(llrs[i], llrs[half + i]);
         const bool has_moved = visit_first(half, left, bits, origin);
         for (int i = 0; i < half; ++i) {
-            llrs_[half + i] = each(combine, Paths::all(llrs[i]), Paths::all(llrs[half + i]), bit_mask(bits, i));
+            llrs_[half + i] =
+                each(combine, Paths::all(llrs[i]), Paths::all(llrs[half + i]), bit_mask(bits, i));
         }
         return visit_right(size, 0, has_moved, bits, origin);
     }

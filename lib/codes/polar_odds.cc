@@ -41,8 +41,10 @@ double error_bits(const PolarLayout& layout, const float* llrs, const uint8_t* c
     }
     double odds = 1e-300, later = 1;
     for (int k = layout.data_count - 1, i = length - 1; k >= 0; --k, --i) {
+        double frozen = 1;
         for (; i > layout.info_positions[k]; --i)
-            later = min(later * (0.5 + 0.5 * ratios[i]), 1e200);
+            frozen = min(frozen * (0.5 + 0.5 * ratios[i]), 1e100);
+        later = min(later * frozen, 1e200);
         odds += ratios[i] * later;
         later = min(later * (1.0 + ratios[i]), 1e200);
     }

@@ -44,6 +44,25 @@ float finest_step(const float* floats, int count) {
 
 }  // namespace
 
+Moments moments(const Complex* samples, ptrdiff_t length) {
+    constexpr ptrdiff_t kBlock = 2048;  // short enough for sums in floats
+    Moments total{};
+    for (ptrdiff_t first = 0; first < length; first += kBlock) {
+        const ptrdiff_t stop = min(first + kBlock, length);
+        Floats sums{}, energies{};
+        ptrdiff_t n = first;
+        for (; n + kWidth <= stop; n += kWidth) {
+            const Floats a = load_floats(&samples[n].re),
+                         b = load_floats(&samples[n + kWidth / 2].re);
+            sums += a + b, energies += a * a + b * b;
+        }
+        Complex sum = sum_of_pairs(sums);
+        for (; n < stop; ++n) sum = sum + samples[n], total.energy += norm(samples[n]);
+        total.sum_re += sum.re, total.sum_im += sum.im, total.energy += sum_of(energies);
+    }
+    return total;
+}
+
 int blank(const BlankJob& job) {
     constexpr int kBlock = BlankJob::kBlock;
     const int reach = job.guard + job.cells;

@@ -5,8 +5,9 @@
 
 namespace ura::URA_ISA {
 
+Moments moments(const Complex* samples, ptrdiff_t length);
 int blank(const BlankJob&);
-void mix(const MixJob&);
+bool mix(const MixJob&);
 void polyphase(const PolyphaseJob&);
 void peak_powers(const SpectraJob&, float* peaks, float* totals);
 void excess(const SpectraJob&, const float* band, const float* synthesis, Complex* out,

@@ -6,8 +6,6 @@
 namespace ura::URA_ISA {
 namespace {
 
-constexpr int kRamp = 256;  // samples of the local oscillator that are tabulated
-
 // NaN is told by its bits, since the compiler may assume that there is none.
 int32_t highest_bits(const Complex* samples, int length) {
     typedef int32_t Bits __attribute__((may_alias));
@@ -21,93 +19,73 @@ bool has_nan(const Complex* samples, int length) {
     return highest_bits(samples, length) > 0x7F800000;
 }
 
-Complex exact_phasor(double cycles) {
-    const double angle = 2 * kPi * (cycles - __builtin_floor(cycles));
-    return {float(__builtin_cos(angle)), float(__builtin_sin(angle))};
+template <int Half>
+constexpr int four_of(int lane) {
+    return lane / 4 * 8 + 4 * Half + lane % 4;
 }
 
-URA_INLINE Floats times(Floats values, Floats real, Floats imaginary) {
-    return values * real + pick<swapped>(values, values) * imaginary;
-}
-
-URA_INLINE Floats pairs(float even, float odd) {
-    Floats values;
-    for (int i = 0; i < kWidth; ++i) values[i] = i % 2 ? odd : even;
-    return values;
-}
-
-template <int Lane>
-constexpr int pair_of(int lane) {
-    return lane / 2 * 4 + 2 * Lane + lane % 2;
-}
-
-// The sums of Count vectors' complex numbers, of which kWidth / 2 / Count parts each remain.
-template <int Count, class Dot>
-URA_INLINE Floats folded(const Dot& dot, int first) {
-    if constexpr (Count == 1) {
-        return dot(first);
+// The sums of Count vectors, of which kWidth / Count parts each remain.
+template <int Count>
+URA_INLINE Floats folded(const Floats* rows) {
+    const auto zip = [](Floats a, Floats b) {
+        return pick<zipped<4, 0, kWidth>>(a, b) + pick<zipped<4, 1, kWidth>>(a, b);
+    };
+    if constexpr (Count == 4) {
+        return zip(zip(rows[0], rows[2]), zip(rows[1], rows[3]));
     } else {
-        const Floats a = folded<Count / 2>(dot, first),
-                     b = folded<Count / 2>(dot, first + Count / 2);
-        return pick<pair_of<0>>(a, b) + pick<pair_of<1>>(a, b);
+        const Floats a = folded<Count / 2>(rows), b = folded<Count / 2>(rows + Count / 2);
+        return pick<four_of<0>>(a, b) + pick<four_of<1>>(a, b);
     }
 }
 
 }  // namespace
 
-void mix(const MixJob& job) {
-    alignas(64) float real[2 * kRamp], imaginary[2 * kRamp];
-    for (int n = 0; n < kRamp; ++n) {
-        const double cycles = -job.shift * n;
-        const Complex value = phasor(float(cycles - int(cycles)));
-        real[2 * n] = real[2 * n + 1] = value.re;
-        imaginary[2 * n] = -value.im, imaginary[2 * n + 1] = value.im;
+bool mix(const MixJob& given) {
+    const MixJob job = given;
+    const bool has_absent = has_nan(job.samples, job.length);
+    __builtin_memset(job.is_absent, 0, unsigned(job.length));
+    int n = 0;
+    for (; !has_absent && n + kWidth <= job.length; n += kWidth) {
+        const Point sample = load_apart(job.samples + n);
+        const Point value = Point{sample.re - job.dc.re, sample.im - job.dc.im} * job.first *
+                            Point{load_floats(job.ramp_re + n), load_floats(job.ramp_im + n)};
+        *(LooseFloats*)(job.re + n) = value.re, *(LooseFloats*)(job.im + n) = value.im;
     }
-    const Floats dc = pairs(job.dc.re, job.dc.im);
-    for (int first = 0; first < job.length; first += kRamp) {
-        const int length = min(kRamp, job.length - first);
-        const Complex *in = job.samples + first,
-                      start = exact_phasor(-job.first_cycles - job.shift * first);
-        Complex* out = job.out + first;
-        const Floats along = pairs(start.re, start.re), across = pairs(-start.im, start.im);
-        int n = 0;
-        __builtin_memset(job.is_absent + first, 0, length);
-        for (const bool is_whole = !has_nan(in, length); is_whole && n + kWidth / 2 <= length;
-             n += kWidth / 2) {
-            const Floats value = times(*(const LooseFloats*)(in + n) - dc, along, across);
-            *(LooseFloats*)(out + n) =
-                times(value, *(Floats*)(real + 2 * n), *(Floats*)(imaginary + 2 * n));
+    for (; n < job.length; ++n) {
+        Complex value{};
+        if (!(job.is_absent[n] = has_nan(job.samples + n, 1))) {
+            value = (job.samples[n] - job.dc) * job.first * Complex{job.ramp_re[n], job.ramp_im[n]};
         }
-        for (; n < length; ++n) {
-            const bool is_absent = job.is_absent[first + n] = has_nan(in + n, 1);
-            out[n] = is_absent
-                         ? Complex{}
-                         : (in[n] - job.dc) * start * Complex{real[2 * n], imaginary[2 * n + 1]};
-        }
+        job.re[n] = value.re, job.im[n] = value.im;
     }
+    return has_absent;
 }
 
-// A vector's worth of outputs share their horizontal sums.
-void polyphase(const PolyphaseJob& job) {
-    const int vectors = 2 * job.taps / kWidth;
-    const auto dot = [&](int n) {
-        const double place = job.first + min(n, job.count - 1) * job.step;
-        const int whole = place, phase = (place - whole) * job.phases + 0.5;
-        const LooseFloats* samples = (const LooseFloats*)(job.samples + whole);
-        const LooseFloats* taps = (const LooseFloats*)job.table + ptrdiff_t{phase} * vectors;
-        Floats even{}, odd{};
-        int i = 0;
-        for (; i + 1 < vectors; i += 2)
-            even += samples[i] * taps[i], odd += samples[i + 1] * taps[i + 1];
-        return i < vectors ? even + odd + samples[i] * taps[i] : even + odd;
-    };
-    for (int n = 0; n < job.count; n += kWidth / 2) {
-        const Floats sums = folded<kWidth / 2>(dot, n);
-        if (n + kWidth / 2 <= job.count) {
-            *(LooseFloats*)(job.out + n) = sums;
-        } else {
-            __builtin_memcpy(job.out + n, &sums, (job.count - n) * sizeof(Complex));
+// A vector's worth of outputs are made side by side, and share their horizontal sums.
+void polyphase(const PolyphaseJob& given) {
+    constexpr int kOutputs = kWidth / 2, kBatch = 64;
+    const PolyphaseJob job = given;
+    for (int batch = 0; batch < job.count; batch += kBatch) {
+        int firsts[kBatch], rows[kBatch];
+        for (int n = 0; n < kBatch; ++n) {
+            const double place = job.first + min(batch + n, job.count - 1) * job.step;
+            firsts[n] = place, rows[n] = int((place - firsts[n]) * job.phases + 0.5) * job.taps;
         }
+        Floats out[kBatch / kOutputs];
+        const int count = min(kBatch, job.count - batch);
+        for (int n = 0; n < count; n += kOutputs) {
+            Floats sums[kWidth] = {};
+            for (int i = 0; i < job.taps; i += kWidth) {
+#pragma GCC unroll 8
+                for (int k = 0; k < kOutputs; ++k) {
+                    const Floats taps = *(const Floats*)(job.table + i + rows[n + k]);
+                    sums[2 * k] += taps * load_floats(job.re + i + firsts[n + k]);
+                    sums[2 * k + 1] += taps * load_floats(job.im + i + firsts[n + k]);
+                }
+            }
+            out[n / kOutputs] = folded<kWidth>(sums);
+        }
+        __builtin_memcpy(job.out + batch, out, count * sizeof(Complex));
     }
 }
 

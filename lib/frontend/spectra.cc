@@ -35,7 +35,7 @@ struct Frames {
             const auto windowed = [&](int n) {
                 return Point{samples[n].re * job.window[n], samples[n].im * job.window[n]};
             };
-            transform_lanes(job.size, windowed, 0, 1, job.twiddles, spectrum);
+            transform_lanes(job.size, windowed, {}, 1, job.twiddles, spectrum);
             for (int n = 0; n < job.size; ++n) {
                 powers[n] += (spectrum[n].re * spectrum[n].re + spectrum[n].im * spectrum[n].im) *
                              job.whitening[n];
@@ -127,7 +127,7 @@ void excess(const SpectraJob& job, const float* band, const float* synthesis, Co
             const auto kept = [&](int n) {
                 return Point{spectrum[n].im * gains[n], spectrum[n].re * gains[n]};
             };
-            transform_lanes(job.size, kept, 0, 1, job.twiddles, frames.samples);
+            transform_lanes(job.size, kept, {}, 1, job.twiddles, frames.samples);
             for (int n = 0; n < job.size; ++n) {
                 frames.samples[n] = {frames.samples[n].im * synthesis[n],
                                      frames.samples[n].re * synthesis[n]};

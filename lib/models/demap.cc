@@ -99,6 +99,9 @@ void demap(const Shape& shape, int antennas, const Symbols& symbols, const Compl
         detection_llr += job.fisher[a] * (norm(job.gains[a]) - norm(gain - job.gains[a]));
         detection_llr -= job.symbols.weight[a] * norm(gain) - job.symbols.skew[2 * a] * square.re -
                          job.symbols.skew[2 * a + 1] * square.im;
+        double* hypothesis = out.hypothesis + 3 * a;
+        hypothesis[0] = gain.re / shape.amplitude, hypothesis[1] = gain.im / shape.amplitude;
+        hypothesis[2] = fisher[a] + job.symbols.weight[a] * shape.amplitude * shape.amplitude;
     }
     *out.detection_llr = detection_llr;
 }

@@ -21,25 +21,42 @@ struct Ramp {
     }
 };
 
-// Subtracts value(m) times a pulse at each symbol of a segment.
+// A pulse and j times it, with a vector of zeros on either side.
+template <int Taps>
+struct Pulse {
+    Floats along_space[2 * Taps / kWidth + 2], across_space[2 * Taps / kWidth + 2];
+    Floats *const along = along_space + 1, *const across = across_space + 1;
+
+    Pulse() {
+        along[-1] = across[-1] = along[2 * Taps / kWidth] = across[2 * Taps / kWidth] = Floats{};
+    }
+};
+
+// Subtracts value(m) times a pulse at each symbol of a segment. Pulses overlap, and a load that
+// straddles recent stores stalls, so the pulse is shifted and the residual's vectors are aligned.
 template <int Taps, class Value>
 URA_INLINE void subtract_pulses(Complex* residual, const PulseLayout& layout, int k,
-                                const float* along, const float* across, Value value) {
-    constexpr int kVectors = 2 * Taps / kWidth;
-    Floats real[kVectors], imaginary[kVectors];
-    for (int i = 0; i < kVectors; ++i) {
-        real[i] = ((const Floats*)along)[i], imaginary[i] = ((const Floats*)across)[i];
-    }
+                                const Pulse<Taps>& pulse, Value value) {
     const int32_t* position = layout.position;
     for (int m = layout.first[k], stop = layout.first[k + 1]; m < stop; ++m) {
-        LooseFloats* near = (LooseFloats*)(residual + 2 * position[m] - Taps / 2 + 1);
+        float* first = &residual[2 * position[m] - Taps / 2 + 1].re;
+        const int shift = uintptr_t(first) / sizeof(float) % kWidth;
+        const LooseFloats *along = (const LooseFloats*)((const float*)pulse.along - shift),
+                          *across = (const LooseFloats*)((const float*)pulse.across - shift);
+        Floats* near = (Floats*)(first - shift);
         const Complex size = value(m);
-#pragma GCC unroll 20
-        for (int i = 0; i < kVectors; ++i) near[i] -= size.re * real[i] + size.im * imaginary[i];
+#pragma GCC unroll 21
+        for (int i = 0; i <= 2 * Taps / kWidth; ++i)
+            near[i] -= size.re * along[i] + size.im * across[i];
     }
 }
 
 constexpr int kDelays = PulseTables::kDelays;
+
+template <int Part>
+constexpr int repeated(int lane) {
+    return lane / 2 * 2 + Part;
+}
 
 // With room for each delay.
 struct PaddedPulse {
@@ -51,28 +68,28 @@ struct PaddedPulse {
     }
 };
 
-// The pulse of a channel whose taps have these values, and j times it.
+// The pulse of a channel whose taps have these values.
 void shape_echoes(const PulseTables& tables, const PaddedPulse& pulse, const Ramp<kEchoTaps>& ramp,
-                  const Complex* taps, float* __restrict along, float* __restrict across) {
-    float size_re[kDelays] = {}, size_im[kDelays] = {};
+                  const Complex* taps, Pulse<kEchoTaps>& out) {
+    Floats sizes[kDelays] = {}, signs;  // each holds one complex number, over and over
+    for (int i = 0; i < kWidth; ++i) signs[i] = i % 2 ? 1 : -1;
     for (int l = 0; l < kChannelTaps; ++l) {
-        const float* __restrict synthesis = tables.synthesis + l * kDelays;
+        if (taps[l].re == 0 && taps[l].im == 0) continue;
+        Floats tap;
+        for (int i = 0; i < kWidth; ++i) tap[i] = i % 2 ? taps[l].im : taps[l].re;
+#pragma GCC unroll 13
+        for (int d = 0; d < kDelays; ++d) sizes[d] += tap * tables.synthesis[l * kDelays + d];
+    }
+    for (int i = 0; i < 2 * kEchoTaps / kWidth; ++i) {
+        Floats sum{};
+#pragma GCC unroll 13
         for (int d = 0; d < kDelays; ++d)
-            size_re[d] += taps[l].re * synthesis[d], size_im[d] += taps[l].im * synthesis[d];
-    }
-    constexpr int kVectors = 2 * kEchoTaps / kWidth;
-    Floats re[kVectors] = {}, im[kVectors] = {};
-    for (int d = 0; d < kDelays; ++d) {
-        const LooseFloats* delayed = (const LooseFloats*)(pulse.values + 2 * (kDelays - 1 - d));
-#pragma GCC unroll 20
-        for (int i = 0; i < kVectors; ++i)
-            re[i] += size_re[d] * delayed[i], im[i] += size_im[d] * delayed[i];
-    }
-    const Floats *ramp_along = (const Floats*)ramp.along, *ramp_across = (const Floats*)ramp.across;
-#pragma GCC unroll 20
-    for (int i = 0; i < kVectors; ++i) {
-        ((Floats*)along)[i] = re[i] * ramp_along[i] + im[i] * ramp_across[i];
-        ((Floats*)across)[i] = re[i] * ramp_across[i] - im[i] * ramp_along[i];
+            sum += sizes[d] * load_floats(pulse.values + 2 * (kDelays - 1 - d) + i * kWidth);
+        const Floats along = ((const Floats*)ramp.along)[i],
+                     across = ((const Floats*)ramp.across)[i];
+        const Floats value =
+            pick<repeated<0>>(sum, sum) * along + pick<repeated<1>>(sum, sum) * across;
+        out.along[i] = value, out.across[i] = pick<swapped>(value, value) * signs;
     }
 }
 
@@ -93,25 +110,28 @@ void subtract(const Context& context, const Track& track, const Timing& timing, 
     };
     const auto symbol = [=](int m) { return Complex{re[m], im[m]}; };
     const float* __restrict from_centre = layout.from_centre;
-    alignas(64) float along[2 * kEchoTaps], across[2 * kEchoTaps];
 
     if (!channel.has_echoes) {
         const Ramp<kMainTaps> ramp(frequency);
+        Pulse<kMainTaps> shaped;
         for (int k = 0; k < segments; ++k) {
             const float* pulse = pulse_of(k) + kPulseTaps - kMainTaps;
-            for (int i = 0; i < 2 * kMainTaps; ++i) {
-                along[i] = pulse[i] * ramp.along[i], across[i] = pulse[i] * ramp.across[i];
+            for (int i = 0; i < 2 * kMainTaps / kWidth; ++i) {
+                shaped.along[i] = load_floats(pulse + i * kWidth) * ((const Floats*)ramp.along)[i];
+                shaped.across[i] =
+                    load_floats(pulse + i * kWidth) * ((const Floats*)ramp.across)[i];
             }
             const Complex scale = scale_of(k), gain = channel.taps[0][k] * scale;
             const Complex slope = slope_at(layout, channel.taps[0], k) * scale;
-            subtract_pulses<kMainTaps>(
-                residual + timing.whole[k], layout, k, along, across,
-                [=](int m) { return symbol(m) * (gain + slope * from_centre[m]); });
+            subtract_pulses<kMainTaps>(residual + timing.whole[k], layout, k, shaped, [=](int m) {
+                return symbol(m) * (gain + slope * from_centre[m]);
+            });
         }
         return;
     }
     const Ramp<kEchoTaps> ramp(frequency);
     PaddedPulse pulse;
+    Pulse<kEchoTaps> shaped;
     for (int k = 0; k < segments; ++k) {
         if (!k || timing.phase[k] != timing.phase[k - 1]) pulse.set(pulse_of(k));
         Complex taps[kChannelTaps], slopes[kChannelTaps];
@@ -121,11 +141,11 @@ void subtract(const Context& context, const Track& track, const Timing& timing, 
             taps[l] = channel.taps[l][k] * scale;
             slopes[l] = slope_at(layout, channel.taps[l], k) * scale, motion += norm(slopes[l]);
         }
-        shape_echoes(tables, pulse, ramp, taps, along, across);
-        subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, along, across, symbol);
+        shape_echoes(tables, pulse, ramp, taps, shaped);
+        subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, shaped, symbol);
         if (motion == 0) continue;
-        shape_echoes(tables, pulse, ramp, slopes, along, across);
-        subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, along, across,
+        shape_echoes(tables, pulse, ramp, slopes, shaped);
+        subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, shaped,
                                    [=](int m) { return symbol(m) * from_centre[m]; });
     }
 }

@@ -63,21 +63,16 @@ struct Match {
     float re, im, energy;
 };
 
-// Real and imaginary parts stay side by side: parting them would cost more than the arithmetic.
 Match match_pilot(const Span span, const Shape shape) {
-    Floats along{}, across{}, power{};
+    Floats re{}, im{}, power{};
     int t = 0;
-    for (; t + kWidth / 2 <= shape.pilot_length; t += kWidth / 2) {
-        const Floats x = *(const LooseFloats*)(shape.pilot + t),
-                     y = *(const LooseFloats*)(span.residual + t);
-        const Floats weighted = x * load_twice(span.precision + t);
-        along += weighted * y, across += weighted * pick<swapped>(y, y), power += weighted * x;
+    for (; t + kWidth <= shape.pilot_length; t += kWidth) {
+        const Point x = load_apart(shape.pilot + t), y = load_apart(span.residual + t);
+        const Floats weight = load_floats(span.precision + t);
+        re += weight * (x.re * y.re + x.im * y.im), im += weight * (x.re * y.im - x.im * y.re);
+        power += weight * norm(x);
     }
-    Match sum{};
-    for (int i = 0; i < kWidth; i += 2) {
-        sum.re += along[i] + along[i + 1], sum.im += across[i] - across[i + 1];
-        sum.energy += power[i] + power[i + 1];
-    }
+    Match sum{sum_of(re), sum_of(im), sum_of(power)};
     for (; t < shape.pilot_length; ++t) {
         const Complex product = conj(shape.pilot[t]) * span.residual[t] * span.precision[t];
         sum.re += product.re, sum.im += product.im;
@@ -182,13 +177,17 @@ double refit(const Context& context, Track& track, double ridge, float*) {
     return step;
 }
 
-void reconstruct(const Context& context, Track& track, const int8_t* signs, const double*, float*) {
+// The hypothesis has each antenna's gain, and its Fisher information if the data are known.
+void reconstruct(const Context& context, Track& track, const int8_t* signs,
+                 const double* hypothesis, float*) {
     __builtin_memcpy(track.signs, signs, track.shape.code_length);
-    for (int antenna = 0; antenna < context.window.antennas; ++antenna) {
+    for (int antenna = 0; antenna < context.window.antennas; ++antenna, hypothesis += 3) {
         const Span span(context.window, track, antenna);
-        if (norm(track.gain[antenna]) == 0) continue;
-        move_interference(span, track.shape, track.gain[antenna], {0, 0});
-        subtract_data(span, track, track.gain[antenna]);
+        const Complex held = track.gain[antenna], gain{float(hypothesis[0]), float(hypothesis[1])};
+        if (norm(held) > 0) move_interference(span, track.shape, held, {0, 0});
+        subtract_pilot(span, track.shape, gain - held);
+        subtract_data(span, track, gain);
+        track.gain[antenna] = track.estimate[antenna] = gain, track.fisher[antenna] = hypothesis[2];
     }
 }
 
@@ -263,8 +262,9 @@ void demodulate_real(const Context& context, const Track& track, const Guess& gu
 }  // namespace
 
 ModelKernels symbol_kernels() {
-    return {1,          0, 0, 0, 0, estimate<fit_gains>, refit<fit_gains>, hold, demodulate<gather>,
-            reconstruct};
+    return {
+        1,           0, 0,   0, 3, estimate<fit_gains>, refit<fit_gains>, hold, demodulate<gather>,
+        reconstruct, 0, true};
 }
 
 ModelKernels real_symbol_kernels() {
@@ -272,7 +272,7 @@ ModelKernels real_symbol_kernels() {
             0,
             0,
             0,
-            0,
+            3,
             estimate<fit_real_gain>,
             refit<fit_real_gain>,
             hold,

@@ -8,7 +8,7 @@
 #include <initializer_list>
 #include <string>
 
-#include "ura/views.h"
+#include "ura/correlator.h"
 
 namespace ura::python {
 
@@ -45,6 +45,27 @@ Array<T> checked(py::handle object, const char* name, Shapes shape) {
 
 inline const Complex* complexes(const Array<ComplexFloat>& array) {
     return reinterpret_cast<const Complex*>(array.data());
+}
+
+// The columns of a gr_ura.receive.sliding.tracks.Candidates.
+inline py::tuple columns_of(const std::vector<Peak>& peaks) {
+    const auto column = [&](auto field) {
+        Array<std::decay_t<decltype(Peak{}.*field)>> values(peaks.size());
+        for (size_t k = 0; k < peaks.size(); ++k) values.mutable_data()[k] = peaks[k].*field;
+        return values;
+    };
+    return py::make_tuple(column(&Peak::index), column(&Peak::start), column(&Peak::metric),
+                          column(&Peak::frequency));
+}
+
+inline std::vector<Peak> peaks_of(const py::tuple& columns) {
+    using Column = py::array_t<double, py::array::c_style | py::array::forcecast>;
+    const py::array_t<int64_t, py::array::forcecast> index(columns[0]);
+    const Column start(columns[1]), metric(columns[2]), frequency(columns[3]);
+    std::vector<Peak> peaks(index.size());
+    for (size_t k = 0; k < peaks.size(); ++k)
+        peaks[k] = {index.at(k), start.at(k), metric.at(k), frequency.at(k)};
+    return peaks;
 }
 
 void bind_front_end(py::module_& module);

@@ -1,9 +1,10 @@
 // The front end's kernels.
 #include <cmath>
+#include <numeric>
 #include <vector>
 
 #include "arrays.h"
-#include "ura/correlator.h"
+#include "ura/resampler.h"
 
 namespace ura::python {
 namespace {
@@ -24,35 +25,29 @@ py::tuple blank(py::handle given, ComplexFloat dc, int guard, int cells, float t
     return py::make_tuple(count, sums);
 }
 
-void mix(py::handle given, ComplexFloat dc, double shift, double first_cycles, py::handle given_out,
-         py::handle given_absent) {
+py::tuple moments(py::handle given) {
     const auto samples = checked<ComplexFloat>(given, "samples", {kAny});
-    auto out = checked<ComplexFloat>(given_out, "out", {samples.size()});
-    auto absent = checked<bool>(given_absent, "absent", {samples.size()});
-    const MixJob job{complexes(samples), int(samples.size()), {dc.real(), dc.imag()}, shift,
-                     first_cycles,       writable(out),       absent.mutable_data()};
-    const WithoutGil released;
-    kernels().front_end.mix(job);
+    const Moments sums = kernels().front_end.moments(complexes(samples), samples.size());
+    return py::make_tuple(std::complex{sums.sum_re, sums.sum_im}, sums.energy);
 }
 
-Array<ComplexFloat> polyphase(py::handle given, py::handle given_table, double first, double step,
-                              int count) {
+template <class T>
+using Converted = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+Resampler* make_resampler(const Converted<float>& table, double step, double shift,
+                          int64_t first_input, int64_t first_output) {
+    checked<float>(table, "table", {kAny, kAny});
+    return new Resampler(table.data(), table.shape(0), table.shape(1), step, shift, first_input,
+                         first_output);
+}
+
+Array<ComplexFloat> resample(Resampler& resampler, const Converted<ComplexFloat>& given,
+                             ComplexFloat dc) {
     const auto samples = checked<ComplexFloat>(given, "samples", {kAny});
-    const auto table = checked<float>(given_table, "table", {kAny, kAny});
-    const int taps = table.shape(1) / 2;
-    const bool fits =
-        first >= 0 && step > 0 && std::floor(first + (count - 1) * step) + taps <= samples.size();
-    if (count < 0 || (count && !fits) || !table.size() ||
-        table.shape(1) % (2 * PolyphaseJob::kTapMultiple)) {
-        throw py::value_error("the taps must be a multiple of 8, and lie within the samples");
-    }
-    Array<ComplexFloat> out(count);
-    const PolyphaseJob job{
-        complexes(samples), table.data(), int(table.shape(0)) - 1, taps, first, step, count,
-        writable(out)};
+    Array<ComplexFloat> out(resampler.outputs_for(samples.size()));
     {
         const WithoutGil released;
-        kernels().front_end.polyphase(job);
+        resampler.push(complexes(samples), samples.size(), {dc.real(), dc.imag()}, writable(out));
     }
     return out;
 }
@@ -67,18 +62,42 @@ public:
           band_(checked<float>(band, "band", {window_.size()})),
           transform_(16 * window_.size()) {}
 
-    py::tuple peak_powers(py::handle samples, py::handle starts) const {
-        const SpectraJob job = job_for(samples, starts);
-        Array<float> peaks(job.frames), totals(job.frames);
-        {
-            const WithoutGil released;
-            kernels().front_end.peak_powers(job, peaks.mutable_data(), totals.mutable_data());
+    // For frames that lie end to end: whether peaks hold the `needed` share of the power within
+    // `reach` frames. None if they nowhere do.
+    //
+    // A frame counts for no more than its share of the time, so a few pulses are never enough. It
+    // counts for less when it is weaker than the rest, so nothing is cut out under a strong packet.
+    py::object detect(py::handle samples, double lowest, double dynamic_range, int reach,
+                      double needed) const {
+        std::vector<int64_t> starts;
+        SpectraJob job = job_for(samples);
+        for (int start = 0; start < job.length; start += job.size) starts.push_back(start);
+        const int count = job.frames = starts.size();
+        job.starts = starts.data();
+        std::vector<float> peaks(count), totals(count);
+        kernels().front_end.peak_powers(job, peaks.data(), totals.data());
+        const auto mean = [&](int first, int stop) {
+            return std::accumulate(totals.begin() + first, totals.begin() + stop, 0.0) /
+                   std::max(stop - first, 1);
+        };
+        lowest = std::max({lowest, dynamic_range * mean(0, count), 1e-37});
+        Array<bool> is_active(count);
+        bool is_any = false;
+        for (int k = 0; k < count; ++k) {
+            const int first = std::max(0, k - reach), stop = std::min(count, k + reach + 1);
+            const float least = std::max(mean(first, stop), lowest);
+            float share = 0;
+            for (int other = first; other < stop; ++other)
+                share += peaks[other] / std::max(totals[other], least);
+            is_any |= is_active.mutable_data()[k] = share > needed * (2 * reach + 1);
         }
-        return py::make_tuple(peaks, totals);
+        return is_any ? py::object(is_active) : py::none();
     }
 
-    py::tuple excess(py::handle samples, py::handle starts) const {
-        const SpectraJob job = job_for(samples, starts);
+    py::tuple excess(py::handle samples, py::handle given_starts) const {
+        const auto starts = checked<int64_t>(given_starts, "starts", {kAny});
+        SpectraJob job = job_for(samples);
+        job.starts = starts.data(), job.frames = starts.size();
         Array<ComplexFloat> out({job.antennas, job.length});
         Array<float> taken(job.frames);
         {
@@ -91,9 +110,8 @@ public:
     }
 
 private:
-    SpectraJob job_for(py::handle given, py::handle given_starts) const {
+    SpectraJob job_for(py::handle given) const {
         const auto samples = checked<ComplexFloat>(given, "samples", {kAny, kAny});
-        const auto starts = checked<int64_t>(given_starts, "starts", {kAny});
         const int size = window_.size(), antennas = samples.shape(0);
         thread_local std::vector<Sixteen> scratch;
         scratch.resize(std::max(scratch.size(), SpectraJob::scratch_floats(size, antennas) / 32));
@@ -104,8 +122,8 @@ private:
                 transform_.fourier().twiddles,
                 window_.data(),
                 whitening_.data(),
-                starts.data(),
-                int(starts.size()),
+                nullptr,
+                0,
                 scratch.data()->re};
     }
 
@@ -117,12 +135,14 @@ private:
 
 void bind_front_end(py::module_& module) {
     module.def("blank", blank, "Blanks in place -> the count, and each block's sum");
-    module.def("mix", mix);
-    module.def("polyphase", polyphase);
-    module.attr("TAP_MULTIPLE") = PolyphaseJob::kTapMultiple;
+    module.def("moments", moments, "samples -> their sum and their energy");
+    py::class_<Resampler>(module, "Resampler", "include/ura/resampler.h describes it")
+        .def(py::init(&make_resampler))
+        .def_property_readonly("position", &Resampler::position)
+        .def("push", resample, py::arg("samples"), py::arg("dc") = ComplexFloat{});
     py::class_<Spectra>(module, "Spectra")
         .def(py::init<py::handle, py::handle, py::handle, py::handle>())
-        .def("peak_powers", &Spectra::peak_powers)
+        .def("detect", &Spectra::detect)
         .def("excess", &Spectra::excess);
 }
 

@@ -1,6 +1,11 @@
 // The correlator and the window.
+#include <pybind11/stl.h>
+
+#include <map>
+
 #include "arrays.h"
 #include "ura/pattern_search.h"
+#include "ura/symbol_search.h"
 
 namespace ura::python {
 namespace {
@@ -19,20 +24,17 @@ py::tuple search(const Correlator& correlator, py::handle given_samples, py::han
     if (starts < 1 || antennas < 1 || antennas > kMaxAntennas) {
         throw py::value_error("samples must cover a template, on 1 to 64 antennas");
     }
-    const py::ssize_t blocks = (starts - 1) / correlator.max_starts() + 1;
     Array<float> metrics({streams, starts});
     Array<int32_t> choices({streams, starts});
     float* best = metrics.mutable_data();
     int32_t* which = choices.mutable_data();
     {
         const WithoutGil released;
-        share(pool, streams * blocks, [&](int job) {
-            const py::ssize_t stream = job / blocks, block = job % blocks;
-            const py::ssize_t first = starts * block / blocks, stop = starts * (block + 1) / blocks;
-            const py::ssize_t in = stream * antennas * length + first,
-                              out = stream * starts + first;
+        share(streams > 1 ? pool : nullptr, streams, [&](py::ssize_t stream) {
+            const py::ssize_t in = stream * antennas * length, out = stream * starts;
             correlator.search({int(antennas), length, complexes(samples) + in, weights.data() + in},
-                              stop - first, threshold, best + out, which + out);
+                              starts, threshold, best + out, which + out,
+                              streams > 1 ? nullptr : pool);
         });
     }
     return py::make_tuple(metrics, choices);
@@ -68,13 +70,17 @@ py::tuple find_patterns(const PatternSearch& search, Window& window, int64_t fir
         peaks = search.find(window, {first, count, lowest, highest, rate, score, early_score,
                                      metric, joint_metric});
     }
-    const auto column = [&](auto field) {
-        Array<std::decay_t<decltype(Peak{}.*field)>> values(peaks.size());
-        for (size_t k = 0; k < peaks.size(); ++k) values.mutable_data()[k] = peaks[k].*field;
-        return values;
-    };
-    return py::make_tuple(column(&Peak::index), column(&Peak::start), column(&Peak::metric),
-                          column(&Peak::frequency));
+    return columns_of(peaks);
+}
+
+py::tuple find_symbols(const Correlator& pilots, const Tracks& tracks, int64_t first, int count,
+                       float threshold, double needed_llr) {
+    std::vector<Peak> peaks;
+    {
+        const WithoutGil released;
+        peaks = find_pilots(pilots, tracks, first, count, threshold, needed_llr);
+    }
+    return columns_of(peaks);
 }
 
 void advance(Window& window, py::handle given_samples, py::handle given_present) {
@@ -129,13 +135,27 @@ py::array present(py::handle self, int64_t first, py::ssize_t count) {
     return span_of(self, self.cast<Window&>().present(), first, count);
 }
 
-Array<double> weights_of_spans(Window& window, py::handle given, double length) {
-    const auto starts = checked<double>(given, "starts", {kAny});
-    Array<double> values(starts.size());
+std::vector<double> weights_of_spans(Window& window, std::vector<double> starts, double length) {
     if (!(length >= 0)) throw py::value_error("the length must not be negative");
     Window::SpanWeights weight(window);
-    for (py::ssize_t k = 0; k < starts.size(); ++k)
-        values.mutable_at(k) = weight(starts.at(k), length);
+    for (double& each : starts) each = weight(each, length);
+    return starts;
+}
+
+// `noise`, or the level over a span if that differs from it by the factor `jump`.
+Array<double> noise_around(Window& window, py::handle given, double length, double noise,
+                           double jump) {
+    const auto starts = checked<double>(given, "starts", {kAny});
+    Array<double> values(starts.size());
+    std::map<int64_t, double> by_block;
+    for (py::ssize_t k = 0; k < starts.size(); ++k) {
+        const auto [known, is_new] =
+            by_block.try_emplace((starts.at(k) - window.origin()) / window.layout().block);
+        if (is_new) known->second = window.noise_power(starts.at(k), length);
+        const double local = known->second;
+        values.mutable_at(k) =
+            local > jump * noise || (local > 0 && local * jump < noise) ? local : noise;
+    }
     return values;
 }
 
@@ -151,6 +171,7 @@ void bind_signal(py::module_& module) {
         .def(py::init(&make_correlator), py::arg("templates"), py::arg("size"))
         .def_property_readonly("max_starts", &Correlator::max_starts)
         .def("correlate", correlate, "samples -> (templates, starts rounded up to 16)")
+        .def("find", find_symbols, "-> each peak's index, start, metric and frequency")
         .def("search", search, py::arg("samples"), py::arg("weights"), py::arg("threshold"),
              py::arg("pool"),
              "(streams, antennas, samples) -> metrics, templates (streams, starts)");
@@ -172,6 +193,11 @@ void bind_signal(py::module_& module) {
         .def("precision", precision)
         .def("present", present)
         .def("weights", weights_of_spans)
+        .def("noise_power",
+             [](Window& window) {
+                 return window.noise_power(window.origin(), window.layout().behind);
+             })
+        .def("noise_around", noise_around)
         .def("weigh_equally", &Window::weigh_equally)
         .def("_blocks", blocks, "(blocks, antennas, 4): power, floor, count, sum of precisions");
 }

@@ -192,14 +192,6 @@ Array<ComplexFloat> taps(const Tracks& tracks, py::handle given) {
     return values;
 }
 
-Array<int64_t> add_tracks(Tracks& tracks, py::handle given_indices, py::handle given_starts,
-                          py::handle given_frequencies) {
-    const auto indices = checked<int64_t>(given_indices, "indices", {kAny});
-    const auto starts = checked<double>(given_starts, "starts", {indices.size()});
-    const auto frequencies = checked<double>(given_frequencies, "frequencies", {indices.size()});
-    return array_of(tracks.open(indices.size(), indices.data(), starts.data(), frequencies.data()));
-}
-
 void supply(Tracks& tracks, py::handle given, py::handle given_gains, bool is_fixed) {
     const Rows rows = rows_of(tracks, given);
     const auto gains = checked<ComplexFloat>(given_gains, "gains", {py::ssize_t(rows.size())});
@@ -284,10 +276,10 @@ Rounds* make_rounds(Tracks& tracks, std::vector<const PolarDecoder*> decoders, p
     return new Rounds(tracks, std::move(options));
 }
 
-int screen(Rounds& rounds, py::handle given, const Pass& pass) {
-    const Rows rows = rows_of(rounds.tracks(), given, kOpen);
+int open(Rounds& rounds, const py::tuple& candidates, size_t most, const Pass& pass) {
+    std::vector<Peak> peaks = peaks_of(candidates);
     const WithoutGil released;
-    return rounds.screen(rows, pass);
+    return rounds.open(std::move(peaks), most, pass);
 }
 
 void reexamine(Rounds& rounds, py::handle given, const Pass& pass) {
@@ -320,7 +312,8 @@ void bind_tracks(py::module_& module) {
         .def("expect_gain", [](Tracks& tracks, double gain) { tracks.context().usual_gain = gain; })
         .def("rows", select, py::arg("status"), py::arg("latest") = HUGE_VAL)
         .def("advance", &Tracks::advance)
-        .def("add", add_tracks)
+        .def("add", [](Tracks& tracks,
+                       const py::tuple& found) { return array_of(tracks.open(peaks_of(found))); })
         .def("supply", supply)
         .def("estimate", on_rows<&Tracks::estimate>)
         .def("subtract", on_rows<&Tracks::subtract>)
@@ -332,7 +325,7 @@ void bind_tracks(py::module_& module) {
     py::class_<Pass>(module, "Pass").def(py::init(&make_pass));
     py::class_<Rounds>(module, "Rounds")
         .def(py::init(&make_rounds), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
-        .def("screen", screen)
+        .def("open", open)
         .def("reexamine", reexamine)
         .def("run", &Rounds::run, py::call_guard<WithoutGil>())
         .def("refit", &Rounds::refit, py::call_guard<WithoutGil>())

@@ -20,7 +20,7 @@ constexpr double kUnlikelyGuess = 20;
 // on `fading`.
 constexpr double kFittedGainBits = 1;
 
-float no_wait(const Track&) { return 0; }
+constexpr auto no_wait = [](const Track&) { return 0.f; };
 
 double add_odds(double bits, double more) {
     return std::max(bits, more) + std::log2(1 + std::exp2(-std::abs(bits - more)));
@@ -28,7 +28,13 @@ double add_odds(double bits, double more) {
 
 }  // namespace
 
-int Rounds::screen(const Rows& rows, const Pass& pass) {
+int Rounds::open(std::vector<Peak> peaks, size_t most, const Pass& pass) {
+    std::stable_sort(peaks.begin(), peaks.end(),
+                     [](const Peak& a, const Peak& b) { return a.metric > b.metric; });
+    peaks.resize(std::min(most, peaks.size()));
+    Rows rows = tracks_.open(peaks);
+    rows.erase(std::remove(rows.begin(), rows.end(), -1), rows.end());
+    tracks_.estimate(rows);
     Rows faint;
     std::copy_if(rows.begin(), rows.end(), std::back_inserter(faint),
                  [&](int64_t row) { return tracks_[row].metric < options_.clear_metric; });
@@ -110,8 +116,8 @@ void Rounds::reexamine(int64_t row, const Pass& pass) {
 }
 
 // The tracks whose weight has grown enough since it was noted.
-Rows Rounds::due(float Track::* noted, float growth, const std::function<bool(Track&)>& is_wanted,
-                 const std::function<float(const Track&)>& wait) {
+template <class IsWanted, class Wait>
+Rows Rounds::due(float Track::* noted, float growth, IsWanted is_wanted, Wait wait) {
     Window::SpanWeights weights(tracks_.window());
     Rows rows;
     for (int row = 0; row < tracks_.used(); ++row) {
@@ -234,7 +240,13 @@ int Rounds::cancel(double most_bits) {
         if (tracks_[batch_.rows[k]].error_bits <= most_bits)
             rows.push_back(batch_.rows[k]), places.push_back(k);
     }
-    return tracks_.cancel(rows, places, batch_.hypotheses.data()).size();
+    rows = tracks_.cancel(rows, places, batch_.hypotheses.data());
+    for (const int64_t row : rows) {
+        Track& track = tracks_[row];
+        if (tracks_.model().is_hypothesis_a_fit && track.guess.refinements)
+            track.fitted_weight = track.demodulated_weight;
+    }
+    return rows.size();
 }
 
 double Rounds::density(int k, const uint8_t* codeword) const {

@@ -1,6 +1,7 @@
 #include "ura/tracks.h"
 
 #include <algorithm>
+#include <bitset>
 #include <cmath>
 #include <cstring>
 #include <numeric>
@@ -10,7 +11,8 @@
 namespace ura {
 namespace {
 
-constexpr double kLongestMove = 8;  // samples: a refit may shift a pulse track while it works on it
+// In samples: a refit may shift a pulse track while it works on it, and writes whole vectors.
+constexpr double kLongestMove = 16;
 
 // In order of time, a track's symbols are read faster. Pulses have their own layout.
 void sort_pattern(Waveform& waveform) {
@@ -63,6 +65,7 @@ Tracks::Tracks(Window& window, ModelKind kind, std::vector<Waveform> waveforms,
         }
         sort_pattern(waveform);
         shapes_.push_back(waveform.shape()), layouts_.push_back(waveform.layout.get());
+        longest_packet_ = std::max(longest_packet_, shape.packet_length);
         longest_pilot_ = std::max(longest_pilot_, shape.pilot_length);
         longest_code_ = std::max(longest_code_, shape.code_length);
         longest_body_ = std::max(longest_body_, waveform.body_bits);
@@ -114,11 +117,11 @@ void Tracks::advance(double earliest) {
     }
 }
 
-Rows Tracks::open(int count, const int64_t* indices, const double* starts,
-                  const double* frequencies) {
-    for (int k = 0; k < count; ++k) {
-        if (indices[k] < 0 || indices[k] >= this->indices() || !std::isfinite(starts[k]) ||
-            !(std::abs(frequencies[k]) <= 0.5)) {
+Rows Tracks::open(const std::vector<Peak>& peaks) {
+    const int count = peaks.size();
+    for (const Peak& peak : peaks) {
+        if (peak.index < 0 || peak.index >= indices() || !std::isfinite(peak.start) ||
+            !(std::abs(peak.frequency) <= 0.5)) {
             throw std::invalid_argument("an index, a start or a frequency is out of range");
         }
     }
@@ -126,14 +129,14 @@ Rows Tracks::open(int count, const int64_t* indices, const double* starts,
     Rows rows;
     for (int row = 0; row < capacity_ && int(rows.size()) < count; ++row) {
         if ((*this)[row].status != kFree) continue;
-        const int k = rows.size();
-        initialise((*this)[row], indices[k], starts[k], frequencies[k]);
+        const Peak& peak = peaks[rows.size()];
+        initialise((*this)[row], peak.index, peak.start, peak.frequency);
         rows.push_back(row);
     }
     Rows opened = rows;
     for_each_near(rows, resolution_.start, [&](int k, const Track& other) {
         const bool is_same =
-            std::abs(other.sync.frequency - frequencies[k]) <= resolution_.frequency;
+            std::abs(other.sync.frequency - peaks[k].frequency) <= resolution_.frequency;
         if (is_same && other.status == kOpen) opened[k] = -1;
     });
     for (const int64_t row : opened) {
@@ -149,11 +152,18 @@ void Tracks::for_each_near(const Rows& rows, double span,
     std::vector<std::pair<double, int>> sorted;
     for (const int64_t row : rows) sorted.emplace_back((*this)[row].sync.start, sorted.size());
     std::sort(sorted.begin(), sorted.end());
+    // Few tracks are near any of the rows, and a hash of their starts rules the others out.
+    std::bitset<1 << 14> may_be_near;
+    const auto cell = [&, scale = 1 / (span + 1)](double start) {
+        return size_t(int64_t(start * scale)) % may_be_near.size();
+    };
+    for (const auto& [start, k] : sorted) {
+        for (const double at : {start - span, start, start + span}) may_be_near[cell(at)] = true;
+    }
     for (int row = 0; row < used_; ++row) {
         Track& other = (*this)[row];
+        if (!may_be_near[cell(other.sync.start)] || other.status == kFree) continue;
         const double low = other.sync.start - span, high = other.sync.start + span;
-        if (other.status == kFree || high < sorted.front().first || low > sorted.back().first)
-            continue;
         auto near = std::lower_bound(sorted.begin(), sorted.end(), std::pair{low, 0});
         for (; near != sorted.end() && near->first <= high; ++near) {
             const int64_t ours = rows[near->second];
@@ -266,6 +276,7 @@ Rows Tracks::cancel(const Rows& rows, const Rows& places, const double* hypothes
         signs_of_word(track, signs);
         model().reconstruct(context_, track, signs,
                             hypotheses + fresh_places[k] * hypothesis_size(), scratch());
+        update_metric(track, antennas());
     });
     return fresh;
 }

@@ -24,6 +24,28 @@ struct Work {
     }
 };
 
+// The inverse transform of the conjugate is the conjugate of the spectrum. It is stored by turns.
+template <class Input>
+void store_conjugate_spectrum(const Fourier& fourier, Input input, Sixteen* scratch, Sixteen* out) {
+    const int points = fourier.size / kWidth;
+    transform(
+        fourier,
+        [=](int k) {
+            const Point value = input(k);
+            return Point{value.re, -value.im};
+        },
+        scratch, [=](int k, Point value) { ((Point*)out)[turn_of(k, points)] = value; });
+}
+
+// The input of the transform that correlates, from two conjugate spectra.
+auto product_of(const Sixteen* of_template, const Sixteen* of_samples) {
+    return [=](Place place) {
+        const Point a = ((const Point*)of_template)[place.turn],
+                    b = ((const Point*)of_samples)[place.turn];
+        return Point{a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im};
+    };
+}
+
 // One antenna's weighted spectrum, and what turns each start's squared correlation into a metric.
 void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
     const int size = job.fourier.size, length = job.starts + job.span - 1;
@@ -33,18 +55,15 @@ void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
     for (int t = 0; t < length; ++t) peak = max(peak, weights[t]);
     const float root = 1 / __builtin_sqrt(peak);
 
-    // Swapping real and imaginary parts before and after makes an inverse transform a forward one.
-    float* __restrict re = work.weighted->re, * __restrict im = re + size;
+    float* __restrict re = work.weighted->re, * __restrict im = re + size, energy = 0;
     for (int t = 0; t < length; ++t) {
         re[t] = samples[t].re * (weights[t] * root), im[t] = samples[t].im * (weights[t] * root);
+        energy += re[t] * re[t] + im[t] * im[t];
     }
     for (int t = length; t < size; ++t) re[t] = im[t] = 0;
-    float energy = 0;
-    for (int t = 0; t < length; ++t) energy += re[t] * re[t] + im[t] * im[t];
-    Sixteen* spectrum = work.spectra + antenna * (size / kLanes);
-    transform(
-        job.fourier, [=](int k) { return Point{((const Floats*)im)[k], ((const Floats*)re)[k]}; },
-        work.lanes, [=](int k, Point value) { store(spectrum, k, {value.im, value.re}); });
+    store_conjugate_spectrum(
+        job.fourier, [=](int k) { return Point{((const Floats*)re)[k], ((const Floats*)im)[k]}; },
+        work.lanes, work.spectra + antenna * (size / kLanes));
 
     float* __restrict scales = work.scales + antenna * size;
     const double per_peak = 1.0 / peak;
@@ -63,15 +82,7 @@ void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
 
 void match(const CorrelationJob& job, const Work work, int choice, ptrdiff_t antenna) {
     const ptrdiff_t points = job.fourier.size / kLanes;
-    const Sixteen *shape = job.bank + choice * points, *spectrum = work.spectra + antenna * points;
-    // A transform reads in an order that the processor cannot foresee.
-    const Sixteen* next = choice + 1 < job.templates ? shape + points : shape;
-    const auto product = [=](unsigned k) {
-        const Sixteen& ahead = next[k / (kLanes / kWidth)];
-        __builtin_prefetch(ahead.re, 0, 2), __builtin_prefetch(ahead.im, 0, 2);
-        return load(shape, k) * load(spectrum, k);
-    };
-
+    const auto product = product_of(job.bank + choice * points, work.spectra + antenna * points);
     const Floats* scales = (const Floats*)(work.scales + antenna * job.fourier.size);
     Floats *totals = (Floats*)work.totals, *best = (Floats*)work.best;
     Integers* choices = (Integers*)work.choices;
@@ -80,7 +91,7 @@ void match(const CorrelationJob& job, const Work work, int choice, ptrdiff_t ant
     const float threshold = job.threshold;
     transform(job.fourier, product, work.lanes, [=](int k, Point sum) {
         if (k >= wanted) return;
-        Floats metrics = (sum.re * sum.re + sum.im * sum.im) * scales[k];
+        Floats metrics = norm(sum) * scales[k];
         if (antenna) metrics += totals[k];
         if (!is_last) {
             totals[k] = metrics;
@@ -93,19 +104,20 @@ void match(const CorrelationJob& job, const Work work, int choice, ptrdiff_t ant
 
 }  // namespace
 
-void inverse_transform(const Fourier& fourier, const Sixteen* in, Sixteen* scratch, Sixteen* out) {
-    transform(
-        fourier, [=](int k) { return load(in, k); }, scratch,
-        [=](int k, Point value) { store(out, k, value); });
+void conjugate_spectrum(const Fourier& fourier, const Complex* samples, int length,
+                        Sixteen* scratch, Sixteen* out) {
+    const int whole = length / kWidth;
+    Complex last[kWidth] = {};
+    for (int t = whole * kWidth; t < length; ++t) last[t % kWidth] = samples[t];
+    const auto padded = [&](int k) {
+        return k > whole ? Point{} : load_apart(k < whole ? samples + k * kWidth : last);
+    };
+    store_conjugate_spectrum(fourier, padded, scratch, out);
 }
 
 void filter(const Fourier& fourier, const Sixteen* spectrum, const Sixteen* bank, Sixteen* scratch,
             int count, Complex* out) {
-    const auto product = [=](unsigned k) {
-        const Point swapped = load(spectrum, k);
-        return load(bank, k) * Point{swapped.im, swapped.re};
-    };
-    transform(fourier, product, scratch, [=](int k, Point sum) {
+    transform(fourier, product_of(bank, spectrum), scratch, [=](int k, Point sum) {
         if (k * kWidth >= count) return;
         LooseFloats* pairs = (LooseFloats*)(out + k * kWidth);
         pairs[0] = pick<zipped<kWidth, 0>>(sum.re, sum.im),

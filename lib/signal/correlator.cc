@@ -38,34 +38,40 @@ Transform::Transform(int size) : size_(size) {
 }
 
 Correlator::Correlator(const Complex* templates, int count, int span, int size)
-    : transform_(size), templates_(count), span_(span), size_(size) {
+    : kernels_(kernels()), transform_(size), templates_(count), span_(span), size_(size) {
     if (count < 1 || span < 1 || span > size) {
         throw std::invalid_argument("there must be templates, and they must fit the transform");
     }
-    // The conjugate of a spectrum is the inverse transform of the conjugate.
     const size_t points = size / kLanes;
-    std::vector<Sixteen> padded(points), scratch(points);
+    std::vector<Sixteen> scratch(points);
+    std::vector<Complex> scaled(span);
     bank_.resize(points * count);
     double energy = 0;
     for (int t = 0; t < count; ++t) {
         for (int i = 0; i < span; ++i) {
             const Complex value = templates[size_t(t) * span + i];
-            put(padded.data(), i, {value.re / size, -value.im / size});
+            scaled[i] = {value.re / size, value.im / size};
             energy += value.re * value.re + value.im * value.im;
         }
-        kernels().inverse_transform(fourier(), padded.data(), scratch.data(), &bank_[t * points]);
+        kernels_.conjugate_spectrum(fourier(), scaled.data(), span, scratch.data(),
+                                    &bank_[t * points]);
     }
     power_ = float(energy / count / span);
 }
 
-void Correlator::search(const WeightedSamples& block, int starts, float threshold, float* metrics,
-                        int32_t* choices) const {
-    thread_local std::vector<Sixteen> scratch;
-    const size_t needed = CorrelationJob::scratch_size(size_, block.antennas);
-    scratch.resize(std::max(scratch.size(), needed));
-    kernels().correlate({fourier(), bank_.data(), templates_, span_, power_, block.antennas,
-                         block.stride, block.samples, block.weights, starts, threshold,
-                         scratch.data(), metrics, choices});
+void Correlator::search(const WeightedSamples& given, int starts, float threshold, float* metrics,
+                        int32_t* choices, ThreadPool* pool) const {
+    const int64_t blocks = (starts - 1) / max_starts() + 1;
+    share(pool, blocks, [&](int64_t block) {
+        thread_local std::vector<Sixteen> scratch;
+        scratch.resize(
+            std::max(scratch.size(), CorrelationJob::scratch_size(size_, given.antennas)));
+        const int first = starts * block / blocks, stop = starts * (block + 1) / blocks;
+        kernels_.correlate({fourier(), bank_.data(), templates_, span_, power_, given.antennas,
+                            given.stride, given.samples + first, given.weights + first,
+                            stop - first, threshold, scratch.data(), metrics + first,
+                            choices + first});
+    });
 }
 
 void Correlator::correlate(const Complex* samples, int starts, ptrdiff_t stride, Complex* out,
@@ -76,15 +82,11 @@ void Correlator::correlate(const Complex* samples, int starts, ptrdiff_t stride,
         scratch.resize(std::max(scratch.size(), 2 * points));
         return &scratch[first];
     };
-    // Swapping real and imaginary parts before and after makes an inverse transform a forward one.
     Sixteen* spectrum = space(points);
-    const int length = starts + span_ - 1;
-    for (int i = 0; i < length; ++i) put(spectrum, i, {samples[i].im, samples[i].re});
-    for (int i = length; i < size_; ++i) put(spectrum, i, {});
-    kernels().inverse_transform(fourier(), spectrum, space(0), spectrum);
+    kernels_.conjugate_spectrum(fourier(), samples, starts + span_ - 1, space(0), spectrum);
     share(pool, templates_, [&](int t) {
-        kernels().filter(fourier(), spectrum, &bank_[t * points], space(0), starts,
-                         out + t * stride);
+        kernels_.filter(fourier(), spectrum, &bank_[t * points], space(0), starts,
+                        out + t * stride);
     });
 }
 

@@ -18,12 +18,6 @@ URA_INLINE Point load(const Sixteen* values, unsigned k) {
     return {*(const Floats*)(group.re + lane), *(const Floats*)(group.im + lane)};
 }
 
-URA_INLINE void store(Sixteen* values, unsigned k, Point point) {
-    Sixteen& group = values[k / (Sixteen::kLanes / kWidth)];
-    const unsigned lane = k % (Sixteen::kLanes / kWidth) * kWidth;
-    *(Floats*)(group.re + lane) = point.re, *(Floats*)(group.im + lane) = point.im;
-}
-
 URA_INLINE void butterfly(Point a, Point b, Point c, Point d, Point* out, ptrdiff_t step) {
     const Point even_sum = a + c, even_gap = a - c, odd_sum = b + d, odd_gap = b - d;
     out[0] = even_sum + odd_sum;
@@ -46,28 +40,46 @@ URA_INLINE void combine(Point* points, int size, const Complex* twiddles) {
     }
 }
 
-// Transforms input(first), input(first + stride) and so on, in registers.
+// The input's vector number `k`, which is read as number `turn`. An input that is stored by turns
+// streams through the cache, and its transform takes little over half the time.
+struct Place {
+    int k, turn;
+
+    operator int() const { return k; }
+    Place part(int number, int stride, int size) const {
+        return {k + number * stride, turn + number * size};
+    }
+};
+
+inline int turn_of(int k, int points) {
+    int turn = 0;
+    for (; points > 2; k >>= 2) points >>= 2, turn += (k & 3) * points;
+    return turn + k;
+}
+
+// Transforms the input at `first` and at every `stride` from there, in registers.
 template <int Size, class Input>
-URA_INLINE void short_transform(const Input& input, int first, int stride, const Complex* twiddles,
-                                Point* out) {
+URA_INLINE void short_transform(const Input& input, Place first, int stride,
+                                const Complex* twiddles, Point* out) {
+    const auto at = [&](int n)
+                        __attribute__((always_inline)) { return input(first.part(n, stride, 1)); };
     if constexpr (Size == 2) {
-        const Point a = input(first), b = input(first + stride);
+        const Point a = at(0), b = at(1);
         out[0] = a + b, out[1] = a - b;
     } else if constexpr (Size == 4) {
-        butterfly(input(first), input(first + stride), input(first + 2 * stride),
-                  input(first + 3 * stride), out, 1);
+        butterfly(at(0), at(1), at(2), at(3), out, 1);
     } else {
 #pragma GCC unroll 4
         for (int part = 0; part < 4; ++part) {
-            short_transform<Size / 4>(input, first + part * stride, 4 * stride, twiddles,
-                                      out + part * Size / 4);
+            short_transform<Size / 4>(input, first.part(part, stride, Size / 4), 4 * stride,
+                                      twiddles, out + part * Size / 4);
         }
         combine(out, Size, twiddles);
     }
 }
 
 template <int Size, class Input>
-URA_INLINE void leaf(const Input& input, int first, int stride, const Complex* twiddles,
+URA_INLINE void leaf(const Input& input, Place first, int stride, const Complex* twiddles,
                      Point* out) {
     Point held[Size];
     short_transform<Size>(input, first, stride, twiddles, held);
@@ -76,12 +88,12 @@ URA_INLINE void leaf(const Input& input, int first, int stride, const Complex* t
 }
 
 template <class Input>
-void transform_lanes(int size, const Input& input, int first, int stride, const Complex* twiddles,
+void transform_lanes(int size, const Input& input, Place first, int stride, const Complex* twiddles,
                      Point* out) {
     if (size == 16) return leaf<16>(input, first, stride, twiddles, out);
     if (size == 8) return leaf<8>(input, first, stride, twiddles, out);
     for (int part = 0, quarter = size / 4; part < 4; ++part) {
-        transform_lanes(quarter, input, first + part * stride, 4 * stride, twiddles,
+        transform_lanes(quarter, input, first.part(part, stride, quarter), 4 * stride, twiddles,
                         out + part * quarter);
     }
     combine(out, size, twiddles);
@@ -92,7 +104,7 @@ template <class Input, class Output>
 void transform(const Fourier fourier, const Input input, Sixteen* scratch, const Output output) {
     const int points = fourier.size / kWidth, squares = points / kWidth;
     Point* lanes = reinterpret_cast<Point*>(scratch);
-    transform_lanes(points, input, 0, 1, fourier.twiddles, lanes);
+    transform_lanes(points, input, {}, 1, fourier.twiddles, lanes);
     for (int square = 0; square < squares; ++square, lanes += kWidth) {
         Floats re[kWidth], im[kWidth];
         transpose<2>(&lanes->re, re), transpose<2>(&lanes->im, im);
@@ -103,7 +115,7 @@ void transform(const Fourier fourier, const Input input, Sixteen* scratch, const
             return Point{re[lane], im[lane]} * load(cross + lane, square % kParts);
         };
         Point out[kWidth];
-        short_transform<kWidth>(twiddled, 0, 1, fourier.twiddles, out);
+        short_transform<kWidth>(twiddled, {}, 1, fourier.twiddles, out);
 #pragma GCC unroll 16
         for (int i = 0; i < kWidth; ++i) output(square + i * squares, out[i]);
     }

@@ -159,7 +159,7 @@ private:
                              job_.pilot[2 * m] * load(antenna.pair_im[kind], 2 * m)};
             };
             Point sums[kPairs];
-            short_transform<kPairs>(pair, 0, 1, job_.twiddles, sums);
+            short_transform<kPairs>(pair, {}, 1, job_.twiddles, sums);
 #pragma GCC unroll 16
             for (int bin = 0; bin < kBins; bin += 2) {
                 const Point on = sums[(bin / 2 - kBins / 4) & (kPairs - 1)];

@@ -29,6 +29,16 @@ void add_scores(int length, const Complex* __restrict residual, const float* __r
     for (int t = 0; t < length; ++t) scores[t] -= mean * weights[t];
 }
 
+void add_energy_terms(int length, const Complex* __restrict residual,
+                      const float* __restrict precision, float unit, float* __restrict excess,
+                      float* __restrict variance) {
+    for (int t = 0; t < length; ++t) {
+        const float weight = unit * precision[t];
+        excess[t] += weight * (precision[t] * norm(residual[t]) - 1),
+            variance[t] += weight * weight;
+    }
+}
+
 int pattern_peaks(const PatternPeaksJob& job) {
     constexpr int kStep = PatternPeaksJob::kStep;
     const int blocks = (job.count + job.span) / kStep + 1, spanned = job.span / kStep + 1;

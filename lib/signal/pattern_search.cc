@@ -71,7 +71,7 @@ std::vector<Peak> PatternSearch::find_patterns(const WindowView& view, int64_t h
         for (int k = 0; k < found; ++k) {
             const int64_t start =
                 request.first + std::min<int>(starts[k] / request.rate + 0.5, count - 1);
-            peaks.push_back({index, start, scratch[padded + k], 0});
+            peaks.push_back({index, double(start), scratch[padded + k], 0});
         }
     }
     return peaks;

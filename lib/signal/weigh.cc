@@ -1,5 +1,5 @@
 // The floor of one block of the window, by Fisher scoring on its likelihood, and the precisions.
-#include "vector/arithmetic.h"
+#include "vector/floats.h"
 #include "vector/kernels.h"
 
 namespace ura::URA_ISA {
@@ -24,13 +24,19 @@ float weigh_block(const WeighJob& job) {
     float floor = *job.floor;
     for (int step = 0; step < 6; ++step) {
         const float unit = 1 / floor;
-        float excess = 0, fisher = 0;
-        for (int t = 0; t < length; ++t) {
-            const float known = max(variance[t], 0.f) * unit;
-            const float weight = present[t] / ((1 + known) * (1 + known));
-            const float power = residual[t].re * residual[t].re + residual[t].im * residual[t].im;
+        const auto add = [=](auto power, auto variance, auto present, auto& excess, auto& fisher) {
+            const auto known = max(variance, decltype(variance){}) * unit;
+            const auto weight = present / ((1 + known) * (1 + known));
             excess += weight * (power * unit - known), fisher += weight;
+        };
+        Floats excesses{}, fishers{};
+        int t = 0;
+        for (; t + kWidth <= length; t += kWidth) {
+            add(norm(load_apart(residual + t)), load_floats(variance + t), load_floats(present + t),
+                excesses, fishers);
         }
+        float excess = sum_of(excesses), fisher = sum_of(fishers);
+        for (; t < length; ++t) add(norm(residual[t]), variance[t], present[t], excess, fisher);
         // An estimate below its own standard error would give some samples far too much weight.
         const float ratio = max(excess / fisher, 1 / __builtin_sqrtf(fisher));
         floor = max(floor * ratio, job.lowest);

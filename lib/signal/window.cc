@@ -5,8 +5,6 @@
 #include <stdexcept>
 #include <utility>
 
-#include "ura/kernels.h"
-
 namespace ura {
 namespace {
 
@@ -37,11 +35,12 @@ Window::Window(const Layout& layout, int64_t head, ThreadPool* pool)
       length_(ptrdiff_t{layout.behind} + layout.ahead),
       stride_(length_ + kSpareHops * ptrdiff_t{layout.hop}),
       head_(head),
-      residual_(layout.antennas * stride_),
-      pseudo_(layout.has_pseudo ? residual_.size() : 0),
-      variance_(residual_.size()),
-      precision_(residual_.size()),
-      present_(residual_.size()),
+      residual_space_(layout.antennas * stride_ / Sixteen::kLanes + 2),
+      residual_(reinterpret_cast<Complex*>(residual_space_.data())),
+      pseudo_(layout.has_pseudo ? layout.antennas * stride_ : 0),
+      variance_(layout.antennas * stride_),
+      precision_(layout.antennas * stride_),
+      present_(layout.antennas * stride_),
       blocks_(layout.behind / layout.block * layout.antennas),
       changed_(layout.behind / layout.block),
       counts_(changed_.size() + 1),
@@ -55,7 +54,7 @@ void Window::advance(const Complex* samples, const bool* present) {
             for (auto* array : {&variance_, &precision_, &present_}) {
                 shift(array->data() + row, stride_, first_);
             }
-            shift(residual_.data() + row, stride_, first_);
+            shift(residual_ + row, stride_, first_);
             if (has_pseudo) shift(pseudo_.data() + row, stride_, first_);
         }
         first_ = 0;
@@ -88,7 +87,7 @@ WindowView Window::unweighted() {
             length_,
             stride_,
             double(origin()),
-            residual_.data() + first_,
+            residual_ + first_,
             layout_.has_pseudo ? pseudo_.data() + first_ : nullptr,
             variance_.data() + first_,
             precision_.data() + first_};
@@ -154,16 +153,19 @@ double Window::weight_from(int first_block, double blocks) const {
     return count > 0.5 ? count * std::exp(float(sum(logs_) / count)) : 0;
 }
 
-double Window::SpanWeights::operator()(double start, double length) {
-    const double per_block = 1.0 / window_.layout_.block, last = window_.changed_.size();
-    const auto from = [&](int k) {
-        if (known_[k].length != length)
-            known_[k] = {length, window_.weight_from(k, length * per_block)};
-        return known_[k].weight;
-    };
-    const double place = std::min(std::max(0.0, (start - window_.origin()) * per_block), last);
-    const int below = place;
-    return from(below) + (place - below) * (from(below + 1) - from(below));
+float Window::noise_power(double start, double length) {
+    weighted();
+    const int count = changed_.size(), antennas = layout_.antennas;
+    const int first = std::clamp((start - origin()) / layout_.block, 0.0, count - 1.0);
+    const int stop = std::clamp(first + length / layout_.block, first + 1.0, double(count));
+    std::vector<float> floors;
+    floors.reserve((stop - first) * antennas);
+    for (int k = first * antennas; k < stop * antennas; ++k) {
+        if (blocks_[k].precision_sum > 0) floors.push_back(blocks_[k].floor);
+    }
+    if (floors.empty()) return 0;
+    std::nth_element(floors.begin(), floors.begin() + floors.size() / 4, floors.end());
+    return floors[floors.size() / 4];
 }
 
 }  // namespace ura

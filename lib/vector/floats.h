@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "arithmetic.h"
 #include "permute.h"
 
 namespace ura::URA_ISA {
@@ -47,6 +48,37 @@ URA_INLINE void transpose(const Floats* first, Floats* columns) {
     for (int i = 0; i < kWidth; ++i) rows[i] = first[i * Stride];
     transpose_squares<kWidth>(rows, columns);
 #endif
+}
+
+template <int Part>
+constexpr int part_in_fours(int lane) {
+    return lane / 4 * 4 + lane % 2 * 2 + Part + lane % 4 / 2 * kWidth;
+}
+
+template <int Part>
+constexpr int part_of(int lane) {
+    return 2 * lane + Part;
+}
+
+// A vector's worth of complex numbers, with their parts apart.
+URA_INLINE Point load_apart(const Complex* values) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    const float* floats = &values->re;
+    const Floats a = _mm256_loadu2_m128(floats + 8, floats),
+                 b = _mm256_loadu2_m128(floats + 12, floats + 4);
+    return {pick<part_in_fours<0>>(a, b), pick<part_in_fours<1>>(a, b)};
+#else
+    const Floats a = ((const LooseFloats*)values)[0], b = ((const LooseFloats*)values)[1];
+    return {pick<part_of<0>>(a, b), pick<part_of<1>>(a, b)};
+#endif
+}
+
+URA_INLINE Floats load_floats(const float* values) { return *(const LooseFloats*)values; }
+URA_INLINE Floats norm(Point a) { return a.re * a.re + a.im * a.im; }
+
+URA_INLINE float sum_of(Floats values) {
+    const Complex halves = sum_of_pairs(values);
+    return halves.re + halves.im;
 }
 
 // Half a vector of values, each twice: a weight for both parts of complex numbers.

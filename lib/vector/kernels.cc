@@ -7,16 +7,17 @@ namespace ura::URA_ISA {
 // A global's initialiser would run on loading, even where the processor lacks this set.
 const Kernels& kernel_table() {
     static const Kernels table{
-        {blank, mix, polyphase, peak_powers, excess},
+        {moments, blank, mix, polyphase, peak_powers, excess},
         list_decode,
         information_density,
         error_bits,
         correlate,
-        inverse_transform,
+        conjugate_spectrum,
         filter,
         find_pilot,
         add_scores,
         pattern_peaks,
+        add_energy_terms,
         search_gmsk,
         add_block,
         weigh_block,

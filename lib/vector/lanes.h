@@ -58,7 +58,8 @@ struct Lanes {
 
 // Applies a function of native vectors to every lane.
 template <class Function, int Count, class... Others>
-URA_INLINE Lanes<Count> each(Function function, const Lanes<Count>& first, const Others&... others) {
+URA_INLINE Lanes<Count> each(Function function, const Lanes<Count>& first,
+                             const Others&... others) {
     Lanes<Count> out;
 #pragma GCC unroll 16
     for (int p = 0; p < Lanes<Count>::kParts; ++p) {

@@ -13,7 +13,7 @@ from gr_ura.frontend.hops import as_samples, count_unusable
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
 from gr_ura.receive.driver import Probe, Setup
-from gr_ura.receive.results import Detection, Packet, amended
+from gr_ura.receive.results import Detection, Packet
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.receive.timeline import Timeline
 from gr_ura.transmit.packet import modulate
@@ -159,11 +159,11 @@ class Receiver:
         self.statistics.packets += len(packets)
         if not (self._has_time or self.statistics.gaps):
             return packets
-        places = (self._timeline.locate(packet.start) for packet in packets)
-        return [
-            amended(packet, start=start, time_s=seconds if self._has_time else None)
-            for packet, (start, seconds) in zip(packets, places, strict=True)
-        ]
+        delivered = [Packet(**vars(packet)) for packet in packets]
+        for packet in delivered:
+            packet.start, seconds = self._timeline.locate(packet.start)
+            packet.time_s = seconds if self._has_time else None
+        return delivered
 
     def _emit_residual(self, residual: Array) -> None:
         if self._on_residual and residual.size:

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from gr_ura._kernels import Resampler
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gr_ura
 from gr_ura.frontend import filters
 from gr_ura.frontend.hops import HopBuffer, count_unusable
-from gr_ura.frontend.resample import Resampler
 from models import front_end_of
 from streams import noise
 

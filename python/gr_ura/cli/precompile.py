@@ -5,11 +5,8 @@ Each preset receives a short simulated stream. `python -m gr_ura.cli.precompile`
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from gr_ura.profile import load_profile, preset_names
 from gr_ura.receiver import Receiver
-from gr_ura.schemes.fading.radio.search import clear_of_sidelobes
 from gr_ura.simulate.montecarlo import Scenario, generate_stream
 from gr_ura.simulate.scenes import scene
 
@@ -35,8 +32,6 @@ def main() -> None:
         for samples, _ in generate_stream(scenario, 1 if profile.synchronous else 4, seed=1):
             receiver.push(samples)
         receiver.flush()
-    # No stream this short is sure to call this loop.
-    clear_of_sidelobes(np.arange(2), np.ones(2, np.float32), 0.5, 1)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gr_ura.arrays import Floats, Samples, kernel
+from gr_ura import _kernels
+from gr_ura.arrays import Samples
 from gr_ura.frontend.hops import usable
 from gr_ura.receive.results import Detection, Packet
 
@@ -101,9 +102,9 @@ class Recorder:
         return excerpt
 
     def _complete(self, block: Samples) -> None:
-        energy = _energy(block[0].view(np.float32))
+        energy = _kernels.moments(block[0])[1]
         if not math.isfinite(energy):
-            energy = _energy(block[0][usable(block[0])].view(np.float32))
+            energy = _kernels.moments(block[0][usable(block[0])])[1]
         power, loudest = energy / block.shape[1], self._loudest
         # A stream's last block may be too short to say much, so blocks compete by their energy.
         if loudest is None or energy / self._length > loudest.power:
@@ -129,11 +130,3 @@ def loudest_span(samples: Samples, length: int) -> slice:
     length = min(length, len(samples))
     first = int(np.argmax(energies[length:] - energies[: len(energies) - length]))
     return slice(first, first + length)
-
-
-@kernel
-def _energy(floats: Floats) -> float:
-    total = np.float32(0)
-    for k in range(len(floats)):
-        total += floats[k] * floats[k]
-    return float(total)

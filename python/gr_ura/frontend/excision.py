@@ -5,12 +5,14 @@ lose a part of themselves to the estimate, which no cancellation would remove. T
 neither fault, so the estimate is kept, and made again from the residual.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from gr_ura import _kernels
 from gr_ura.arrays import Array
 from gr_ura.frontend.spectra import Estimate, NeighbourEstimator
 
@@ -52,7 +54,7 @@ class Residual(Protocol):
 
     def arrived_residual(self, first: int, count: int) -> Array: ...
 
-    def weights(self, starts: Array, length: int) -> Array: ...
+    def weights(self, starts: list[int], length: int) -> list[float]: ...
 
     def add(self, first: int, samples: Array) -> None: ...
 
@@ -87,10 +89,10 @@ class Excisor:
     def push(self, samples: Array) -> Array:
         """As many samples come out as go in. NaN is absent."""
         first, count = self._context, samples.shape[1]
-        samples = np.hstack([self._held, samples])
+        samples = np.concatenate([self._held, samples], axis=1)
         self._held, output = samples[:, count:], samples[:, first : first + count]
         power, absent = _power(samples), None
-        if np.isnan(power):
+        if math.isnan(power):
             absent = np.isnan(output.real)
             samples = np.nan_to_num(samples)
             power = _power(samples)
@@ -115,10 +117,10 @@ class Excisor:
         is_clear = all(span.removed.samples is None for span in self._spans)
         growth = _CLEAR_BAND_GROWTH if is_clear else _GROWTH
         for span in self._spans:
-            first, stop = max(span.first, origin), min(span.stop, head)
-            if first >= stop:
+            if span.stop <= origin or span.first >= head:
                 continue
-            weight = window.weights(np.array([first], float), stop - first)[0] / (stop - first)
+            first, stop = max(span.first, origin), min(span.stop, head)
+            weight = window.weights([first], stop - first)[0] / (stop - first)
             is_due = weight > growth * span.weight
             span.weight = weight if is_due else min(span.weight, weight)
             has_changed |= is_due and self._estimate_again(window, span, first, stop)
@@ -163,5 +165,4 @@ class Excisor:
 
 
 def _power(samples: Array) -> float:
-    floats = samples.view(np.float32)
-    return float(np.einsum("as,as->", floats, floats)) / max(1, samples.shape[1])
+    return _kernels.moments(samples.ravel())[1] / max(1, samples.shape[1])

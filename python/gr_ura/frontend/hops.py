@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura import _kernels
+from gr_ura.arrays import Array
 from gr_ura.errors import UraError
 from gr_ura.profile.profile import MAX_ANTENNAS
 
 _LARGEST_SAMPLE = 1e15  # squares and sums of anything larger overflow float32
-_LARGEST_BITS = int(np.float32(_LARGEST_SAMPLE).view(np.int32))
-_WITHOUT_SIGN = np.int32(0x7FFFFFFF)
 
 
 def as_samples(chunk: object, antennas: int | None) -> Array:
@@ -26,8 +25,10 @@ def as_samples(chunk: object, antennas: int | None) -> Array:
         )
     if antennas not in (None, len(samples)):
         raise UraError(f"the receiver has {antennas} antennas; these samples have {len(samples)}")
-    with np.errstate(over="ignore"):
-        return np.ascontiguousarray(samples, np.complex64)
+    if samples.dtype != np.complex64:
+        with np.errstate(over="ignore"):
+            samples = samples.astype(np.complex64)
+    return np.ascontiguousarray(samples)
 
 
 def usable(samples: Array) -> Array:
@@ -37,18 +38,9 @@ def usable(samples: Array) -> Array:
 
 
 def count_unusable(samples: Array) -> int:
-    if _highest_bits(np.ascontiguousarray(samples).view(np.int32).ravel()) < _LARGEST_BITS:
+    if _kernels.moments(samples.ravel())[1] < _LARGEST_SAMPLE**2:
         return 0
     return int(samples.size - np.count_nonzero(usable(samples)))
-
-
-@kernel
-def _highest_bits(bits: Array) -> int:
-    """Without their signs, floats are ordered as their bits are, and NaN comes last."""
-    highest = np.int32(0)
-    for k in range(len(bits)):
-        highest = max(highest, np.int32(bits[k] & _WITHOUT_SIGN))
-    return int(highest)
 
 
 class HopBuffer:

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gr_ura._kernels import Resampler
 from gr_ura.arrays import Array, kernel
 from gr_ura.errors import UraError
 from gr_ura.frontend import filters
@@ -18,7 +19,6 @@ from gr_ura.frontend.excision import Excisor, Occupancy
 from gr_ura.frontend.front_end import FrontEnd, Replay
 from gr_ura.frontend.hops import HopBuffer
 from gr_ura.frontend.impulses import ImpulseBlanker
-from gr_ura.frontend.resample import Resampler
 from gr_ura.frontend.spectra import NeighbourEstimator
 from gr_ura.frontend.tuner import OWN_ERROR_HZ, Tuner
 from gr_ura.profile import Profile
@@ -135,6 +135,7 @@ class RadioFrontEnd(FrontEnd):
         self._history.clear()
         self._input_position = first_input
         # The parts of the first antenna's `_lagged_products`, and the first one's number.
+        self._products = np.zeros(0, np.complex64)
         self.input_products = np.zeros(0, np.float32), math.ceil(first_input / self.scale)
         self._tune(self.tuner.tuned_hz)
 
@@ -152,7 +153,7 @@ class RadioFrontEnd(FrontEnd):
         if offset_hz is None and self._idle_hops > _IDLE_HOPS:
             *earlier, latest = self._history
             overlap = [each[0, -self._scanner.span :] for each in earlier[-1:]]
-            if (seen_hz := self._scanner.scan(np.hstack([*overlap, latest[0]]))) is not None:
+            if (seen_hz := self._scanner.scan(np.concatenate([*overlap, latest[0]]))) is not None:
                 offset_hz = tuner.follow_sighting(seen_hz, self._scanner.step_hz)
         if offset_hz is None:
             return None
@@ -183,13 +184,19 @@ class RadioFrontEnd(FrontEnd):
         return self._filter(self._history[-1])
 
     def _keep_products(self, samples: Array) -> None:
+        """The buffer holds twice the memory, so that its contents seldom move."""
         old, first = self.input_products
-        start = (first + len(old) // 2) * self.scale - self._input_position
-        new = _lagged_products(
-            samples, self._blankers[0].dc, start, self.scale, self._product_lag
-        ).view(np.float32)
-        spent = max(0, len(old) // 2 - self._memory)
-        self.input_products = np.concatenate([old[2 * spent :], new]), first + spent
+        held = len(old) // 2
+        start = (first + held) * self.scale - self._input_position
+        count = max(0, math.ceil((len(samples) - 0.5 - start) / self.scale))
+        if held + count > len(self._products):
+            spent = max(0, held - self._memory)
+            self._products = np.empty(2 * self._memory + count, np.complex64)
+            held, first = held - spent, first + spent
+            self._products[:held] = old.view(np.complex64)[spent:]
+        new = self._products[held : held + count]
+        _lagged_products(samples, self._blankers[0].dc, start, self.scale, self._product_lag, new)
+        self.input_products = self._products[: held + count].view(np.float32), first
 
     def _tune(self, offset_hz: float) -> None:
         """Move the matched filter, and take it back to the start of the history."""
@@ -232,14 +239,14 @@ def _stacked(rows: list[Array]) -> Array:
 
 
 @kernel
-def _lagged_products(samples: Array, dc: complex, start: float, step: float, lag: int) -> Array:
+def _lagged_products(
+    samples: Array, dc: complex, start: float, step: float, lag: int, products: Array
+) -> None:
     """A sample times the conjugate of the one `lag` before, at start, start + step and so on.
 
     Its size is the power of a narrowband signal at any frequency, and white noise averages out.
     """
-    products = np.empty(max(0, math.ceil((len(samples) - 0.5 - start) / step)), np.complex64)
     offset = np.complex64(dc)
     for n in range(len(products)):
         at = min(max(int(start + n * step + 0.5), lag), len(samples) - 1)
         products[n] = (samples[at] - offset) * (samples[at - lag] - offset).conjugate()
-    return products

@@ -69,7 +69,7 @@ class NeighbourEstimator:
 
     def detect(self, samples: Array) -> bool:
         """Whether there is a neighbour anywhere in (antennas, samples)."""
-        return bool(self._short.detect(np.ascontiguousarray(samples), 0.0).any())
+        return self._short.detect(np.ascontiguousarray(samples), 0.0) is not None
 
     def estimate(self, samples: Array, first: int, stop: int, floor: float = 0.0) -> Estimate:
         """The neighbours in `samples[:, first:stop]`. The rest is context, and absent is zero.
@@ -77,7 +77,7 @@ class NeighbourEstimator:
         What is well under the power `floor`, summed over the antennas, is no neighbour.
         """
         is_active = self._short.detect(samples, floor)
-        if not is_active.any():
+        if is_active is None:
             return Estimate()
         tones, taken = None, np.zeros(stop - first, np.float32)
         if self._long:
@@ -105,11 +105,15 @@ class _Resolution:
         tables = window, synthesis, whitening, in_band / in_band.sum()
         self._spectra = _kernels.Spectra(*(each.astype(np.float32) for each in tables))
 
-    def estimate(self, samples: Array, is_active: Array, first: int, taken: Array) -> Array | None:
+    def estimate(
+        self, samples: Array, is_active: Array | None, first: int, taken: Array
+    ) -> Array | None:
         """The neighbours where `detect` found them.
 
         Adds the share of the band that they take to `taken`, which begins at sample `first`.
         """
+        if is_active is None:
+            return None
         frame, hop = self.frame, self.frame // _OVERLAP
         centres = hop * np.flatnonzero(np.repeat(is_active, _OVERLAP))
         reach = frame + frame // 2  # a shorter frame may yet read what this one covers
@@ -120,36 +124,14 @@ class _Resolution:
         _add_shares(taken, centres - first, hop, shares)
         return excess
 
-    def detect(self, samples: Array, floor: float) -> Array:
-        """For frames that lie end to end: whether there is a neighbour."""
-        peaks, totals = self._spectra.peak_powers(
-            samples, np.arange(0, samples.shape[1], self.frame)
-        )
-        return _persisting(peaks, totals, floor * self._power_gain, self._persistence, self._share)
+    def detect(self, samples: Array, floor: float) -> Array | None:
+        """For frames that lie end to end: whether there is a neighbour. None if there is none."""
+        lowest = floor * self._power_gain
+        return self._spectra.detect(samples, lowest, _DYNAMIC_RANGE, self._persistence, self._share)
 
 
 def _power_of_two(most: int) -> int:
     return 1 << max(most.bit_length() - 1, 0)
-
-
-@kernel
-def _persisting(peaks: Array, totals: Array, lowest: float, reach: int, needed: float) -> Array:
-    """Whether peaks hold enough of the power around each frame.
-
-    A frame counts for no more than its share of the time, so a few pulses are never enough. It
-    counts for less when it is weaker than the rest, so nothing is cut out under a strong packet.
-    """
-    count, lowest = len(peaks), max(lowest, _DYNAMIC_RANGE * totals.mean(), 1e-37)
-    is_active = np.empty(count, np.bool_)
-    for k in range(count):
-        first, stop = max(0, k - reach), min(count, k + reach + 1)
-        mean, share = 0.0, 0.0
-        for other in range(first, stop):
-            mean += totals[other] / (stop - first)
-        for other in range(first, stop):
-            share += peaks[other] / max(totals[other], mean, lowest)
-        is_active[k] = share > needed * (2 * reach + 1)
-    return is_active
 
 
 @kernel

@@ -9,13 +9,16 @@ _SHORTEST_BLOCK = 256  # the transform's own limit
 _LONGEST_BLOCK = 8192  # unless the pilots need more: a longer one falls out of the cache
 
 
-class PilotBank:
-    """Overlap-save correlation with pilots (pilots, length) of equal energy."""
+class PilotBank(_kernels.Correlator):
+    """Overlap-save correlation with pilots (pilots, length) of equal energy.
+
+    `find` searches a window in place, as include/ura/symbol_search.h describes.
+    """
 
     def __init__(self, pilots: Array) -> None:
         shortest = 1 << (2 * pilots.shape[1] - 1).bit_length()
         size = max(_SHORTEST_BLOCK, shortest, min(2 * shortest, _LONGEST_BLOCK))
-        self._correlator = _kernels.Correlator(np.ascontiguousarray(pilots, np.complex64), size)
+        super().__init__(np.ascontiguousarray(pilots, np.complex64), size)
 
     def search(
         self,
@@ -31,4 +34,4 @@ class PilotBank:
         (streams, starts) out.
         """
         arrays = np.ascontiguousarray(samples), np.ascontiguousarray(precision)
-        return self._correlator.search(*arrays, threshold, pool)
+        return super().search(*arrays, threshold, pool)

@@ -9,7 +9,7 @@ import numpy as np
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
 from gr_ura.profile import Profile, codebook
-from gr_ura.receive.results import Detection, Packet, Statistics, packet_of
+from gr_ura.receive.results import Detection, Packet, Statistics
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.transmit import message
 
@@ -90,6 +90,6 @@ class Driver(ABC):
             )
         )
         return [
-            None if row[0] is None else packet_of(row)
+            None if row[0] is None else Packet(*row)
             for row in zip(message.join(profile, index, body), *columns, strict=True)
         ]

@@ -1,13 +1,11 @@
 """What a receiver reports."""
 
 import cmath
-import dataclasses
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)  # a frozen one takes five times as long to make
 class Packet:
     """A delivered packet."""
 
@@ -44,23 +42,6 @@ class Packet:
     def to_dict(self) -> dict[str, Any]:
         """The keys of a JSON line: the payload in hexadecimal, then the metadata."""
         return {"payload": self.payload.hex(), **self.metadata()}
-
-
-_FIELDS = [field.name for field in dataclasses.fields(Packet)]
-
-
-def packet_of(values: Iterable[Any]) -> Packet:
-    """As `Packet(*values)` with every field, in a third of the time."""
-    packet = object.__new__(Packet)
-    vars(packet).update(zip(_FIELDS, values, strict=True))
-    return packet
-
-
-def amended(packet: Packet, **changes: Any) -> Packet:
-    """As `dataclasses.replace`, in a tenth of the time: every packet passes through this."""
-    copy = object.__new__(Packet)
-    vars(copy).update(vars(packet), **changes)
-    return copy
 
 
 @dataclass(frozen=True)

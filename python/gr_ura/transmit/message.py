@@ -56,9 +56,10 @@ def join(profile: Profile, indices: Indices, body: Bits) -> list[bytes | None]:
     if len(profile.sizes) > 1:
         return _join_by_size(profile, indices, body)
     head = (indices ^ _whitening(profile, body))[:, None] >> _head_shifts(profile) & 1
-    frames = [row.tobytes() for row in np.packbits(np.hstack([head, body]), axis=1)]
+    octets = np.packbits(np.concatenate([head.astype(np.uint8), body], axis=1), axis=1)
+    frames = octets.view(f"V{octets.shape[1]}").ravel().tolist()
     if not profile.length_byte:
-        return list(frames)
+        return frames
     return [
         f[1 : 1 + f[0]] if f[0] <= profile.payload_bytes and not any(f[1 + f[0] :]) else None
         for f in frames

@@ -14,18 +14,18 @@ _LEFTOVER = 1e-2
 class Losses:
     def __init__(self, model: SignalModel) -> None:
         self._model = model
-        self._departed = np.zeros(0), np.zeros(0)  # starts and powers of the last hop's packets
+        self._departed = model.tracks.start[:0], model.tracks.gain[:0]  # the last hop's packets
 
     def count(self, latest: float) -> int:
         """Once a hop: the clear detections that start before `latest` and have not decoded."""
-        model, tracks, (old_starts, old_powers) = self._model, self._model.tracks, self._departed
+        model, tracks, (old_starts, old_gains) = self._model, self._model.tracks, self._departed
         lost, gone = tracks.rows(OPEN, latest), tracks.rows(DELIVERED, latest)
-        self._departed = tracks.start[gone], tracks.powers(gone)
-        if not len(lost := lost[tracks.metric[lost] > _CLEAR_METRIC]):
+        self._departed = tracks.start[gone], tracks.gain[gone]
+        if not len(lost) or not len(lost := lost[tracks.metric[lost] > _CLEAR_METRIC]):
             return 0
         decoded = np.append(tracks.rows(DECODED), tracks.rows(DELIVERED))
         gaps = abs(tracks.start[lost, None] - np.append(tracks.start[decoded], old_starts))
         overlaps = gaps < model.duration + model.resolution.copy
         shares = np.where(gaps <= model.resolution.copy, 1, _LEFTOVER * overlaps)
-        leftovers = shares * np.append(tracks.powers(decoded), old_powers)
+        leftovers = shares * np.append(tracks.powers(decoded), (abs(old_gains) ** 2).sum(axis=1))
         return np.count_nonzero((tracks.powers(lost)[:, None] >= leftovers).all(axis=1))

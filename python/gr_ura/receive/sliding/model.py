@@ -100,11 +100,11 @@ class SignalModel(ABC):
 
     def advance(self, samples: Array, present: Array) -> None:
         """Take in a hop, (antennas, hop), less any clear DC. Absent samples are zero."""
-        sums, floats = samples.sum(axis=1), samples.view(np.float32)
-        is_dc = abs(sums) > np.sqrt(_DC_METRIC * np.einsum("as,as->a", floats, floats))
-        if is_dc.any():
-            means = samples.sum(axis=1, dtype=np.complex128) / np.maximum(present.sum(axis=1), 1)
-            samples = samples - (means * is_dc).astype(np.complex64)[:, None] * present
+        for antenna, row in enumerate(samples):
+            total, energy = _kernels.moments(row)
+            if abs(total) ** 2 > _DC_METRIC * energy:
+                samples = samples.copy()
+                samples[antenna, present[antenna]] -= total / np.count_nonzero(present[antenna])
         self.tracks.advance(self.leaving_before)
         self.window.advance(samples, present)
 

@@ -64,6 +64,10 @@ class Schedule(Algorithm):
             self._acceptance.certain_bits,
         )
         self._ending = False
+        profile = model.profile
+        self._peaks_per_sample = (
+            _PEAKS_PER_SYMBOL * profile.packet_length / profile.duration_samples()
+        )
 
     def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
         tracks, effort, attempts = self.tracks, self.setup.effort, self._rounds.attempts
@@ -95,16 +99,13 @@ class Schedule(Algorithm):
     def _detect(self, each: Pass, compiled: _kernels.Pass, latest: float) -> int:
         """Open tracks for the peaks that their data bear out. Returns how many."""
         model, total = self.model, 0
-        per_sample = (
-            _PEAKS_PER_SYMBOL * model.profile.packet_length / model.profile.duration_samples()
-        )
         for first, count in self._plan.due(each.peak_metric, each.search_growth, latest):
             peaks = model.detect(first, count, each.peak_metric)
             if len(peaks.index):
-                peaks = peaks.strongest(_FEWEST_PEAKS + int(per_sample * count))
-                opened = self._rounds.screen(self.tracks.open(peaks), compiled)
+                most = _FEWEST_PEAKS + int(self._peaks_per_sample * count)
+                opened = self._rounds.open(peaks, most, compiled)
                 # A search gives one index a start, so a strong peak may hide another packet there.
-                if 0 < opened < _FEW_TRACKS and peaks.metric[0] > 2 * model.clear_metric:
+                if 0 < opened < _FEW_TRACKS and max(peaks.metric.tolist()) > 2 * model.clear_metric:
                     self._plan.repeat(first, count)
                 total += opened
         return total
@@ -124,9 +125,8 @@ class Schedule(Algorithm):
         noise = self.model.noise_power()
         if not len(rows):
             return noise, noise
-        local = self.window.local_noise(self.tracks.start[rows], self.model.duration)
-        has_jumped = (local > _NOISE_JUMP * noise) | (local * _NOISE_JUMP < noise)
-        return noise, np.where(has_jumped & np.isfinite(local), local, noise)
+        starts = self.tracks.start[rows]
+        return noise, self.window.noise_around(starts, self.model.duration, noise, _NOISE_JUMP)
 
     def _within_limits(self, each: Pass) -> Pass:
         profile, longest = self.setup.profile, self.settings.list_size or MAX_LIST_SIZE

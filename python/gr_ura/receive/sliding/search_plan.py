@@ -1,6 +1,5 @@
 """Which of the window's starts are worth a search."""
 
-import numpy as np
 
 from gr_ura.receive.sliding.model import SignalModel
 
@@ -12,14 +11,14 @@ class SearchPlan:
     """
 
     def __init__(self, model: SignalModel, thresholds: list[float]) -> None:
-        self._model, window = model, model.window
+        self._model, self._hop, window = model, model.window.hop, model.window
         lag = model.detection_span + model.reach - 1
         count = (window.head - lag - model.earliest_start) // window.hop
-        self._firsts = window.head - lag - window.hop * np.arange(count, 0, -1.0)
+        self._firsts = [window.head - lag - window.hop * k for k in range(count, 0, -1)]
         self._searched_at = {threshold: [0.0] * count for threshold in thresholds}
 
     def advance(self) -> None:
-        self._firsts += self._model.window.hop
+        self._firsts = [*self._firsts[1:], self._firsts[-1] + self._hop]
         for weights in self._searched_at.values():
             weights[:] = [*weights[1:], 0.0]
         # The last stretch's data have only now arrived, and a packet among them lowers its weight.
@@ -27,15 +26,15 @@ class SearchPlan:
             self._searched_at[min(self._searched_at)][-2] = 0.0
 
     def repeat(self, first: int, count: int) -> None:
-        for k in ((self._firsts >= first) & (self._firsts < first + count)).nonzero()[0]:
-            for weights in self._searched_at.values():
-                weights[k] = 0.0
+        k, stretches = self._firsts.index(first), count // self._hop
+        for weights in self._searched_at.values():
+            weights[k : k + stretches] = [0.0] * stretches
 
     def due(self, threshold: float, growth: float, latest: float) -> list[tuple[int, int]]:
         """The (first start, count) of each search to make: among the oldest stretch, and those
         that lie mostly before `latest`."""
-        model, hop, firsts = self._model, self._model.window.hop, self._firsts.tolist()
-        weights = model.window.weights(self._firsts, hop + model.duration).tolist()
+        model, hop, firsts = self._model, self._hop, self._firsts
+        weights = model.window.weights(firsts, hop + model.duration)
         # Growth counts from the lowest weight since, or one that was too high would block it.
         for noted in self._searched_at.values():
             noted[:] = map(min, noted, weights)
@@ -51,5 +50,5 @@ class SearchPlan:
             for each, others in self._searched_at.items():
                 if each >= threshold:  # a search also counts for those with higher thresholds
                     others[first : last + 1] = weights[first : last + 1]
-            searches.append((int(firsts[first]), (last - first + 1) * hop))
+            searches.append((firsts[first], (last - first + 1) * hop))
         return searches

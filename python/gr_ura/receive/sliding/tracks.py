@@ -119,7 +119,7 @@ class Tracks(_kernels.Tracks):
 
         The first antenna starts from any `gains` that are given. With `fix` it keeps them.
         """
-        rows = self.add(found.index.astype(np.int64), found.start.astype(float), found.frequency)
+        rows = self.add(found)
         opened = rows[rows >= 0]
         self.estimate(opened)
         if given := [k for k, gain in enumerate(gains) if gain is not None and rows[k] >= 0]:

@@ -26,7 +26,7 @@ class Window(_kernels.Window):
     include/ura/window.h describes the arrays. Only a signal model changes them, and precisions
     are brought up to date whenever they are read. `residual`, `precision` and `present` take a
     first sample and a count, and give read-only views (antennas, count). `add(first, samples)`
-    corrects the input.
+    corrects the input, and `noise_power()` is the floor's lower quartile.
     """
 
     def __init__(
@@ -63,24 +63,6 @@ class Window(_kernels.Window):
         firsts = range(self.origin, self.head - self.hop // 2, self.hop)
         powers = [self.residual_power(first, self.hop) for first in firsts]
         return min(filter(None, powers), default=0.0)
-
-    def floors(self) -> Array:
-        """(blocks, antennas), infinite where there are no samples."""
-        blocks = self._blocks()
-        return np.where(blocks[..., 3] > 0, blocks[..., 1], np.inf)
-
-    def noise_power(self) -> float:
-        """The floor's lower quartile: the noise, and the packets too weak to be detected."""
-        floors = np.sort(self.floors(), axis=None)
-        count = int(floors.searchsorted(np.inf))
-        return float(floors[count // 4]) if count else 0.0
-
-    def local_noise(self, starts: Array, length: int) -> Array:
-        """The same over spans of samples. Infinite where there are too few."""
-        floors = self.floors().min(axis=1)
-        firsts = ((starts - self.origin) // self.block).astype(np.int64)
-        places = firsts[:, None] + np.arange(max(1, length // self.block))
-        return np.sort(floors.take(places, mode="clip"))[:, places.shape[1] // 4]
 
 
 def _block_length(hop: int) -> int:

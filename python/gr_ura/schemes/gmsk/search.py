@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gr_ura import _kernels
+from gr_ura._kernels import Resampler
 from gr_ura.arrays import Array
-from gr_ura.frontend.resample import Resampler
 from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.schemes.gmsk.profile import GmskCodebook
 

@@ -36,7 +36,8 @@ class PilotSearch:
         found = self._bank.search(next(phases), next(phases), threshold, self._pool)
         metrics, choices = (np.stack(list(column), 1).ravel()[:count] for column in found)
         starts = (metrics > threshold).nonzero()[0]
-        starts = starts[clear_of_sidelobes(starts, metrics[starts], threshold, self._span)]
+        peaks = starts.astype(float), metrics[starts].astype(float)
+        starts = starts[clear_of_sidelobes(*peaks, threshold, self._span)]
         bins, indices = np.divmod(choices[starts], len(self._pilots))
         return Candidates(indices, starts, metrics[starts], self._frequencies[bins])
 
