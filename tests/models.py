@@ -32,9 +32,7 @@ def candidates(starts, indices=1, frequencies=0.0):
 def model_with(profile, samples, starts, indices=1, frequencies=0.0, **settings):
     """The model, and its rows: tracks that nothing has been estimated or subtracted for."""
     model, found = model_of(profile, samples, **settings), candidates(starts, indices, frequencies)
-    rows = model.tracks.add(
-        found.index.astype(np.int64), found.start.astype(float), found.frequency
-    )
+    rows = model.tracks.add(found)
     return model, rows
 
 

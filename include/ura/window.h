@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "ura/kernels.h"
 #include "ura/thread_pool.h"
+#include "ura/views.h"
 
 namespace ura {
 
@@ -93,9 +93,7 @@ private:
     const ptrdiff_t length_, stride_;
     ptrdiff_t first_ = 0;
     int64_t head_;
-    std::vector<Sixteen> residual_space_;  // aligned, and with a vector to spare
-    Complex* const residual_;
-    std::vector<Complex> pseudo_;
+    std::vector<Complex> residual_, pseudo_;
     std::vector<float> variance_, precision_, present_;
     std::vector<Block> blocks_;
     std::vector<char> changed_;

@@ -21,33 +21,24 @@ struct Ramp {
     }
 };
 
-// A pulse and j times it, with a vector of zeros on either side.
-template <int Taps>
-struct Pulse {
-    Floats along_space[2 * Taps / kWidth + 2], across_space[2 * Taps / kWidth + 2];
-    Floats *const along = along_space + 1, *const across = across_space + 1;
-
-    Pulse() {
-        along[-1] = across[-1] = along[2 * Taps / kWidth] = across[2 * Taps / kWidth] = Floats{};
-    }
-};
-
-// Subtracts value(m) times a pulse at each symbol of a segment. Pulses overlap, and a load that
-// straddles recent stores stalls, so the pulse is shifted and the residual's vectors are aligned.
-template <int Taps, class Value>
-URA_INLINE void subtract_pulses(Complex* residual, const PulseLayout& layout, int k,
-                                const Pulse<Taps>& pulse, Value value) {
+// Subtracts value(m) times a pulse at each symbol m of a segment. pulse(time, i) is its vector i,
+// at a time in symbols from the segment's centre.
+template <int Taps, class Value, class Pulse>
+URA_INLINE void subtract_pulses(Complex* residual, const PulseLayout& layout, int k, Value value,
+                                Pulse pulse) {
+    Floats signs;
+    for (int i = 0; i < kWidth; ++i) signs[i] = i % 2 ? 1 : -1;
     const int32_t* position = layout.position;
     for (int m = layout.first[k], stop = layout.first[k + 1]; m < stop; ++m) {
-        float* first = &residual[2 * position[m] - Taps / 2 + 1].re;
-        const int shift = uintptr_t(first) / sizeof(float) % kWidth;
-        const LooseFloats *along = (const LooseFloats*)((const float*)pulse.along - shift),
-                          *across = (const LooseFloats*)((const float*)pulse.across - shift);
-        Floats* near = (Floats*)(first - shift);
+        LooseFloats* near = (LooseFloats*)(residual + 2 * position[m] - Taps / 2 + 1);
         const Complex size = value(m);
-#pragma GCC unroll 21
-        for (int i = 0; i <= 2 * Taps / kWidth; ++i)
-            near[i] -= size.re * along[i] + size.im * across[i];
+        const Floats across = size.im * signs;
+        const float time = layout.from_centre[m];
+#pragma GCC unroll 20
+        for (int i = 0; i < 2 * Taps / kWidth; ++i) {
+            const Floats part = pulse(time, i);
+            near[i] = near[i] - size.re * part - across * pick<swapped>(part, part);
+        }
     }
 }
 
@@ -70,9 +61,8 @@ struct PaddedPulse {
 
 // The pulse of a channel whose taps have these values.
 void shape_echoes(const PulseTables& tables, const PaddedPulse& pulse, const Ramp<kEchoTaps>& ramp,
-                  const Complex* taps, Pulse<kEchoTaps>& out) {
-    Floats sizes[kDelays] = {}, signs;  // each holds one complex number, over and over
-    for (int i = 0; i < kWidth; ++i) signs[i] = i % 2 ? 1 : -1;
+                  const Complex* taps, Floats* out) {
+    Floats sizes[kDelays] = {};  // each holds one complex number, over and over
     for (int l = 0; l < kChannelTaps; ++l) {
         if (taps[l].re == 0 && taps[l].im == 0) continue;
         Floats tap;
@@ -87,9 +77,7 @@ void shape_echoes(const PulseTables& tables, const PaddedPulse& pulse, const Ram
             sum += sizes[d] * load_floats(pulse.values + 2 * (kDelays - 1 - d) + i * kWidth);
         const Floats along = ((const Floats*)ramp.along)[i],
                      across = ((const Floats*)ramp.across)[i];
-        const Floats value =
-            pick<repeated<0>>(sum, sum) * along + pick<repeated<1>>(sum, sum) * across;
-        out.along[i] = value, out.across[i] = pick<swapped>(value, value) * signs;
+        out[i] = pick<repeated<0>>(sum, sum) * along + pick<repeated<1>>(sum, sum) * across;
     }
 }
 
@@ -110,28 +98,27 @@ void subtract(const Context& context, const Track& track, const Timing& timing, 
     };
     const auto symbol = [=](int m) { return Complex{re[m], im[m]}; };
     const float* __restrict from_centre = layout.from_centre;
+    Floats shaped[2 * kEchoTaps / kWidth], change[2 * kEchoTaps / kWidth];
+    const auto steady = [&](float, int i) { return shaped[i]; };
+    const auto moving = [&](float time, int i) { return shaped[i] + time * change[i]; };
 
     if (!channel.has_echoes) {
         const Ramp<kMainTaps> ramp(frequency);
-        Pulse<kMainTaps> shaped;
         for (int k = 0; k < segments; ++k) {
             const float* pulse = pulse_of(k) + kPulseTaps - kMainTaps;
             for (int i = 0; i < 2 * kMainTaps / kWidth; ++i) {
-                shaped.along[i] = load_floats(pulse + i * kWidth) * ((const Floats*)ramp.along)[i];
-                shaped.across[i] =
-                    load_floats(pulse + i * kWidth) * ((const Floats*)ramp.across)[i];
+                shaped[i] = load_floats(pulse + i * kWidth) * ((const Floats*)ramp.along)[i];
             }
             const Complex scale = scale_of(k), gain = channel.taps[0][k] * scale;
             const Complex slope = slope_at(layout, channel.taps[0], k) * scale;
-            subtract_pulses<kMainTaps>(residual + timing.whole[k], layout, k, shaped, [=](int m) {
-                return symbol(m) * (gain + slope * from_centre[m]);
-            });
+            subtract_pulses<kMainTaps>(
+                residual + timing.whole[k], layout, k,
+                [=](int m) { return symbol(m) * (gain + slope * from_centre[m]); }, steady);
         }
         return;
     }
     const Ramp<kEchoTaps> ramp(frequency);
     PaddedPulse pulse;
-    Pulse<kEchoTaps> shaped;
     for (int k = 0; k < segments; ++k) {
         if (!k || timing.phase[k] != timing.phase[k - 1]) pulse.set(pulse_of(k));
         Complex taps[kChannelTaps], slopes[kChannelTaps];
@@ -142,11 +129,12 @@ void subtract(const Context& context, const Track& track, const Timing& timing, 
             slopes[l] = slope_at(layout, channel.taps[l], k) * scale, motion += norm(slopes[l]);
         }
         shape_echoes(tables, pulse, ramp, taps, shaped);
-        subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, shaped, symbol);
-        if (motion == 0) continue;
-        shape_echoes(tables, pulse, ramp, slopes, shaped);
-        subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, shaped,
-                                   [=](int m) { return symbol(m) * from_centre[m]; });
+        if (motion == 0) {
+            subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, symbol, steady);
+        } else {
+            shape_echoes(tables, pulse, ramp, slopes, change);
+            subtract_pulses<kEchoTaps>(residual + timing.whole[k], layout, k, symbol, moving);
+        }
     }
 }
 

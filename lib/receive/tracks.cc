@@ -11,8 +11,7 @@
 namespace ura {
 namespace {
 
-// In samples: a refit may shift a pulse track while it works on it, and writes whole vectors.
-constexpr double kLongestMove = 16;
+constexpr double kLongestMove = 8;  // samples: a refit may shift a pulse track while it works on it
 
 // In order of time, a track's symbols are read faster. Pulses have their own layout.
 void sort_pattern(Waveform& waveform) {

@@ -45,15 +45,27 @@ PilotPeak find_pilot(const PilotJob& job) {
         const Complex* __restrict samples = job.samples + a * job.stride, * __restrict pilot =
                                                                               job.pilot;
         const float* __restrict weights = job.weights + a * job.stride;
-        float energy = 1e-37f, power = 0;
-        for (int i = 0; i < job.length; ++i) {
-            const Complex sample{samples[2 * i].re, samples[2 * i].im},
-                known{pilot[i].re, pilot[i].im};
-            const Complex value = conj(sample) * known * weights[2 * i];
-            re[i] = value.re, im[i] = value.im;
-            energy += weights[2 * i] * norm(known), power += weights[2 * i] * norm(sample);
+        const auto add = [](auto sample, auto known, auto weight, auto& energy, auto& power) {
+            energy += weight * norm(known), power += weight * norm(sample);
+            return decltype(sample){sample.re * weight, -sample.im * weight} * known;
+        };
+        Floats energies{}, powers{};
+        int i = 0;
+        for (; i + kWidth <= job.length; i += kWidth) {
+            const Point early = load_apart(samples + 2 * i),
+                        late = load_apart(samples + 2 * i + kWidth);
+            const Point sample{pick<part_of<0>>(early.re, late.re),
+                               pick<part_of<0>>(early.im, late.im)};
+            const Floats weight = load_apart((const Complex*)weights + i).re;
+            const Point value = add(sample, load_apart(pilot + i), weight, energies, powers);
+            *(Floats*)(re + i) = value.re, *(Floats*)(im + i) = value.im;
         }
-        for (int i = job.length; i < size; ++i) re[i] = im[i] = 0;
+        float energy = sum_of(energies) + 1e-37f, power = sum_of(powers);
+        for (; i < job.length; ++i) {
+            const Complex value = add(samples[2 * i], pilot[i], weights[2 * i], energy, power);
+            re[i] = value.re, im[i] = value.im;
+        }
+        for (; i < size; ++i) re[i] = im[i] = 0;
         const float scale = 1 / __builtin_sqrtf(energy * max(power / job.length, 1.f));
         Floats* sums = (Floats*)metrics;
         transform(

@@ -5,6 +5,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "ura/kernels.h"
+
 namespace ura {
 namespace {
 
@@ -35,12 +37,11 @@ Window::Window(const Layout& layout, int64_t head, ThreadPool* pool)
       length_(ptrdiff_t{layout.behind} + layout.ahead),
       stride_(length_ + kSpareHops * ptrdiff_t{layout.hop}),
       head_(head),
-      residual_space_(layout.antennas * stride_ / Sixteen::kLanes + 2),
-      residual_(reinterpret_cast<Complex*>(residual_space_.data())),
-      pseudo_(layout.has_pseudo ? layout.antennas * stride_ : 0),
-      variance_(layout.antennas * stride_),
-      precision_(layout.antennas * stride_),
-      present_(layout.antennas * stride_),
+      residual_(layout.antennas * stride_),
+      pseudo_(layout.has_pseudo ? residual_.size() : 0),
+      variance_(residual_.size()),
+      precision_(residual_.size()),
+      present_(residual_.size()),
       blocks_(layout.behind / layout.block * layout.antennas),
       changed_(layout.behind / layout.block),
       counts_(changed_.size() + 1),
@@ -54,7 +55,7 @@ void Window::advance(const Complex* samples, const bool* present) {
             for (auto* array : {&variance_, &precision_, &present_}) {
                 shift(array->data() + row, stride_, first_);
             }
-            shift(residual_ + row, stride_, first_);
+            shift(residual_.data() + row, stride_, first_);
             if (has_pseudo) shift(pseudo_.data() + row, stride_, first_);
         }
         first_ = 0;
@@ -87,7 +88,7 @@ WindowView Window::unweighted() {
             length_,
             stride_,
             double(origin()),
-            residual_ + first_,
+            residual_.data() + first_,
             layout_.has_pseudo ? pseudo_.data() + first_ : nullptr,
             variance_.data() + first_,
             precision_.data() + first_};

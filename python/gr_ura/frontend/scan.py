@@ -4,6 +4,7 @@ Trying every start at every frequency would cost several times real time. But a 
 of power, so only the starts around the strongest bursts are tried.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -113,12 +114,6 @@ class Scanner:
         return best
 
 
-def _block_energies(samples: Array, length: int) -> Array:
-    """Of each whole block."""
-    floats = samples[: len(samples) // length * length].view(np.float32).reshape(-1, 2 * length)
-    return np.einsum("ks,ks->k", floats, floats)
-
-
 def _bursts(samples: Array, span: int) -> list[int] | None:
     """Where the strongest stretches of `span` samples begin, if they stand out from the rest.
 
@@ -127,8 +122,11 @@ def _bursts(samples: Array, span: int) -> list[int] | None:
     step = max(1, span // _STEPS)
     if len(samples) < span:
         return []
-    sums = np.convolve(_block_energies(samples, step), np.ones(span // step), "valid")
-    if np.isnan(sums.sum()):
+    blocks = samples[: len(samples) // step * step].view(np.float32).reshape(-1, 2 * step)
+    totals = np.zeros(len(blocks) + 1)
+    np.einsum("ks,ks->k", blocks, blocks).cumsum(dtype=float, out=totals[1:])
+    sums = totals[span // step :] - totals[: -(span // step)]
+    if math.isnan(sums[-1]):
         return None
     median = np.partition(sums, len(sums) // 2)[len(sums) // 2]
     threshold = median * (1 + _BURST * (_VARIANCE / span) ** 0.5)

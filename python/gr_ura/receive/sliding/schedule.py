@@ -80,7 +80,7 @@ class Schedule(Algorithm):
             if not any(step() for step in steps):
                 break
         leaving = self._latest_start(0)
-        self._rounds.reexamine(self._acceptance.doubtful(leaving), self._compiled[-1])
+        self._rounds.reexamine(self._acceptance.doubtful(leaving), self._compiled[1])
         self._rounds.refit(self._compiled[1], leaving)  # for the estimates that are reported
         self.setup.statistics.attempts += self._rounds.attempts - attempts
         return self._acceptance.accepted(leaving)

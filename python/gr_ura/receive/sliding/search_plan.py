@@ -1,6 +1,5 @@
 """Which of the window's starts are worth a search."""
 
-
 from gr_ura.receive.sliding.model import SignalModel
 
 

@@ -44,7 +44,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         peak_metric=peak_metric + 4,  # a fiftieth as many false peaks
         search_growth=4,
         opening_llr=12,
-        refit_growth=2.5,
+        refit_growth=5,
         spare_bits=45,  # a list of 8 then decodes most words
         list_sizes=(1, 8),
         guesses=(_REFINED,),
@@ -55,7 +55,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         oldest_share=0.6,  # with 0.35, up to an eighth more are missed at loads 150 to 200
         peak_metric=peak_metric,
         search_growth=1.25,
-        refit_growth=1.3,
+        refit_growth=1.6,
         spare_bits=0,
         list_sizes=(32,),
     )
@@ -96,7 +96,7 @@ def pulse_passes(setup: Setup) -> list[Pass]:
     # A pulse's fit is the most expensive step.
     easy = replace(easy, refit_growth=6, search_growth=2.5, spare_bits=30)
     tracked = moving._replace(motion=Motion.TRACKED)
-    thorough = replace(thorough, refit_growth=1.6, guesses=(moving, tracked))
+    thorough = replace(thorough, guesses=(moving, tracked))
     guesses = (
         moving,
         *_OTHER_PHASES,

@@ -1,5 +1,6 @@
 """The signal model for one sample a symbol and no carrier offset: y = sum(h x) + z."""
 
+from functools import lru_cache
 
 from gr_ura.profile import codebook
 from gr_ura.receive.correlation import PilotBank
@@ -23,6 +24,11 @@ def waveforms_of(book: FadingCodebook) -> list[Waveform]:
     ]
 
 
+@lru_cache(maxsize=2)
+def _pilot_bank(book: FadingCodebook) -> PilotBank:
+    return PilotBank(book.pilots)
+
+
 class SymbolModel(SignalModel):
     """A track has a start, and a gain for each antenna."""
 
@@ -30,7 +36,7 @@ class SymbolModel(SignalModel):
         book = codebook(setup.profile)
         assert isinstance(book, FadingCodebook)
         super().__init__(setup, extent, waveforms_of(book), detection_span=book.pilots.shape[1])
-        self._bank = PilotBank(book.pilots)
+        self._bank = _pilot_bank(book)
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
         return Candidates(*self._bank.find(self.tracks, first, count, threshold, _NEEDED_LLR))
