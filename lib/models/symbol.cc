@@ -184,7 +184,8 @@ void reconstruct(const Context& context, Track& track, const int8_t* signs,
     for (int antenna = 0; antenna < context.window.antennas; ++antenna, hypothesis += 3) {
         const Span span(context.window, track, antenna);
         const Complex held = track.gain[antenna], gain{float(hypothesis[0]), float(hypothesis[1])};
-        if (norm(held) > 0) move_interference(span, track.shape, held, {0, 0});
+        if (norm(held) == 0) continue;  // the window does not hold the track
+        move_interference(span, track.shape, held, {0, 0});
         subtract_pilot(span, track.shape, gain - held);
         subtract_data(span, track, gain);
         track.gain[antenna] = track.estimate[antenna] = gain, track.fisher[antenna] = hypothesis[2];

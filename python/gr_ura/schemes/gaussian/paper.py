@@ -59,7 +59,7 @@ class PaperAlgorithm(NestedWindows):
         gains = abs(gains) * book.relative_powers(indices) ** 0.5
         tracks.supply(rows, gains.astype(np.complex64), not self.settings.refine_gains)
         decoded = Decoded(*map(np.concatenate, zip(*words, strict=True)))
-        new = self.accept(rows, decoded, np.zeros((len(rows), 0)))
+        new = self.accept(rows, decoded, np.zeros((len(rows), 3)))  # no track is subtracted yet
         if self.settings.cancel:
             tracks.subtract(new)
         return new
