@@ -240,3 +240,14 @@ def test_an_alarm_is_named_and_a_random_wait_mends_it(name, load, devices, ebn0_
     assert share < 0.5 and "as in an alarm" in notice and "\n" not in notice
     share, notice = alarm(6e3 * profile.packet_length / profile.symbol_rate, 10)
     assert share > 0.9 and not notice
+
+
+@pytest.mark.parametrize("is_mirrored", [True, False])
+def test_a_mirror_that_begins_in_mid_stream_is_named_and_a_retuning_is_not(is_mirrored):
+    """The first part is the louder, and ends after the last review that is thorough anyway."""
+    first, second = (crowd(SHORT, 0.4, 25, 70, seed, channel=UNFADED)[0] for seed in (3, 4))
+    second = swapped(second) if is_mirrored else shifted(second, 0.2)
+    packets, notices = listen(SHORT, np.concatenate([2 * first, second]))
+    assert sum(abs(each.offset_hz) > 40e3 for each in packets) > 10
+    assert ("mirrored" in notices and "lost a byte" in notices) == is_mirrored
+    assert is_mirrored or not notices

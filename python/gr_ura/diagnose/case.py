@@ -32,6 +32,7 @@ class Counts(NamedTuple):
     noise_power: float  # its latest estimate, which includes undetected packets
     has_ever_decoded: bool
     is_final: bool
+    follows_jump: bool = False  # whether the excerpt is the first since the offsets jumped
 
     @property
     def is_healthy(self) -> bool:

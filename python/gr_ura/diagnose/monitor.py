@@ -1,6 +1,7 @@
 """Scheduling the reviews, each of which explains one excerpt on a background thread."""
 
 import dataclasses
+import math
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -17,6 +18,7 @@ from gr_ura.receive.results import Detection, Packet
 _FIRST_INTERVAL, _BACK_OFF, _LONGEST_INTERVAL = 12, 4, 192
 # A thorough review decodes up to about 20 durations. At this interval that adds under 1%.
 _LONGEST_THOROUGH_INTERVAL = 3072
+_JUMP = 0.25  # Mirroring moves the offsets by about half the symbol rate. This is half of that.
 _MOST_WAITING = 3  # Only this many excerpts wait for the thread, which bounds the memory.
 
 
@@ -46,6 +48,7 @@ class Monitor:
         self._reviewed_at, self._reviewed = 0, dataclasses.replace(setup.statistics)
         self._last: tuple[Excerpt, Counts] | None = None  # of a stream that has ended
         self._has_ended = False
+        self._jumped_at, self._is_jump_reviewed = -math.inf, True
         self._worker: ThreadPoolExecutor | None = None
         self._waiting: deque[Future[list[str]]] = deque()
         # Only reviews touch these, and they run one after another.
@@ -56,6 +59,7 @@ class Monitor:
         """Note the (antennas, samples) that the driver was given, and the packets it returned."""
         self._has_ended = False
         self._recorder.add_packets(packets)
+        self._note_jump(packets)
         count = samples.shape[1]
         framed = min(count, self._left_in_frame) if self._needs_marks else count
         self._left_in_frame -= framed * self._needs_marks
@@ -94,8 +98,24 @@ class Monitor:
                 self._submit(excerpt, self._count(is_final=False))
         return self._finished()
 
+    def _note_jump(self, packets: list[Packet]) -> None:
+        """Review the samples that follow a jump in the offsets, even if earlier ones were louder.
+
+        A lost byte mirrors the rest of a stream, and its packets then decode at false offsets.
+        """
+        common_hz, position = self._statistics.common_offset_hz, self._recorder.position
+        is_recent = position < self._jumped_at + _LONGEST_THOROUGH_INTERVAL * self._duration
+        if common_hz is None or is_recent:
+            return
+        limit_hz = _JUMP * self._reading.profile.symbol_rate
+        if any(abs((each.offset_hz or 0) - common_hz) > limit_hz for each in packets):
+            self._jumped_at, self._is_jump_reviewed = position, False
+            self._interval = _FIRST_INTERVAL // _BACK_OFF
+
     def _count(self, is_final: bool) -> Counts:
         now, before, position = self._statistics, self._reviewed, self._recorder.position
+        follows_jump = not self._is_jump_reviewed and self._reviewed_at >= self._jumped_at
+        self._is_jump_reviewed |= follows_jump
         counts = Counts(
             durations=(position - self._reviewed_at) / self._duration,
             packets=now.packets - before.packets,
@@ -103,6 +123,7 @@ class Monitor:
             noise_power=now.noise_power,
             has_ever_decoded=now.packets > 0,
             is_final=is_final,
+            follows_jump=follows_jump,
         )
         self._reviewed_at, self._reviewed = position, dataclasses.replace(now)
         return counts
@@ -121,6 +142,7 @@ class Monitor:
         # A healthy link has its own backoff, so that interference cannot delay finding a fault.
         now, backoff = excerpt.number, self._backoffs[counts.is_healthy]
         is_thorough = now >= backoff.due or (counts.is_final and not counts.is_healthy)
+        is_thorough |= counts.follows_jump
         try:
             case = Case(self._reading, excerpt, counts)
             cause = explain(case, is_thorough)

@@ -33,9 +33,11 @@ def seems_mirrored(case: Case) -> bool:
     if not (case.has_carrier and whole):
         return False
     packet = max(whole, key=lambda each: each.ebn0_db)
-    waveform, first = modulate(profile, packet.payload, rate), round(packet.start - origin)
-    part = samples[first : first + len(waveform)].astype(np.complex128)
-    return match(part.conj(), waveform) > match(part, waveform)
+    waveform = modulate(profile, packet.payload, rate)
+    # A packet that decodes at a false offset may have a false start too, by half a symbol.
+    starts = packet.start - origin + np.array([-0.5, 0, 0.5]) * profile.samples_per_symbol(rate)
+    parts = [samples[max(0, round(each)) :][: len(waveform)].astype(complex) for each in starts]
+    return max(match(each.conj(), waveform) for each in parts) > match(parts[1], waveform)
 
 
 def other_tuning(case: Case) -> Cause | None:
@@ -56,6 +58,8 @@ def other_tuning(case: Case) -> Cause | None:
         words = f"{MIRRORED}; I and Q are swapped, so swap them back"
         if best is both:
             words += f", and set tuning_offset_hz={-centre_hz}"
+        if case.counts.follows_jump:
+            words += "; if only later packets are affected, the stream has lost a byte"
         if case.packets:
             return Cause("mirrored", f"packets are lost or have false offsets: {words}")
         return case.cause("mirrored", words)
