@@ -2,12 +2,14 @@
 
 import argparse
 import errno
+import gc
 import importlib
 import io
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any, NoReturn
 
 import gr_ura
@@ -51,10 +53,10 @@ class _Remarks(io.FileIO):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Without `argv`, also take over the process's signals and standard streams."""
     if argv is not None:
-        return _run(list(argv))
+        return _run(list(argv), importlib.import_module)
     _secure_standard_streams()
     watchdog = Watchdog()
-    return watchdog.finish(_run(sys.argv[1:]))
+    return watchdog.finish(_run(sys.argv[1:], _import_for_good))
 
 
 def _secure_standard_streams() -> None:
@@ -67,11 +69,24 @@ def _secure_standard_streams() -> None:
     sys.stderr = io.TextIOWrapper(remarks, errors="backslashreplace", line_buffering=True)
 
 
-def _run(argv: list[str]) -> int:
+def _import_for_good(name: str) -> ModuleType:
+    """Import a module, and hide all that exists by then from the garbage collector.
+
+    Walking Numba's and SciPy's objects would take a quarter of a short command's time.
+    """
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _run(argv: list[str], load: Callable[[str], ModuleType]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # as TOML and JSON must be, in any locale
     try:
-        status = _dispatch(argv)
+        status = _dispatch(argv, load)
         if sys.stdout:
             sys.stdout.flush()  # Find a full disk now, while it can still be reported.
         return status
@@ -106,7 +121,7 @@ def _refuse(message: str, status: int = 2) -> int:
     return status
 
 
-def _dispatch(argv: list[str]) -> int:
+def _dispatch(argv: list[str], load: Callable[[str], ModuleType]) -> int:
     name = argv[0] if argv else "--help"
     if name == "--version":
         print(f"gr-ura {gr_ura.__version__}")
@@ -117,7 +132,7 @@ def _dispatch(argv: list[str]) -> int:
         return 0
     if name not in COMMANDS:
         raise unknown_name("command", name, COMMANDS)
-    command = importlib.import_module(f"gr_ura.cli.commands.{name}")
+    command = load(f"gr_ura.cli.commands.{name}")
     parser = _Parser(prog=f"gr-ura {name}", description=command.__doc__, allow_abbrev=False)
     # Otherwise argparse takes values such as -250k and -12,-11 for options.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
