@@ -10,7 +10,7 @@ site = Path(sys.argv[1])
 sys.path[0] = str(Path(__file__).parents[1] / "python")
 sys.path.append(str(site))
 
-from gr_ura.cli.requirements import REQUIREMENTS, examine, install_commands  # noqa: E402
+from gr_ura.cli.requirements import REQUIREMENTS, examine, install_command  # noqa: E402
 
 lacking = []
 for each in REQUIREMENTS:
@@ -21,5 +21,5 @@ for each in REQUIREMENTS:
 if problem := examine("gnuradio.gr").problem:
     print(f"  gnuradio {problem}; it is needed only for the blocks")
 if lacking:
-    print("To install:", *install_commands(lacking, site), sep="\n  ")
+    print("To install:", install_command(lacking, site), sep="\n  ")
 sys.exit(any(not each.only_for for each in lacking))

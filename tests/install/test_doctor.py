@@ -13,6 +13,7 @@ from installs import BASE_PYTHON, call
 import gr_ura
 from gr_ura.cli import companion
 from gr_ura.cli.main import main
+from gr_ura.cli.requirements import REQUIREMENTS, install_command
 
 MAIN = "import sys; from gr_ura.cli.main import main; sys.exit(main())"
 
@@ -113,3 +114,15 @@ def test_a_slow_blas(site):
 def test_no_bindings_for_gtk(site):
     (site / "gi.py").write_text("raise ImportError")
     assert "install gir1.2-gtk-3.0" in doctor(site, "--no-loopback", status=0)
+
+
+@pytest.mark.skipif(not Path("/etc/debian_version").exists(), reason="the advice is Debian's")
+@pytest.mark.parametrize("has_pip", [True, False])
+def test_debians_python_gets_pip_before_it_is_told_to_use_it(monkeypatch, has_pip):
+    monkeypatch.setattr(sys, "executable", "/usr/bin/python3")
+    monkeypatch.setattr(sys, "prefix", "/usr")
+    monkeypatch.setattr("importlib.util.find_spec", lambda _: has_pip)
+    wanted = [each for each in REQUIREMENTS if each.name in ("tqdm", "sigmf")]
+    apt, pip = install_command(wanted, Path("/site")).split(" && ")
+    assert apt == "sudo apt-get install python3-tqdm" + " python3-pip" * (not has_pip)
+    assert pip == "sudo /usr/bin/python3 -m pip install --no-deps --target /site 'sigmf>=1.2.5'"

@@ -4,12 +4,12 @@ CMake imports this before anything is built, so it uses the standard library alo
 """
 
 import contextlib
-import importlib
+import importlib.util
 import io
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,28 +60,27 @@ def examine(name: str, lowest: str = "0") -> State:
     return State(version)
 
 
-def install_commands(wanted: Iterable[Requirement], site: Path | None = None) -> list[str]:
-    """Return the commands that install these. Where Debian restricts pip, it writes to `site`."""
-    wanted, commands = list(wanted), []
-    pip = [sys.executable, "-m", "pip", "install"]
+def install_command(wanted: Sequence[Requirement], site: Path | None = None) -> str:
+    """Return a shell line that installs these. Where Debian restricts pip, it writes to `site`."""
+    packaged = [each.name for each in wanted if each.debian]
+    rest = [each for each in wanted if not each.debian]
+    pip, numpy = [sys.executable, "-m", "pip", "install"], examine("numpy").version
+    if numpy and "numpy" not in packaged:
+        pip.append(f"numpy=={numpy}")
     if Path(sys.prefix, "conda-meta").is_dir():
-        commands.append(["conda", "install", "-c", "conda-forge"])
-        commands[0] += [each.name for each in wanted if each.debian]
+        manager = ["conda", "install", "-c", "conda-forge"]
     elif sys.executable.startswith("/usr/bin/") and Path("/etc/debian_version").exists():
-        commands.append(["sudo", "apt-get", "install"])
-        commands[0] += [f"python3-{each.name}" for each in wanted if each.debian]
-        site = site or Path(__file__).parents[2]
-        pip = ["sudo"] * (not site.is_relative_to(Path.home())) + pip
+        manager, site = ["sudo", "apt-get", "install"], site or Path(__file__).parents[2]
+        if rest and not importlib.util.find_spec("pip"):
+            packaged.append("pip")
+        packaged = [f"python3-{name}" for name in packaged]
         # With --target, pip would fetch every dependency anew. GNU Radio brings those of sigmf.
-        pip += ["--no-deps", "--target", str(site)]
-    if not any(each.debian for each in wanted):
-        commands.clear()
-    if rest := [each for each in wanted if not (commands and each.debian)]:
-        numpy = examine("numpy")
-        if numpy.version and "--no-deps" not in pip and "numpy" not in [e.name for e in rest]:
-            pip.append(f"numpy=={numpy.version}")
-        commands.append(pip + [f"{each.name}>={each.lowest}" for each in rest])
-    return [shlex.join(command) for command in commands]
+        pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", str(site)]
+        pip = pip if site.is_relative_to(Path.home()) else ["sudo", *pip]
+    else:
+        manager, packaged, rest = [], [], list(wanted)
+    steps = [(manager, packaged), (pip, [f"{each.name}>={each.lowest}" for each in rest])]
+    return " && ".join(shlex.join(command + names) for command, names in steps if names)
 
 
 def describe_failure(error: ImportError) -> str:
@@ -90,5 +89,5 @@ def describe_failure(error: ImportError) -> str:
         return f"{sys.executable} cannot import GNU Radio ({error}); run gr-ura doctor"
     for each in REQUIREMENTS:
         if each.name == error.name and isinstance(error, ModuleNotFoundError):
-            return f"this needs the Python package {each.name}: {install_commands([each])[0]}"
+            return f"this needs the Python package {each.name}: {install_command([each])}"
     return f"the installation is faulty ({error}); run gr-ura doctor"

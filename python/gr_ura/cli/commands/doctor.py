@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import gr_ura
 from gr_ura.cli import companion, gnu_radio
-from gr_ura.cli.requirements import REQUIREMENTS, examine, install_commands, release
+from gr_ura.cli.requirements import REQUIREMENTS, examine, install_command, release
 
 OK, NOTE, FAULT = "ok", "note", "FAULT"
 _LOWEST_GNU_RADIO = "3.10.5"
@@ -74,7 +74,7 @@ def _library() -> Iterator[Finding]:
             NOTE if each.only_for else FAULT,
             each.name,
             state.problem + purpose,
-            remedy or "Reinstall it.\n" * state.broken + install_commands([each])[0],
+            remedy or "Reinstall it.\n" * state.broken + install_command([each]),
         )
     if problem := examine("gr_ura._kernels").problem:
         remedy = f"Build gr-ura for this Python ({platform.python_version()}): ./run, pip or CMake."
