@@ -15,7 +15,7 @@ from flowgraphs import TIME_LIMIT_S, Graph, assert_setters_work, compile_example
 from gnuradio import ura
 
 import gr_ura
-from gr_ura.cli import companion
+from gr_ura.cli import companion, gnu_radio
 from gr_ura.cli.main import main
 from gr_ura.lab.stored_fields import stored_fields
 from gr_ura.simulate.scenes import SCENES
@@ -350,4 +350,5 @@ def test_grc_opens_a_copy_of_an_example_and_keeps_the_users_edits(tmp_path, monk
     main(["grc", "--example", "ura_stages"])
     _, arguments, environment = calls[-1]
     assert copy.read_text() == "edited" and arguments[-1] == str(copy)
-    assert str(companion.installed("grc")) in environment["GRC_BLOCKS_PATH"]
+    searched = [*gnu_radio.block_paths(), *environment.get("GRC_BLOCKS_PATH", "").split(":")]
+    assert companion.differing(companion.definitions(filter(None, searched))) == []

@@ -163,6 +163,13 @@ public:
     }
     double getGain(int, size_t, const std::string& name) const override { return gains_.at(name); }
 
+    // SoapyRTLSDR offers this argument, and GNU Radio 3.10.12's RTL-SDR block passes it.
+    ArgInfoList getStreamArgsInfo(int, size_t) const override {
+        ArgInfo length;
+        length.key = "bufflen";
+        return {length};
+    }
+
     Stream* setupStream(int direction, const std::string&, const std::vector<size_t>& channels,
                         const Kwargs&) override {
         channels_ = channels.size();

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Samples
+from gr_ura.arrays import Complexes, Samples
 from gr_ura.errors import require_number
 from gr_ura.profile import Profile
 from gr_ura.simulate.channel_parameters import ChannelParameters
@@ -61,7 +61,7 @@ class Channel:
     def draw(self) -> Link:
         """Draw the next packet's link."""
         model, random = self.model, self._random
-        gain = random.standard_normal((self.profile.antennas, 2)) @ [1, 1j] / 2**0.5
+        gain: Complexes = random.standard_normal((self.profile.antennas, 2)) @ [1, 1j] / 2**0.5
         power = draw_mean_power(model, self._path_random)
         if span := model.power_spread_db * np.log(10) / 10:
             power *= np.exp(random.uniform(0, span)) * span / np.expm1(span)

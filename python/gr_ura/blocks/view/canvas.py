@@ -35,7 +35,7 @@ class Scale:
 def ticks(low: float, high: float, most: float) -> list[float]:
     """Return round values in the range, with at most `most` steps between its ends."""
     values = MaxNLocator(max(1, int(most)), steps=[1, 2, 5, 10]).tick_values(low, high)
-    return [value for value in values.tolist() if low <= value <= high]
+    return [float(value) for value in values if low <= value <= high]
 
 
 @dataclass

@@ -32,7 +32,7 @@ def chip_lead(profile: Profile, model: ChannelParameters) -> int:
 
 def draw_chip(profile: Profile, model: ChannelParameters, random: np.random.Generator) -> Chip:
     index, bt, rate = random.uniform(-1, 1, 3)
-    first = random.integers(2)
+    first = int(random.integers(2))
     return Chip(
         index=Chip.index + index * model.index_spread,
         bt=Chip.bt + bt * model.bt_spread,
