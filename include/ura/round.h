@@ -59,7 +59,8 @@ public:
 private:
     template <class IsWanted, class Wait>
     Rows due(float Track::* noted, float growth, IsWanted is_wanted, Wait wait);
-    void demodulate(Rows rows, const Guess& guess, bool with_words = false);
+    void demodulate(Rows rows, const Guess& guess, double spare_bits = -HUGE_VAL,
+                    bool with_words = false);
     void keep(const std::function<bool(Track&, int k)>& is_kept);
     void decode(const std::vector<int>& list_sizes);
     void judge(const Rows& rows, const Guess& guess);

@@ -2,6 +2,7 @@
 // the tracks lie on the samples. gr_ura.receive.sliding.tracks is the Python side.
 #pragma once
 
+#include <cmath>
 #include <cstdlib>
 #include <functional>
 #include <memory>
@@ -44,6 +45,7 @@ using Rows = std::vector<int64_t>;
 struct Demodulated {
     float* llrs;
     double *information, *detection_llr, *hypotheses;
+    double spare_bits = -HUGE_VAL;  // a track with less information to spare gets no LLRs
 };
 
 class Tracks {

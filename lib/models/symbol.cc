@@ -28,8 +28,11 @@ struct Picked {
     Complex received[kMaxCodeLength];
     float precision[kMaxCodeLength];
 
-    Picked(const Span span, const Shape shape) {
+    Picked(const Span span, const Shape shape, Complex* pseudo = nullptr) {
+#pragma GCC unroll 4
         for (int j = 0; j < shape.code_length; ++j) {
+            if (pseudo)
+                __builtin_memcpy(pseudo + j, span.pseudo + shape.pattern[j], sizeof(Complex));
             __builtin_memcpy(received + j, span.residual + shape.pattern[j], sizeof(Complex));
             precision[j] = span.precision[shape.pattern[j]];
         }
@@ -196,11 +199,8 @@ void gather(const WindowView& window, const Track& track, const Symbols& out) {
     const Shape shape = track.shape;
     for (int antenna = 0; antenna < window.antennas; ++antenna) {
         const Span span(window, track, antenna);
-        const Picked data(span, shape);
         Complex pseudo[kMaxCodeLength];
-        for (int j = 0; j < shape.code_length; ++j) {
-            pair(pseudo[j]) = pair(span.pseudo[shape.pattern[j]]);
-        }
+        const Picked data(span, shape, pseudo);
 
         // Take the track's own share out of the variance.
         const Complex own = track.gain[antenna] * shape.amplitude, square = own * own;

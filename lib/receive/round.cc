@@ -40,7 +40,7 @@ int Rounds::open(std::vector<Peak> peaks, size_t most, const Pass& pass) {
                  [&](int64_t row) { return tracks_[row].metric < options_.clear_metric; });
     Guess steady = pass.guesses.front();
     steady.motion = Motion::kNone;
-    demodulate(faint, steady);
+    demodulate(faint, steady, pass.trial_llr < pass.opening_llr ? pass.spare_bits : HUGE_VAL);
     faint.clear();
     keep([&](Track&, int k) {
         if (batch_.detection_llr[k] >= pass.opening_llr) return false;
@@ -87,8 +87,8 @@ int Rounds::run(const Pass& pass, double latest) {
     const auto wait = [&](const Track& track) {
         return std::min(needed(track) / std::max(track.information, 1.f), kLongestWait);
     };
-    demodulate(due(&Track::demodulated_weight, kLeastGrowth, is_wanted, wait),
-               pass.guesses.front());
+    demodulate(due(&Track::demodulated_weight, kLeastGrowth, is_wanted, wait), pass.guesses.front(),
+               pass.spare_bits);
     keep([&](Track& track, int k) {
         track.information = batch_.information[k];
         if (track.information >= needed(track)) track.tried_pass = pass.number;
@@ -132,7 +132,7 @@ Rows Rounds::due(float Track::* noted, float growth, IsWanted is_wanted, Wait wa
     return rows;
 }
 
-void Rounds::demodulate(Rows rows, const Guess& guess, bool with_words) {
+void Rounds::demodulate(Rows rows, const Guess& guess, double spare_bits, bool with_words) {
     const size_t count = rows.size();
     batch_.rows = std::move(rows);
     const auto reserve = [&](auto& column, size_t width) {
@@ -146,7 +146,7 @@ void Rounds::demodulate(Rows rows, const Guess& guess, bool with_words) {
     reserve(batch_.is_valid, 1);
     tracks_.demodulate(batch_.rows, guess, with_words,
                        {batch_.llrs.data(), batch_.information.data(), batch_.detection_llr.data(),
-                        batch_.hypotheses.data()});
+                        batch_.hypotheses.data(), spare_bits});
 }
 
 // Drops the other rows of a batch that has just been demodulated.
@@ -226,7 +226,7 @@ int Rounds::decode_and_cancel(const Pass& pass) {
 // Makes a batch of open tracks that have words. A word is judged more sharply with the gain that it
 // gives itself.
 void Rounds::judge(const Rows& rows, const Guess& guess) {
-    demodulate(rows, guess, true);
+    demodulate(rows, guess, -HUGE_VAL, true);
     for (size_t k = 0; k < rows.size(); ++k) {
         Track& track = tracks_[rows[k]];
         track.error_bits = error_bits(k, track.codeword) + kFittedGainBits * tracks_.antennas();

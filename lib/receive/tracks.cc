@@ -218,6 +218,7 @@ void Tracks::demodulate(const Rows& rows, const Guess& guess, bool with_words,
         model().demodulate(context_, track, guess,
                            {scratch(), llrs, out.information + k, out.detection_llr + k,
                             out.hypotheses + k * size, is_aided ? signs + 1 : nullptr});
+        if (float(out.information[k]) < waveform(track).body_bits + out.spare_bits) return;
         const int8_t* __restrict scrambler = track.shape.scrambler;
         const int32_t* bits = waveform(track).bits.data();
         for (int j = 0; j < length; ++j) llrs[j] *= scrambler[j];

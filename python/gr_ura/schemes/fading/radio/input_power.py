@@ -39,11 +39,13 @@ def _pattern_excess(floats: Array, places: Array, spacing: float, start: int, la
     for place in places[:_MOST_PLACES]:
         first = start + int(place * spacing + 0.5)
         if 0 <= first <= len(floats) // 2 - lags:
-            firsts[count], k = 2 * first, np.uint64(0)
-            at, stop, count = firsts[count], np.uint64(2 * lags), count + 1
-            while k < stop:
-                sums[k] += floats[at + k]
-                k += np.uint64(1)
+            firsts[count], count = 2 * first, count + 1
+    count -= count % 4  # four at a time spare most of the stores
+    for n in range(0, count, 4):
+        a, b, c, d, k = firsts[n], firsts[n + 1], firsts[n + 2], firsts[n + 3], np.uint64(0)
+        while k < np.uint64(2 * lags):
+            sums[k] += floats[a + k] + floats[b + k] + floats[c + k] + floats[d + k]
+            k += np.uint64(1)
     values = sums.view(np.complex64) / max(count, 1)
     mean = values.mean()
     lag = ((values.real - mean.real) ** 2 + (values.imag - mean.imag) ** 2).argmax()
