@@ -163,7 +163,7 @@ class Playback:
         return packets
 
     def _placed(self, packets: list[Packet]) -> list[Packet]:
-        if self._marks[-1] == (0, 0):
+        if len(self._marks) == 1 and self._in_file(0) == self._began_s == 0:
             return packets
         return [
             replace(

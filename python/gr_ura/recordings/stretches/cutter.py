@@ -11,9 +11,10 @@ from gr_ura.recordings.stretches.crew import Stretch
 from gr_ura.recordings.stretches.store import FileStore, RingStore, Store
 from gr_ura.recordings.stretches.worker import Piece
 
-# Lengths in lead-ins. The longest stretch adds 6% to the work. Towards a file's end they shrink, so
+# Lengths in lead-ins. The longest stretch adds 2% to the work. Towards a file's end they shrink, so
 # that the cores finish together.
-_LONGEST, _SHORTEST, _SHARE_OF_REST = 16, 5, 1 / 3
+_LONGEST, _SHORTEST, _SHARE_OF_REST = 48, 5, 1 / 3
+_WORTHWHILE = 16  # a shorter recording is decoded on one core
 _TUNING = 2  # the first stretch, if the later ones are to start from its tuning
 _FRAMES = 4  # the most in a stretch. They need no lead-in, and one may take seconds
 _MOST_KEPT_BYTES = 32 << 20  # of each stretch of a stream that cannot be read again
@@ -33,7 +34,7 @@ class Cutter:
             self._shortest, fewest, most = _SHORTEST * self._unit, _TUNING, _LONGEST
         unread = math.inf if source.size is None else source.size - source.position
         self._end = recording.samples_read + unread / recording.frame_bytes
-        self.is_worthwhile = self._end - position >= most * self._unit
+        self.is_worthwhile = self._end - position >= min(most, _WORTHWHILE) * self._unit
         if source.origin is None:
             most = min(most, _MOST_KEPT_BYTES // (self._unit * recording.frame_bytes))
             self.is_worthwhile &= most >= fewest

@@ -5,6 +5,7 @@ receiver's state at the first, it hears a lead-in: the end of the stretch before
 """
 
 import copy
+import gc
 import select
 import sys
 import time
@@ -98,6 +99,7 @@ class DividedPlayback(Playback):
         if crew := self._crew:
             self._crew = None
             crew.close()
+            gc.unfreeze()
             self._close_gap()
             self.receiver.flush()
             if self._last_review:
@@ -123,6 +125,7 @@ class DividedPlayback(Playback):
             self._read, self._last_review = self.position, None
             # The kernels are loaded once, and not in every worker.
             warm_up(receiver.profile, receiver.settings.replace(threads=1), self._rate)
+            gc.freeze()  # or the many packets that pass would set off long collections
             begin = partial(self._begin, self.position)
             self._crew = Crew(self._cores, begin, partial(joining.wait_for_reviews, receiver))
 

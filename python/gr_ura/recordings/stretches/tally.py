@@ -1,11 +1,13 @@
 """The stretches' packets and statistics, as those of one receiver."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from typing import Any
 
 from gr_ura.receive.results import Packet
 from gr_ura.receive.sliding.copies import PRODUCTS
 from gr_ura.recordings.stretches.worker import Report
+
+_NEAR_SEAM = 10_000  # packets: more than the longest window holds at the highest load
 
 
 class Tally:
@@ -17,15 +19,18 @@ class Tally:
         # Two stretches may lock on to different paths of one packet.
         self._reach = PRODUCTS["echo"].delay * samples_per_symbol
         self._counted: dict[str, Any] = {}  # the totals of the present stretch's last report
-        self._starts: dict[bytes, list[float]] = defaultdict(list)  # of its packets, by payload
-        self._earlier_starts: dict[bytes, list[float]] = {}  # the same for the stretch before
+        self._latest: deque[Packet] = deque(maxlen=_NEAR_SEAM)  # of the present stretch
+        self._earlier_starts: dict[bytes, list[float]] = {}  # of the one before, by payload
         self._samples_at_seam = self._samples = 0
         self._neighbours_time = self._neighbours_area = 0.0
 
     def add(self, report: Report, is_at_seam: bool) -> None:
         totals = report.totals
         if is_at_seam:
-            self._earlier_starts, self._starts = self._starts, defaultdict(list)
+            self._earlier_starts = defaultdict(list)
+            for packet in self._latest:
+                self._earlier_starts[packet.payload].append(packet.start)
+            self._latest.clear()
             self._counted, self._samples_at_seam = totals, totals["samples"]
         keys = (key for key in totals if type(totals[key]) is int and key != "packets")
         self._counts.update({key: totals[key] - self._counted[key] for key in keys})
@@ -39,8 +44,8 @@ class Tally:
     def new_packets(self, packets: list[Packet]) -> list[Packet]:
         """A packet near a seam may be delivered by the stretches on both sides."""
         new = []
+        self._latest += packets
         for packet in packets:
-            self._starts[packet.payload].append(packet.start)
             if starts := self._earlier_starts.get(packet.payload):
                 distance, start = min((abs(each - packet.start), each) for each in starts)
                 if distance <= self._reach:
