@@ -131,6 +131,10 @@ using ConjugateSpectrum = void(const Fourier&, const Complex* samples, int lengt
 using Filter = void(const Fourier&, const Sixteen* spectrum, const Sixteen* bank, Sixteen* scratch,
                     int count, Complex* out);
 using FindPilot = PilotPeak(const PilotJob&);
+// Adds a weighted correlation's power at each frequency to `total`, and keeps the `highest`.
+using AddPilotPowers = void(const Fourier&, const Complex* samples, const Complex* pilot,
+                            int length, float weight, Sixteen* scratch, float* highest,
+                            float* total);
 using AddScores = void(int length, const Complex* residual, const float* precision, float* scratch,
                        float* scores);
 // Each sample's weighted excess of power, and the variance of that. `unit` scales the weights.
@@ -151,6 +155,7 @@ struct Kernels {
     ConjugateSpectrum* conjugate_spectrum;
     Filter* filter;
     FindPilot* find_pilot;
+    AddPilotPowers* add_pilot_powers;
     AddScores* add_scores;
     PatternPeaks* pattern_peaks;
     AddEnergyTerms* add_energy_terms;

@@ -56,6 +56,29 @@ Array<ComplexFloat> correlate(const Correlator& correlator, py::handle given, Th
     return sums;
 }
 
+// Over the starts 0, `step` and so on, each with a weight: each frequency's highest and total
+// power.
+py::tuple pilot_powers(const Transform& transform, py::handle given_samples, py::handle given_pilot,
+                       int step, py::handle given_weights) {
+    const auto samples = checked<ComplexFloat>(given_samples, "samples", {kAny});
+    const auto pilot = checked<ComplexFloat>(given_pilot, "pilot", {kAny});
+    const auto weights = checked<float>(given_weights, "weights", {kAny});
+    const Fourier fourier = transform.fourier();
+    if (step < 1 || pilot.size() > fourier.size ||
+        (weights.size() - 1) * step + pilot.size() > samples.size()) {
+        throw py::value_error("the pilot must fit the transform, and the samples at every start");
+    }
+    std::vector<float> highest(fourier.size), total(fourier.size);
+    std::vector<Sixteen> scratch(2 * fourier.size / Sixteen::kLanes);
+    for (py::ssize_t k = 0; k < weights.size(); ++k) {
+        kernels().add_pilot_powers(fourier, complexes(samples) + k * step, complexes(pilot),
+                                   pilot.size(), weights.at(k), scratch.data(), highest.data(),
+                                   total.data());
+    }
+    return py::make_tuple(Array<float>(fourier.size, highest.data()),
+                          Array<float>(fourier.size, total.data()));
+}
+
 PatternSearch* make_pattern_search(const Correlator& patterns, py::handle given, ThreadPool* pool) {
     const auto pilots = checked<ComplexFloat>(given, "pilots", {patterns.templates(), kAny});
     return new PatternSearch(patterns, complexes(pilots), pilots.shape(1), pool);
@@ -175,6 +198,9 @@ void bind_signal(py::module_& module) {
         .def("search", search, py::arg("samples"), py::arg("weights"), py::arg("threshold"),
              py::arg("pool"),
              "(streams, antennas, samples) -> metrics, templates (streams, starts)");
+    py::class_<Transform>(module, "Transform")
+        .def(py::init<int>())
+        .def("pilot_powers", pilot_powers);
     py::class_<PatternSearch>(module, "PatternSearch")
         .def(py::init(&make_pattern_search), py::keep_alive<1, 2>(), py::keep_alive<1, 4>())
         .def("find", find_patterns, "-> each peak's index, start, metric and frequency");

@@ -1,4 +1,4 @@
-// The frequency at which one pilot correlates best with the samples at one start.
+// Correlating one pilot with the samples at one start, at all frequencies.
 #include "fourier.h"
 #include "vector/arithmetic.h"
 #include "vector/kernels.h"
@@ -6,12 +6,17 @@
 namespace ura::URA_ISA {
 namespace {
 
-// Samples a symbol apart cannot tell a frequency from one that is a symbol rate away. Those on
-// either side of them can: the pulse rotates at half the true offset. This is their product over
-// the centre's power, which is 0.4 or more for the right frequency, and near -1 for its alias.
-float rotation(const PilotJob& job, float frequency) {
-    Complex product{};
-    float power = 1e-30f;
+// Samples a symbol apart cannot tell a frequency from those that are a symbol rate away. The
+// samples on either side of them can, since a pulse rotates at half its true offset. Returns what
+// to add.
+float alias_shift(const PilotJob& job, float frequency) {
+    // A pulse's height half a symbol from its peak. Far off tune the filter leaves a longer one.
+    constexpr float kNearSide = 0.62f, kFarSide = 0.85f;
+    // A far frequency that is right fits 3.5 times better than the near one, or more. Two paths in
+    // opposite phase make a wrong one fit up to 1.5 times better.
+    constexpr float kMargin = 2;
+    const Complex half_step = phasor(frequency / 2);
+    float near = 0, above = 0, below = 0;
     for (int a = 0; a < job.antennas; ++a) {
         const Complex* samples = job.samples + a * job.stride;
         const float* weights = job.weights + a * job.stride;
@@ -22,22 +27,39 @@ float rotation(const PilotJob& job, float frequency) {
             before = before + samples[2 * i - 1] * back, after = after + samples[2 * i + 1] * back;
             centre = centre + samples[2 * i] * back, total += weights[2 * i];
         }
-        product = product + after * (conj(before) * (1 / total));
-        power += (centre * (conj(centre) * (1 / total))).re;
+        const auto fit = [&](Complex side) {
+            const Complex step = side * half_step,
+                          sum = centre + before * step + after * conj(step);
+            return norm(sum * (1 / __builtin_sqrtf(total))) / (1 + 2 * norm(side));
+        };
+        near += fit({kNearSide, 0}), above += fit({0, kFarSide}), below += fit({0, -kFarSide});
     }
-    return (product * phasor(-frequency)).re / power;
+    return max(above, below) < kMargin * near ? 0 : above > below ? 0.5f : -0.5f;
 }
 
 }  // namespace
 
+void add_pilot_powers(const Fourier& fourier, const Complex* samples, const Complex* pilot,
+                      int length, float weight, Sixteen* scratch, float* highest, float* total) {
+    float* __restrict re = scratch[fourier.size / Sixteen::kLanes].re, * __restrict im =
+                                                                           re + fourier.size;
+    for (int i = 0; i < length; ++i) {
+        re[i] = samples[i].re * pilot[i].re + samples[i].im * pilot[i].im;
+        im[i] = samples[i].re * pilot[i].im - samples[i].im * pilot[i].re;
+    }
+    for (int i = length; i < fourier.size; ++i) re[i] = im[i] = 0;
+    transform(
+        fourier, [=](int k) { return Point{((Floats*)re)[k], ((Floats*)im)[k]}; }, scratch,
+        [=](int k, Point sum) {
+            const Floats power = norm(sum) * weight;
+            ((LooseFloats*)highest)[k] = max(load_floats(highest + k * kWidth), power);
+            ((LooseFloats*)total)[k] += power;
+        });
+}
+
 // The metric is |a^H (w y)|^2 / a^H w a, summed over antennas. It is divided by the mean of
 // w |y|^2 where that exceeds 1, or a strong packet's sidelobes would pass for pilots.
 PilotPeak find_pilot(const PilotJob& job) {
-    // The nearer of two aliases is the likelier, and noise seldom takes its rotation below this.
-    constexpr float kAliasRotation = -0.25f;
-    // Two paths in opposite phase turn it too, but less far than the alias of a frequency near the
-    // centre does, of which the filter leaves little more than a tone.
-    constexpr float kNearCentre = 0.1f, kFarAliasRotation = -0.7f;
     const int size = job.fourier.size, points = size / Sixteen::kLanes;
     float* __restrict re = job.scratch[points].re, * __restrict im = re + size;
     float* __restrict metrics = im + size;
@@ -87,9 +109,7 @@ PilotPeak find_pilot(const PilotJob& job) {
     while (k < highest && metrics[k & (size - 1)] != best) ++k;
     float frequency = 0.5f * k / size;
     frequency -= __builtin_fabsf(frequency) > 0.25f ? __builtin_copysignf(0.5f, frequency) : 0;
-    const bool is_near = __builtin_fabsf(frequency) < kNearCentre;
-    if (rotation(job, frequency) < (is_near ? kFarAliasRotation : kAliasRotation))
-        frequency -= __builtin_copysignf(0.5f, frequency);
+    frequency += alias_shift(job, frequency);
     const float bin = 0.5f / size;
     return job.lowest - bin < frequency && frequency < job.highest + bin
                ? PilotPeak{best, frequency}

@@ -15,6 +15,7 @@ const Kernels& kernel_table() {
         conjugate_spectrum,
         filter,
         find_pilot,
+        add_pilot_powers,
         add_scores,
         pattern_peaks,
         add_energy_terms,

@@ -15,6 +15,7 @@ Correlate correlate;
 ConjugateSpectrum conjugate_spectrum;
 Filter filter;
 FindPilot find_pilot;
+AddPilotPowers add_pilot_powers;
 AddScores add_scores;
 PatternPeaks pattern_peaks;
 AddEnergyTerms add_energy_terms;

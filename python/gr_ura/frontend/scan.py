@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from gr_ura.arrays import Array, kernel
+from gr_ura import _kernels
+from gr_ura.arrays import Array
 from gr_ura.frontend import filters
 from gr_ura.frontend.spectra import NeighbourEstimator
 from gr_ura.profile import Profile
@@ -25,7 +25,7 @@ _BURST = 3.5  # standard deviations above the median power: noise does so about 
 _VARIANCE = 1.3  # of a sum of the wide stream's powers, over that of as many independent ones
 _QUIETEST_START = 1e-3  # of the loudest: under this lies the rounding of a noiseless file
 _QUIETEST_BIN = 0.2  # of the loudest, or a filter's stop band would count as much as the signal's
-_STARTS_AT_ONCE = 16  # their spectra stay in the cache
+_SHORTEST_TRANSFORM = 256
 _SURE = 26.0  # noise reaches this metric in one burst of 10^5
 # Neighbours' bursts would be searched without end, so searches that find nothing are rationed.
 _FAILURES_AT_ONCE, _FAILURES_PER_S = 8.0, 4.0
@@ -53,8 +53,9 @@ class Scanner:
         spaced = np.zeros((len(pilots), self.span), np.complex64)
         spaced[:, :: self._oversampling] = pilots
         shaped = [np.convolve(row, pulse, "same") for row in spaced]
-        self._templates = np.conj(shaped).astype(np.complex64)
-        self._size = _fast_length(2 * self.span)
+        self._templates = np.array(shaped, np.complex64)
+        self._size = max(1 << (2 * self.span - 1).bit_length(), _SHORTEST_TRANSFORM)
+        self._transform = _kernels.Transform(self._size)
 
     def scan(self, wide: Array) -> float | None:
         """The offset of one pilot among the stream's latest samples, if any is clear."""
@@ -90,26 +91,21 @@ class Scanner:
 
     def _search(self, samples: Array) -> Sighting:
         """Every half symbol and every frequency, for each pilot."""
-        shifted = np.lib.stride_tricks.sliding_window_view(samples, self.span)
-        shifted = shifted[:: self._oversampling // 2]
+        step = self._oversampling // 2
         # Each start is judged by its own energy, or the onset of any burst would stand out.
         energies = np.cumsum(np.append(0, abs(samples) ** 2))
-        energies = (energies[self.span :] - energies[: -self.span])[:: self._oversampling // 2]
+        energies = (energies[self.span :] - energies[: -self.span])[::step]
         weights = (1 / (energies + _QUIETEST_START * energies.max() + 1e-30)).astype(np.float32)
         best = Sighting(0.0, 0.0)
         for template in self._templates:
-            highest, total = np.zeros((2, self._size), np.float32)
-            for first in range(0, len(shifted), _STARTS_AT_ONCE):
-                some = slice(first, first + _STARTS_AT_ONCE)
-                spectra = fft.fft(shifted[some] * template, self._size)
-                _gather(spectra.view(np.float32), weights[some], highest, total)
+            highest, total = self._transform.pilot_powers(samples, template, step, weights)
             # Each frequency is judged against its own mean, or the signal's band would stand out.
             # The mean leaves out the peak, which two starts share.
             rest = np.maximum(total - 2 * highest, _QUIETEST_BIN * total.max() + 1e-30)
-            metric = len(shifted) * highest / rest
+            metric = len(weights) * highest / rest
             peak = int(metric.argmax())
             if metric[peak] > best.metric:
-                offset = fft.fftfreq(self._size, 1 / self._rate)[peak]
+                offset = np.fft.fftfreq(self._size, 1 / self._rate)[peak]
                 best = Sighting(float(offset), float(metric[peak]))
         return best
 
@@ -135,18 +131,3 @@ def _bursts(samples: Array, span: int) -> list[int] | None:
         found.append(peak * step)
         sums[max(0, peak - span // step) : peak + span // step] = 0
     return found
-
-
-@kernel
-def _gather(floats: Array, weights: Array, highest: Array, total: Array) -> None:
-    """Each bin's highest and total power, over the rows."""
-    for row in range(len(floats)):
-        for n in range(len(total)):
-            power = weights[row] * (floats[row, 2 * n] ** 2 + floats[row, 2 * n + 1] ** 2)
-            highest[n] = max(highest[n], power)
-            total[n] += power
-
-
-def _fast_length(least: int) -> int:
-    """A transform length. Powers of two are the fastest, so only a small odd factor is allowed."""
-    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27))

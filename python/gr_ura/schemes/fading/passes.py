@@ -56,7 +56,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         peak_metric=peak_metric,
         search_growth=1.25,
         refit_growth=1.6,
-        spare_bits=0,
+        spare_bits=3,
         list_sizes=(32,),
     )
     stalling = replace(
@@ -65,6 +65,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         oldest_share=1,
         backlog=0.015 * profile.packet_length,
         search_growth=1.1,
+        spare_bits=0,
         refit_growth=1.07,
     )
     last = replace(
@@ -96,7 +97,7 @@ def pulse_passes(setup: Setup) -> list[Pass]:
     # A pulse's fit is the most expensive step.
     easy = replace(easy, refit_growth=6, search_growth=2.5, spare_bits=30)
     tracked = moving._replace(motion=Motion.TRACKED)
-    thorough = replace(thorough, guesses=(moving, tracked))
+    thorough = replace(thorough, spare_bits=0, guesses=(moving, tracked))
     guesses = (
         moving,
         *_OTHER_PHASES,

@@ -12,7 +12,7 @@ from gr_ura.schemes.fading.profile import FadingCodebook
 
 # A peak is dropped unless its pilot and its data's energy promise this detection LLR. It was tuned
 # for CPU time at equal misses, and may exceed `opening_llr`, since a later search finds the rest.
-_NEEDED_LLR = 15.0
+_NEEDED_LLR = 16.0
 
 
 def waveforms_of(book: FadingCodebook) -> list[Waveform]:

@@ -83,6 +83,6 @@ class PatternSearch:
         found = Candidates(
             *self._search.find(window, first, count, *band, rate, *scores, threshold, joint)
         )
-        if len(found.start) < 2:
+        if not len(found.start):
             return found
         return found.take(clear_of_sidelobes(found.start, found.metric, threshold, self._lead))
