@@ -31,15 +31,22 @@ set(float_kernels codes/polar_odds.cc signal/pattern_scores.cc
                   models/gmsk_demodulate.cc models/gmsk_edges.cc models/gmsk_fit.cc
                   models/gmsk_match.cc models/gmsk_taps.cc models/gmsk_waveform.cc
                   signal/gmsk_search.cc)
-set_source_files_properties(${float_kernels} PROPERTIES COMPILE_OPTIONS -ffast-math)
 
 # Vector code is compiled once per instruction set, each into its own namespace.
 function(ura_add_instruction_set name)
-  add_library(ura_${name} OBJECT ${float_kernels} vector/kernels.cc codes/polar_list.cc)
-  target_compile_definitions(ura_${name} PRIVATE URA_ISA=${name})
-  target_compile_options(ura_${name} PRIVATE ${ARGN})
-  target_link_libraries(ura_${name} PRIVATE ura_options)
-  target_sources(_kernels PRIVATE $<TARGET_OBJECTS:ura_${name}>)
+  add_library(ura_${name} OBJECT ${float_kernels})
+  add_library(ura_${name}_exact OBJECT vector/kernels.cc codes/polar_list.cc)
+  foreach(target ura_${name} ura_${name}_exact)
+    target_compile_definitions(${target} PRIVATE URA_ISA=${name})
+    target_compile_options(${target} PRIVATE ${ARGN})
+    target_link_libraries(${target} PRIVATE ura_options)
+    target_sources(_kernels PRIVATE $<TARGET_OBJECTS:${target}>)
+  endforeach()
+  target_compile_options(ura_${name} PRIVATE -ffast-math)
+  # Half of the compile time goes to the intrinsics' header. ccache cannot use a precompiled one.
+  if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
+    target_precompile_headers(ura_${name} PRIVATE vector/floats.h)
+  endif()
 endfunction()
 
 ura_add_instruction_set(baseline)
