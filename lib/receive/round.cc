@@ -33,9 +33,16 @@ int Rounds::open(std::vector<Peak> peaks, size_t most, const Pass& pass) {
                      [](const Peak& a, const Peak& b) { return a.metric > b.metric; });
     peaks.resize(std::min(most, peaks.size()));
     Rows rows = tracks_.open(peaks);
+    Rows faint, estimated;
+    for (size_t k = 0; k < rows.size(); ++k) {
+        if (rows[k] < 0) continue;
+        tracks_[rows[k]].metric = peaks[k].metric;
+        // At whole symbols, a clear peak's first refit finds all that an estimate would.
+        if (tracks_.model().reach || peaks[k].metric < options_.clear_metric)
+            estimated.push_back(rows[k]);
+    }
     rows.erase(std::remove(rows.begin(), rows.end(), -1), rows.end());
-    tracks_.estimate(rows);
-    Rows faint;
+    tracks_.estimate(estimated);
     std::copy_if(rows.begin(), rows.end(), std::back_inserter(faint),
                  [&](int64_t row) { return tracks_[row].metric < options_.clear_metric; });
     Guess steady = pass.guesses.front();

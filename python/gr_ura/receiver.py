@@ -8,8 +8,10 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.diagnose.monitor import Monitor
+from gr_ura.diagnose.relay import Relay
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.frontend.hops import as_samples, count_unusable
+from gr_ura.frontend.tuner import Tuner
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import MAX_ANTENNAS
 from gr_ura.receive.driver import Probe, Setup
@@ -55,12 +57,12 @@ class Receiver:
         self._setup = Setup(profile, self.settings, self.samp_rate, antennas or profile.antennas)
         self._setup.on_residual = self._emit_residual if on_residual else None
         self._setup.probe = probe
-        self._timeline = Timeline(self.samp_rate)
+        self.timeline = Timeline(self.samp_rate)
         self._has_time = profile.supports("carrier") or samp_rate is not None
-        self._driver = self.settings.make_driver(self._setup)
-        self._monitor = Monitor(self._setup, self._driver.residual_lag)
+        self.driver = self.settings.make_driver(self._setup)
+        self.monitor = Monitor(self._setup, self.driver.residual_lag)
         self.statistics = self._setup.statistics
-        self.residual_lag = self._driver.residual_lag
+        self.residual_lag = self.driver.residual_lag
 
     def push(self, samples: Array) -> list[Packet]:
         """Take the next samples, and return the packets that have become safe to deliver."""
@@ -69,7 +71,7 @@ class Receiver:
         samples = as_samples(samples, self._antennas)
         if len(samples) != self._setup.antennas:
             setup = dataclasses.replace(self._setup, antennas=len(samples))
-            self._driver, self._setup = self.settings.make_driver(setup), setup
+            self.driver, self._setup = self.settings.make_driver(setup), setup
         self._antennas = len(samples)
         self.statistics.samples += samples.shape[1]
         self.statistics.blanked += count_unusable(samples)
@@ -77,9 +79,9 @@ class Receiver:
 
     def flush(self) -> list[Packet]:
         """End the stream and return the remaining packets. Later samples start a new one."""
-        packets = self._driver.flush()
+        packets = self.driver.flush()
         delivered = self._deliver(packets)
-        self._monitor.end(packets)
+        self.monitor.end(packets)
         return delivered
 
     def skip(self, count: int) -> list[Packet]:
@@ -90,10 +92,8 @@ class Receiver:
         self._antennas = self._setup.antennas
         self.statistics.gaps += 1
         self.statistics.lost_samples += count
-        # Whole durations beyond the second change nothing, not even where frames begin.
-        duration = self.profile.duration_samples(self.samp_rate, self.profile.sizes[-1])
-        stand_ins = min(count, 2 * duration + count % duration)
-        self._timeline.add_gap(self.statistics.samples, count, stand_ins)
+        stand_ins = self.stand_ins(count)
+        self.timeline.add_gap(self.statistics.samples, count, stand_ins)
         absent = np.full((self._antennas, stand_ins), np.nan, np.complex64)
         return self._feed(absent)
 
@@ -104,7 +104,7 @@ class Receiver:
         """
         for value in (seconds, fraction):
             require_number("a time in seconds", value, -1e12, 1e12)
-        sample, timeline = self.statistics.samples, self._timeline
+        sample, timeline = self.statistics.samples, self.timeline
         packets = self.skip(timeline.lost_before(sample, seconds, fraction))
         timeline.set_time(sample, seconds, fraction)
         self._has_time = True
@@ -112,23 +112,23 @@ class Receiver:
 
     def start_frame(self) -> None:
         """Say that the next sample begins a frame, as an `ura_frame` tag does."""
-        self._driver.start_frame()
-        self._monitor.start_frame()
+        self.driver.start_frame()
+        self.monitor.start_frame()
 
     def suggest(self, detection: Detection) -> None:
         """Offer a detection made elsewhere, as an `ura_detection` tag does."""
         start = require_number("a detection's start", detection.start, -(2.0**53), 2.0**53)
-        shift = self._timeline.position_of(int(start)) - int(start)
+        shift = self.timeline.position_of(int(start)) - int(start)
         detection = dataclasses.replace(detection, start=start + shift)
-        self._driver.suggest(detection)
-        self._monitor.suggest(detection)
+        self.driver.suggest(detection)
+        self.monitor.suggest(detection)
         self._antennas = self._setup.antennas
 
     def undecoded(self) -> list[Detection]:
         """The packets that are detected and not yet delivered."""
         return [
-            dataclasses.replace(each, start=self._timeline.locate(each.start)[0])
-            for each in self._driver.undecoded()
+            dataclasses.replace(each, start=self.timeline.locate(each.start)[0])
+            for each in self.driver.undecoded()
         ]
 
     def notices(self) -> list[str]:
@@ -139,7 +139,7 @@ class Receiver:
         """
         notices = list(self._setup.notices.values())
         self._setup.notices.clear()
-        return notices + self._monitor.notices()
+        return notices + self.monitor.notices()
 
     @property
     def effort(self) -> float:
@@ -150,9 +150,28 @@ class Receiver:
     def effort(self, effort: float) -> None:
         self._setup.effort = require_number("effort", effort, 0, 1)
 
+    def stand_ins(self, lost: int) -> int:
+        """How many absent samples the driver gets in place of so many lost ones."""
+        # Whole durations beyond the second change nothing, not even where frames begin.
+        duration = self.profile.duration_samples(self.samp_rate, self.profile.sizes[-1])
+        return min(lost, 2 * duration + lost % duration)
+
+    def join(self, position: int, tuner: Tuner | None = None) -> Relay:
+        """Make a new receiver's first sample this one, so that its hops and phases are a stream's.
+
+        Its excerpts then go to the relay that is returned, for another receiver to explain.
+        """
+        self._setup.notices.clear()  # the other has told those about the set-up
+        if tuner and self.driver.tuner:
+            self.driver.tuner.adopt(tuner)
+        self.driver.begin(position)
+        self.statistics.samples = position
+        self.monitor = relay = Relay(self._setup, self.residual_lag, position)
+        return relay
+
     def _feed(self, samples: Array) -> list[Packet]:
-        packets = self._driver.push(samples)
-        self._monitor.watch(samples, packets)
+        packets = self.driver.push(samples)
+        self.monitor.watch(samples, packets)
         return self._deliver(packets)
 
     def _deliver(self, packets: list[Packet]) -> list[Packet]:
@@ -161,7 +180,7 @@ class Receiver:
             return packets
         delivered = [Packet(**vars(packet)) for packet in packets]
         for packet in delivered:
-            packet.start, seconds = self._timeline.locate(packet.start)
+            packet.start, seconds = self.timeline.locate(packet.start)
             packet.time_s = seconds if self._has_time else None
         return delivered
 

@@ -19,12 +19,6 @@ FAR = 2**33 + 12_345  # 19 hours at 125 kS/s
 mallinfo = getattr(ctypes.CDLL(None), "mallinfo2", None)
 
 
-def wind_forward(receiver, position):
-    """Put a fresh library receiver where so many samples of silence would have left it."""
-    receiver._driver._position = receiver.statistics.samples = position
-    receiver.flush()
-
-
 @pytest.mark.parametrize(
     ("name", "samp_rate"),
     [("fading", 125e3), ("radio", 1e6), ("gaussian", 125e3), ("spreading", 125e3)],
@@ -37,7 +31,7 @@ def test_the_library_counts_beyond_32_bits(name, samp_rate):
     results = []
     for position in (0, 8 * FAR):
         receiver = gr_ura.Receiver(profile, gr_ura.ReceiverSettings(ppm=1), samp_rate=samp_rate)
-        wind_forward(receiver, position)
+        receiver.join(position)
         results.append(receiver.push(stream) + receiver.flush())
     assert len(results[0]) == 2
     for near, far in zip(*results, strict=True):
@@ -58,7 +52,7 @@ def test_tags_metadata_and_scores_count_beyond_32_bits(graph, fading, monkeypatc
         stage._position = stage._tagger.position = stage._tagger._end = FAR
     decoder, meter = ura.sic_decoder(fading, 125e3, redetect=False), ura.pupe_meter(fading)
     decoder._decoding.position = FAR
-    wind_forward(decoder._decoding.receiver, FAR)
+    decoder._decoding.receiver.join(FAR)
     decoder._decoding._powers._residual_position = FAR
 
     tagged = graph.samples(crowd, ura.noise(fading, 15), *stages)

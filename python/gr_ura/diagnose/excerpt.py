@@ -53,12 +53,15 @@ class Recorder:
         self._powers: deque[float] = deque(maxlen=_KEPT_POWERS)
         self._packets: deque[Packet] = deque(maxlen=_KEPT_EVENTS)
         self._tags: deque[Detection] = deque(maxlen=_KEPT_EVENTS)
-        self._loudest: Excerpt | None = None
+        self.loudest: Excerpt | None = None
 
     @property
     def is_settled(self) -> bool:
         """Whether the receiver has finished with the loudest block."""
-        return self._loudest is not None and self._number > self._loudest.number + self._settling
+        return self.loudest is not None and self._number > self.loudest.number + self._settling
+
+    def begin(self, position: int) -> None:
+        self.position, self._number = position, position // self._length
 
     def add(self, samples: Samples) -> None:
         while count := min(self._length - self._held, samples.shape[1]):
@@ -73,13 +76,13 @@ class Recorder:
 
     def add_packets(self, packets: list[Packet]) -> None:
         self._packets += packets
-        if self._loudest and not self.is_settled:
-            self._loudest.packets += packets
+        if self.loudest and not self.is_settled:
+            self.loudest.packets += packets
 
     def add_tag(self, tag: Detection) -> None:
         self._tags.append(tag)
-        if self._loudest and not self.is_settled and len(self._loudest.tags) < 2 * _KEPT_EVENTS:
-            self._loudest.tags.append(tag)
+        if self.loudest and not self.is_settled and len(self.loudest.tags) < 2 * _KEPT_EVENTS:
+            self.loudest.tags.append(tag)
 
     def pass_over(self, count: int) -> None:
         """Skip samples that belong to no frame, and drop any partial frame."""
@@ -87,7 +90,7 @@ class Recorder:
 
     def take(self) -> Excerpt | None:
         """Return the loudest stretch since the last call."""
-        excerpt, self._loudest = self._loudest, None
+        excerpt, self.loudest = self.loudest, None
         if excerpt:
             excerpt.usual_power = sorted(self._powers)[len(self._powers) // 4]
         return excerpt
@@ -105,16 +108,16 @@ class Recorder:
         energy = _kernels.moments(block[0])[1]
         if not math.isfinite(energy):
             energy = _kernels.moments(block[0][usable(block[0])])[1]
-        power, loudest = energy / block.shape[1], self._loudest
+        power, loudest = energy / block.shape[1], self.loudest
         # A stream's last block may be too short to say much, so blocks compete by their energy.
         if loudest is None or energy / self._length > loudest.power:
             blocks = [*self._previous, block]
             before = self._length * len(self._previous)
             place = self.position - block.shape[1] - before, before, self._number
             events = list(self._packets), list(self._tags)
-            self._loudest = Excerpt(blocks, *place, energy / self._length, *events)
+            self.loudest = Excerpt(blocks, *place, energy / self._length, *events)
             if len(self._powers) >= _NEARBY:
-                self._loudest.nearby_powers.append(self._powers[-_NEARBY])
+                self.loudest.nearby_powers.append(self._powers[-_NEARBY])
         elif self._number == loudest.number + 1 and not self._is_framed:
             loudest.blocks.append(block)
         elif self._number == loudest.number + _NEARBY:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from gr_ura.arrays import Samples
 from gr_ura.diagnose.case import Case, Cause, Counts
@@ -15,7 +15,7 @@ from gr_ura.receive.results import Detection, Packet
 
 # Reviews are this many packet durations apart. The first interval is twice the default window, and
 # the longest limits how late an alarm is reported.
-_FIRST_INTERVAL, _BACK_OFF, _LONGEST_INTERVAL = 12, 4, 192
+_FIRST_INTERVAL, _BACK_OFF, LONGEST_INTERVAL = 12, 4, 192
 # A thorough review decodes up to about 20 durations. At this interval that adds under 1%.
 _LONGEST_THOROUGH_INTERVAL = 3072
 _JUMP = 0.25  # Mirroring moves the offsets by about half the symbol rate. This is half of that.
@@ -52,7 +52,7 @@ class Monitor:
         self._worker: ThreadPoolExecutor | None = None
         self._waiting: deque[Future[list[str]]] = deque()
         # Only reviews touch these, and they run one after another.
-        self._backoffs = {False: _Backoff(_FIRST_INTERVAL), True: _Backoff(_LONGEST_INTERVAL)}
+        self._backoffs = {False: _Backoff(_FIRST_INTERVAL), True: _Backoff(LONGEST_INTERVAL)}
         self._seen_at: dict[str, int] = {}
 
     def watch(self, samples: Samples, packets: list[Packet]) -> None:
@@ -93,10 +93,23 @@ class Monitor:
         if last:
             self._submit(*last)
         elif is_due and recorder.is_settled and len(self._waiting) < _MOST_WAITING:
-            self._interval = min(_BACK_OFF * self._interval, _LONGEST_INTERVAL)
+            self._interval = min(_BACK_OFF * self._interval, LONGEST_INTERVAL)
             if excerpt := recorder.take():
                 self._submit(excerpt, self._count(is_final=False))
         return self._finished()
+
+    def explain(self, excerpt: Excerpt, counts: Counts) -> None:
+        """Explain another receiver's excerpt among these `notices`."""
+        if counts.is_final:
+            self._last = excerpt, counts
+            return
+        if len(self._waiting) >= _MOST_WAITING:
+            self._waiting[-_MOST_WAITING].result()
+        self._submit(excerpt, counts)
+
+    def wait(self) -> None:
+        """Until no review runs. A fork during one would inherit locks that nobody releases."""
+        wait(self._waiting)
 
     def _note_jump(self, packets: list[Packet]) -> None:
         """Review the samples that follow a jump in the offsets, even if earlier ones were louder.

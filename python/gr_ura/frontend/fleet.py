@@ -1,5 +1,6 @@
 """What the delivered packets say of the devices' carriers and clocks."""
 
+import math
 import statistics
 from collections import deque
 
@@ -44,6 +45,10 @@ class Fleet:
         """A pilot was seen here, but nothing decoded."""
         self._offsets.append(offset_hz)
         self._sorted = sorted(self._offsets)
+
+    def keep_edges(self) -> None:
+        """For when it is not known whether the outermost devices have fallen silent since."""
+        self._edges = [(offset_hz, math.inf) for offset_hz, _ in self._edges]
 
     def edges(self, widest_hz: float) -> tuple[float, float]:
         """Of the devices within this of the median. One further away is not of this fleet."""

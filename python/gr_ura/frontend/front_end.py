@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gr_ura.arrays import Array
+from gr_ura.frontend.tuner import Tuner
 
 
 class Replay(NamedTuple):
@@ -20,6 +21,7 @@ class FrontEnd:
     """
 
     position = 0  # the number of the first sample that comes out after `begin` or `retune`
+    tuner: Tuner | None = None
     lag = 0  # the most input samples that it holds back
 
     def begin(self, first_input: int) -> None:

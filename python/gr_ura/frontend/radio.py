@@ -64,6 +64,8 @@ class RadioFrontEnd(FrontEnd):
     A symbol keeps its amplitude. docs/front-end.md describes each step.
     """
 
+    tuner: Tuner
+
     def __init__(
         self,
         profile: Profile,

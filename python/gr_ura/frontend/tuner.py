@@ -1,5 +1,6 @@
 """Where to tune the receive filter, and where to search for devices."""
 
+import copy
 from typing import NamedTuple
 
 from gr_ura.errors import UraError
@@ -9,6 +10,7 @@ from gr_ura.profile.profile import MAX_OFFSET
 
 OWN_ERROR_HZ = 100e3  # the receiver's, unless `ppm` says: an RTL-SDR's 85 ppm at 1.2 GHz
 DEVICE_PPM = 45  # a cheap crystal, over temperature and age
+_SURER_CLOCK = 1.4  # twice as many packets make the clock's deviation smaller by more than this
 
 
 class Passband(NamedTuple):
@@ -103,6 +105,22 @@ class Tuner:
             return offset_hz
         self.fleet.expect(offset_hz)
         return self._fair_to(edges, self.tuned_hz)
+
+    def adopt(self, other: "Tuner") -> None:
+        """Go on from where another receiver with the same settings was some time ago."""
+        self.tuned_hz, self.fleet = other.tuned_hz, copy.deepcopy(other.fleet)
+        self.fleet.keep_edges()
+
+    def hears_as_well_as(self, right: "Tuner") -> bool:
+        """Whether a receiver with this tuner would get the packets of one with the other."""
+        (low, high), (first, last) = self.expected_band(self.tuned_hz), right.fleet.quartiles
+        right_low, right_high = right.expected_band(right.tuned_hz)
+        covers_fleet = low <= max(first, right_low) and min(last, right_high) <= high
+        return (
+            abs(self.tuned_hz - right.tuned_hz) <= MATCHED.near * self._symbol_rate
+            and self.fleet.clock_deviation < _SURER_CLOCK * right.fleet.clock_deviation
+            and (self.searches_everywhere or covers_fleet)
+        )
 
     def _fair_to(self, offsets_hz: tuple[float, ...], wanted_hz: float) -> float:
         low, high = min(offsets_hz), max(offsets_hz)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gr_ura.arrays import Array
 from gr_ura.errors import UraError
+from gr_ura.frontend.tuner import Tuner
 from gr_ura.profile import Profile, codebook
 from gr_ura.receive.results import Detection, Packet, Statistics
 from gr_ura.receive.settings import ReceiverSettings
@@ -35,6 +36,9 @@ class Driver(ABC):
     """Counts positions in the samples that it is given. A sample that is NaN is absent."""
 
     residual_lag: int = 0  # in input samples
+    # A stream can be joined at any multiple of this many input samples. None if it cannot.
+    hop: float | None = None
+    tuner: Tuner | None = None  # all that is remembered for longer than `residual_lag`
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -46,6 +50,10 @@ class Driver(ABC):
     @abstractmethod
     def flush(self) -> list[Packet]:
         """End the stream. Later samples start a new one, and positions go on counting."""
+
+    def begin(self, position: int) -> None:
+        """Between streams: give the next sample this position."""
+        raise NotImplementedError
 
     def start_frame(self) -> None:
         raise UraError(f"profile {self.setup.profile.name} has no frames")

@@ -55,6 +55,7 @@ class FrameDriver(Driver):
         self._length = self.residual_lag = setup.profile.packet_length
         self._frames = HopBuffer(setup.antennas, self._length)
         self._position = 0
+        self.hop = None if setup.settings.frame_tags else self._length
         self._in_frame = not setup.settings.frame_tags
         self._unframed = 0
         self.failed_llrs: Iterable[Array] = ()  # of the latest frame, for diagnosis
@@ -75,6 +76,9 @@ class FrameDriver(Driver):
         self._drop_partial_frame("the stream ended")
         self._in_frame = not self.setup.settings.frame_tags
         return []
+
+    def begin(self, position: int) -> None:
+        self._position = position
 
     def start_frame(self) -> None:
         self._drop_partial_frame("the next frame began")

@@ -45,7 +45,7 @@ class PowerTrace:
         input_at += position - sum(part.shape[1] for part in self._inputs)
         residuals, residual_at = self._split(self._residuals, receiver.residual_rate)
         # The residual has stand-ins for lost samples, which have no place in the input.
-        timeline, steps = receiver._timeline, (residual_at + self._residual_position) * scale
+        timeline, steps = receiver.timeline, (residual_at + self._residual_position) * scale
         samples = np.array([timeline.locate(step)[0] for step in steps])
         is_real = abs(np.array([timeline.position_of(sample) for sample in samples]) - steps) < 0.5
         self.skip()

@@ -48,24 +48,33 @@ class SlidingDriver(Driver):
         window = self._model.window
         held = window.head - window.origin + window.hop
         self.residual_lag = round(held * self._model.scale) + front_end.lag
+        self.hop, self.tuner = window.hop * self._model.scale, front_end.tuner
 
     def push(self, samples: Array) -> list[Packet]:
+        self._resume()
         self._position += samples.shape[1]
         return self._take(self._front_end.feed(samples))
 
     def flush(self) -> list[Packet]:
-        end = self._residual_stop = round(self._position / self._model.scale)
+        self._resume()
+        self._residual_stop = round(self._position / self._model.scale)
         packets = self._take(self._front_end.drain()) + self._close_window()
-        self._front_end.begin(self._position)
-        self._residual_position, self._residual_stop = end, sys.maxsize
-        self._open_window()
+        self.begin(self._position)
         return packets
 
+    def begin(self, position: int) -> None:
+        self._front_end.begin(position)
+        self._position, self._is_open = position, False
+        self._residual_position = round(position / self._model.scale)
+        self._residual_stop = sys.maxsize
+
     def suggest(self, detection: Detection) -> None:
+        self._resume()
         require_room(self._suggested)
         self._suggested.append(self._model.localise(detection))
 
     def undecoded(self) -> list[Detection]:
+        self._resume()
         tracks = self._model.tracks
         return self._model.detections(np.append(tracks.rows(OPEN), tracks.rows(DECODED)))
 
@@ -89,12 +98,18 @@ class SlidingDriver(Driver):
         rest = filter(None, self._copies.without_copies(earlier))
         return sorted([*again, *rest], key=lambda packet: packet.start)
 
+    def _resume(self) -> None:
+        """Most streams end for good, so the next one's window waits until it is needed."""
+        if not self._is_open:
+            self._open_window()
+
     def _open_window(self) -> None:
         self._algorithm = self._make_algorithm(self._front_end.position)
         self._model = self._algorithm.model
         self._losses = Losses(self._model)
         self._hops = HopBuffer(self.setup.antennas, self._model.window.hop)
         self._suggested: list[Detection] = []
+        self._is_open = True
 
     def _close_window(self, replayed_from: float = math.inf) -> list[Packet]:
         """What is replayed is not yet lost, and packets still arriving decode better there."""

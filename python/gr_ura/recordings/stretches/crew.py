@@ -16,7 +16,6 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from gr_ura.frontend.tuner import Tuner
-from gr_ura.recordings.stretches.joining import hears_as_well
 from gr_ura.recordings.stretches.worker import (
     Job,
     Opening,
@@ -120,7 +119,8 @@ class Crew:
         if self._is_halted or not before:
             return True
         has_caught_up = self.stretches[0].has_caught_up(before)
-        if not (is_in_tune := hears_as_well(report.tuner, self._latest)):
+        tuner, right = report.tuner, self._latest
+        if not (is_in_tune := not (tuner and right) or tuner.hears_as_well_as(right)):
             self._start_again()
         if not has_caught_up:
             behind = self.stretches[0]

@@ -6,7 +6,6 @@ from collections import deque
 from gr_ura.receiver import Receiver
 from gr_ura.recordings.byte_source import BLOCK_BYTES
 from gr_ura.recordings.recording import Chunk, Recording
-from gr_ura.recordings.stretches import joining
 from gr_ura.recordings.stretches.crew import Stretch
 from gr_ura.recordings.stretches.store import FileStore, RingStore, Store
 from gr_ura.recordings.stretches.worker import Piece
@@ -53,7 +52,7 @@ class Cutter:
         return RingStore(kept + 3 * max(BLOCK_BYTES, recording.frame_bytes)), cores + 1
 
     def piece(self, chunk: Chunk, offset: int, position: int, clock: int, lost: int) -> Piece:
-        count, place = chunk.samples.shape[1], self._place + joining.stand_ins(self._receiver, lost)
+        count, place = chunk.samples.shape[1], self._place + self._receiver.stand_ins(lost)
         self._place = place + count
         return Piece(offset, count, position, clock, place, chunk.frequency)
 

@@ -14,11 +14,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from gr_ura.diagnose.relay import Review
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.receiver import warm_up
 from gr_ura.recordings.playback import Playback
 from gr_ura.recordings.recording import Chunk
-from gr_ura.recordings.stretches import joining
 from gr_ura.recordings.stretches.crew import Crew
 from gr_ura.recordings.stretches.cutter import Cutter
 from gr_ura.recordings.stretches.tally import Tally
@@ -41,7 +41,7 @@ class DividedPlayback(Playback):
         self._steps: deque[Step] = deque()  # reported, and not yet delivered
         self._unwatched: deque[Piece] = deque()
         self._undecoded: list[Detection] = []
-        self._last_review: joining.Review | None = None
+        self._last_review: Review | None = None
         self._divide()
 
     @property
@@ -103,7 +103,7 @@ class DividedPlayback(Playback):
             self._close_gap()
             self.receiver.flush()
             if self._last_review:
-                joining.explain(self.receiver, *self._last_review)
+                self.receiver.monitor.explain(*self._last_review)
 
     def undecoded(self) -> list[Detection]:
         return self._undecoded if self._crew else super().undecoded()
@@ -113,7 +113,7 @@ class DividedPlayback(Playback):
 
     def _divide(self) -> None:
         """Plan the stretches for the present sample rate, if it is worth while."""
-        receiver, hop = self.receiver, joining.hop_of(self.receiver)
+        receiver, hop = self.receiver, self.receiver.driver.hop
         self._tally = Tally(self._earlier, receiver.profile.samples_per_symbol(receiver.samp_rate))
         # Elsewhere the system's libraries do not survive a fork.
         if self._cores < 2 or sys.platform != "linux" or not (hop and self._is_rate_usable):
@@ -127,7 +127,7 @@ class DividedPlayback(Playback):
             warm_up(receiver.profile, receiver.settings.replace(threads=1), self._rate)
             gc.freeze()  # or the many packets that pass would set off long collections
             begin = partial(self._begin, self.position)
-            self._crew = Crew(self._cores, begin, partial(joining.wait_for_reviews, receiver))
+            self._crew = Crew(self._cores, begin, receiver.monitor.wait)
 
     def _begin(self, position: int, opening: Opening) -> StretchPlayback:
         """In a worker. The present sample rate began at `position`."""
@@ -180,4 +180,4 @@ class DividedPlayback(Playback):
             if counts.is_final:
                 self._last_review = excerpt, counts
             else:
-                joining.explain(self.receiver, excerpt, counts)
+                self.receiver.monitor.explain(excerpt, counts)

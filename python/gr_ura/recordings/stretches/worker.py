@@ -16,12 +16,12 @@ from collections.abc import Callable, Iterable, Iterator
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple, NoReturn
 
+from gr_ura.diagnose.relay import Review
 from gr_ura.errors import UraError
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.recordings.playback import Playback
 from gr_ura.recordings.recording import Chunk
-from gr_ura.recordings.stretches import joining
 from gr_ura.recordings.stretches.store import Store
 
 _REPORT_INTERVAL_S = 0.05  # soon enough for a person, and seldom enough to cost nothing
@@ -69,7 +69,7 @@ class Report(NamedTuple):
     position: int
     totals: dict[str, Any]  # which include the lead-in
     notices: list[str]
-    reviews: list[joining.Review]
+    reviews: list[Review]
     tuner: Tuner | None  # in a stretch's first and last
     recent: int  # how many packets have been delivered that start in the window
     ends_stretch: bool
@@ -80,7 +80,7 @@ class StretchPlayback(Playback):
     def begin(self, opening: Opening, store: Store, began_s: float, lists_undecoded: bool) -> None:
         """It begins where one receiver for the whole stream would have begun a hop."""
         self._store, self._lists_undecoded = store, lists_undecoded
-        hop, first = joining.hop_of(self.receiver) or 1, 0
+        hop, first = self.receiver.driver.hop or 1, 0
         if lead_in := opening.lead_in:
             first = round(math.ceil(lead_in[0].place / hop) * hop)
             piece = next(each for each in lead_in if each.place + each.count >= first)
@@ -88,7 +88,7 @@ class StretchPlayback(Playback):
             self._clock = piece.clock + first - piece.place
         self._began_s = began_s + (self._clock - first) / self.receiver.samp_rate
         self._marks[0], self._first_clean = (first, self.position), first + hop
-        self._excerpts = joining.join(self.receiver, first, opening.tuner)
+        self._relay = self.receiver.join(first, opening.tuner)
         self._steps: list[Step] = []
         self._notices: list[str] = []
         self._starts: list[float] = []
@@ -113,17 +113,17 @@ class StretchPlayback(Playback):
         earliest = self._in_file(self._first_clean)
         packets = [each for step in self._steps for each in step.packets if each.start >= earliest]
         self._steps = [Step(self.position, packets, [])]
-        self._excerpts.reviews.clear()
-        self._excerpts.begin_stretch()
+        self._relay.reviews.clear()
+        self._relay.begin_stretch()
 
     def report(self, has_tuner: bool, ends_stretch: bool, ends_stream: bool) -> Report:
         if ends_stream:
             self._note(self.flush())
         elif ends_stretch:
-            self._excerpts.end_stretch()
-        told = self._steps, self.position, self.totals(), self._notices, self._excerpts.reviews
-        self._steps, self._notices, self._excerpts.reviews = [], [], []
-        tuner = joining.tuner_of(self.receiver) if has_tuner else None
+            self._relay.end_stretch()
+        told = self._steps, self.position, self.totals(), self._notices, self._relay.reviews
+        self._steps, self._notices, self._relay.reviews = [], [], []
+        tuner = self.receiver.driver.tuner if has_tuner else None
         self._starts = [each for each in self._starts if each >= self.position - self._window]
         return Report(*told, tuner, len(self._starts), ends_stretch, ends_stream)
 
