@@ -12,7 +12,8 @@ import psutil
 import pytest
 
 import gr_ura
-from gr_ura.recordings.stretches import crew, cutter, worker
+from gr_ura.frontend.tuner import Tuner
+from gr_ura.recordings.stretches import cutter, worker
 from recording_files import sigmf_pair, stored, wav_file
 from streams import crowd, noise
 
@@ -122,7 +123,7 @@ def test_the_tuning_passes_from_stretch_to_stretch(ura, monkeypatch):
     one, two, four = (ura(f"{line} {count}") for count in (1, 2, 4))
     assert len(one.packets) == 8 and four.output == two.output
     assert_alike(two, one)
-    monkeypatch.setattr(crew, "hears_as_well", lambda *_: True)
+    monkeypatch.setattr(Tuner, "hears_as_well_as", lambda *_: True)
     assert len(ura(f"{line} 2").packets) < 8
 
 
