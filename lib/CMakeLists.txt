@@ -21,10 +21,11 @@ set_target_properties(_kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(${binding} PROPERTIES UNITY_GROUP binding)
 target_link_libraries(_kernels PRIVATE ura_options Threads::Threads)
 
-# Sums may be reordered so that they vectorise. The list decoder must see NaN, so it is left out.
+# Sums may be reordered so that they vectorise. The list decoder must see NaN, and reordering
+# slows the correlator's transform, so those two are left out.
 set(float_kernels codes/polar_odds.cc signal/pattern_scores.cc
                   frontend/impulses.cc frontend/resample.cc frontend/spectra.cc
-                  signal/correlate.cc signal/weigh.cc models/demap.cc models/symbol.cc
+                  signal/weigh.cc models/demap.cc models/symbol.cc
                   models/pulse_carrier.cc models/pulse_demodulate.cc models/pulse_fit.cc
                   models/pulse_measure.cc models/pulse_subtract.cc
                   models/demodulator.cc models/fade.cc models/smoothing.cc signal/find_pilot.cc
@@ -35,7 +36,8 @@ set(float_kernels codes/polar_odds.cc signal/pattern_scores.cc
 # Vector code is compiled once per instruction set, each into its own namespace.
 function(ura_add_instruction_set name)
   add_library(ura_${name} OBJECT ${float_kernels})
-  add_library(ura_${name}_exact OBJECT vector/kernels.cc codes/polar_list.cc)
+  add_library(ura_${name}_exact OBJECT vector/kernels.cc codes/polar_list.cc signal/correlate.cc)
+  target_compile_options(ura_${name}_exact PRIVATE -fno-trapping-math)
   foreach(target ura_${name} ura_${name}_exact)
     target_compile_definitions(${target} PRIVATE URA_ISA=${name})
     target_compile_options(${target} PRIVATE ${ARGN})

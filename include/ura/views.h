@@ -70,14 +70,16 @@ struct Track {
     int32_t index;
     double length;  // in the window's samples
     Synchronisation sync;
+
+    // What the schedule noted when it last worked on the track. Zero makes that work due.
+    // A round scans all rows for these, so they share the first cache line.
+    float fitted_weight, demodulated_weight, information;
+    int32_t tried_pass;
+
     double metric;               // the energy of its known symbols over the interference
     double error_bits;           // once decoded: log2 of the odds that its word is wrong
     Guess guess;                 // under which it decoded
     Synchronisation pilot_sync;  // `sync` before the word was known
-
-    // What the schedule noted when it last worked on the track. Zero makes that work due.
-    float fitted_weight, demodulated_weight, information;
-    int32_t tried_pass;
 
     Shape shape;
     int8_t* signs;  // the data symbols, zero while they are unknown; signs[-1] is 1

@@ -45,34 +45,15 @@ public:
 
     // A span's weight is its inverse interference power: the number of samples present, times the
     // geometric mean of their precision, which one very quiet block cannot dominate. It is linear
-    // between blocks' starts. These are good until the window changes.
-    class SpanWeights {
-    public:
-        explicit SpanWeights(Window& window) : window_((window.weighted(), window)) {}
-
-        double operator()(double start, double length) {
-            const double place = std::min(std::max(0.0, (start - window_.origin()) * per_block_),
-                                          known_.size() - 2.0);
-            const int below = place;
-            const double first = from(below, length);
-            return first + (place - below) * (from(below + 1, length) - first);
-        }
-
-    private:
-        struct Known {
-            double length = -1, weight;
-        };
-
-        double from(int block, double length) {
-            if (known_[block].length != length)
-                known_[block] = {length, window_.weight_from(block, length * per_block_)};
-            return known_[block].weight;
-        }
-
-        const Window& window_;
-        const double per_block_ = 1.0 / window_.layout_.block;
-        std::vector<Known> known_{window_.changed_.size() + 2};  // many tracks share each block
-    };
+    // between blocks' starts.
+    double weight(double start, double length) {
+        if (is_stale_) weighted();
+        const double place =
+            std::min(std::max(0.0, (start - origin()) * per_block_), known_.size() - 2.0);
+        const int below = place;
+        const double first = weight_from(below, length);
+        return first + (place - below) * (weight_from(below + 1, length) - first);
+    }
 
     // The floor's lower quartile over a span: the noise, and the packets too weak to be detected.
     // It is zero where no samples are present.
@@ -86,7 +67,18 @@ public:
 
 private:
     void weigh();
-    double weight_from(int first_block, double blocks) const;
+    double sum_weight(int first_block, double blocks) const;
+
+    // Many tracks share each block, so its weight is kept until the window changes.
+    double weight_from(int block, double length) {
+        if (known_[block].length != length)
+            known_[block] = {length, sum_weight(block, length * per_block_)};
+        return known_[block].weight;
+    }
+
+    struct Known {
+        double length = -1, weight = 0;
+    };
 
     const Layout layout_;
     ThreadPool* const pool_;
@@ -98,6 +90,8 @@ private:
     std::vector<Block> blocks_;
     std::vector<char> changed_;
     std::vector<double> counts_, logs_;  // running sums over the blocks
+    std::vector<Known> known_{changed_.size() + 2};
+    const double per_block_ = 1.0 / layout_.block;
     float lowest_floor_ = 0;
     bool is_stale_ = false, is_uniform_ = false;
 };

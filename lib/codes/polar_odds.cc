@@ -40,13 +40,16 @@ double error_bits(const PolarLayout& layout, const float* llrs, const uint8_t* c
         spare = ratios, ratios = done;
     }
     double odds = 1e-300, later = 1;
-    for (int k = layout.data_count - 1, i = length - 1; k >= 0; --k, --i) {
-        double frozen = 1;
-        for (; i > layout.info_positions[k]; --i)
-            frozen = min(frozen * (0.5 + 0.5 * ratios[i]), 1e100);
-        later = min(later * frozen, 1e200);
-        odds += ratios[i] * later;
-        later = min(later * (1.0 + ratios[i]), 1e200);
+    for (int k = layout.data_count - 1, stop = length; k >= 0; stop = layout.info_positions[k--]) {
+        const int bit = layout.info_positions[k];
+        // No product of eight ratios overflows a double, so they need no limit between them.
+        for (int first = bit + 1; first < stop; first += 8) {
+            double frozen = 1;
+            for (int i = first; i < min(first + 8, stop); ++i) frozen *= 0.5f + 0.5f * ratios[i];
+            later = min(later * frozen, 1e150);
+        }
+        odds += ratios[bit] * later;
+        later = min(later * (1.0 + ratios[bit]), 1e150);
     }
     return __builtin_log2(odds);
 }

@@ -160,8 +160,7 @@ py::array present(py::handle self, int64_t first, py::ssize_t count) {
 
 std::vector<double> weights_of_spans(Window& window, std::vector<double> starts, double length) {
     if (!(length >= 0)) throw py::value_error("the length must not be negative");
-    Window::SpanWeights weight(window);
-    for (double& each : starts) each = weight(each, length);
+    for (double& each : starts) each = window.weight(each, length);
     return starts;
 }
 

@@ -125,12 +125,12 @@ void Rounds::reexamine(int64_t row, const Pass& pass) {
 // The tracks whose weight has grown enough since it was noted.
 template <class IsWanted, class Wait>
 Rows Rounds::due(float Track::* noted, float growth, IsWanted is_wanted, Wait wait) {
-    Window::SpanWeights weights(tracks_.window());
     Rows rows;
     for (int row = 0; row < tracks_.used(); ++row) {
         Track& track = tracks_[row];
         if (track.status == kFree || !is_wanted(track)) continue;
-        const float weight = std::min(weights(track.sync.start, track.length), 1e37);
+        const float weight =
+            std::min(tracks_.window().weight(track.sync.start, track.length), 1e37);
         const bool is_due = weight > std::max(growth, wait(track)) * track.*noted;
         // A weight that was once too high, as before a burst is known, must not put off later work.
         track.*noted = is_due ? weight : std::min(weight, track.*noted);

@@ -11,6 +11,7 @@
 namespace ura {
 namespace {
 
+constexpr size_t kCacheLine = 64;
 constexpr double kLongestMove = 8;  // samples: a refit may shift a pulse track while it works on it
 
 // In order of time, a track's symbols are read faster. Pulses have their own layout.
@@ -82,10 +83,11 @@ Tracks::Tracks(Window& window, ModelKind kind, std::vector<Waveform> waveforms,
                 take(longest_body_),
                 take(longest_code_),
                 take(1 + longest_code_) + 1,
-                size};
+                (size + kCacheLine - 1) / kCacheLine * kCacheLine};
     // The system gives zeroed pages only as they are touched, so spare rows cost nothing.
-    table_.reset((char*)std::calloc(std::max(capacity, 1), size), std::free);
-    if (!table_) throw std::bad_alloc();
+    const std::shared_ptr<char> memory((char*)std::calloc(capacity + 1, offsets_.end), std::free);
+    if (!memory) throw std::bad_alloc();
+    table_ = {memory, memory.get() + -uintptr_t(memory.get()) % kCacheLine};
     context_.clock = {0, 0, 1}, context_.shapes = shapes_.data(),
     context_.layouts = layouts_.data();
 }

@@ -51,15 +51,25 @@ void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
     const int size = job.fourier.size, length = job.starts + job.span - 1;
     const Complex* __restrict samples = job.samples + antenna * job.stride;
     const float* __restrict weights = job.weights + antenna * job.stride;
+    const int whole = length / kWidth * kWidth;
+    Floats peaks{}, energies{};
+    for (int t = 0; t < whole; t += kWidth) peaks = max(peaks, load_floats(weights + t));
     float peak = 1e-37f;  // dividing by it keeps floats in range at any level
-    for (int t = 0; t < length; ++t) peak = max(peak, weights[t]);
+    for (int t = 0; t < kWidth; ++t) peak = max(peak, peaks[t]);
+    for (int t = whole; t < length; ++t) peak = max(peak, weights[t]);
     const float root = 1 / __builtin_sqrt(peak);
 
-    float* __restrict re = work.weighted->re, * __restrict im = re + size, energy = 0;
-    for (int t = 0; t < length; ++t) {
-        re[t] = samples[t].re * (weights[t] * root), im[t] = samples[t].im * (weights[t] * root);
-        energy += re[t] * re[t] + im[t] * im[t];
+    float* __restrict re = work.weighted->re, * __restrict im = re + size;
+    const auto weigh = [=](auto sample, auto weight, auto& re, auto& im) {
+        re = sample.re * (weight * root), im = sample.im * (weight * root);
+        return re * re + im * im;
+    };
+    for (int t = 0; t < whole; t += kWidth) {
+        energies += weigh(load_apart(samples + t), load_floats(weights + t), *(Floats*)(re + t),
+                          *(Floats*)(im + t));
     }
+    float energy = sum_of(energies);
+    for (int t = whole; t < length; ++t) energy += weigh(samples[t], weights[t], re[t], im[t]);
     for (int t = length; t < size; ++t) re[t] = im[t] = 0;
     store_conjugate_spectrum(
         job.fourier, [=](int k) { return Point{((const Floats*)re)[k], ((const Floats*)im)[k]}; },
@@ -67,13 +77,15 @@ void prepare(const CorrelationJob& job, const Work& work, ptrdiff_t antenna) {
 
     float* __restrict scales = work.scales + antenna * size;
     const double per_peak = 1.0 / peak;
+    // In doubles, since a weight that leaves the sum may be far larger than those that stay.
     double total = 0;
-    for (int t = 0; t < job.span; ++t) total += weights[t];
-    scales[0] = total * per_peak;
-    for (int start = 1; start < job.starts; ++start) {
-        total += double{weights[start + job.span - 1]} - weights[start - 1];
-        scales[start] = total * per_peak;
-    }
+    for (int t = 1; t < job.span; t += 2) total += double{weights[t - 1]} + weights[t];
+    if (job.span % 2) total += weights[job.span - 1];
+    double* __restrict steps = (double*)work.lanes;
+    for (int t = 1; t < job.starts; ++t)
+        steps[t] = (double{weights[t + job.span - 1]} - weights[t - 1]) * per_peak;
+    scales[0] = total *= per_peak;
+    for (int t = 1; t < job.starts; ++t) scales[t] = total += steps[t];
     // Far beneath the peak weight, the transform's rounding would pass for a signal.
     const float least = kRounding * job.span * (1 + energy / length);
     for (int t = 0; t < job.starts; ++t) scales[t] = 1 / (max(scales[t], least) * job.power);
@@ -96,8 +108,8 @@ void match(const CorrelationJob& job, const Work work, int choice, ptrdiff_t ant
         if (!is_last) {
             totals[k] = metrics;
         } else if (any_above(metrics, threshold)) {
-            choices[k] = metrics > best[k] ? choice : choices[k];
-            best[k] = metrics > best[k] ? metrics : best[k];
+            const Integers is_best = metrics > max(best[k], Floats{} + threshold);
+            choices[k] = is_best ? choice : choices[k], best[k] = is_best ? metrics : best[k];
         }
     });
 }
@@ -132,10 +144,8 @@ void correlate(const CorrelationJob& job) {
     for (int choice = 0; choice < job.templates; ++choice) {
         for (int antenna = 0; antenna < job.antennas; ++antenna) match(job, work, choice, antenna);
     }
-    for (int t = 0; t < job.starts; ++t) {
-        const bool passes = work.best[t] > job.threshold;
-        job.metrics[t] = passes ? work.best[t] : 0, job.choices[t] = passes ? work.choices[t] : 0;
-    }
+    __builtin_memcpy(job.metrics, work.best, job.starts * sizeof(float));
+    __builtin_memcpy(job.choices, work.choices, job.starts * sizeof(int32_t));
 }
 
 }  // namespace ura::URA_ISA

@@ -119,7 +119,9 @@ void Window::weigh_equally(float precision) {
 
 void Window::weigh() {
     const int antennas = layout_.antennas, count = changed_.size();
+    std::fill(known_.begin(), known_.end(), Known{});
     std::vector<ptrdiff_t> due;
+    due.reserve(count);
     for (int k = 0; k < count; ++k) {
         if (std::exchange(changed_[k], false)) due.push_back(k);
     }
@@ -144,7 +146,7 @@ void Window::weigh() {
     }
 }
 
-double Window::weight_from(int first_block, double blocks) const {
+double Window::sum_weight(int first_block, double blocks) const {
     const double stop = std::min(first_block + blocks, counts_.size() - 1.000001);
     const int first = std::min(first_block, int(counts_.size()) - 1), last = stop;
     const auto sum = [&](const std::vector<double>& sums) {

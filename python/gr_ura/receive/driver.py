@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from gr_ura.receive.results import Detection, Packet, Statistics
 from gr_ura.receive.settings import ReceiverSettings
 from gr_ura.transmit import message
 
+_CLEANEST = 1e-10  # the least noise that is reported, over the energy of a bit
 Probe = Callable[[str, dict[str, Array]], object]  # takes the name of a signal, and its columns
 
 
@@ -41,7 +43,8 @@ class Driver(ABC):
     tuner: Tuner | None = None  # all that is remembered for longer than `residual_lag`
 
     def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+        self.setup, profile = setup, setup.profile
+        self._samples_per_bit = profile.duration_samples(setup.samp_rate) / profile.message_bits
 
     @abstractmethod
     def push(self, samples: Array) -> list[Packet]:
@@ -79,25 +82,14 @@ class Driver(ABC):
 
         `gain` is (words, antennas), relative to a packet of mean power 1.
         """
-        profile, gain = self.setup.profile, gain.astype(np.complex128)
-        energy = profile.duration_samples(self.setup.samp_rate) * (abs(gain) ** 2).mean(axis=1)
-        noise = noise * profile.message_bits
-        ebn0_db = 10 * np.log10(energy / np.maximum(noise, 1e-10 * energy + 1e-300) + 1e-10)
-        first_gain = gain[:, 0] / codebook(profile).relative_powers(index) ** 0.5
-        columns = (
-            [None] * len(index) if column is None else column.tolist()
-            for column in (
-                start,
-                ebn0_db,
-                index,
-                first_gain,
-                None,
-                offset_hz,
-                clock_ppm,
-                error_probability,
-            )
+        profile, gain = self.setup.profile, np.ascontiguousarray(gain, np.complex128)
+        parts = gain.view(float)
+        bit_energy = np.einsum("wa,wa->w", parts, parts) * (self._samples_per_bit / gain.shape[1])
+        ebn0_db = 10 * np.log10(
+            bit_energy / np.maximum(noise, _CLEANEST * bit_energy + 1e-300) + 1e-10
         )
-        return [
-            None if row[0] is None else Packet(*row)
-            for row in zip(message.join(profile, index, body), *columns, strict=True)
-        ]
+        first_gain = gain[:, 0] / codebook(profile).relative_powers(index) ** 0.5
+        columns = start, ebn0_db, index, first_gain, None, offset_hz, clock_ppm, error_probability
+        values = (repeat(None) if column is None else column.tolist() for column in columns)
+        packets = map(Packet, message.join(profile, index, body), *values)
+        return [None if packet.payload is None else packet for packet in packets]
