@@ -55,8 +55,8 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         oldest_share=0.6,  # with 0.35, up to an eighth more are missed at loads 150 to 200
         peak_metric=peak_metric,
         search_growth=1.25,
-        refit_growth=1.6,
-        spare_bits=3,
+        refit_growth=1.8,
+        spare_bits=6,
         list_sizes=(32,),
     )
     stalling = replace(
@@ -97,7 +97,7 @@ def pulse_passes(setup: Setup) -> list[Pass]:
     # A pulse's fit is the most expensive step.
     easy = replace(easy, refit_growth=6, search_growth=2.5, spare_bits=30)
     tracked = moving._replace(motion=Motion.TRACKED)
-    thorough = replace(thorough, spare_bits=0, guesses=(moving, tracked))
+    thorough = replace(thorough, refit_growth=1.6, spare_bits=0, guesses=(moving, tracked))
     guesses = (
         moving,
         *_OTHER_PHASES,
