@@ -11,12 +11,12 @@ _curve = partial(against_load, preset="fading", target=0.1, quick_up_to=100)
 _extra = partial(_curve, on_request=True)
 
 # Loads, and the Eb/N0 that each search starts from.
-_TRACKED = {25: 10.3, 50: 10.4, 100: 10.5, 150: 10.6, 200: 10.8, 250: 11.0, 300: 11.2, 350: 12.2}
+_TRACKED = {25: 10.3, 50: 10.4, 100: 10.5, 150: 10.6, 200: 10.8, 250: 11.0, 300: 11.2}
 _PLUS = {25: 10.2, 50: 10.3, 100: 10.4, 150: 10.5, 200: 10.7, 250: 10.9, 300: 11.1}
 _AS_PUBLISHED = {25: 10.5, 50: 10.6, 100: 10.9, 150: 11.2, 200: 12.0}
 _ESTIMATED_ONCE = {25: 10.7, 50: 11.0, 100: 11.9, 125: 12.5, 150: 13.2}
 _SYNC = {25: 10.2, 50: 10.3, 100: 10.5, 150: 10.7, 200: 11.0}
-_LIMIT = dict.fromkeys((25, 150, 350), 9.5)
+_LIMIT = dict.fromkeys((25, 150, 300), 9.5)
 
 FIGURES = [
     Figure(
@@ -43,7 +43,7 @@ FIGURES = [
                 "plus-400", "gr-ura, fading-plus@400", DEFAULT, {400: 14}, preset="fading-plus@400"
             ),
             *(
-                _curve(name, BASELINES[name].label, DEFAULT, _LIMIT, baseline=name, quick_up_to=350)
+                _curve(name, BASELINES[name].label, DEFAULT, _LIMIT, baseline=name, quick_up_to=300)
                 for name in ("single-user", "converse")
             ),
         ],
