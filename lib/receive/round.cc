@@ -13,8 +13,6 @@ constexpr double kPlausibleBits = 1;
 // The growth in weight after which a track is demodulated again: the least gives a marginal packet
 // 5 more bits, and by the longest wait a refit may have changed its information.
 constexpr float kLeastGrowth = 1.06f, kLongestWait = 2;
-// A further guess whose detection LLR is this far below the first one's is not decoded.
-constexpr double kUnlikelyGuess = 20;
 
 // A gain that is fitted to a wrong word raises its odds by this much, for each antenna. Calibrated
 // on `fading`.
@@ -196,17 +194,14 @@ void Rounds::decode(const std::vector<int>& list_sizes) {
 
 // Decodes the batch, and then its failures under each further guess. Returns how many are new.
 int Rounds::decode_and_cancel(const Pass& pass) {
-    std::vector<std::pair<int64_t, double>> failed;  // rows, with the first guess's detection LLR
-    for (size_t k = 0; k < batch_.rows.size(); ++k)
-        failed.emplace_back(batch_.rows[k], batch_.detection_llr[k]);
+    Rows failed = batch_.rows;
     int count = 0;
     for (const Guess& guess : pass.guesses) {
         if (&guess != pass.guesses.data()) {
-            Rows rows;
-            for (const auto& each : failed) rows.push_back(each.first);
-            demodulate(rows, guess);
-            keep([&](Track&, int k) {
-                return batch_.detection_llr[k] > failed[k].second - kUnlikelyGuess;
+            demodulate(failed, guess, pass.spare_bits);
+            keep([&](Track& track, int k) {
+                return float(batch_.information[k]) >=
+                       tracks_.waveform(track).body_bits + pass.spare_bits;
             });
         }
         decode(pass.list_sizes);
@@ -224,7 +219,7 @@ int Rounds::decode_and_cancel(const Pass& pass) {
         judge(doubtful, guess);
         count += cancel(kPlausibleBits);
 
-        const auto is_done = [&](const auto& each) { return tracks_[each.first].status != kOpen; };
+        const auto is_done = [&](int64_t row) { return tracks_[row].status != kOpen; };
         failed.erase(std::remove_if(failed.begin(), failed.end(), is_done), failed.end());
     }
     return count;
