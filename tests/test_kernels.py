@@ -12,7 +12,7 @@ from gr_ura.receive.correlation import PilotBank
 from gr_ura.receive.decode import WordDecoder
 from gr_ura.receive.sliding.tracks import Guess
 from gr_ura.transmit.packet import packet_symbols
-from models import BITS, SMALL, cancel, codeword_of, model_with
+from models import BITS, SMALL, cancel, codeword_of, model_of, model_with
 from streams import noise
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
@@ -194,3 +194,39 @@ def test_shapes_and_types_are_checked(fading):
         model.window.residual(-1, 10)
     with pytest.raises(ValueError, match="power of two"):
         _kernels.Correlator(np.zeros((2, 24), np.complex64), 300)
+
+
+@given(st.integers(1, 256), st.integers(1, 5), st.integers(1, 20))
+def test_a_pilots_power_at_every_frequency(length, step, starts):
+    pilot, samples = noise(length, 1), noise(length + step * (starts - 1), 2)
+    weights = abs(noise(starts, 3))
+    spans = np.lib.stride_tricks.sliding_window_view(samples, length)[::step]
+    plain = weights[:, None] * abs(np.fft.fft(spans * pilot.conj(), 256)) ** 2
+    highest, total = _kernels.Transform(256).pilot_powers(samples, pilot, step, weights)
+    assert highest == pytest.approx(plain.max(axis=0), rel=1e-3, abs=1e-3)
+    assert total == pytest.approx(plain.sum(axis=0), rel=1e-3, abs=1e-3)
+
+
+@given(st.integers(0, 5000))
+def test_moments(length):
+    samples = noise(length) + np.complex64(0.5j)
+    plain = samples.sum(), (abs(samples) ** 2).sum()
+    assert _kernels.moments(samples) == pytest.approx(plain, rel=1e-4, abs=1e-4)
+
+
+def test_the_symbol_search_drops_the_faint_peaks_that_have_no_data(fading):
+    samples = noise(30_000)[None]
+    samples[0, 77:10_077] += 0.12 * packet_symbols(fading, 1, np.resize(BITS, 512))
+    model = model_of(fading, samples)
+    every, kept = model.correlate(0, 10_000, 6), model.detect(0, 10_000, 6)
+    assert 6 < every.metric[every.start == 77].item() < 16
+    assert 77 in kept.start and set(kept.start) <= set(every.start)
+    assert len(every.start) > 300 and len(kept.start) < len(every.start) / 10
+
+
+def test_the_noise_around_a_packet_follows_a_jump_in_level(fading):
+    samples = noise(40_000)[None] * np.repeat(np.float32([1, 1.3, 1, 10]), 10_000)
+    window = model_of(fading, samples).window
+    assert window.noise_power() == pytest.approx(1, rel=0.1)
+    around = window.noise_around(np.array([0.0, 10e3, 30e3]), 10_000, 1.0, 5)
+    assert around == pytest.approx([1, 1, 100], rel=0.1)

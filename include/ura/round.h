@@ -18,6 +18,7 @@ struct Pass {
     double opening_llr, trial_llr;
     std::vector<int> list_sizes;
     std::vector<Guess> guesses;
+    int retry_list_size;
 };
 
 // Attempts to decode, a row for each. Arrays are padded as in `Demodulated`.

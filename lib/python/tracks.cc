@@ -56,7 +56,9 @@ Pass make_pass(int number, py::handle given) {
               field<double>(given, "opening_llr"),
               field<double>(given, "trial_llr"),
               field<std::vector<int>>(given, "list_sizes"),
-              {}};
+              {},
+              field<int>(given, "retry_list_size")};
+    PolarDecoder::check_list_size(pass.retry_list_size);
     for (const int size : pass.list_sizes) PolarDecoder::check_list_size(size);
     for (const py::handle guess : given.attr("guesses")) pass.guesses.push_back(guess_of(guess));
     if (pass.guesses.empty()) throw py::value_error("a pass needs a guess");

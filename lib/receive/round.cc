@@ -197,14 +197,9 @@ int Rounds::decode_and_cancel(const Pass& pass) {
     Rows failed = batch_.rows;
     int count = 0;
     for (const Guess& guess : pass.guesses) {
-        if (&guess != pass.guesses.data()) {
-            demodulate(failed, guess, pass.spare_bits);
-            keep([&](Track& track, int k) {
-                return float(batch_.information[k]) >=
-                       tracks_.waveform(track).body_bits + pass.spare_bits;
-            });
-        }
-        decode(pass.list_sizes);
+        const bool is_retry = &guess != pass.guesses.data();
+        if (is_retry) demodulate(failed, guess);
+        decode(is_retry ? std::vector{pass.retry_list_size} : pass.list_sizes);
         Rows doubtful;
         for (size_t k = 0; k < batch_.rows.size(); ++k) {
             Track& track = tracks_[batch_.rows[k]];

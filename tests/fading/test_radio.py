@@ -226,3 +226,10 @@ def test_a_short_packet_that_begins_at_the_end_of_a_hop_is_searched_for_again():
         packet = gr_ura.modulate(short, bytes([k]))
         samples[int((4 * k + 1.75 + k / 2000) * duration) :][: len(packet)] += packet
     assert numbers(receive(short, samples)) == list(range(60))
+
+
+def test_a_strong_packet_in_a_fast_fade_gets_every_guess():
+    # Its first guess is far the likeliest, and has slipped by half a cycle.
+    scenario = gr_ura.scene("plain", RADIO, doppler_hz=12, ebn0_db=25, load=2)
+    score = run_stream(scenario, 150, seed=2).score
+    assert score.pupe < 0.0, score

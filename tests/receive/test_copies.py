@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import gr_ura
 from air import Device, assert_each_once, in_turn, on_the_air
 from gr_ura.receive.sliding.copies import CopyFilter
-from streams import receive
+from gr_ura.schemes.fading.radio.input_power import _pattern_excess
+from streams import noise, receive
 
 PRESETS = pytest.mark.parametrize(
     "profile", [*map(gr_ura.load_profile, ["radio-short", "radio"])], ids=str
@@ -120,3 +121,14 @@ def test_a_low_gain_leaves_no_impulses(profile, noise_steps):
     packets = receiver.push(rails.round().view(np.complex64)) + receiver.flush()
     assert_each_once(packets, devices, profile, 1.92e6)
     assert receiver.statistics.impulses == 0
+
+
+def test_a_pattern_that_misses_a_strong_packets_symbols_is_no_original():
+    """Its products dip at that lag, which looks like a carrier at the edge of the sampled band."""
+    random = np.random.default_rng(0)
+    places = np.sort(random.choice(10_000, 256, replace=False)).astype(np.int32)
+    products = (100 * (random.random(20_100) < 0.1) + noise(20_100)).astype(np.complex64)
+    for level, expected in ((0, 0), (400j, 400j - 10)):
+        products[2 * places + 30] = level + noise(256, 1)
+        excess = _pattern_excess(products.view(np.float32), places, 2.0, 0, 69)
+        assert excess == pytest.approx(expected, rel=0.03)

@@ -64,3 +64,10 @@ def test_a_busy_device_at_one_edge_hides_no_quiet_one_at_the_other(name, own_hz,
     devices += [Device(200 + k, 15, 6.1 + 2 * k, own_hz - side * EDGE_HZ) for k in range(2)]
     packets = receive(profile, on_the_air(profile, devices, 500e3), 500e3)
     assert_each_once(packets, devices, profile, 500e3)
+
+
+def test_a_fleet_is_heard_just_after_a_first_packet_from_far_beside_it():
+    radio = gr_ura.load_profile("radio")
+    devices = [Device(1, 15, 1.1, 28e3), Device(2, 15, 2.9, 7.3e3), Device(3, 15, 3.8, 8.3e3)]
+    samples = on_the_air(radio, devices, 250e3)
+    assert_each_once(receive(radio, samples, 250e3), devices, radio, 250e3)

@@ -27,3 +27,4 @@ class Pass:
     spare_bits: float  # the information beyond the message's that makes an attempt worthwhile
     list_sizes: tuple[int, ...]  # each is tried where those before it fail
     guesses: tuple[Guess, ...] = (Guess(),)  # likewise
+    retry_list_size: int = 128  # the most that a list may hold for the guesses after the first

@@ -140,6 +140,7 @@ class Schedule(Algorithm):
             spare_bits=min(each.spare_bits, (profile.code_length - profile.body_bits) / 2),
             list_sizes=tuple(sorted({min(size, longest) for size in each.list_sizes})),
             guesses=guesses,
+            retry_list_size=min(each.retry_list_size, each.list_sizes[-1], longest),
         )
 
 

@@ -112,5 +112,6 @@ def pulse_passes(setup: Setup) -> list[Pass]:
         refit_growth=thorough.refit_growth,
         spare_bits=-14,
         guesses=guesses,
+        retry_list_size=32,  # a better guess at the carrier matters more than a longer list
     )
     return [easy, thorough, last]

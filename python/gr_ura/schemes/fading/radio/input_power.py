@@ -48,9 +48,14 @@ def _pattern_excess(floats: Array, places: Array, spacing: float, start: int, la
             k += np.uint64(1)
     values = sums.view(np.complex64) / max(count, 1)
     mean = values.mean()
-    lag = ((values.real - mean.real) ** 2 + (values.imag - mean.imag) ** 2).argmax()
-    # The scatter is that of the same values, so a few symbols of a strong packet prove nothing.
-    excess, scatter = complex(values[lag] - mean), 0.0
+    deviations = (values.real - mean.real) ** 2 + (values.imag - mean.imag) ** 2
+    lag = deviations.argmax()
+    # A strong packet on a few of the places scatters these values. One that all the places happen
+    # to miss leaves a dip, and scatters the other lags.
+    scatter = 0.0
     for at in firsts[:count].astype(np.int64) + 2 * lag:
         scatter += (floats[at] - mean.real) ** 2 + (floats[at + 1] - mean.imag) ** 2
-    return excess if abs(count * excess) ** 2 > _SURE_METRIC * scatter else 0j
+    is_sure = count**2 * deviations[lag] > _SURE_METRIC * scatter
+    if is_sure and 2 * (deviations[lag] > _SURE_METRIC * deviations).sum() > lags:
+        return complex(values[lag] - mean)
+    return 0j
