@@ -216,7 +216,7 @@ def test_moments(length):
 
 def test_the_symbol_search_drops_the_faint_peaks_that_have_no_data(fading):
     samples = noise(30_000)[None]
-    samples[0, 77:10_077] += 0.12 * packet_symbols(fading, 1, np.resize(BITS, 512))
+    samples[0, 77:10_077] += 0.085 * packet_symbols(fading, 1, np.resize(BITS, 512))
     model = model_of(fading, samples)
     every, kept = model.correlate(0, 10_000, 6), model.detect(0, 10_000, 6)
     assert 6 < every.metric[every.start == 77].item() < 16

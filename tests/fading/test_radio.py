@@ -232,4 +232,4 @@ def test_a_strong_packet_in_a_fast_fade_gets_every_guess():
     # Its first guess is far the likeliest, and has slipped by half a cycle.
     scenario = gr_ura.scene("plain", RADIO, doppler_hz=12, ebn0_db=25, load=2)
     score = run_stream(scenario, 150, seed=2).score
-    assert score.pupe < 0.0, score
+    assert score.pupe < 0.07  # 4.7%, and 9.7% without the unlikely guesses

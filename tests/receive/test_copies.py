@@ -127,8 +127,8 @@ def test_a_pattern_that_misses_a_strong_packets_symbols_is_no_original():
     """Its products dip at that lag, which looks like a carrier at the edge of the sampled band."""
     random = np.random.default_rng(0)
     places = np.sort(random.choice(10_000, 256, replace=False)).astype(np.int32)
-    products = (100 * (random.random(20_100) < 0.1) + noise(20_100)).astype(np.complex64)
-    for level, expected in ((0, 0), (400j, 400j - 10)):
+    products = (100 * (random.random(20_100) < 0.03) + noise(20_100)).astype(np.complex64)
+    for level, expected in ((0, 0), (400j, 400j - 3)):
         products[2 * places + 30] = level + noise(256, 1)
         excess = _pattern_excess(products.view(np.float32), places, 2.0, 0, 69)
         assert excess == pytest.approx(expected, rel=0.03)
