@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.diagnose.monitor import Monitor
 from gr_ura.diagnose.relay import Relay
 from gr_ura.errors import UraError, require_integer, require_number
@@ -43,7 +43,7 @@ class Receiver:
         *,
         samp_rate: float | None = None,
         antennas: int | None = None,
-        on_residual: Callable[[Array], object] | None = None,
+        on_residual: Callable[[Samples], object] | None = None,
         probe: Probe | None = None,
     ) -> None:
         if not isinstance(profile, Profile):
@@ -64,7 +64,7 @@ class Receiver:
         self.statistics = self._setup.statistics
         self.residual_lag = self.driver.residual_lag
 
-    def push(self, samples: Array) -> list[Packet]:
+    def push(self, samples: Samples) -> list[Packet]:
         """Take the next samples, and return the packets that have become safe to deliver."""
         if np.shape(samples) == (0,):
             return []
@@ -169,7 +169,7 @@ class Receiver:
         self.monitor = relay = Relay(self._setup, self.residual_lag, position)
         return relay
 
-    def _feed(self, samples: Array) -> list[Packet]:
+    def _feed(self, samples: Samples) -> list[Packet]:
         packets = self.driver.push(samples)
         self.monitor.watch(samples, packets)
         return self._deliver(packets)
@@ -184,7 +184,7 @@ class Receiver:
             packet.time_s = seconds if self._has_time else None
         return delivered
 
-    def _emit_residual(self, residual: Array) -> None:
+    def _emit_residual(self, residual: Samples) -> None:
         if self._on_residual and residual.size:
             self._on_residual(residual if len(residual) > 1 else residual[0])
 

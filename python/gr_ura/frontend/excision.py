@@ -1,6 +1,6 @@
-"""Taking neighbours out of the stream, and doing it better once packets have been cancelled.
+"""Taking interferers out of the stream, and doing it better once packets have been cancelled.
 
-The first estimate is made with the packets still in the samples. They hide weak neighbours, and
+The first estimate is made with the packets still in the samples. They hide weak interferers, and
 lose a part of themselves to the estimate, which no cancellation would remove. The residual has
 neither fault, so the estimate is kept, and made again from the residual.
 """
@@ -13,11 +13,11 @@ from typing import Protocol
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
-from gr_ura.frontend.spectra import Estimate, NeighbourEstimator
+from gr_ura.arrays import Samples
+from gr_ura.frontend.spectra import Estimate, InterferenceEstimator
 
 # Of the inverse interference-plus-noise power, after which a hop is estimated again; the second is
-# for a band where no neighbour has been seen lately.
+# for a band where no interferer has been seen lately.
 _GROWTH, _CLEAR_BAND_GROWTH = 1.2, 2.0
 # Of a hop's mean power. What cancellation leaves of a pilot is under this, and can be narrowband.
 _LEFTOVER = 1e-2
@@ -26,7 +26,7 @@ _LONGEST_WINDOW = 23  # durations: the largest `max_delay`, the packet itself, a
 
 @dataclass
 class Occupancy:
-    """Running totals of what neighbours took."""
+    """Running totals of what interferers took."""
 
     samples: int = 0
     duration: int = 0
@@ -39,7 +39,7 @@ class Occupancy:
 
     @property
     def band_share(self) -> float:
-        """While there was a neighbour."""
+        """While there was an interferer."""
         return self.area / self.duration if self.duration else 0.0
 
 
@@ -52,18 +52,18 @@ class Residual(Protocol):
     @property
     def head(self) -> int: ...
 
-    def arrived_residual(self, first: int, count: int) -> Array: ...
+    def arrived_residual(self, first: int, count: int) -> Samples: ...
 
     def weights(self, starts: list[int], length: int) -> list[float]: ...
 
-    def add(self, first: int, samples: Array) -> None: ...
+    def add(self, first: int, samples: Samples) -> None: ...
 
 
 @dataclass
 class _Span:
     first: int
     stop: int
-    power: float  # of the input less the neighbours, on all antennas together
+    power: float  # of the input less the interferers, on all antennas together
     removed: Estimate
     weight: float  # the inverse interference-plus-noise power at the last estimate
 
@@ -73,7 +73,7 @@ class Excisor:
 
     def __init__(
         self,
-        estimator: NeighbourEstimator,
+        estimator: InterferenceEstimator,
         occupancy: Occupancy,
         shape: tuple[int, int],
         position: int,
@@ -86,7 +86,7 @@ class Excisor:
         self._held = np.full((shape[0], self._context + self._lag), np.nan, np.complex64)
         self._spans: deque[_Span] = deque()
 
-    def push(self, samples: Array) -> Array:
+    def push(self, samples: Samples) -> Samples:
         """As many samples come out as go in. NaN is absent."""
         first, count = self._context, samples.shape[1]
         samples = np.concatenate([self._held, samples], axis=1)
@@ -164,5 +164,5 @@ class Excisor:
         span.removed = removed
 
 
-def _power(samples: Array) -> float:
+def _power(samples: Samples) -> float:
     return _kernels.moments(samples.ravel())[1] / max(1, samples.shape[1])

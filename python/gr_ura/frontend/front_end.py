@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.frontend.tuner import Tuner
 
 
 class Replay(NamedTuple):
     """The latest stretch of the stream once more, after the front end was tuned again."""
 
-    samples: Array  # complex64 (antennas, samples)
+    samples: Samples  # (antennas, samples)
     complete_from: int  # the samples before this one are absent, or lack their filter's history
 
 
@@ -28,11 +28,11 @@ class FrontEnd:
         """Start a new stream."""
         self.position = first_input
 
-    def feed(self, samples: Array) -> Iterable[Array]:
+    def feed(self, samples: Samples) -> Iterable[Samples]:
         """The output, in pieces after each of which `retune` may be called."""
         return (samples,)
 
-    def drain(self) -> Iterable[Array]:
+    def drain(self) -> Iterable[Samples]:
         """The rest of the output, at the stream's end."""
         return ()
 

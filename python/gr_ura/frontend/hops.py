@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Flags, Samples
 from gr_ura.errors import UraError
 from gr_ura.profile.profile import MAX_ANTENNAS
 
 _LARGEST_SAMPLE = 1e15  # squares and sums of anything larger overflow float32
 
 
-def as_samples(chunk: object, antennas: int | None) -> Array:
+def as_samples(chunk: object, antennas: int | None) -> Samples:
     """Check a caller's chunk and shape it as complex64 (antennas, samples)."""
     given = np.asarray(chunk)
     if given.dtype.kind not in "cfi":
@@ -31,13 +31,13 @@ def as_samples(chunk: object, antennas: int | None) -> Array:
     return np.ascontiguousarray(samples)
 
 
-def usable(samples: Array) -> Array:
+def usable(samples: Samples) -> Flags:
     """False for each sample that is NaN, infinite or absurdly large."""
     with np.errstate(invalid="ignore"):
         return (abs(samples.real) < _LARGEST_SAMPLE) & (abs(samples.imag) < _LARGEST_SAMPLE)
 
 
-def count_unusable(samples: Array) -> int:
+def count_unusable(samples: Samples) -> int:
     if _kernels.moments(samples.ravel())[1] < _LARGEST_SAMPLE**2:
         return 0
     return int(samples.size - np.count_nonzero(usable(samples)))
@@ -54,7 +54,7 @@ class HopBuffer:
         self._all_present = np.ones((antennas, hop), bool) if lends else None
         self.held = 0
 
-    def feed(self, samples: Array) -> Iterator[tuple[Array, Array]]:
+    def feed(self, samples: Samples) -> Iterator[tuple[Samples, Flags]]:
         hop = self._samples.shape[1]
         while samples.shape[1]:
             count = min(hop - self.held, samples.shape[1])
@@ -64,7 +64,7 @@ class HopBuffer:
             if self.held == hop:
                 yield self.pad()
 
-    def pad(self) -> tuple[Array, Array]:
+    def pad(self) -> tuple[Samples, Flags]:
         """The hop as it stands, completed with absent samples."""
         if self.held == self._samples.shape[1] and not count_unusable(self._samples):
             self.held = 0

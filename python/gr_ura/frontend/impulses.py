@@ -3,7 +3,7 @@
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 
 _FALSE_ALARM_PROBABILITY = 1e-7  # for each sample of white noise
 _FEWEST_REFERENCE_CELLS = 4  # on each side: two symbols at the lowest sample rate
@@ -24,7 +24,7 @@ class ImpulseBlanker:
         self._cells = max(_FEWEST_REFERENCE_CELLS, int(samples_per_symbol / 3))
         self._threshold = _FALSE_ALARM_PROBABILITY ** (-0.5 / self._cells) - 1  # times their sum
 
-    def blank(self, samples: Array, present: int) -> int:
+    def blank(self, samples: Samples, present: int) -> int:
         """Set a hop's impulses to the DC level, and count them. Absent samples are zero.
 
         The DC estimate moves only when the hop's mean clearly differs from it. Subtracting every

@@ -12,14 +12,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gr_ura._kernels import Resampler
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Flags, Floats, Samples, kernel
 from gr_ura.errors import UraError
 from gr_ura.frontend import filters
 from gr_ura.frontend.excision import Excisor, Occupancy
 from gr_ura.frontend.front_end import FrontEnd, Replay
 from gr_ura.frontend.hops import HopBuffer
 from gr_ura.frontend.impulses import ImpulseBlanker
-from gr_ura.frontend.spectra import NeighbourEstimator
+from gr_ura.frontend.spectra import InterferenceEstimator
 from gr_ura.frontend.tuner import OWN_ERROR_HZ, Tuner
 from gr_ura.profile import Profile
 from gr_ura.profile.profile import PULSE_HALF_SPAN
@@ -37,13 +37,13 @@ _FLAT_SHARE = 0.73  # of a wide search. Beyond it, only a signal's outer skirt l
 
 
 class ReceiveFilter(NamedTuple):
-    taps: Callable[[int], Array]  # (1, taps), for a stream of so many samples a symbol
-    response: Callable[[Array], Array]  # of power, at frequencies in cycles a symbol
+    taps: Callable[[int], Floats]  # (1, taps), for a stream of so many samples a symbol
+    response: Callable[[Floats], Floats]  # of power, at frequencies in cycles a symbol
     band: float = math.inf  # either way, in symbol rates, if packets are narrower than the filter
 
 
 def matched_filter(rolloff: float) -> ReceiveFilter:
-    def taps(oversampling: int) -> Array:
+    def taps(oversampling: int) -> Floats:
         times = filters.tap_times(2 * PULSE_HALF_SPAN * oversampling)[:1] / oversampling
         return filters.root_pulse(times, rolloff) / oversampling
 
@@ -54,12 +54,12 @@ class PilotScanner(Protocol):
     span: int  # how many samples of the wide stream two scans must share
     step_hz: float  # how far off a sighting may be
 
-    def scan(self, wide: Array) -> float | None:
+    def scan(self, wide: Samples) -> float | None:
         """The offset of one pilot among the stream's latest samples, if any is clear."""
 
 
 class RadioFrontEnd(FrontEnd):
-    """Blanks impulses, removes DC, downconverts, resamples, filters and excises neighbours.
+    """Blanks impulses, removes DC, downconverts, resamples, filters and excises interferers.
 
     A symbol keeps its amplitude. docs/front-end.md describes each step.
     """
@@ -71,7 +71,7 @@ class RadioFrontEnd(FrontEnd):
         profile: Profile,
         tuner: Tuner,
         receive_filter: ReceiveFilter,
-        make_scanner: Callable[[int, NeighbourEstimator], PilotScanner],
+        make_scanner: Callable[[int, InterferenceEstimator], PilotScanner],
         *,
         samp_rate: float,
         antennas: int,
@@ -81,7 +81,7 @@ class RadioFrontEnd(FrontEnd):
         product_lag: int = 1,
     ) -> None:
         """The scanner is made for the wide stream's samples a symbol and its estimator of
-        neighbours. `memory` is in durations of the longest packet."""
+        interferers. `memory` is in durations of the longest packet."""
         half_band = profile.bandwidth_hz() / 2
         if abs(tuning_offset_hz) + half_band > samp_rate / 2:
             raise UraError(
@@ -96,20 +96,20 @@ class RadioFrontEnd(FrontEnd):
         self.oversampling = self._decimation * profile.oversampling  # of the wide stream
         self.wide_rate = self.oversampling * profile.symbol_rate
         self.tuner, self.scale = tuner, samp_rate / profile.sample_rate()
-        self._history: deque[Array] = deque(maxlen=REPLAYED_HOPS)  # of the wide stream
+        self._history: deque[Samples] = deque(maxlen=REPLAYED_HOPS)  # of the wide stream
         stop_edge = min(self.wide_rate, samp_rate) - pass_edge
         self._low_pass = filters.low_pass_table(pass_edge / samp_rate, stop_edge / samp_rate)
         self._pulse = receive_filter.taps(self.oversampling)
         self._antennas, self._duration = antennas, profile.duration_samples(size=profile.sizes[-1])
         self._samples_per_symbol = samp_rate / profile.symbol_rate
         narrow, step = profile.oversampling, samp_rate / self.wide_rate
-        self._estimator = NeighbourEstimator(
+        self._estimator = InterferenceEstimator(
             lambda cycles: receive_filter.response(narrow * cycles),
             narrow,
             self._duration // 4,
             receive_filter.band / narrow,
         )
-        wide_estimator = NeighbourEstimator(
+        wide_estimator = InterferenceEstimator(
             lambda cycles: filters.power_response(self._low_pass, cycles / step), self.oversampling
         )
         self._scanner = make_scanner(self.oversampling, wide_estimator)
@@ -141,10 +141,10 @@ class RadioFrontEnd(FrontEnd):
         self.input_products = np.zeros(0, np.float32), math.ceil(first_input / self.scale)
         self._tune(self.tuner.tuned_hz)
 
-    def feed(self, samples: Array) -> Iterator[Array]:
+    def feed(self, samples: Samples) -> Iterator[Samples]:
         return (self._push(*hop) for hop in self._hops.feed(samples))
 
-    def drain(self) -> Iterator[Array]:
+    def drain(self) -> Iterator[Samples]:
         return (self._push(*self._hops.pad()) for _ in range(2))
 
     def retune(self) -> Replay | None:
@@ -176,7 +176,7 @@ class RadioFrontEnd(FrontEnd):
             "impulses": occupancy.impulses,
         }
 
-    def _push(self, samples: Array, present: Array) -> Array:
+    def _push(self, samples: Samples, present: Flags) -> Samples:
         """A hop of input, zero where absent. Impulses are blanked in `samples` itself."""
         rows = zip(self._blankers, self._wide, samples, present, strict=True)
         self._history.append(_stacked([self._downconvert(*row) for row in rows]))
@@ -185,7 +185,7 @@ class RadioFrontEnd(FrontEnd):
         self._input_position += samples.shape[1]
         return self._filter(self._history[-1])
 
-    def _keep_products(self, samples: Array) -> None:
+    def _keep_products(self, samples: Samples) -> None:
         """The buffer holds twice the memory, so that its contents seldom move."""
         old, first = self.input_products
         held = len(old) // 2
@@ -221,13 +221,13 @@ class RadioFrontEnd(FrontEnd):
         """Where the history begins, in samples that come out."""
         return self._first_wide // self._decimation
 
-    def _filter(self, wide: Array) -> Array:
+    def _filter(self, wide: Samples) -> Samples:
         rows = zip(self._matched, wide, strict=True)
         return self.excisor.push(_stacked([each.push(row) for each, row in rows]))
 
     def _downconvert(
-        self, blanker: ImpulseBlanker, resampler: Resampler, samples: Array, present: Array
-    ) -> Array:
+        self, blanker: ImpulseBlanker, resampler: Resampler, samples: Samples, present: Flags
+    ) -> Samples:
         count = np.count_nonzero(present)
         self._occupancy.impulses += blanker.blank(samples, count)
         if count < len(samples):
@@ -235,14 +235,14 @@ class RadioFrontEnd(FrontEnd):
         return resampler.push(samples, blanker.dc)
 
 
-def _stacked(rows: list[Array]) -> Array:
+def _stacked(rows: list[Samples]) -> Samples:
     """One row needs no copy."""
     return rows[0][None] if len(rows) == 1 else np.array(rows)
 
 
 @kernel
 def _lagged_products(
-    samples: Array, dc: complex, start: float, step: float, lag: int, products: Array
+    samples: Samples, dc: complex, start: float, step: float, lag: int, products: Samples
 ) -> None:
     """A sample times the conjugate of the one `lag` before, at start, start + step and so on.
 

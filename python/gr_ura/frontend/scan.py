@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.frontend import filters
-from gr_ura.frontend.spectra import NeighbourEstimator
+from gr_ura.frontend.spectra import InterferenceEstimator
 from gr_ura.profile import Profile
 
 _LONGEST_TEMPLATE = 512  # symbols: a longer pilot's start is found well enough by these
 _TAIL_SYMBOLS = 4  # of the pulse, each way: the rest is 35 dB down
-_MOST_BURSTS = 2  # in a scan: the strongest may be a neighbour's
+_MOST_BURSTS = 2  # in a scan: the strongest may be an interferer's
 _STEPS = 16  # places that are tried for a burst, in a pilot's length
 _SLACK = 4  # a pilot begins within this part of its length from its burst
 _BURST = 3.5  # standard deviations above the median power: noise does so about once a second
@@ -27,7 +27,7 @@ _QUIETEST_START = 1e-3  # of the loudest: under this lies the rounding of a nois
 _QUIETEST_BIN = 0.2  # of the loudest, or a filter's stop band would count as much as the signal's
 _SHORTEST_TRANSFORM = 256
 _SURE = 26.0  # noise reaches this metric in one burst of 10^5
-# Neighbours' bursts would be searched without end, so searches that find nothing are rationed.
+# Interferers' bursts would be searched without end, so searches that find nothing are rationed.
 _FAILURES_AT_ONCE, _FAILURES_PER_S = 8.0, 4.0
 
 
@@ -38,7 +38,7 @@ class Sighting(NamedTuple):
 
 class Scanner:
     def __init__(
-        self, profile: Profile, pilots: Array, oversampling: int, estimator: NeighbourEstimator
+        self, profile: Profile, pilots: Samples, oversampling: int, estimator: InterferenceEstimator
     ) -> None:
         """The wide stream has `oversampling` samples a symbol, and `estimator` is for that rate."""
         assert profile.pulse_rolloff is not None
@@ -57,7 +57,7 @@ class Scanner:
         self._size = max(1 << (2 * self.span - 1).bit_length(), _SHORTEST_TRANSFORM)
         self._transform = _kernels.Transform(self._size)
 
-    def scan(self, wide: Array) -> float | None:
+    def scan(self, wide: Samples) -> float | None:
         """The offset of one pilot among the stream's latest samples, if any is clear."""
         earned = _FAILURES_PER_S * len(wide) / self._rate
         self._failures_left = min(self._failures_left + earned, _FAILURES_AT_ONCE)
@@ -68,28 +68,28 @@ class Scanner:
                 self._failures_left -= 1
         return None
 
-    def _search_bursts(self, wide: Array) -> Iterator[Sighting]:
+    def _search_bursts(self, wide: Samples) -> Iterator[Sighting]:
         starts = _bursts(wide, self.span)
         if starts is None:
             wide = np.nan_to_num(wide)
-        elif not (starts or self._has_steady_neighbour(wide)):
+        elif not (starts or self._has_steady_interferer(wide)):
             return
-        neighbours = self._estimator.estimate(wide[None], 0, len(wide)).samples
-        if neighbours is not None:
-            # Where a strong neighbour is cut off, what is left of it would look like a burst.
-            wide = (wide - neighbours[0])[self._estimator.edge // 2 : -self._estimator.edge // 2]
+        interferers = self._estimator.estimate(wide[None], 0, len(wide)).samples
+        if interferers is not None:
+            # Where a strong interferer is cut off, what is left of it would look like a burst.
+            wide = (wide - interferers[0])[self._estimator.edge // 2 : -self._estimator.edge // 2]
         for start in _bursts(wide, self.span) or ():
             first, length = start - self.span // _SLACK, self.span + 2 * (self.span // _SLACK)
             near = wide[max(0, first) : first + length]
             near = near / max(abs(near).max(), 1e-30)
             yield self._search(np.pad(near, (0, length - len(near))))
 
-    def _has_steady_neighbour(self, wide: Array) -> bool:
+    def _has_steady_interferer(self, wide: Samples) -> bool:
         """It would hide the bursts. Any few milliseconds show it."""
         some = wide[None, -2 * self._estimator.context :]
         return self._estimator.detect(some)
 
-    def _search(self, samples: Array) -> Sighting:
+    def _search(self, samples: Samples) -> Sighting:
         """Every half symbol and every frequency, for each pilot."""
         step = self._oversampling // 2
         # Each start is judged by its own energy, or the onset of any burst would stand out.
@@ -110,7 +110,7 @@ class Scanner:
         return best
 
 
-def _bursts(samples: Array, span: int) -> list[int] | None:
+def _bursts(samples: Samples, span: int) -> list[int] | None:
     """Where the strongest stretches of `span` samples begin, if they stand out from the rest.
 
     None if any sample is absent.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Flags, Floats, Indices, Samples, kernel
 
 # Frame lengths. A short one lasts 0.26 ms at 125 kBd, and its bin is 3.9 kHz. Of lengths from 8 to
 # 32 symbols, it is within 0.4 dB of the best for chirps and FSK alike.
@@ -19,7 +19,7 @@ _OVERLAP = 4  # frames that cover a sample: the fewest for which squared Hann wi
 # Frames each way over which peaks must persist: 3.3 and 10 ms in all, both longer than a pilot.
 _SHORT_PERSISTENCE, _LONG_PERSISTENCE = 6, 2
 # The peaks' share of the power in that time. Noise and our own traffic reached 0.14 in 16 s, and a
-# neighbour as strong as all the rest gives 0.3.
+# interferer as strong as all the rest gives 0.3.
 _PEAK_SHARE = 0.22
 # Long frames are for tones alone. FSK can have half its power in lines, and is better left whole.
 _TONE_SHARE = 0.6
@@ -30,14 +30,14 @@ _IN_BAND_SHAPE = 0.3
 
 
 class Estimate(NamedTuple):
-    """Neighbours in a span of samples."""
+    """Interferers in a span of samples."""
 
-    samples: Array | None = None  # (antennas, samples), or None if there are none
+    samples: Samples | None = None  # (antennas, samples), or None if there are none
     duration: int = 0  # in samples
     area: float = 0.0  # the same, each weighted by the share of the band that was taken
 
 
-class NeighbourEstimator:
+class InterferenceEstimator:
     """Finds what is narrow in frequency at each moment, and goes on for some milliseconds.
 
     `noise_shape` gives the power response of the filter that the samples have passed, at
@@ -48,7 +48,7 @@ class NeighbourEstimator:
 
     def __init__(
         self,
-        noise_shape: Callable[[Array], Array],
+        noise_shape: Callable[[Floats], Floats],
         samples_per_symbol: int,
         longest: int = 0,
         band: float = 1.0,
@@ -67,14 +67,14 @@ class NeighbourEstimator:
         self.edge = max(short, long) + short
         self.context = max((_SHORT_PERSISTENCE + 1) * short, (_LONG_PERSISTENCE + 1) * long)
 
-    def detect(self, samples: Array) -> bool:
-        """Whether there is a neighbour anywhere in (antennas, samples)."""
+    def detect(self, samples: Samples) -> bool:
+        """Whether there is an interferer anywhere in (antennas, samples)."""
         return self._short.detect(np.ascontiguousarray(samples), 0.0) is not None
 
-    def estimate(self, samples: Array, first: int, stop: int, floor: float = 0.0) -> Estimate:
-        """The neighbours in `samples[:, first:stop]`. The rest is context, and absent is zero.
+    def estimate(self, samples: Samples, first: int, stop: int, floor: float = 0.0) -> Estimate:
+        """The interferers in `samples[:, first:stop]`. The rest is context, and absent is zero.
 
-        What is well under the power `floor`, summed over the antennas, is no neighbour.
+        What is well under the power `floor`, summed over the antennas, is no interferer.
         """
         is_active = self._short.detect(samples, floor)
         if is_active is None:
@@ -95,7 +95,7 @@ class NeighbourEstimator:
 class _Resolution:
     """Detection and estimation with one length of frame."""
 
-    def __init__(self, noise_shape: Array, band: float, persistence: int, share: float) -> None:
+    def __init__(self, noise_shape: Floats, band: float, persistence: int, share: float) -> None:
         self.frame, self._persistence, self._share = len(noise_shape), persistence, share
         window = np.sin(np.pi * (np.arange(self.frame) + 0.5) / self.frame) ** 2
         self._power_gain = self.frame * float(window @ window)  # Parseval's theorem
@@ -106,9 +106,9 @@ class _Resolution:
         self._spectra = _kernels.Spectra(*(each.astype(np.float32) for each in tables))
 
     def estimate(
-        self, samples: Array, is_active: Array | None, first: int, taken: Array
-    ) -> Array | None:
-        """The neighbours where `detect` found them.
+        self, samples: Samples, is_active: Flags | None, first: int, taken: Floats
+    ) -> Samples | None:
+        """The interferers where `detect` found them.
 
         Adds the share of the band that they take to `taken`, which begins at sample `first`.
         """
@@ -124,8 +124,8 @@ class _Resolution:
         _add_shares(taken, centres - first, hop, shares)
         return excess
 
-    def detect(self, samples: Array, floor: float) -> Array | None:
-        """For frames that lie end to end: whether there is a neighbour. None if there is none."""
+    def detect(self, samples: Samples, floor: float) -> Flags | None:
+        """For frames that lie end to end: whether there is an interferer. None if there is none."""
         lowest = floor * self._power_gain
         return self._spectra.detect(samples, lowest, _DYNAMIC_RANGE, self._persistence, self._share)
 
@@ -135,6 +135,6 @@ def _power_of_two(most: int) -> int:
 
 
 @kernel
-def _add_shares(taken: Array, starts: Array, length: int, shares: Array) -> None:
+def _add_shares(taken: Floats, starts: Indices, length: int, shares: Floats) -> None:
     for k, start in enumerate(starts):
         taken[max(0, start) : max(0, start + length)] += shares[k]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats, Indices, Samples
 
 _SHORTEST_BLOCK = 256  # the transform's own limit
 _LONGEST_BLOCK = 8192  # unless the pilots need more: a longer one falls out of the cache
@@ -15,18 +15,18 @@ class PilotBank(_kernels.Correlator):
     `find` searches a window in place, as include/ura/symbol_search.h describes.
     """
 
-    def __init__(self, pilots: Array) -> None:
+    def __init__(self, pilots: Samples) -> None:
         shortest = 1 << (2 * pilots.shape[1] - 1).bit_length()
         size = max(_SHORTEST_BLOCK, shortest, min(2 * shortest, _LONGEST_BLOCK))
         super().__init__(np.ascontiguousarray(pilots, np.complex64), size)
 
     def search(
         self,
-        samples: Array,
-        precision: Array,
+        samples: Samples,
+        precision: Floats,
         threshold: float,
         pool: _kernels.ThreadPool | None = None,
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Floats, Indices]:
         """The best metric and its pilot at each start; zero where it is below the threshold.
 
         The metric is |a^H (w y)|^2 / a^H w a, summed over antennas: equation (4) of the fading

@@ -4,16 +4,16 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Flags, Floats, Indices
 from gr_ura.codes.code import Code, information_density
 from gr_ura.profile import Profile, codebook
 
 
 class Words(NamedTuple):
-    valid: Array
-    body: Array  # (words, body_bits)
-    signs: Array  # (words, code_length): the symbols as sent, +1 or -1
-    density: Array  # the information density in bits; zero unless valid
+    valid: Flags
+    body: Bits  # (words, body_bits)
+    signs: Indices  # (words, code_length): the symbols as sent, +1 or -1
+    density: Floats  # the information density in bits; zero unless valid
 
 
 class WordDecoder:
@@ -23,7 +23,7 @@ class WordDecoder:
         self._code, self._scramblers = cast(Code, book.code), book.scrambler_signs
         self._threads = threads
 
-    def decode(self, indices: Array, llrs: Array, list_sizes: tuple[int, ...]) -> Words:
+    def decode(self, indices: Indices, llrs: Floats, list_sizes: tuple[int, ...]) -> Words:
         """Tries each list size on the words that the ones before it could not decode."""
         self.attempts += len(llrs)
         scramblers = self._scramblers[indices]

@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Array, Bits, Complexes, Floats, Indices, Samples
 from gr_ura.errors import UraError
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.profile import Profile, codebook
@@ -27,7 +27,7 @@ class Setup:
     settings: ReceiverSettings
     samp_rate: float
     antennas: int = 1
-    on_residual: Callable[[Array], object] | None = None  # takes (antennas, samples)
+    on_residual: Callable[[Samples], object] | None = None  # takes (antennas, samples)
     probe: Probe | None = None
     statistics: Statistics = field(default_factory=Statistics)
     notices: dict[str, str] = field(default_factory=dict)  # the latest of each kind
@@ -47,8 +47,8 @@ class Driver(ABC):
         self._samples_per_bit = profile.duration_samples(setup.samp_rate) / profile.message_bits
 
     @abstractmethod
-    def push(self, samples: Array) -> list[Packet]:
-        """Takes complex64 (antennas, samples)."""
+    def push(self, samples: Samples) -> list[Packet]:
+        """Takes (antennas, samples)."""
 
     @abstractmethod
     def flush(self) -> list[Packet]:
@@ -69,14 +69,14 @@ class Driver(ABC):
 
     def make_packets(
         self,
-        index: Array,
-        body: Array,
-        start: Array,
-        gain: Array,
-        noise: Array | float,
-        offset_hz: Array | None = None,
-        clock_ppm: Array | None = None,
-        error_probability: Array | None = None,
+        index: Indices,
+        body: Bits,
+        start: Floats | Indices,
+        gain: Complexes,
+        noise: Floats | float,
+        offset_hz: Floats | None = None,
+        clock_ppm: Floats | None = None,
+        error_probability: Floats | None = None,
     ) -> list[Packet | None]:
         """One for each decoded word; None for bits that no payload gives.
 

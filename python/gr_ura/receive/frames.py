@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Complexes, Floats, Indices, Samples
 from gr_ura.errors import UraError
 from gr_ura.frontend.hops import HopBuffer
 from gr_ura.receive.driver import Driver, Setup
@@ -18,20 +18,20 @@ from gr_ura.receive.results import Packet
 class FrameResult(NamedTuple):
     """The words of one frame, each once."""
 
-    index: Array  # type: ignore[assignment]
-    body: Array  # (words, body_bits)
-    gain: Array  # (words, antennas), relative to a packet of mean power 1
-    residual: Array  # (antennas, samples)
+    index: Indices  # type: ignore[assignment]
+    body: Bits  # (words, body_bits)
+    gain: Complexes  # (words, antennas), relative to a packet of mean power 1
+    residual: Samples | Floats  # (antennas, samples)
     noise_power: float
     attempts: int  # words given to the decoder
     undecoded: int = 0  # clear detections that were given up
-    failed_llrs: Array | None = None  # descrambled, of the words that failed last
+    failed_llrs: Floats | None = None  # descrambled, of the words that failed last
     # (words,), that each is wrong. The driver withholds those above `max_error_probability`.
-    error_probability: Array | None = None
+    error_probability: Floats | None = None
 
 
-# Takes complex64 (antennas, packet_length) that are not all zero. Absent samples are zero.
-FrameAlgorithm = Callable[[Array], FrameResult]
+# Takes (antennas, packet_length) that are not all zero. Absent samples are zero.
+FrameAlgorithm = Callable[[Samples], FrameResult]
 
 
 @cache
@@ -58,9 +58,9 @@ class FrameDriver(Driver):
         self.hop = None if setup.settings.frame_tags else self._length
         self._in_frame = not setup.settings.frame_tags
         self._unframed = 0
-        self.failed_llrs: Iterable[Array] = ()  # of the latest frame, for diagnosis
+        self.failed_llrs: Iterable[Floats] = ()  # of the latest frame, for diagnosis
 
-    def push(self, samples: Array) -> list[Packet]:
+    def push(self, samples: Samples) -> list[Packet]:
         packets: list[Packet] = []
         while samples.shape[1] and self._in_frame:
             count = self._length - self._frames.held
@@ -84,7 +84,7 @@ class FrameDriver(Driver):
         self._drop_partial_frame("the next frame began")
         self._in_frame, self._unframed = True, 0
 
-    def _decode(self, frame: Array) -> list[Packet]:
+    def _decode(self, frame: Samples) -> list[Packet]:
         if not frame.any():
             self._emit_residual(frame)
             return []
@@ -110,7 +110,7 @@ class FrameDriver(Driver):
         self._emit_residual(result.residual)
         return accepted
 
-    def _pass_over(self, samples: Array) -> None:
+    def _pass_over(self, samples: Samples) -> None:
         """Samples between frames are normal. A whole frame's worth suggests a missing tag."""
         before, self._unframed = self._unframed, self._unframed + samples.shape[1]
         self._position += samples.shape[1]
@@ -129,6 +129,6 @@ class FrameDriver(Driver):
                 f"{self._position - held:,}; that frame is not decoded"
             )
 
-    def _emit_residual(self, residual: Array) -> None:
+    def _emit_residual(self, residual: Samples | Floats) -> None:
         if self.setup.on_residual:
             self.setup.on_residual(residual)

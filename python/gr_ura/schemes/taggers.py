@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.errors import UraError, require_number
 from gr_ura.frontend.hops import HopBuffer, as_samples
 from gr_ura.profile import Profile
@@ -60,7 +60,7 @@ class _Tagger:
         self._input_hop, self._end = round(hop * self._model.scale), 0
         self._input_hops, self._hops = HopBuffer(1, self._input_hop), HopBuffer(1, hop)
 
-    def _advance(self, samples: Array) -> Iterator[int]:
+    def _advance(self, samples: Samples) -> Iterator[int]:
         """Moves the window hop by hop, and yields the input sample that completed each."""
         for block, present in self._input_hops.feed(samples):
             self._end += self._input_hop
@@ -92,7 +92,7 @@ class Correlator(_Tagger):
         false_alarms = require_number("false_alarms", false_alarms, 1e-9, 100)
         self._threshold = metric_threshold(min(0.5, false_alarms / self._model.hypotheses), 1)
 
-    def push(self, samples: Array) -> list[Tagged]:
+    def push(self, samples: Samples) -> list[Tagged]:
         model, hop, tagged = self._model, self._model.window.hop, []
         for sample in self._advance(as_samples(samples, 1)):
             found = model.correlate(self._first_unseen_start - hop, hop, self._threshold)
@@ -124,7 +124,7 @@ class Estimator(_Tagger):
         require_room(self._waiting)
         self._model.localise(detection)
 
-    def push(self, samples: Array, detections: Sequence[Tagged] = ()) -> list[Tagged]:
+    def push(self, samples: Samples, detections: Sequence[Tagged] = ()) -> list[Tagged]:
         """Detections are checked ones, tagged on these samples, in order."""
         samples, first, tagged = as_samples(samples, 1), self.position, []
         local = [(at, self._model.localise(each)) for at, each in detections]
@@ -135,7 +135,7 @@ class Estimator(_Tagger):
             tagged += self._estimate(sample)
         return tagged + self._take(samples[:, self.position - first :])
 
-    def _take(self, samples: Array) -> list[Tagged]:
+    def _take(self, samples: Samples) -> list[Tagged]:
         self.position += samples.shape[1]
         return [tag for sample in self._advance(samples) for tag in self._estimate(sample)]
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.receive.decoding import Decoding
 from gr_ura.blocks.support.log import Log
 
@@ -31,7 +31,7 @@ class Backlog:
     def _fill(self) -> float:
         return self._held / (self._seconds * self._decoding.receiver.samp_rate)
 
-    def push(self, samples: Array) -> None:
+    def push(self, samples: Samples) -> None:
         count = samples.shape[1]
         self._dropping = self._fill > (_RESUME_AT if self._dropping else 1)
         if self._dropping:

@@ -7,7 +7,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.receive.live_clock import SAME_RATE, LiveClock, Time
 from gr_ura.blocks.receive.pdus import packet_pdu
 from gr_ura.blocks.receive.power_trace import PowerTrace
@@ -41,7 +41,7 @@ class Decoding:
         settings: ReceiverSettings,
         samp_rate: float | None,
         outlet: Publisher,
-        on_residual: Callable[[Array], object] | None,
+        on_residual: Callable[[Samples], object] | None,
     ) -> None:
         self._profile, self._settings, self._on_residual = profile, settings, on_residual
         self._outlet, self.log = outlet, outlet.log
@@ -59,7 +59,7 @@ class Decoding:
         self._deliver([])  # what the receiver has to say of its set-up comes before the wait
         warm_up(profile, settings, samp_rate)
 
-    def push(self, samples: Array) -> None:
+    def push(self, samples: Samples) -> None:
         while samples.shape[1]:
             # A new receiver counts frames from its first sample, so changes wait for a frame.
             wait = (self._frame_start - self.position) % self._duration * self._profile.synchronous
@@ -148,7 +148,7 @@ class Decoding:
         if self.on_gap:
             self.on_gap(self.position, lost)
 
-    def _add_residual(self, samples: Array) -> None:
+    def _add_residual(self, samples: Samples) -> None:
         self._powers.add_residual(samples)
         if self._on_residual:
             self._on_residual(samples)
@@ -176,7 +176,7 @@ class Decoding:
         self._settings = settings
         self._open(rate)
 
-    def _timed(self, decode: Callable[..., list[Packet]], *arguments: Array) -> list[Packet]:
+    def _timed(self, decode: Callable[..., list[Packet]], *arguments: Samples) -> list[Packet]:
         began = time.perf_counter()
         packets = decode(*arguments)
         self._busy_s += time.perf_counter() - began

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats, Samples
 from gr_ura.frontend.filters import root_spectrum
 from gr_ura.receiver import Receiver
 
@@ -18,14 +18,14 @@ class PowerTrace:
 
     def __init__(self, receiver: Receiver, position_of: Callable[[float], float]) -> None:
         self._receiver, self._position_of = receiver, position_of
-        self._inputs: list[Array] = []
-        self._residuals: list[Array] = []
+        self._inputs: list[Samples] = []
+        self._residuals: list[Samples] = []
         self._residual_position = 0
 
-    def add_input(self, samples: Array) -> None:
+    def add_input(self, samples: Samples) -> None:
         self._inputs.append(samples)
 
-    def add_residual(self, samples: Array) -> None:
+    def add_residual(self, samples: Samples) -> None:
         self._residuals.append(np.array(samples, ndmin=2))
 
     def interrupt(self) -> None:
@@ -56,17 +56,17 @@ class PowerTrace:
             "residual_db": _decibels(abs(residuals[:, is_real]) ** 2),
         }
 
-    def _split(self, parts: list[Array], rate: float) -> tuple[Array, Array]:
+    def _split(self, parts: list[Samples], rate: float) -> tuple[Samples, Floats]:
         """Whole steps as (antennas, steps, samples), and their centres."""
         step = max(1, self._receiver.profile.duration_samples(rate) // _STEPS)
         samples = np.hstack(parts) if parts else np.zeros((1, 0), np.complex64)
         if self._receiver.profile.real_valued:
-            samples = samples.real  # the other rail is no part of the channel
+            samples.imag = 0  # the other rail is no part of the channel
         count = samples.shape[1] // step
         steps = samples[:, : count * step].reshape(len(samples), count, step)
-        return np.nan_to_num(steps, posinf=0, neginf=0), (np.arange(count) + 0.5) * step
+        return np.nan_to_num(steps, posinf=0, neginf=0), np.arange(0.5, count) * step
 
-    def _in_band(self, steps: Array) -> Array:
+    def _in_band(self, steps: Samples) -> Floats:
         """Powers as after the receive filter, so that only cancellation sets the residual apart."""
         receiver, profile = self._receiver, self._receiver.profile
         if not profile.has_pulse:
@@ -82,5 +82,5 @@ class PowerTrace:
         return (abs(scipy.fft.fft(steps, norm="ortho")) * response) ** 2
 
 
-def _decibels(powers: Array) -> list[float]:
+def _decibels(powers: Floats) -> list[float]:
     return (10 * np.log10(powers.mean(axis=(0, 2), dtype=float) + _FLOOR)).tolist()

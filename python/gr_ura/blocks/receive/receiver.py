@@ -7,7 +7,7 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.companion import receiver_settings
 from gr_ura.blocks.receive.decoding import Decoding
 from gr_ura.blocks.receive.outlet import PORTS, OrderlyStop, Outlet
@@ -147,7 +147,7 @@ class receiver(HierarchicalBlock, Tunable):
         graph = weakref.ref(flowgraph)  # or a stopped block would keep the radio open
         self._sink.edge_list = lambda: top.edge_list() if (top := graph()) else ""
 
-    def _add_residual(self, samples: Array) -> None:
+    def _add_residual(self, samples: Samples) -> None:
         if self._residual:
             self._residual.add(samples, may_wait=not self._sink.is_live)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pmt
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.blocks.receive.backlog import Backlog
 from gr_ura.blocks.receive.decoding import Decoding
 from gr_ura.blocks.receive.origin import Origin, upstream_of
@@ -62,12 +62,12 @@ class ReceiverSink(Block):
         self._lock = threading.Lock()
         self.changes = Changes()
         self.edge_list: Callable[[], str] = str  # the flowgraph's, if that is known
-        self.on_samples: Callable[[Array], object] | None = None  # dropped ones too
+        self.on_samples: Callable[[Samples], object] | None = None  # dropped ones too
         self._position = 0  # as the Decoding counts, but ahead of any backlog
         self._first_item = 0  # the position from which GNU Radio counts this run's items
         self._rate = decoding.receiver.samp_rate
         self._step = max(_SHORTEST_STEP, antennas.profile.duration_samples(self._rate) // 4)
-        self._unread: list[Array] = []  # views of the input buffer
+        self._unread: list[Samples] = []  # views of the input buffer
         self._was_interrupted = False
 
     @property
@@ -80,7 +80,7 @@ class ReceiverSink(Block):
         self._origin.begin(upstream_of(self.alias(), self.edge_list()))
         self._feed = _Direct(self._decoding)
 
-    def process(self, inputs: list[Array], outputs: list[Array]) -> int:
+    def process(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         with self._lock:
             if self._feed is None:
                 return WORK_DONE
@@ -113,7 +113,7 @@ class ReceiverSink(Block):
                 self._on_finished()
         return True
 
-    def _take(self, inputs: list[Array]) -> None:
+    def _take(self, inputs: list[Samples]) -> None:
         samples, taken = self._antennas.read(inputs), 0
         count, first = samples.shape[1], self._position - self._first_item
         raw_tags = self.get_tags_in_range(0, first, first + count)

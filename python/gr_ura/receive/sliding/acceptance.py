@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats, Indices
 from gr_ura.receive.sliding.model import SignalModel
 from gr_ura.receive.sliding.tracks import DECODED, DELIVERED
 
@@ -29,12 +29,12 @@ class Acceptance:
         self._limit_bits = math.log2(limit / (1 - limit))
         self.certain_bits = self._limit_bits - _CERTAIN_BITS
 
-    def doubtful(self, leaving_before: float) -> Array:
+    def doubtful(self, leaving_before: float) -> Indices:
         """The decoded tracks that are about to leave, and are worth judging again."""
         rows = self._tracks.rows(DECODED, leaving_before)
         return rows[self._tracks.error_bits[rows] > self.certain_bits]
 
-    def accepted(self, leaving_before: float) -> Array:
+    def accepted(self, leaving_before: float) -> Indices:
         """Certain words once their packets are in, and the others when no more can be learnt.
 
         Their `error_bits` then hold the whole estimate.
@@ -49,7 +49,7 @@ class Acceptance:
         tracks.error_bits[rows[is_accepted]] = bits[is_accepted]
         return rows[is_accepted]
 
-    def _error_bits(self, rows: Array) -> Array:
+    def _error_bits(self, rows: Indices) -> Floats:
         """A packet's metric is its log-likelihood ratio against none, in nats. The prior spreads
         the window's packets over all places and all words."""
         model, tracks, window = self._model, self._tracks, self._model.window

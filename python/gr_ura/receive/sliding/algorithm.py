@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Flags, Floats, Indices
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
 from gr_ura.receive.sliding.model import SignalModel
@@ -17,18 +17,18 @@ class Algorithm(ABC):
         self.model, self.window, self.tracks = model, model.window, model.tracks
 
     @abstractmethod
-    def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
+    def work(self, suggested: Sequence[Detection], ending: bool) -> Indices:
         """Work on the window, which has just moved. Returns the tracks to deliver now."""
 
     @abstractmethod
-    def noise_power(self, rows: Array) -> tuple[float, Array | float]:
+    def noise_power(self, rows: Indices) -> tuple[float, Floats | float]:
         """In the window's samples: the stream's, and that around each of these tracks."""
 
-    def error_probabilities(self, rows: Array) -> Array | None:
+    def error_probabilities(self, rows: Indices) -> Floats | None:
         """That each of these tracks' words is wrong, if the algorithm can tell."""
         return None
 
-    def show_attempts(self, rows: Array, llrs: Array, valid: Array) -> None:
+    def show_attempts(self, rows: Indices, llrs: Floats, valid: Flags) -> None:
         if self.setup.probe:
             index, start, *_ = self.model.estimates(rows)
             signals = {"start": start, "index": index, "llrs": llrs, "decoded": valid != 0}

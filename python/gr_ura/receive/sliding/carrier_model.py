@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Floats, Indices
 from gr_ura.errors import require_number
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.receive.driver import Setup
@@ -38,12 +38,12 @@ class CarrierModel(SignalModel):
         low, high = self._expected_band
         self.hypotheses *= max(1.0, (high - low) * self.pilot_span)
 
-    def learn(self, rows: Array) -> None:
+    def learn(self, rows: Indices) -> None:
         if len(rows):
             offsets_hz, clocks = self._offsets_hz(rows).tolist(), self.tracks.clock[rows].tolist()
             self._fleet.observe(offsets_hz, clocks, self.window.head / self._rate)
 
-    def estimates(self, rows: Array) -> Estimates:
+    def estimates(self, rows: Indices) -> Estimates:
         tracks, (starts, gains) = self.tracks, self._strongest_paths(rows)
         gains = gains * self._to_first_symbol(starts, tracks.frequency[rows])[:, None]
         offsets = self._offsets_hz(rows), 1e6 * tracks.clock[rows]
@@ -60,16 +60,16 @@ class CarrierModel(SignalModel):
         gain = None if local.gain is None else local.gain / factor
         return dataclasses.replace(local, gain=gain, offset_hz=frequency)
 
-    def _strongest_paths(self, rows: Array) -> tuple[Array, Array]:
+    def _strongest_paths(self, rows: Indices) -> tuple[Floats, Complexes]:
         """Starts and gains."""
         return self.tracks.start[rows], self.tracks.gain[rows]
 
     @abstractmethod
-    def _to_first_symbol(self, starts: Array, frequencies: Array) -> Array:
+    def _to_first_symbol(self, starts: Floats, frequencies: Floats) -> Complexes:
         """From a gain in the pilot's middle to that at the first symbol, before the filter."""
 
     @abstractmethod
-    def _offsets_hz(self, rows: Array) -> Array:
+    def _offsets_hz(self, rows: Indices) -> Floats:
         """In the middle of the packet, where the frequency is best known."""
 
     @property

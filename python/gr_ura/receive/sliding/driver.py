@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Flags, Floats, Indices, Samples
 from gr_ura.errors import UraError
 from gr_ura.frontend.front_end import FrontEnd, Replay
 from gr_ura.frontend.hops import HopBuffer
@@ -50,7 +50,7 @@ class SlidingDriver(Driver):
         self.residual_lag = round(held * self._model.scale) + front_end.lag
         self.hop, self.tuner = window.hop * self._model.scale, front_end.tuner
 
-    def push(self, samples: Array) -> list[Packet]:
+    def push(self, samples: Samples) -> list[Packet]:
         self._resume()
         self._position += samples.shape[1]
         return self._take(self._front_end.feed(samples))
@@ -78,7 +78,7 @@ class SlidingDriver(Driver):
         tracks = self._model.tracks
         return self._model.detections(np.append(tracks.rows(OPEN), tracks.rows(DECODED)))
 
-    def _take(self, pieces: Iterable[Array]) -> list[Packet]:
+    def _take(self, pieces: Iterable[Samples]) -> list[Packet]:
         front_end, packets = self._front_end, []
         for piece in pieces:
             fresh = self._feed(piece)
@@ -123,13 +123,13 @@ class SlidingDriver(Driver):
         self._residual_stop = stop
         return packets
 
-    def _feed(self, samples: Array) -> list[Packet]:
+    def _feed(self, samples: Samples) -> list[Packet]:
         return [packet for hop in self._hops.feed(samples) for packet in self._step(*hop)]
 
     def _step(
         self,
-        samples: Array,
-        present: Array,
+        samples: Samples,
+        present: Flags,
         ending: bool = False,
         latest: float = math.inf,
         lost_before: float = math.inf,
@@ -158,7 +158,7 @@ class SlidingDriver(Driver):
         model.learn(rows[[packet is not None for packet in packets]])
         return [packet for packet in packets if packet]
 
-    def _describe(self, rows: Array, noise: Array | float) -> list[Packet | None]:
+    def _describe(self, rows: Indices, noise: Floats | float) -> list[Packet | None]:
         index, start, _, gain, offset_hz, clock_ppm = self._model.estimates(rows)
         errors = self._algorithm.error_probabilities(rows)
         body = self._model.tracks.body[rows]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Flags, Floats, Indices, Samples
 from gr_ura.errors import UraError, require_integer, require_number
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
@@ -32,12 +32,12 @@ def metric_threshold(false_alarm_probability: float, antennas: int) -> float:
 class Estimates(NamedTuple):
     """Tracks as users see them. Each column has a row for each."""
 
-    index: Array  # type: ignore[assignment]
-    start: Array  # in input samples
-    metric: Array
-    gain: Array  # (tracks, antennas), at the first symbol, for a packet of mean power 1
-    offset_hz: Array | None = None
-    clock_ppm: Array | None = None
+    index: Indices  # type: ignore[assignment]
+    start: Floats | Indices  # in input samples
+    metric: Floats
+    gain: Complexes  # (tracks, antennas), at the first symbol, for a packet of mean power 1
+    offset_hz: Floats | None = None
+    clock_ppm: Floats | None = None
 
 
 class SignalModel(ABC):
@@ -98,7 +98,7 @@ class SignalModel(ABC):
         """The next hop pushes the tracks that start before this out of the window."""
         return self.earliest_start + self.window.hop
 
-    def advance(self, samples: Array, present: Array) -> None:
+    def advance(self, samples: Samples, present: Flags) -> None:
         """Take in a hop, (antennas, hop), less any clear DC. Absent samples are zero."""
         for antenna, row in enumerate(samples):
             total, energy = _kernels.moments(row)
@@ -116,19 +116,19 @@ class SignalModel(ABC):
         """The same by plain correlation at every start, where `detect` takes a short cut."""
         return self.detect(first, count, threshold)
 
-    def learn(self, rows: Array) -> None:  # noqa: B027
+    def learn(self, rows: Indices) -> None:  # noqa: B027
         """Once a hop, with the tracks that have just been delivered."""
 
     def noise_power(self) -> float:
         """In the window's samples."""
         return self.window.noise_power()
 
-    def estimates(self, rows: Array) -> Estimates:
+    def estimates(self, rows: Indices) -> Estimates:
         tracks = self.tracks
         starts = tracks.start[rows].astype(np.int64)
         return Estimates(tracks.index[rows], starts, tracks.metric[rows], tracks.gain[rows])
 
-    def detections(self, rows: Array) -> list[Detection]:
+    def detections(self, rows: Indices) -> list[Detection]:
         index, start, metric, gain, offset_hz, _ = self.estimates(rows)
         gain = gain[:, 0] / self._book.relative_powers(index) ** 0.5
         columns = (start, index, metric, gain, *([] if offset_hz is None else [offset_hz]))

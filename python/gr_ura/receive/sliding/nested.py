@@ -13,7 +13,7 @@ from typing import cast
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats, Indices
 from gr_ura.codes.code import Code, Decoded
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
@@ -50,13 +50,13 @@ class NestedWindows(Algorithm):
         """The best index at each of `count` starts."""
 
     @abstractmethod
-    def decode_and_cancel(self, rows: Array, earlier: Array, power: float) -> Array:
+    def decode_and_cancel(self, rows: Indices, earlier: Indices, power: float) -> Indices:
         """Try the open tracks, and return those that gave a new packet.
 
         `earlier` are the tracks that this inner window has decoded, and `power` is its residual's.
         """
 
-    def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
+    def work(self, suggested: Sequence[Detection], ending: bool) -> Indices:
         settings = self.settings
         firsts = [
             self.window.head - self.model.duration * k
@@ -73,12 +73,12 @@ class NestedWindows(Algorithm):
         self._delivery_rate += (len(decoded) / settings.shift - self._delivery_rate) / _RATE_MEMORY
         return decoded
 
-    def noise_power(self, rows: Array) -> tuple[float, float]:
+    def noise_power(self, rows: Indices) -> tuple[float, float]:
         told = self.settings.noise_power
         noise = self.window.quiet_power() if told is None else told / self.model.noise_scale
         return noise, noise
 
-    def decode(self, rows: Array, llrs: Array) -> Decoded:
+    def decode(self, rows: Indices, llrs: Floats) -> Decoded:
         self.setup.statistics.attempts += len(rows)
         words = cast(Code, self.model.codes[0]).decode(
             llrs, self._list_sizes, self.settings.threads
@@ -86,7 +86,7 @@ class NestedWindows(Algorithm):
         self.show_attempts(rows, llrs, words.valid)
         return words
 
-    def accept(self, rows: Array, words: Decoded, hypotheses: Array) -> Array:
+    def accept(self, rows: Indices, words: Decoded, hypotheses: Floats) -> Indices:
         """Keep the tracks that passed the CRC and free the rest. Returns the rows that are new."""
         tracks, valid = self.tracks, words.valid.nonzero()[0]
         tracks.status[rows[~words.valid]] = FREE
@@ -115,7 +115,7 @@ class NestedWindows(Algorithm):
             decoded = np.append(decoded, new)
         return len(decoded) > 0
 
-    def _detect(self, first: int) -> Array:
+    def _detect(self, first: int) -> Indices:
         """Open the suggested tracks and the best starts: K_a for each duration, and u more."""
         margin = self.settings.margin
         here = [d for d in self._suggested if 0 <= d.start - first < self._span]

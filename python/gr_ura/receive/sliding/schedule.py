@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Floats, Indices
 from gr_ura.codes.polar import MAX_LIST_SIZE, PolarCode
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.results import Detection
@@ -69,7 +69,7 @@ class Schedule(Algorithm):
             _PEAKS_PER_SYMBOL * profile.packet_length / profile.duration_samples()
         )
 
-    def work(self, suggested: Sequence[Detection], ending: bool) -> Array:
+    def work(self, suggested: Sequence[Detection], ending: bool) -> Indices:
         tracks, effort, attempts = self.tracks, self.setup.effort, self._rounds.attempts
         self._ending = ending
         self._plan.advance()
@@ -116,11 +116,11 @@ class Schedule(Algorithm):
         oldest = self.model.earliest_start
         return max(self.model.leaving_before, oldest + oldest_share * (self.window.head - oldest))
 
-    def error_probabilities(self, rows: Array) -> Array:
+    def error_probabilities(self, rows: Indices) -> Floats:
         odds = np.exp2(self.tracks.error_bits[rows])
         return odds / (1 + odds)
 
-    def noise_power(self, rows: Array) -> tuple[float, Array | float]:
+    def noise_power(self, rows: Indices) -> tuple[float, Floats | float]:
         """The window's level is the steadier one, but wrong just after the level jumps."""
         noise = self.model.noise_power()
         if not len(rows):
@@ -144,6 +144,6 @@ class Schedule(Algorithm):
         )
 
 
-def _decode_outside(code: Any, threads: int, llrs: Array, sizes: list[int]) -> tuple[Array, ...]:
+def _decode_outside(code: Any, threads: int, llrs: Floats, sizes: list[int]) -> tuple[Bits, ...]:
     words = code.decode(llrs, tuple(sizes), threads)
     return tuple(np.ascontiguousarray(column, np.uint8) for column in words)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Bits, Complexes, Floats, Indices, Samples
 from gr_ura.receive.results import Detection
 
 # A track's status, as in include/ura/views.h. NumPy takes plain integers faster than an enum.
@@ -20,13 +20,13 @@ class Waveform(NamedTuple):
 
     packet_length: int  # in symbols
     body_bits: int
-    pilot: Array  # complex64 (pilot_length,)
-    pattern: Array  # int32 (code_length,): the symbol that carries each code bit
-    scrambler: Array  # int8 (code_length,): +1 or -1
+    pilot: Samples  # (pilot_length,)
+    pattern: Indices  # int32 (code_length,): the symbol that carries each code bit
+    scrambler: Indices  # int8 (code_length,): +1 or -1
     amplitude: float  # of a data symbol
     level: float = 1.0  # the root of the mean power with which this index is sent
-    places: Array | None = None  # with a pulse, int32: the pattern, and then the known symbols
-    symbols: Array | None = None  # complex64: what is sent there for a bit of 0, or as known
+    places: Indices | None = None  # with a pulse, int32: the pattern, and then the known symbols
+    symbols: Samples | None = None  # complex64: what is sent there for a bit of 0, or as known
 
 
 class Resolution(NamedTuple):
@@ -41,20 +41,23 @@ class Resolution(NamedTuple):
 class Candidates(NamedTuple):
     """What a detector found. Each column is (candidates,)."""
 
-    index: Array  # type: ignore[assignment]
-    start: Array  # the first symbol's centre, in the window's samples
-    metric: Array  # the energy that was detected, over that of noise and interference
-    frequency: Array  # in cycles a sample
+    index: Indices  # type: ignore[assignment]
+    start: Floats  # the first symbol's centre, in the window's samples
+    metric: Floats  # the energy that was detected, over that of noise and interference
+    frequency: Floats  # in cycles a sample
 
     @classmethod
-    def without_offset(cls, index: Array, start: Array, metric: Array) -> "Candidates":
+    def without_offset(cls, index: Indices, start: Floats, metric: Floats) -> "Candidates":
         return cls(index, start, metric, np.zeros(len(index)))
 
-    def take(self, positions: Array) -> "Candidates":
+    def take(self, positions: Indices) -> "Candidates":
         index, start, metric, frequency = self
         return Candidates(
             index[positions], start[positions], metric[positions], frequency[positions]
         )
+
+    def joined(self, other: "Candidates") -> "Candidates":
+        return Candidates._make(map(np.append, self, other))
 
     def strongest(self, count: int) -> "Candidates":
         return self.take((-self.metric).argsort(kind="stable")[:count])
@@ -81,10 +84,10 @@ class Guess(NamedTuple):
 
 
 class Demodulated(NamedTuple):
-    llrs: Array  # float32 (tracks, code_length), descrambled
-    information: Array  # (tracks,): the mutual information of the LLRs, in bits
-    detection_llr: Array  # (tracks,): of a packet here against none, in nats
-    hypothesis: Array  # (tracks, any): the carrier and channel that were assumed, for `cancel`
+    llrs: Floats  # float32 (tracks, code_length), descrambled
+    information: Floats  # (tracks,): the mutual information of the LLRs, in bits
+    detection_llr: Floats  # (tracks,): of a packet here against none, in nats
+    hypothesis: Floats  # (tracks, any): the carrier and channel that were assumed, for `cancel`
 
 
 class Tracks(_kernels.Tracks):
@@ -100,21 +103,21 @@ class Tracks(_kernels.Tracks):
     def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
         table = self.table
-        self.status: Array = table["status"]
-        self.index: Array = table["index"]
-        self.start: Array = table["start"]  # the first symbol's centre, in the window's samples
-        self.length: Array = table["length"]  # in the same
-        self.frequency: Array = table["frequency"]  # in cycles a sample
-        self.drift: Array = table["drift"]  # in cycles a sample squared
-        self.clock: Array = table["clock"]  # its relative error
-        self.gain: Array = table["gain"]  # complex64 (rows, antennas)
-        self.metric: Array = table["metric"]  # its known symbols' energy over the interference
-        self.body: Array = table["body"]  # uint8 (rows, body_bits), once it has decoded
-        self.error_bits: Array = table["error_bits"]  # log2 of the odds that the body is wrong
+        self.status: Indices = table["status"]
+        self.index: Indices = table["index"]
+        self.start: Floats = table["start"]  # the first symbol's centre, in the window's samples
+        self.length: Floats = table["length"]  # in the same
+        self.frequency: Floats = table["frequency"]  # in cycles a sample
+        self.drift: Floats = table["drift"]  # in cycles a sample squared
+        self.clock: Floats = table["clock"]  # its relative error
+        self.gain: Complexes = table["gain"]  # (rows, antennas)
+        self.metric: Floats = table["metric"]  # its known symbols' energy over the interference
+        self.body: Bits = table["body"]  # uint8 (rows, body_bits), once it has decoded
+        self.error_bits: Floats = table["error_bits"]  # log2 of the odds that the body is wrong
 
     def open(
         self, found: Candidates, gains: Sequence[complex | None] = (), fix: bool = False
-    ) -> Array:
+    ) -> Indices:
         """Estimate the candidates that are not open tracks already. Nothing is subtracted.
 
         The first antenna starts from any `gains` that are given. With `fix` it keeps them.
@@ -126,26 +129,26 @@ class Tracks(_kernels.Tracks):
             self.supply(rows[given], np.array([gains[k] for k in given], np.complex64), fix)
         return opened
 
-    def adopt(self, detections: Sequence[Detection], fix: bool = False) -> Array:
+    def adopt(self, detections: Sequence[Detection], fix: bool = False) -> Indices:
         """The same for a caller's localised detections."""
         unique = list({(round(d.start), d.index, d.offset_hz): d for d in detections}.values())
         fields = ("index", "start", "metric", "offset_hz")
         found = Candidates(*(np.array([getattr(d, key) for d in unique], float) for key in fields))
         return self.open(found, [each.gain for each in unique], fix)
 
-    def fit_jointly(self, rows: Array, ridge: float) -> None:
+    def fit_jointly(self, rows: Indices, ridge: float) -> None:
         """The LMMSE estimate (X^H W X + ridge)^-1 X^H W y, by sweeps instead of an inverse."""
         for _ in range(_SWEEPS):
             if self.refit(rows, ridge) < _CONVERGED:
                 break
 
-    def demodulate(self, rows: Array, guess: Guess) -> Demodulated:
+    def demodulate(self, rows: Indices, guess: Guess) -> Demodulated:
         """Weigh each data symbol by the interference that it meets. Nothing changes."""
         return Demodulated(*super().demodulate(rows, guess))
 
-    def powers(self, rows: Array) -> Array:
+    def powers(self, rows: Indices) -> Floats:
         """As received, on all antennas together."""
         return (abs(self.gain[rows]) ** 2).sum(axis=1)
 
-    def gain_variance(self, rows: Array) -> float:
+    def gain_variance(self, rows: Indices) -> float:
         return float(np.mean(abs(self.gain[rows]) ** 2)) if len(rows) else 0.0

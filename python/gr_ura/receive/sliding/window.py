@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 
 _BLOCKS_PER_HOP = 20  # each has its own floor, which follows undetected pilots and bursts
 _SHORTEST_BLOCK = 200  # samples: a floor is then known within 7%
@@ -45,7 +45,7 @@ class Window(_kernels.Window):
             antennas, behind, ahead, self.hop, self.block, depth, has_pseudo, extent.head, pool
         )
 
-    def arrived_residual(self, first: int, count: int) -> Array:
+    def arrived_residual(self, first: int, count: int) -> Samples:
         """A copy of the residual, zero where no sample arrived."""
         return self.residual(first, count) * self.present(first, count)
 

@@ -11,7 +11,7 @@ In the nested windows, one inner iteration (Algorithm 1) is:
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Indices
 from gr_ura.receive.sliding.nested import NestedWindows
 from gr_ura.receive.sliding.tracks import Candidates, Guess
 
@@ -22,7 +22,7 @@ class PaperAlgorithm(NestedWindows):
     def survivors(self, first: int, count: int) -> Candidates:
         return self.model.correlate(first, count, 0.0)
 
-    def decode_and_cancel(self, rows: Array, earlier: Array, power: float) -> Array:
+    def decode_and_cancel(self, rows: Indices, earlier: Indices, power: float) -> Indices:
         tracks, ridge = self.tracks, self._ridge(rows) / power
         tracks.subtract(rows)
         if self.settings.refine_gains:
@@ -37,7 +37,7 @@ class PaperAlgorithm(NestedWindows):
                 tracks.fit_jointly(np.append(earlier, new), ridge)
         return new
 
-    def _ridge(self, rows: Array) -> float:
+    def _ridge(self, rows: Indices) -> float:
         """N0 over the gains' variance, which is 1 on the scale that a told noise power implies."""
         is_told = self.settings.noise_power is not None
         variance = 1.0 if is_told else self.tracks.gain_variance(rows)

@@ -38,7 +38,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
     peak_metric = metric_threshold(false_peak_probability, antennas)
     faint = _FAINT_PILOT * profile.pilot_share * profile.message_bits + 0.05
     faint = metric_threshold(math.exp(-min(max(faint, _LOWEST_METRIC), _HIGHEST_METRIC)), antennas)
-    easy = Pass(
+    high_sinr = Pass(
         name="high SINR",
         oldest_share=1,
         peak_metric=peak_metric + 4,  # a fiftieth as many false peaks
@@ -49,8 +49,8 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         list_sizes=(1, 8),
         guesses=(_REFINED,),
     )
-    thorough = replace(
-        easy,
+    low_sinr = replace(
+        high_sinr,
         name="low SINR",
         oldest_share=0.6,  # with 0.35, up to an eighth more are missed at loads 150 to 200
         peak_metric=peak_metric,
@@ -60,7 +60,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         list_sizes=(32,),
     )
     stalling = replace(
-        thorough,
+        low_sinr,
         name="backlog",
         oldest_share=1,
         backlog=0.015 * profile.packet_length,
@@ -69,7 +69,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         refit_growth=1.07,
     )
     last = replace(
-        thorough,
+        low_sinr,
         name="last chance",
         oldest_share=0,
         peak_metric=min(peak_metric, faint),
@@ -78,7 +78,7 @@ def symbol_passes(setup: Setup, false_peak_probability: float = 1e-3) -> list[Pa
         list_sizes=(128,),
         guesses=(_REFINED, *_OTHER_PHASES),
     )
-    return [easy, thorough, stalling, last]
+    return [high_sinr, low_sinr, stalling, last]
 
 
 def pulse_passes(setup: Setup) -> list[Pass]:
@@ -89,15 +89,15 @@ def pulse_passes(setup: Setup) -> list[Pass]:
     passes = [
         replace(each, opening_llr=19, guesses=(moving,)) for each in symbol_passes(setup, 6e-5)
     ]
-    easy, thorough, _, last = passes
+    high_sinr, low_sinr, _, last = passes
     if has_clear_pattern(profile):
         # The pattern weeds out false peaks, so a faint pilot costs no more to find than a fair one.
-        easy = replace(easy, peak_metric=max(easy.peak_metric, JOINT_METRIC))
-        thorough = replace(thorough, peak_metric=last.peak_metric)
+        high_sinr = replace(high_sinr, peak_metric=max(high_sinr.peak_metric, JOINT_METRIC))
+        low_sinr = replace(low_sinr, peak_metric=last.peak_metric)
     # A pulse's fit is the most expensive step.
-    easy = replace(easy, refit_growth=6, search_growth=2.5, spare_bits=30)
+    high_sinr = replace(high_sinr, refit_growth=6, search_growth=2.5, spare_bits=30)
     tracked = moving._replace(motion=Motion.TRACKED)
-    thorough = replace(thorough, refit_growth=1.6, spare_bits=0, guesses=(moving, tracked))
+    low_sinr = replace(low_sinr, refit_growth=1.6, spare_bits=0, guesses=(moving, tracked))
     guesses = (
         moving,
         *_OTHER_PHASES,
@@ -109,9 +109,9 @@ def pulse_passes(setup: Setup) -> list[Pass]:
     )
     last = replace(
         last,
-        refit_growth=thorough.refit_growth,
+        refit_growth=low_sinr.refit_growth,
         spare_bits=-14,
         guesses=guesses,
         retry_list_size=32,  # a better guess at the carrier matters more than a longer list
     )
-    return [easy, thorough, last]
+    return [high_sinr, low_sinr, last]

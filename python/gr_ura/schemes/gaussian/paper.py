@@ -16,7 +16,7 @@ from collections import deque
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats, Indices
 from gr_ura.codes.code import Decoded
 from gr_ura.receive.driver import Setup
 from gr_ura.receive.sliding.nested import NestedWindows
@@ -39,7 +39,7 @@ class PaperAlgorithm(NestedWindows):
         detect = search.by_preamble if has_preamble else search.by_magnitude
         return detect(self.model.real_samples(first, count), first)
 
-    def decode_and_cancel(self, rows: Array, earlier: Array, power: float) -> Array:
+    def decode_and_cancel(self, rows: Indices, earlier: Indices, power: float) -> Indices:
         tracks, book, origin = self.tracks, self.model.book, self.window.origin
         # The window itself changes only once it is known which words are new.
         samples = self.window.arrived_residual(origin, self.window.head - origin)[0].real.copy()
@@ -64,7 +64,7 @@ class PaperAlgorithm(NestedWindows):
             tracks.subtract(new)
         return new
 
-    def _learn_gain(self, received: Array, sent: Array) -> float:
+    def _learn_gain(self, received: Floats, sent: Floats) -> float:
         """A median, since false packets fit badly."""
         if self.settings.noise_power is not None:
             return 1.0

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Flags, Floats, Indices, Samples
 from gr_ura.errors import UraError
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
@@ -56,12 +56,12 @@ class PatternModel(SignalModel):
             )
         ]
         super().__init__(setup, extent, waveforms, detection_span=profile.packet_length)
-        self._delivered: deque[Array] = deque(maxlen=setup.settings.max_delay)  # gains, by hop
+        self._delivered: deque[Floats] = deque(maxlen=setup.settings.max_delay)  # gains, by hop
 
-    def advance(self, samples: Array, present: Array) -> None:
+    def advance(self, samples: Samples, present: Flags) -> None:
         super().advance(samples.real.astype(np.complex64), present)
 
-    def real_samples(self, first: int, count: int) -> Array:
+    def real_samples(self, first: int, count: int) -> Floats:
         """The residual that packets at `count` starts cover."""
         return np.ascontiguousarray(self.window.residual(first, count + self.duration - 1)[0].real)
 
@@ -70,7 +70,7 @@ class PatternModel(SignalModel):
         samples = self.real_samples(first, count)
         return self.search.by_likelihood(samples, precision, first, threshold)
 
-    def learn(self, rows: Array) -> None:
+    def learn(self, rows: Indices) -> None:
         """The usual gain is the lower quartile of the latest packets'."""
         tracks = self.tracks
         self._delivered.append(tracks.gain[rows, 0].real / self._levels[tracks.index[rows]])

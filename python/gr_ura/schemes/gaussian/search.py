@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Floats, Indices, kernel
 from gr_ura.profile import codebook
 from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.schemes.gaussian.profile import GaussianCodebook, GaussianProfile
@@ -42,23 +42,23 @@ class PatternSearch:
         self._duration = book.profile.packet_length
         self._correlator = _pattern_correlator(book.profile)
 
-    def by_magnitude(self, samples: Array, first: int) -> Candidates:
+    def by_magnitude(self, samples: Floats, first: int) -> Candidates:
         """Equation (4) as it stands: at each start, the pattern with the largest l1 norm."""
         best, indices = self._best_patterns(abs(_unit_power(samples)))
         return _candidates(first, np.arange(len(best)), indices, _standard_scores(best))
 
-    def by_preamble(self, samples: Array, first: int) -> Candidates:
+    def by_preamble(self, samples: Floats, first: int) -> Candidates:
         """Equation (5) at each start, and there the pattern of equation (4)."""
         sums = self._preamble_sums(_unit_power(samples))
         indices = self.by_magnitude(samples, first).index
         return _candidates(first, np.arange(len(sums)), indices, _standard_scores(sums))
 
-    def by_local_magnitude(self, samples: Array, first: int, threshold: float) -> Candidates:
+    def by_local_magnitude(self, samples: Floats, first: int, threshold: float) -> Candidates:
         """The starts whose metric passes a threshold, by equations (4) and (5) together."""
         return self._above(threshold, first, abs(_unit_power(samples)), _unit_power(samples))
 
     def by_likelihood(
-        self, samples: Array, precision: Array, first: int, threshold: float
+        self, samples: Floats, precision: Floats, first: int, threshold: float
     ) -> Candidates:
         """The starts whose metric passes a threshold, when each sample has its own variance.
 
@@ -67,7 +67,7 @@ class PatternSearch:
         """
         return self._above(threshold, first, *_scores(samples, precision))
 
-    def _above(self, threshold: float, first: int, scores: Array, matched: Array) -> Candidates:
+    def _above(self, threshold: float, first: int, scores: Floats, matched: Floats) -> Candidates:
         """Each start is judged against the samples that it covers itself."""
         count, lead = self._count(scores), len(self._book.preamble)
         picked, span = self._book.patterns.shape[1], self._duration - lead
@@ -88,10 +88,10 @@ class PatternSearch:
         places, found = (needed < sums.T).nonzero()
         return _candidates(first, starts[places], found, sums[found, places])
 
-    def _count(self, samples: Array) -> int:
+    def _count(self, samples: Floats) -> int:
         return len(samples) - self._duration + 1
 
-    def _best_patterns(self, scores: Array) -> tuple[Array, Array]:
+    def _best_patterns(self, scores: Floats) -> tuple[Floats, Indices]:
         """The largest sum of scores at each start, and its pattern."""
         count, step = self._count(scores), self._correlator.max_starts
         best, indices = np.empty((2, count), np.int32)
@@ -101,27 +101,27 @@ class PatternSearch:
             _largest(sums, best[first : first + step], indices[first : first + step])
         return best.view(np.float32), np.minimum(indices, len(self._book.patterns) - 1)
 
-    def _preamble_sums(self, samples: Array) -> Array:
+    def _preamble_sums(self, samples: Floats) -> Floats:
         signs, count = np.sign(self._book.preamble), self._count(samples)
         size = fft.next_fast_len(count + len(signs), real=True)
         return fft.irfft(fft.rfft(samples, size) * fft.rfft(signs, size).conj(), size)[:count]
 
 
-def _unit_power(values: Array) -> Array:
+def _unit_power(values: Floats) -> Floats:
     return values / np.float32(np.sqrt(np.mean(values**2, dtype=np.float64)) + 1e-30)
 
 
-def _standard_scores(values: Array) -> Array:
+def _standard_scores(values: Floats) -> Floats:
     """One mean and one spread for all starts leave their order as it is."""
     return (values - values.mean()) / (values.std() + np.float32(1e-3))
 
 
-def _candidates(first: int, starts: Array, indices: Array, scores: Array) -> Candidates:
-    return Candidates.without_offset(indices, first + starts, 0.5 * scores * abs(scores))
+def _candidates(first: int, starts: Indices, indices: Indices, scores: Floats) -> Candidates:
+    return Candidates.without_offset(indices, starts + float(first), 0.5 * scores * abs(scores))
 
 
 @kernel
-def _scores(samples: Array, precision: Array) -> tuple[Array, Array]:
+def _scores(samples: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """Each sample's score for a data symbol, and for a known symbol of +1. Both are near unity."""
     zero, one = np.float32(0), np.float32(1)
     present = total_variance = zero
@@ -148,7 +148,7 @@ def _scores(samples: Array, precision: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _sums_at(scores: Array, patterns: Array, starts: Array) -> Array:
+def _sums_at(scores: Floats, patterns: Indices, starts: Indices) -> Floats:
     sums = np.empty((len(patterns), len(starts)), np.float32)
     for k, start in enumerate(starts):
         covered = scores[start:]
@@ -161,7 +161,7 @@ def _sums_at(scores: Array, patterns: Array, starts: Array) -> Array:
 
 
 @kernel
-def _sliding_moments(values: Array, span: int, count: int) -> Array:
+def _sliding_moments(values: Floats, span: int, count: int) -> Floats:
     """The means of the first three powers of `span` consecutive values, as (3, count)."""
     moments = np.empty((3, count), np.float32)
     first = second = third = np.float64(0)
@@ -183,7 +183,7 @@ def _sliding_moments(values: Array, span: int, count: int) -> Array:
 
 
 @kernel
-def _largest(sums: Array, best: Array, indices: Array) -> None:
+def _largest(sums: Floats, best: Floats, indices: Indices) -> None:
     """Each row of `sums` has two patterns' in turn. All three arrays are int32.
 
     Positive floats are ordered as their bits are. With the row in place of the lowest bits, one
@@ -202,7 +202,7 @@ def _largest(sums: Array, best: Array, indices: Array) -> None:
 
 
 @kernel
-def _standardise(sums: Array, moments: Array, picked: int, span: int) -> None:
+def _standardise(sums: Floats, moments: Floats, picked: int, span: int) -> None:
     """Make standard scores of sums of `picked` values, drawn from `span` with these moments."""
     share = picked / span
     spread, lean = np.float32(picked * (1 - share)), np.float32((1 - 2 * share) / 3)

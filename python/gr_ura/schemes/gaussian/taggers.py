@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.errors import UraError, require_number
 from gr_ura.frontend.hops import HopBuffer, as_samples
 from gr_ura.profile import Profile
@@ -34,7 +34,7 @@ class PatternDetector:
         self._recent = np.zeros(profile.packet_length - 1 + hop, np.float32)
         self._head = 0
 
-    def push(self, samples: Array) -> list[tuple[int, Detection]]:
+    def push(self, samples: Samples) -> list[tuple[int, Detection]]:
         """Returns each detection with the absolute sample at which it became known.
 
         That sample lies in this chunk, within a quarter of a duration of the packet's last one.

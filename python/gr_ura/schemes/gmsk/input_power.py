@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Floats, Indices, kernel
 from gr_ura.frontend.radio import RadioFrontEnd
 from gr_ura.receive.results import Packet
 from gr_ura.schemes.gmsk.profile import GmskProfile
@@ -48,7 +48,7 @@ def power_outside(
 
 
 @kernel
-def _correlate(floats: Array, firsts: Array, signs: Array, lags: int) -> Array:
+def _correlate(floats: Floats, firsts: Indices, signs: Floats, lags: int) -> Floats:
     sums = np.zeros(2 * lags, np.float32)
     for first, sign in zip(firsts, signs):  # noqa: B905
         near = floats[2 * first : 2 * (first + lags)]

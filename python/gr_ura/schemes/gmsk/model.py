@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Floats, Indices
 from gr_ura.frontend.radio import RadioFrontEnd
 from gr_ura.profile import codebook
 from gr_ura.receive.driver import Setup
@@ -65,11 +65,11 @@ class GmskModel(CarrierModel):
         found, _ = find_pilots(self._gmsk, *arrays, band, threshold, noise, centre)
         return found._replace(start=first + found.start)
 
-    def _to_first_symbol(self, starts: Array, frequencies: Array) -> Array:
+    def _to_first_symbol(self, starts: Floats, frequencies: Floats) -> Complexes:
         cycles = starts * self._tuned_hz / self._rate - frequencies * self.pilot_span / 2
         return np.exp(2j * np.pi * cycles)
 
-    def _offsets_hz(self, rows: Array) -> Array:
+    def _offsets_hz(self, rows: Indices) -> Floats:
         tracks = self.tracks
         drifted = tracks.drift[rows] * (tracks.length[rows] - self.pilot_span)
         return self._tuned_hz + (tracks.frequency[rows] + drifted) * self._rate

@@ -23,7 +23,7 @@ def make_passes(setup: Setup) -> list[Pass]:
     def metric(nats: float) -> float:
         return metric_threshold(math.exp(-nats), setup.antennas)
 
-    easy = Pass(
+    high_sinr = Pass(
         name="high SINR",
         oldest_share=1,
         peak_metric=metric(20),
@@ -34,8 +34,8 @@ def make_passes(setup: Setup) -> list[Pass]:
         list_sizes=(1, 8),
         guesses=(_FADING,),
     )
-    thorough = replace(
-        easy,
+    low_sinr = replace(
+        high_sinr,
         name="low SINR",
         oldest_share=0.5,
         peak_metric=metric(14.5),
@@ -46,7 +46,7 @@ def make_passes(setup: Setup) -> list[Pass]:
         list_sizes=(32,),
     )
     last = replace(
-        thorough,
+        low_sinr,
         name="last chance",
         oldest_share=0,
         peak_metric=metric(12),
@@ -54,4 +54,4 @@ def make_passes(setup: Setup) -> list[Pass]:
         list_sizes=(128,),
         guesses=(_STEADY, _FADING, *_OTHER_PHASES, _WANDERING),
     )
-    return [easy, thorough, last]
+    return [high_sinr, low_sinr, last]

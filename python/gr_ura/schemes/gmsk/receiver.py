@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 from gr_ura.frontend import filters
 from gr_ura.frontend.radio import REPLAYED_HOPS, RadioFrontEnd, ReceiveFilter
 from gr_ura.frontend.tuner import Passband, Tuner
@@ -77,7 +77,7 @@ def make_model(setup: Setup, front_end: RadioFrontEnd, extent: Extent) -> GmskMo
     return GmskModel(front_end, setup, extent)
 
 
-def _flat_taps(oversampling: int) -> Array:
+def _flat_taps(oversampling: int) -> Floats:
     if oversampling == GmskProfile.oversampling:
         return np.array([[1.0, 0.0]])
     return filters.low_pass_table(_PASS_EDGE / oversampling, _STOP_EDGE / oversampling)[:1]

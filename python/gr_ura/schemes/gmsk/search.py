@@ -6,7 +6,7 @@ import numpy as np
 
 from gr_ura import _kernels
 from gr_ura._kernels import Resampler
-from gr_ura.arrays import Array
+from gr_ura.arrays import Flags, Floats, Samples
 from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.schemes.gmsk.profile import GmskCodebook
 
@@ -24,13 +24,13 @@ _ONSET = 5.5  # standard deviations between the loudest and the quietest block
 
 def find_pilots(
     book: GmskCodebook,
-    samples: Array,
-    present: Array,
+    samples: Samples,
+    present: Flags,
     band: tuple[float, float],
     threshold: float,
     noise: float = math.inf,
     centre: float = 0.0,
-) -> tuple[Candidates, Array]:
+) -> tuple[Candidates, Floats]:
     """The pilots in (antennas, samples) at four samples a symbol, and their powers.
 
     Starts count from `MARGIN`, and the band is in cycles a sample. `noise` is the power that a
@@ -57,7 +57,7 @@ class Scanner:
     """Finds a pilot anywhere in the front end's wide stream, once the power there changes."""
 
     def __init__(
-        self, book: GmskCodebook, taps: Array, oversampling: int, search_hz: float
+        self, book: GmskCodebook, taps: Floats, oversampling: int, search_hz: float
     ) -> None:
         """`taps` are the receive filter's, for `oversampling` samples a symbol."""
         profile = book.profile
@@ -70,7 +70,7 @@ class Scanner:
         self._half_width = width / parts / 2
         self._centres = self._half_width * (2 * np.arange(parts) + 1 - parts)
 
-    def scan(self, wide: Array) -> float | None:
+    def scan(self, wide: Samples) -> float | None:
         """The offset of the strongest pilot among these samples, if any is clear."""
         floats = wide[: len(wide) // self._block * self._block].view(np.float32)
         blocks = floats.reshape(-1, 2 * self._block)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Floats, Indices, kernel
 from gr_ura.frontend.radio import RadioFrontEnd
 from gr_ura.receive.results import Packet
 from gr_ura.schemes.fading.profile import FadingCodebook
@@ -30,7 +30,9 @@ def power_outside(
 
 
 @kernel
-def _pattern_excess(floats: Array, places: Array, spacing: float, start: int, lags: int) -> complex:
+def _pattern_excess(
+    floats: Floats, places: Indices, spacing: float, start: int, lags: int
+) -> complex:
     """How far the complex values at the places lie from those beside them, at the best lag.
 
     With a `for` loop or a signed index, Numba 0.56 leaves the sums scalar.

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Samples
 from gr_ura.profile import codebook
 from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.receive.sliding.window import Window
@@ -56,7 +56,7 @@ def _pattern_correlator(profile: FadingProfile) -> _kernels.Correlator:
 
 
 class PatternSearch:
-    def __init__(self, profile: FadingProfile, pilots: Array, pool: object) -> None:
+    def __init__(self, profile: FadingProfile, pilots: Samples, pool: object) -> None:
         self._search = _kernels.PatternSearch(_pattern_correlator(profile), pilots, pool)
         self._lead, self._duration = 2 * profile.pilot_length, 2 * profile.packet_length
         self._threshold = min(limit_score(profile) - _SCORE_MARGIN, _HIGHEST_THRESHOLD)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array
+from gr_ura.arrays import Complexes, Floats, Indices
 from gr_ura.frontend.fleet import CLOCK_PACKETS
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.profile import codebook
@@ -66,9 +66,8 @@ class PulseModel(CarrierModel):
         # Until packets have shown the common clock, a pattern's length is uncertain. So the band
         # where devices are expected is searched by the pilot alone.
         low, high = self._expected_band
-        outside = found.take((found.frequency < low) | (found.frequency > high))
-        both = zip(self.correlate(first, count, threshold), outside, strict=True)
-        return Candidates(*map(np.concatenate, both))
+        outside = found.take(np.flatnonzero((found.frequency < low) | (found.frequency > high)))
+        return self.correlate(first, count, threshold).joined(outside)
 
     def correlate(self, first: int, count: int, threshold: float) -> Candidates:
         """The peaks over start and frequency, in the band where devices are expected."""
@@ -77,12 +76,12 @@ class PulseModel(CarrierModel):
         found = self._pilots.find(*arrays, self._expected_band, threshold)
         return found._replace(start=first + found.start)
 
-    def learn(self, rows: Array) -> None:
+    def learn(self, rows: Indices) -> None:
         super().learn(rows)
         if len(rows):
             self._expect_clocks()
 
-    def _strongest_paths(self, rows: Array) -> tuple[Array, Array]:
+    def _strongest_paths(self, rows: Indices) -> tuple[Floats, Complexes]:
         """Starts and gains. A strong packet may be decoded on a weak echo or a pulse's sidelobe,
         and then its taps show where it lies."""
         starts, gains = self.tracks.start[rows], self.tracks.gain[rows]
@@ -101,11 +100,11 @@ class PulseModel(CarrierModel):
         gains[moved] = responses[is_misplaced, :, 0, best] * np.exp(2j * np.pi * cycles)[:, None]
         return starts, gains
 
-    def _to_first_symbol(self, starts: Array, frequencies: Array) -> Array:
+    def _to_first_symbol(self, starts: Floats, frequencies: Floats) -> Complexes:
         cycles = starts * self._tuned_hz / self._rate - frequencies * (self.pilot_span / 2 - 1)
         return np.exp(2j * np.pi * cycles) / self._tables.height(frequencies)
 
-    def _offsets_hz(self, rows: Array) -> Array:
+    def _offsets_hz(self, rows: Indices) -> Floats:
         frequencies = self.tracks.frequency[rows] + self.tracks.drift[rows] * self.duration
         return self._tuned_hz + frequencies * (1 + self.tracks.clock[rows]) * self._rate
 

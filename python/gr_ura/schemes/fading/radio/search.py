@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gr_ura import _kernels
-from gr_ura.arrays import Array, kernel
+from gr_ura.arrays import Floats, Indices, Samples, kernel
 from gr_ura.receive.correlation import PilotBank
 from gr_ura.receive.sliding.tracks import Candidates
 
@@ -17,23 +17,22 @@ _LANES = 16  # a bank costs the same up to a multiple of this
 class PilotSearch:
     """Correlates the even and the odd samples with every pilot at every frequency of a band."""
 
-    def __init__(self, pilots: Array, pool: _kernels.ThreadPool | None) -> None:
+    def __init__(self, pilots: Samples, pool: _kernels.ThreadPool | None) -> None:
         self._pilots, self._pool = pilots, pool
         self._span = 2 * pilots.shape[1]
         self._frequencies = np.zeros(0)
 
     def find(
-        self, residual: Array, precision: Array, band: tuple[float, float], threshold: float
+        self, residual: Samples, precision: Floats, band: tuple[float, float], threshold: float
     ) -> Candidates:
         """The peaks among all starts whose pilot lies in these samples. Starts count from zero."""
         self._cover(*band)
         count = residual.shape[1] - self._span + 1
         pairs = (count + 1) // 2 + self._span // 2 - 1
         shape = len(residual), pairs, 2
-        phases = (
-            a[:, : 2 * pairs].reshape(shape).transpose(2, 0, 1) for a in (residual, precision)
-        )
-        found = self._bank.search(next(phases), next(phases), threshold, self._pool)
+        samples = residual[:, : 2 * pairs].reshape(shape).transpose(2, 0, 1)
+        weights = precision[:, : 2 * pairs].reshape(shape).transpose(2, 0, 1)
+        found = self._bank.search(samples, weights, threshold, self._pool)
         metrics, choices = (np.stack(list(column), 1).ravel()[:count] for column in found)
         starts = (metrics > threshold).nonzero()[0]
         peaks = starts.astype(float), metrics[starts].astype(float)
@@ -54,7 +53,7 @@ class PilotSearch:
 
 
 @kernel
-def clear_of_sidelobes(starts: Array, metrics: Array, threshold: float, span: int) -> Array:
+def clear_of_sidelobes(starts: Floats, metrics: Floats, threshold: float, span: int) -> Indices:
     """The positions of the peaks, in order of their starts, that no stronger one explains."""
     keep = np.ones(len(starts), np.bool_)
     for k, start in enumerate(starts):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gr_ura.arrays import Array
+from gr_ura.arrays import Floats
 from gr_ura.frontend import filters
 
 # These agree with include/ura/pulses.h; the binding checks the shapes.
@@ -24,25 +24,25 @@ _WHITE_SHARE = 1e-3  # of the samples' power, assumed so that no filter amplifie
 class Tables(NamedTuple):
     """Tables for complex samples have each tap twice."""
 
-    pulses: Array  # (offsets, phases, taps), of height 1
-    powers: Array  # (phases, taps): the pulse squared
-    values: Array  # (phases, taps): interpolation
-    synthesis: Array  # (channel taps, delays): each as a sum of delayed pulses
-    analysis: Array  # (phases, channel taps, taps): the projection of samples on each
-    responses: Array  # (channel taps, PATH_DELAYS): each after the matched filter
+    pulses: Floats  # (offsets, phases, taps), of height 1
+    powers: Floats  # (phases, taps): the pulse squared
+    values: Floats  # (phases, taps): interpolation
+    synthesis: Floats  # (channel taps, delays): each as a sum of delayed pulses
+    analysis: Floats  # (phases, channel taps, taps): the projection of samples on each
+    responses: Floats  # (channel taps, PATH_DELAYS): each after the matched filter
     slope: float  # the second tap's response to a delay of one sample
-    heights: Array  # (offsets,): what the matched filter leaves of a pulse
+    heights: Floats  # (offsets,): what the matched filter leaves of a pulse
 
-    def height(self, frequencies: Array) -> Array:
+    def height(self, frequencies: Floats) -> Floats:
         return np.interp(abs(frequencies) / _OFFSET_STEP, np.arange(_OFFSETS), self.heights)
 
 
 @lru_cache(maxsize=4)
 def make_tables(rolloff: float) -> Tables:
-    def doubled(table: Array) -> Array:
+    def doubled(table: Floats) -> Floats:
         return np.ascontiguousarray(np.repeat(table, 2, axis=-1), np.float32)
 
-    def pulse(samples: Array) -> Array:
+    def pulse(samples: Floats) -> Floats:
         distinct, places = np.unique(abs(samples), return_inverse=True)  # saves 80 MB
         values = filters.filtered_pulses(distinct / 2, rolloff, np.zeros(1))[:, 0]
         return values[places].reshape(samples.shape)
@@ -71,7 +71,7 @@ def make_tables(rolloff: float) -> Tables:
     )
 
 
-def _channel_basis(gram: Array) -> Array:
+def _channel_basis(gram: Floats) -> Floats:
     """Orthonormal sums of delayed pulses: the pulse, its slope, and then the principal components
     of what those two leave of the delay profile."""
     unit = np.eye(len(gram))
