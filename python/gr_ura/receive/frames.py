@@ -131,4 +131,4 @@ class FrameDriver(Driver):
 
     def _emit_residual(self, residual: Samples | Floats) -> None:
         if self.setup.on_residual:
-            self.setup.on_residual(residual)
+            self.setup.on_residual(np.asarray(residual, np.complex64))
