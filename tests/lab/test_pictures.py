@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 import gr_ura
-from gr_ura.lab import plot, plot_files
+from gr_ura.lab import captions, plot, plot_files
 from gr_ura.lab.figure import all_figures
 from gr_ura.lab.plot import Point, Series
 from gr_ura.lab.styles import styles
@@ -204,3 +204,8 @@ def test_one_sweep_is_drawn_on_another_and_left_out_of_its_table(tmp_path, panel
     assert (len(rows), legend(panels[0])[:2]) == (2, ["Simulated", "results"])
     drawn = next(line for line in panels[0].lines if line.get_marker() == "s").get_ydata()
     assert drawn == pytest.approx([row["pupe"] for row in theirs], rel=1e-5)
+
+
+def test_a_note_gives_the_frames_of_a_synchronous_scheme():
+    rows = [{"profile_fields": "scheme=sync", "streams": "4", "durations": n} for n in ("1", "5")]
+    assert captions.note(rows, False, []) == "Points have 4 to 20 frames."

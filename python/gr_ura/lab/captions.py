@@ -126,6 +126,10 @@ def _is_of_streams(row: Row) -> bool:
     return bool(row.get("durations")) and not (scheme and scheme.profile_type.synchronous)
 
 
+def _span(counts: Sequence[int]) -> str:
+    return " to ".join(map(str, sorted({min(counts), max(counts)})))
+
+
 def note(rows: Sequence[Row], has_published: bool, highest_db: Collection[float]) -> str:
     """How the simulated points were measured. `highest_db` is where searches gave up."""
     sentences = []
@@ -133,10 +137,13 @@ def note(rows: Sequence[Row], has_published: bool, highest_db: Collection[float]
         row.get(key) is not None for row in rows for key in ("high", "pupe_high", "ebn0_high_db")
     ):
         sentences.append("Bars are 95% intervals.")
-    if lengths := [int(row["durations"]) for row in rows if _is_of_streams(row)]:
-        span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
-        sentences.append(f"Streams last {span} packet durations.")
-    if unchecked := [int(r["durations"]) for r in rows if _is_of_streams(r) and _is_unchecked(r)]:
+    streams = [row for row in rows if _is_of_streams(row)]
+    if streams:
+        lengths = _span([int(row["durations"]) for row in streams])
+        sentences.append(f"Streams last {lengths} packet durations.")
+    elif frames := [int(r["streams"]) * int(r["durations"]) for r in rows if r.get("durations")]:
+        sentences.append(f"Points have {_span(frames)} frames.")
+    if unchecked := [int(row["durations"]) for row in streams if _is_unchecked(row)]:
         sentences.append(f"Those of up to {max(unchecked)} were not all checked for stalls.")
     if any(row.get("errors") == "missed+false" for row in rows):
         sentences.append("False packets count as errors.")
