@@ -198,7 +198,7 @@ private:
         Paths weakest = Paths::all(kDead), word = Paths::all(0);
         for (int i = 2 * size - 1; i >= size; --i) {
             weakest = each([](auto w, auto s) { return min(w, max(s, -s)); }, weakest, llrs_[i]);
-            word = each([](auto w, auto s) { return w + w - (s >> 15); }, word, llrs_[i]);
+            word = each([](auto w, auto s) { return (w << 1) - (s >> 15); }, word, llrs_[i]);
         }
         bits[0] = word;
         return below(add_capped(metrics_, weakest), worst_metric()).empty();
