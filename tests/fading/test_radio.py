@@ -166,16 +166,16 @@ def test_a_dear_profile_is_named_before_any_sample(preset, field, value, cause):
 @pytest.mark.parametrize(
     ("scene", "preset", "claimed"),
     [
-        ("wander", "radio", 0.127),
-        ("wander", "radio-short", 0.071),
-        ("warm-up", "radio", 0.07),
-        ("warm-up", "radio-short", 0.058),
-        ("near-far", "radio", 0.045),
+        ("wander", "radio", 0.117),
+        ("wander", "radio-short", 0.073),
+        ("warm-up", "radio", 0.066),
+        ("warm-up", "radio-short", 0.06),
+        ("near-far", "radio", 0.041),
         ("near-far", "radio-short", 0.021),
-        ("cheap", "radio", 0.057),
-        ("cheap", "radio-short", 0.063),
-        ("street", "radio", 0.037),
-        ("street", "radio-short", 0.018),
+        ("cheap", "radio", 0.053),
+        ("cheap", "radio-short", 0.064),
+        ("street", "radio", 0.028),
+        ("street", "radio-short", 0.017),
     ],
 )
 def test_real_channels_with_default_settings(scene, preset, claimed):
