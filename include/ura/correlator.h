@@ -51,10 +51,16 @@ public:
     void correlate(const Complex* samples, int starts, ptrdiff_t stride, Complex* out,
                    ThreadPool* pool) const;
 
+    // For real samples and up to 128 templates, each of which holds two real ones: the largest
+    // correlation at each start, or zero, and twice its template's number plus one if imaginary.
+    void largest(const Complex* samples, int starts, float* sums, int32_t* choices,
+                 ThreadPool* pool) const;
+
     int templates() const { return templates_; }
 
 private:
     Fourier fourier() const { return transform_.fourier(); }
+    Sixteen* space(int part) const;  // the calling thread's, for two transforms
 
     const Kernels& kernels_;  // the order of a stored spectrum depends on the instruction set
     Transform transform_;

@@ -130,6 +130,10 @@ using ConjugateSpectrum = void(const Fourier&, const Complex* samples, int lengt
                                Sixteen* out);
 using Filter = void(const Fourier&, const Sixteen* spectrum, const Sixteen* bank, Sixteen* scratch,
                     int count, Complex* out);
+// The same, but it keeps the largest of either part at each start. Positive floats are ordered as
+// their bits are. With `tag` or `tag + 1` in the lowest byte, one maximum also says which it was.
+using FilterToLargest = void(const Fourier&, const Sixteen* spectrum, const Sixteen* bank,
+                             Sixteen* scratch, int count, int32_t tag, int32_t* largest);
 using FindPilot = PilotPeak(const PilotJob&);
 // Adds a weighted correlation's power at each frequency to `total`, and keeps the `highest`.
 using AddPilotPowers = void(const Fourier&, const Complex* samples, const Complex* pilot,
@@ -154,6 +158,7 @@ struct Kernels {
     Correlate* correlate;
     ConjugateSpectrum* conjugate_spectrum;
     Filter* filter;
+    FilterToLargest* filter_to_largest;
     FindPilot* find_pilot;
     AddPilotPowers* add_pilot_powers;
     AddScores* add_scores;

@@ -40,20 +40,21 @@ py::tuple search(const Correlator& correlator, py::handle given_samples, py::han
     return py::make_tuple(metrics, choices);
 }
 
-Array<ComplexFloat> correlate(const Correlator& correlator, py::handle given, ThreadPool* pool) {
+py::tuple largest(const Correlator& correlator, py::handle given, ThreadPool* pool) {
     const auto samples = checked<ComplexFloat>(given, "samples", {kAny});
-    const py::ssize_t starts = samples.size() - correlator.span() + 1,
-                      stride = (starts + 15) / 16 * 16;
-    if (starts < 1 || starts > correlator.max_starts()) {
-        throw py::value_error("samples must cover a template, and fit the transform");
+    const py::ssize_t starts = samples.size() - correlator.span() + 1;
+    if (starts < 1 || starts > correlator.max_starts() || correlator.templates() > 128) {
+        throw py::value_error(
+            "samples must cover a template and fit the transform, for up to 128 templates");
     }
-    Array<ComplexFloat> sums({py::ssize_t{correlator.templates()}, stride});
+    Array<float> sums(starts);
+    Array<int32_t> choices(starts);
     {
         const WithoutGil released;
-        correlator.correlate(complexes(samples), starts, stride, (Complex*)sums.mutable_data(),
-                             pool);
+        correlator.largest(complexes(samples), starts, sums.mutable_data(), choices.mutable_data(),
+                           pool);
     }
-    return sums;
+    return py::make_tuple(sums, choices);
 }
 
 // Over the starts 0, `step` and so on, each with a weight: each frequency's highest and total
@@ -192,7 +193,7 @@ void bind_signal(py::module_& module) {
     py::class_<Correlator>(module, "Correlator")
         .def(py::init(&make_correlator), py::arg("templates"), py::arg("size"))
         .def_property_readonly("max_starts", &Correlator::max_starts)
-        .def("correlate", correlate, "samples -> (templates, starts rounded up to 16)")
+        .def("largest", largest, "samples -> each start's largest sum, and its real template")
         .def("find", find_symbols, "-> each peak's index, start, metric and frequency")
         .def("search", search, py::arg("samples"), py::arg("weights"), py::arg("threshold"),
              py::arg("pool"),

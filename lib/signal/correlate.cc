@@ -137,6 +137,17 @@ void filter(const Fourier& fourier, const Sixteen* spectrum, const Sixteen* bank
     });
 }
 
+void filter_to_largest(const Fourier& fourier, const Sixteen* spectrum, const Sixteen* bank,
+                       Sixteen* scratch, int count, int32_t tag, int32_t* largest) {
+    transform(fourier, product_of(bank, spectrum), scratch, [=](int k, Point sum) {
+        if (k * kWidth >= count) return;
+        const Integers re = ((Integers)sum.re & ~0xff) | tag,
+                       im = ((Integers)sum.im & ~0xff) | (tag + 1);
+        Integers& held = ((Integers*)largest)[k];
+        held = max(held, max(re, im));
+    });
+}
+
 void correlate(const CorrelationJob& job) {
     const Work work(job);
     for (int t = 0; t < job.fourier.size; ++t) work.best[t] = work.choices[t] = 0;

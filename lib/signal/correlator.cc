@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <stdexcept>
 
 namespace ura {
@@ -74,20 +75,46 @@ void Correlator::search(const WeightedSamples& given, int starts, float threshol
     });
 }
 
+Sixteen* Correlator::space(int part) const {
+    thread_local std::vector<Sixteen> scratch;
+    scratch.resize(std::max<size_t>(scratch.size(), 2 * size_ / kLanes));
+    return &scratch[part * (size_ / kLanes)];
+}
+
 void Correlator::correlate(const Complex* samples, int starts, ptrdiff_t stride, Complex* out,
                            ThreadPool* pool) const {
     const size_t points = size_ / kLanes;
-    const auto space = [&](size_t first) {
-        thread_local std::vector<Sixteen> scratch;
-        scratch.resize(std::max(scratch.size(), 2 * points));
-        return &scratch[first];
-    };
-    Sixteen* spectrum = space(points);
+    Sixteen* spectrum = space(1);
     kernels_.conjugate_spectrum(fourier(), samples, starts + span_ - 1, space(0), spectrum);
     share(pool, templates_, [&](int t) {
         kernels_.filter(fourier(), spectrum, &bank_[t * points], space(0), starts,
                         out + t * stride);
     });
+}
+
+void Correlator::largest(const Complex* samples, int starts, float* sums, int32_t* choices,
+                         ThreadPool* pool) const {
+    struct alignas(64) Tagged {
+        int32_t values[kLanes];
+    };
+    const size_t points = size_ / kLanes, groups = (starts - 1) / kLanes + 1;
+    const int parts = pool ? 4 : 1;
+    std::vector<Tagged> largest(parts * groups);
+    Sixteen* spectrum = space(1);
+    kernels_.conjugate_spectrum(fourier(), samples, starts + span_ - 1, space(0), spectrum);
+    share(pool, parts, [&](int part) {
+        for (int t = part; t < templates_; t += parts) {
+            kernels_.filter_to_largest(fourier(), spectrum, &bank_[t * points], space(0), starts,
+                                       2 * t, largest[part * groups].values);
+        }
+    });
+    for (int t = 0; t < starts; ++t) {
+        int32_t best = 0;
+        for (int part = 0; part < parts; ++part)
+            best = std::max(best, largest[part * groups + t / kLanes].values[t % kLanes]);
+        std::memcpy(sums + t, &best, sizeof(best));
+        choices[t] = best & 0xff;
+    }
 }
 
 }  // namespace ura

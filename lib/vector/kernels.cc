@@ -14,6 +14,7 @@ const Kernels& kernel_table() {
         correlate,
         conjugate_spectrum,
         filter,
+        filter_to_largest,
         find_pilot,
         add_pilot_powers,
         add_scores,

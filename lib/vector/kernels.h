@@ -14,6 +14,7 @@ ErrorBits error_bits;
 Correlate correlate;
 ConjugateSpectrum conjugate_spectrum;
 Filter filter;
+FilterToLargest filter_to_largest;
 FindPilot find_pilot;
 AddPilotPowers add_pilot_powers;
 AddScores add_scores;

@@ -7,6 +7,7 @@ import gr_ura
 from gr_ura import _kernels
 from gr_ura.receive.sliding.tracks import Guess, Motion
 from gr_ura.schemes.fading.radio.pattern_search import PatternSearch
+from gr_ura.thread_pool import thread_pool
 from gr_ura.transmit.packet import packet_symbols
 from gr_ura.transmit.pulse import Oscillator, root_raised_cosine, shape_pulses
 from models import BITS, SMALL, cancel, codeword_of, model_with
@@ -152,8 +153,12 @@ def test_a_pilot_is_found_at_its_frequency_and_not_at_an_alias():
     assert find(-75e3, reach=0.33)[2].frequency == pytest.approx([-0.3], abs=0.002)
 
 
-def test_plain_correlation():
-    templates, samples = noise(2 * 50, 1).reshape(2, -1), noise(230)
-    sums = _kernels.Correlator(templates, 256).correlate(samples, None)
-    plain = [np.correlate(samples, each, "valid") for each in templates]
-    assert sums[:, :181] == pytest.approx(np.array(plain), abs=1e-3)
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_largest_of_several_real_correlations(threads):
+    templates, samples = noise(5 * 50, 1).reshape(5, -1), noise(230).real
+    correlator = _kernels.Correlator(templates.conj(), 256)
+    sums, choices = correlator.largest(samples.astype(np.complex64), thread_pool(threads))
+    parts = (part for each in templates for part in (each.real, each.imag))
+    plain = np.array([np.correlate(samples, each, "valid") for each in parts])
+    assert sums == pytest.approx(plain.max(axis=0).clip(0), abs=1e-3)
+    assert (choices == plain.argmax(axis=0))[sums > 0].all()

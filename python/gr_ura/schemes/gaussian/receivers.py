@@ -13,7 +13,7 @@ from gr_ura.schemes.gaussian.paper import PaperAlgorithm
 from gr_ura.schemes.gaussian.pattern_model import PatternModel
 
 # From sweeps of missed packets and CPU time, on seeds other than 1.
-_EASY = Pass(
+_HIGH_SINR = Pass(
     name="high SINR",
     oldest_share=1,
     peak_metric=9.3,  # z = 4.3. False tracks soak up the floor, so a lower one finds fewer
@@ -23,24 +23,25 @@ _EASY = Pass(
     spare_bits=-9,
     list_sizes=(32,),
 )
-_THOROUGH = replace(
-    _EASY,
+_LOW_SINR = replace(
+    _HIGH_SINR,
     name="low SINR",
+    oldest_share=0.7,  # with 0.55, a third more are missed near a stall
     search_growth=1.13,
     refit_growth=1.2,
-    spare_bits=-20,  # near a stall, each word that a long list rescues frees its neighbours
+    spare_bits=-20,  # near a stall, each word that a long list rescues helps others to decode
     list_sizes=(128,),
 )
 _LAST = replace(
-    _THOROUGH,
+    _LOW_SINR,
     name="last chance",
     oldest_share=0,
     peak_metric=5.5,  # z = 3.3
     opening_llr=11,
     trial_llr=-5,
-    spare_bits=-30,
+    spare_bits=-24,
 )
-PASSES = _EASY, _THOROUGH, _LAST
+PASSES = _HIGH_SINR, _LOW_SINR, _LAST
 
 
 def make_driver(setup: Setup) -> Driver:

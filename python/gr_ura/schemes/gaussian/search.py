@@ -20,7 +20,6 @@ from gr_ura.thread_pool import thread_pool
 _KNEE = 8.0  # the squared sample, in variances, beyond which a score grows only linearly
 _SOFTENING = 2.0  # a sample's disturbance over the symbol power that the search is matched to
 _SMALLEST_TRANSFORM = 256
-_MAX_ROWS = 128  # pairs of patterns, for 8 index bits
 _ROUNDING = np.float32(1e-4)  # a variance that hides the transform's errors
 
 
@@ -94,12 +93,12 @@ class PatternSearch:
     def _best_patterns(self, scores: Floats) -> tuple[Floats, Indices]:
         """The largest sum of scores at each start, and its pattern."""
         count, step = self._count(scores), self._correlator.max_starts
-        best, indices = np.empty((2, count), np.int32)
+        best, indices = np.empty(count, np.float32), np.empty(count, np.int32)
         for first in range(0, count, step):
             samples = scores[first : first + step + self._duration - 1].astype(np.complex64)
-            sums = self._correlator.correlate(samples, self._pool).view(np.int32)
-            _largest(sums, best[first : first + step], indices[first : first + step])
-        return best.view(np.float32), np.minimum(indices, len(self._book.patterns) - 1)
+            some = slice(first, first + step)
+            best[some], indices[some] = self._correlator.largest(samples, self._pool)
+        return best, np.minimum(indices, len(self._book.patterns) - 1)
 
     def _preamble_sums(self, samples: Floats) -> Floats:
         signs, count = np.sign(self._book.preamble), self._count(samples)
@@ -180,25 +179,6 @@ def _sliding_moments(values: Floats, span: int, count: int) -> Floats:
         moments[2, start] = third * scale
         old = np.float64(values[start])
     return moments
-
-
-@kernel
-def _largest(sums: Floats, best: Floats, indices: Indices) -> None:
-    """Each row of `sums` has two patterns' in turn. All three arrays are int32.
-
-    Positive floats are ordered as their bits are. With the row in place of the lowest bits, one
-    integer maximum finds both, and that vectorises.
-    """
-    count, mask = 2 * len(best), np.int32(_MAX_ROWS - 1)
-    tagged = np.zeros(count, np.int32)
-    for row in range(len(sums)):
-        pairs, tag = sums[row], np.int32(row)
-        for k in range(count):
-            tagged[k] = max(tagged[k], np.int32(pairs[k] & ~mask | tag))
-    for start in range(len(best)):
-        even, odd = tagged[2 * start], tagged[2 * start + 1]
-        best[start] = max(even, odd)
-        indices[start] = 2 * (best[start] & mask) + (odd > even)
 
 
 @kernel
