@@ -62,11 +62,10 @@ def in_all(**changes: Any) -> Change:
     return with_passes(lambda given: [replace(each, **changes) for each in given])
 
 
-def last_guesses(keep: Callable[[Any], bool]) -> Change:
-    def change(given: list[Pass]) -> list[Pass]:
-        return [*given[:-1], replace(given[-1], guesses=tuple(filter(keep, given[-1].guesses)))]
-
-    return with_passes(change)
+def guesses(keep: Callable[[Any], bool]) -> Change:
+    return with_passes(
+        lambda given: [replace(each, guesses=tuple(filter(keep, each.guesses))) for each in given]
+    )
 
 
 def constant(owner: Any, name: str, value: Any) -> Change:
@@ -87,9 +86,9 @@ PARTS: dict[str, tuple[str, Change]] = {
         with_passes(lambda p: [*p[:-1], replace(p[-1], peak_metric=p[1].peak_metric)]),
     ),
     "trials": ("gaussian 50", in_all(trial_llr=math.inf)),
-    "other-phases": ("fading 200", last_guesses(lambda guess: not guess.phase)),
-    "tracked-phase": ("radio-short drive", last_guesses(lambda guess: guess.motion < 2)),
-    "other-frequencies": ("radio wander", last_guesses(lambda guess: not guess.frequency_rank)),
+    "other-phases": ("fading 200", guesses(lambda guess: not guess.phase)),
+    "tracked-phase": ("radio-short drive", guesses(lambda guess: guess.motion < 2)),
+    "other-frequencies": ("radio wander", guesses(lambda guess: not guess.frequency_rank)),
     "screening": ("gaussian 50", in_all(opening_llr=-math.inf)),
     "search-growth": ("fading 100", in_all(search_growth=1.02)),
     "refit-growth": ("fading 100", in_all(refit_growth=1.02)),

@@ -40,7 +40,7 @@ def test_clipping_repeats_nothing(rate, offset_hz):
     assert listen(clipped, rate, tuning_offset_hz=offset_hz)[0] == sorted(SIX)
 
 
-@pytest.mark.parametrize("offset_hz", [200e3, -250e3, 330e3, 508e3, -760e3])
+@pytest.mark.parametrize("offset_hz", [140e3, -150e3, 180e3, 200e3, -250e3, 330e3, 508e3, -760e3])
 @pytest.mark.parametrize("esn0_db", [40, 62, 75])
 def test_a_strong_transmitter_on_another_channel_gives_nothing(offset_hz, esn0_db):
     assert receive(GMSK, six(esn0_db, offset_hz, 2.048e6), 2.048e6) == []

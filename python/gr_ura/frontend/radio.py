@@ -119,7 +119,7 @@ class RadioFrontEnd(FrontEnd):
         )
         # White noise comes out with this share of the power that a flat filter would leave it.
         self.noise_share = float(both.mean()) * self._decimation
-        self._occupancy, self._product_lag = Occupancy(), product_lag
+        self._occupancy, self.product_lag = Occupancy(), product_lag
         self._step, self._shift = step, tuning_offset_hz / samp_rate
         hop = round(hop_symbols * self._samples_per_symbol)
         self._hops, self._memory = HopBuffer(antennas, hop, lends=True), memory * self._duration
@@ -162,6 +162,10 @@ class RadioFrontEnd(FrontEnd):
         self._tune(offset_hz)
         return Replay(self._filter(np.hstack(self._history)), self._first_kept)
 
+    def cycles_of(self, offset_hz: float) -> float:
+        """A packet's carrier, in cycles an input sample."""
+        return self._shift + offset_hz / (self._step * self.wide_rate)
+
     def receives(self, cycles: float) -> bool:
         """Whether a carrier, in cycles an input sample, lies where packets are searched for."""
         low, high = self.tuner.whole_band
@@ -197,7 +201,7 @@ class RadioFrontEnd(FrontEnd):
             held, first = held - spent, first + spent
             self._products[:held] = old.view(np.complex64)[spent:]
         new = self._products[held : held + count]
-        _lagged_products(samples, self._blankers[0].dc, start, self.scale, self._product_lag, new)
+        _lagged_products(samples, self._blankers[0].dc, start, self.scale, self.product_lag, new)
         self.input_products = self._products[: held + count].view(np.float32), first
 
     def _tune(self, offset_hz: float) -> None:

@@ -1,5 +1,8 @@
 """How strong a packet's own bits are in the input, at any frequency."""
 
+import cmath
+import math
+
 import numpy as np
 
 from gr_ura.arrays import Floats, Indices, kernel
@@ -10,6 +13,7 @@ from gr_ura.transmit.packet import fifo_bytes
 
 _SURE_METRIC = 25.0  # a sum's square over its variance: chance gives this at one delay in 10^11
 _FAINTEST_PRODUCT = 30  # in power: no radio makes a stronger copy from outside its band
+_SAME_CARRIER = 0.06  # turns of a product. Carriers a symbol rate apart differ by a quarter
 _TURN = 0.3  # radians by which a bit turns the phase in a quarter of a symbol, on average
 
 
@@ -18,15 +22,21 @@ def power_outside(
 ) -> float:
     """The power of the strongest packet with this one's bits, within `delay` symbols of it.
 
-    It is zero unless they are clearly there, and far stronger than in the packet itself. The pilot
-    is left out, since all packets share it.
+    It is zero unless they are clearly there, and far stronger than in the packet itself. A strong
+    packet also decodes a symbol rate off its carrier, at a gain that means nothing. So the power is
+    infinite if the bits lie on such a carrier outside the band. The pilot is left out, since all
+    packets share it.
     """
     (floats, first), step = front_end.input_products, profile.oversampling
     products, least = floats.view(np.complex64), _FAINTEST_PRODUCT * abs(packet.gain) ** 2
     lags, length = round(step * delay), profile.size(packet.index).packet_length
     start = round(packet.start / front_end.scale) - first - lags
     span = products[max(start, 0) : max(start + step * length + 2 * lags, 0)]
-    if not len(span) or abs(span[::step]).mean() < least:
+    carriers_hz = ((packet.offset_hz or 0) + side * profile.symbol_rate for side in (-1, 1))
+    outside = [
+        each for each in map(front_end.cycles_of, carriers_hz) if not front_end.receives(each)
+    ]
+    if not len(span) or (not outside and abs(span[::step]).mean() < least):
         return 0.0
     bits = np.unpackbits(np.frombuffer(fifo_bytes(profile, packet.payload), np.uint8))
     spacing = step / (1 + 1e-6 * (packet.clock_ppm or 0))
@@ -43,6 +53,11 @@ def power_outside(
     values = span[firsts + lag].astype(np.complex128)
     total = abs(complex(sums[lag]))
     is_sure = total**2 > _SURE_METRIC * len(values) * values.var()
+    # A bit of 1 advances the phase, so the sum leads the carrier's product by a quarter turn.
+    turns = cmath.phase(sums[lag]) / math.tau - 0.25
+    errors = (math.remainder(turns - each * front_end.product_lag, 1) for each in outside)
+    if is_sure and any(abs(each) < _SAME_CARRIER for each in errors):
+        return math.inf
     power = total / len(values) / _TURN
     return power if is_sure and power > least else 0.0
 
