@@ -118,7 +118,7 @@ struct ModelKernels {
     void (*reconstruct)(const Context&, Track&, const int8_t* signs, const double* hypothesis,
                         float* scratch);
     int more_scratch_floats = 0;
-    bool is_hypothesis_a_fit = false;  // a refined guess's gains are as good as a refit's
+    bool is_hypothesis_a_fit = false;  // so no refit need follow a word's cancellation
 };
 
 using ListDecode = bool(const PolarLayout&, const float* llrs, int list_size, uint8_t* info,

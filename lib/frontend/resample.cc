@@ -24,7 +24,7 @@ constexpr int four_of(int lane) {
     return lane / 4 * 8 + 4 * Half + lane % 4;
 }
 
-// The sums of Count vectors, of which kWidth / Count parts each remain.
+// Sums along each of Count vectors. With Count equal to kWidth, lane i is the sum of vector i.
 template <int Count>
 URA_INLINE Floats folded(const Floats* rows) {
     const auto zip = [](Floats a, Floats b) {

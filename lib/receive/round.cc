@@ -35,7 +35,7 @@ int Rounds::open(std::vector<Peak> peaks, size_t most, const Pass& pass) {
     for (size_t k = 0; k < rows.size(); ++k) {
         if (rows[k] < 0) continue;
         tracks_[rows[k]].metric = peaks[k].metric;
-        // At whole symbols, a clear peak's first refit finds all that an estimate would.
+        // A clear peak at whole symbols is not screened, and gets its gain from its first refit.
         if (tracks_.model().reach || peaks[k].metric < options_.clear_metric)
             estimated.push_back(rows[k]);
     }
@@ -45,6 +45,7 @@ int Rounds::open(std::vector<Peak> peaks, size_t most, const Pass& pass) {
                  [&](int64_t row) { return tracks_[row].metric < options_.clear_metric; });
     Guess steady = pass.guesses.front();
     steady.motion = Motion::kNone;
+    // LLRs are needed only if this pass tries to decode the peaks that fail.
     demodulate(faint, steady, pass.trial_llr < pass.opening_llr ? pass.spare_bits : HUGE_VAL);
     faint.clear();
     keep([&](Track&, int k) {

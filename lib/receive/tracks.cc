@@ -289,6 +289,8 @@ void Tracks::reopen(const Rows& rows) {
         Track& track = (*this)[row];
         std::fill_n(track.signs, track.shape.code_length, 0);
         track.status = kOpen, track.sync = track.pilot_sync;
+        // A refit may have kept it in the window for one more hop than its pilot would have.
+        track.sync.start = std::max<double>(track.sync.start, window_.origin() + model().reach);
     }
     refit(rows, 0);
 }

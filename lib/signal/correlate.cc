@@ -24,7 +24,8 @@ struct Work {
     }
 };
 
-// The inverse transform of the conjugate is the conjugate of the spectrum. It is stored by turns.
+// The inverse transform of the conjugate is the conjugate of the spectrum. It is stored in
+// digit-reversed order.
 template <class Input>
 void store_conjugate_spectrum(const Fourier& fourier, Input input, Sixteen* scratch, Sixteen* out) {
     const int points = fourier.size / kWidth;
@@ -34,14 +35,14 @@ void store_conjugate_spectrum(const Fourier& fourier, Input input, Sixteen* scra
             const Point value = input(k);
             return Point{value.re, -value.im};
         },
-        scratch, [=](int k, Point value) { ((Point*)out)[turn_of(k, points)] = value; });
+        scratch, [=](int k, Point value) { ((Point*)out)[digit_reversed(k, points)] = value; });
 }
 
 // The input of the transform that correlates, from two conjugate spectra.
 auto product_of(const Sixteen* of_template, const Sixteen* of_samples) {
     return [=](Place place) {
-        const Point a = ((const Point*)of_template)[place.turn],
-                    b = ((const Point*)of_samples)[place.turn];
+        const Point a = ((const Point*)of_template)[place.reversed],
+                    b = ((const Point*)of_samples)[place.reversed];
         return Point{a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im};
     };
 }

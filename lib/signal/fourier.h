@@ -40,21 +40,21 @@ URA_INLINE void combine(Point* points, int size, const Complex* twiddles) {
     }
 }
 
-// The input's vector number `k`, which is read as number `turn`. An input that is stored by turns
-// streams through the cache, and its transform takes little over half the time.
+// An input vector's number `k`, and its number in digit-reversed order, in which they are read.
+// Input that is stored in that order streams through the cache, which nearly halves the time.
 struct Place {
-    int k, turn;
+    int k, reversed;
 
     operator int() const { return k; }
     Place part(int number, int stride, int size) const {
-        return {k + number * stride, turn + number * size};
+        return {k + number * stride, reversed + number * size};
     }
 };
 
-inline int turn_of(int k, int points) {
-    int turn = 0;
-    for (; points > 2; k >>= 2) points >>= 2, turn += (k & 3) * points;
-    return turn + k;
+inline int digit_reversed(int k, int points) {
+    int reversed = 0;
+    for (; points > 2; k >>= 2) points >>= 2, reversed += (k & 3) * points;
+    return reversed + k;
 }
 
 // Transforms the input at `first` and at every `stride` from there, in registers.

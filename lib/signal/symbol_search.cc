@@ -9,7 +9,7 @@ namespace {
 
 constexpr float kScoreSlack = 1;  // allows for a standard score's own error
 
-// Of the energy on a pattern. A quarter of the symbols give its spread within a few percent.
+// The energy on a pattern, in standard deviations. A quarter of the symbols estimate those well.
 float standard_score(const std::vector<int32_t>& pattern, const float* excess,
                      const float* variance) {
     float totals[4] = {}, spread = 1e-30f;

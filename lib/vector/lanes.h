@@ -38,7 +38,7 @@ struct Lanes {
         return out;
     }
 
-    // Of values that are not negative.
+    // No value may be negative.
     URA_INLINE int16_t smallest() const {
         Vector least = part[0];
 #pragma GCC unroll 16

@@ -157,7 +157,7 @@ class Receiver:
         return min(lost, 2 * duration + lost % duration)
 
     def join(self, position: int, tuner: Tuner | None = None) -> Relay:
-        """Make a new receiver's first sample this one, so that its hops and phases are a stream's.
+        """Start a new receiver at this sample of a stream, with another receiver's tuning.
 
         Its excerpts then go to the relay that is returned, for another receiver to explain.
         """

@@ -162,3 +162,12 @@ def test_a_packet_with_a_gap_decodes():
     samples, receiver = stream(sent(payload(1), 200, 12)), gr_ura.Receiver(GMSK)
     packets = receiver.push(samples[:1700]) + receiver.skip(700) + receiver.push(samples[2400:])
     assert payloads_of(packets + receiver.flush()) == [payload(1)]
+
+
+def test_marginal_packets_that_start_at_the_windows_edge():
+    """A word that is judged again must not move its track out of the window."""
+    model, random = gr_ura.Receiver(GMSK).driver._model, np.random.default_rng(1)
+    hop, edge = model.window.hop, model.earliest_start % model.window.hop
+    starts = (edge + hop * np.arange(1, 61) + random.uniform(-0.6, 0.6, 60)) / GMSK.oversampling
+    samples = stream(*(sent(payload(k), start, 3 - 7.89) for k, start in enumerate(starts)))
+    assert len(receive(GMSK, samples)) >= 55

@@ -20,7 +20,7 @@ class Relay(Monitor):
             self._interval = LONGEST_INTERVAL
 
     def begin_stretch(self) -> None:
-        """The stretch before has reviewed the lead-in, but for a block that had not settled."""
+        """Drop the lead-in's excerpt, unless the stretch before ended too soon to review it."""
         loudest = self._recorder.loudest
         if loudest and (self._recorder.is_settled or loudest.first == self._first):
             self._recorder.take()

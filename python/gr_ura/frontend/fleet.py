@@ -47,7 +47,7 @@ class Fleet:
         self._sorted = sorted(self._offsets)
 
     def keep_edges(self) -> None:
-        """For when it is not known whether the outermost devices have fallen silent since."""
+        """Never forget the outermost devices, since it is not known when they last sent."""
         self._edges = [(offset_hz, math.inf) for offset_hz, _ in self._edges]
 
     def edges(self, widest_hz: float) -> tuple[float, float]:

@@ -38,7 +38,7 @@ def usable(samples: Samples) -> Flags:
 
 
 def count_unusable(samples: Samples) -> int:
-    if _kernels.moments(samples.ravel())[1] < _LARGEST_SAMPLE**2:
+    if _kernels.moments(samples.ravel())[1] < _LARGEST_SAMPLE**2 / 2:
         return 0
     return int(samples.size - np.count_nonzero(usable(samples)))
 

@@ -18,7 +18,7 @@ _OVERLAP = 4  # frames that cover a sample: the fewest for which squared Hann wi
 
 # Frames each way over which peaks must persist: 3.3 and 10 ms in all, both longer than a pilot.
 _SHORT_PERSISTENCE, _LONG_PERSISTENCE = 6, 2
-# The peaks' share of the power in that time. Noise and our own traffic reached 0.14 in 16 s, and a
+# The peaks' share of the power in that time. Noise and our own traffic reached 0.14 in 16 s, and an
 # interferer as strong as all the rest gives 0.3.
 _PEAK_SHARE = 0.22
 # Long frames are for tones alone. FSK can have half its power in lines, and is better left whole.

@@ -40,7 +40,7 @@ class Driver(ABC):
     residual_lag: int = 0  # in input samples
     # A stream can be joined at any multiple of this many input samples. None if it cannot.
     hop: float | None = None
-    tuner: Tuner | None = None  # all that is remembered for longer than `residual_lag`
+    tuner: Tuner | None = None  # the only state that outlasts `residual_lag` samples
 
     def __init__(self, setup: Setup) -> None:
         self.setup, profile = setup, setup.profile

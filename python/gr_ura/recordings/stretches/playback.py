@@ -114,7 +114,8 @@ class DividedPlayback(Playback):
     def _divide(self) -> None:
         """Plan the stretches for the present sample rate, if it is worth while."""
         receiver, hop = self.receiver, self.receiver.driver.hop
-        self._tally = Tally(self._earlier, receiver.profile.samples_per_symbol(receiver.samp_rate))
+        per_symbol = receiver.profile.samples_per_symbol(receiver.samp_rate)
+        self._tally = Tally(self._earlier, per_symbol, receiver.residual_lag)
         # Elsewhere the system's libraries do not survive a fork.
         if self._cores < 2 or sys.platform != "linux" or not (hop and self._is_rate_usable):
             return

@@ -7,19 +7,20 @@ from gr_ura.receive.results import Packet
 from gr_ura.receive.sliding.copies import PRODUCTS
 from gr_ura.recordings.stretches.worker import Report
 
-_NEAR_SEAM = 10_000  # packets: more than the longest window holds at the highest load
-
 
 class Tally:
-    """It adds to `counts`, and keeps the other statistics in `latest`."""
+    """It adds to `counts`, and keeps the other statistics in `latest`.
 
-    def __init__(self, counts: Counter[str], samples_per_symbol: float) -> None:
+    A packet is delivered at most `lag` samples after its start.
+    """
+
+    def __init__(self, counts: Counter[str], samples_per_symbol: float, lag: int) -> None:
         self.latest: dict[str, Any] = {}
-        self._counts = counts
+        self._counts, self._lag = counts, lag
         # Two stretches may lock on to different paths of one packet.
         self._reach = PRODUCTS["echo"].delay * samples_per_symbol
         self._counted: dict[str, Any] = {}  # the totals of the present stretch's last report
-        self._latest: deque[Packet] = deque(maxlen=_NEAR_SEAM)  # of the present stretch
+        self._latest: deque[Packet] = deque()  # of the present stretch
         self._earlier_starts: dict[bytes, list[float]] = {}  # of the one before, by payload
         self._samples_at_seam = self._samples = 0
         self._neighbours_time = self._neighbours_area = 0.0
@@ -45,6 +46,8 @@ class Tally:
         """A packet near a seam may be delivered by the stretches on both sides."""
         new = []
         self._latest += packets
+        while packets and self._latest[0].start < packets[-1].start - 2 * self._lag:
+            self._latest.popleft()
         for packet in packets:
             if starts := self._earlier_starts.get(packet.payload):
                 distance, start = min((abs(each - packet.start), each) for each in starts)

@@ -52,8 +52,8 @@ def _pattern_excess(
     mean = values.mean()
     deviations = (values.real - mean.real) ** 2 + (values.imag - mean.imag) ** 2
     lag = deviations.argmax()
-    # A strong packet on a few of the places scatters these values. One that all the places happen
-    # to miss leaves a dip, and scatters the other lags.
+    # The peak must stand out in two ways, or another strong packet could cause it: against the
+    # scatter of its own values, and against the median deviation of the other lags.
     scatter = 0.0
     for at in firsts[:count].astype(np.int64) + 2 * lag:
         scatter += (floats[at] - mean.real) ** 2 + (floats[at + 1] - mean.imag) ** 2
