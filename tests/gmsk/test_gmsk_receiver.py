@@ -169,5 +169,5 @@ def test_marginal_packets_that_start_at_the_windows_edge():
     model, random = gr_ura.Receiver(GMSK).driver._model, np.random.default_rng(1)
     hop, edge = model.window.hop, model.earliest_start % model.window.hop
     starts = (edge + hop * np.arange(1, 61) + random.uniform(-0.6, 0.6, 60)) / GMSK.oversampling
-    samples = stream(*(sent(payload(k), start, 3 - 7.89) for k, start in enumerate(starts)))
-    assert len(receive(GMSK, samples)) >= 55
+    samples = stream(*(sent(payload(k), start, 2 - 7.89) for k, start in enumerate(starts)))
+    assert len(receive(GMSK, samples)) >= 48
