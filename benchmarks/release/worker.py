@@ -49,6 +49,7 @@ def peak_megabytes() -> float:
 def main() -> None:
     job = json.load(sys.stdin)
     decode(job, read_chunks(job["warm_up"]))  # loads the compiled kernels
+    time.sleep(0.3)  # a BLAS library's threads spin for a while after it is loaded
     streams = [decode(job, read_chunks(path)) for path in job["streams"]]
     json.dump({"streams": streams, "peak_mb": peak_megabytes(), "at": gr_ura.__file__}, sys.stdout)
 
