@@ -14,6 +14,7 @@ import pytest
 import gr_ura
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.recordings.stretches import cutter, worker
+from gr_ura.schemes.fading import receivers
 from recording_files import sigmf_pair, stored, wav_file
 from streams import crowd, noise
 
@@ -247,3 +248,13 @@ def test_a_signal_in_a_file_leaves_no_hole_and_no_worker(start, number):
         errors = process.stderr.read()
         assert process.wait() == 130 and f"\n{len(lines):,} packet" in errors
         assert "interrupted" in errors and np.diff(starts).max() < 3 * FADING.packet_length
+
+
+def test_a_subclass_of_a_driver_hears_the_whole_stream(ura, monkeypatch, seams):
+    class Remembering(receivers.SlidingDriver):
+        pass
+
+    lone_packets(92, [1000, 400_000], [7000] * 2).tofile("x.cf32")
+    monkeypatch.setattr(receivers, "SlidingDriver", Remembering)
+    assert len(ura(f"decode x.cf32 {RADIO} --threads 2").packets) == 2
+    assert not seams

@@ -15,7 +15,9 @@ from functools import partial
 from typing import Any
 
 from gr_ura.diagnose.relay import Review
+from gr_ura.receive.frames import FrameDriver
 from gr_ura.receive.results import Detection, Packet
+from gr_ura.receive.sliding.driver import SlidingDriver
 from gr_ura.receiver import warm_up
 from gr_ura.recordings.playback import Playback
 from gr_ura.recordings.recording import Chunk
@@ -113,7 +115,9 @@ class DividedPlayback(Playback):
 
     def _divide(self) -> None:
         """Plan the stretches for the present sample rate, if it is worth while."""
-        receiver, hop = self.receiver, self.receiver.driver.hop
+        receiver = self.receiver
+        # A plug-in's subclass of a driver may remember anything, so its stream is not divided.
+        hop = receiver.driver.hop if type(receiver.driver) in (SlidingDriver, FrameDriver) else None
         per_symbol = receiver.profile.samples_per_symbol(receiver.samp_rate)
         self._tally = Tally(self._earlier, per_symbol, receiver.residual_lag)
         # Elsewhere the system's libraries do not survive a fork.
