@@ -30,8 +30,8 @@ set(float_kernels codes/polar_odds.cc signal/pattern_scores.cc
                   models/pulse_measure.cc models/pulse_subtract.cc
                   models/demodulator.cc models/fade.cc models/smoothing.cc signal/find_pilot.cc
                   models/gmsk_demodulate.cc models/gmsk_edges.cc models/gmsk_fit.cc
-                  models/gmsk_match.cc models/gmsk_taps.cc models/gmsk_waveform.cc
-                  signal/gmsk_search.cc)
+                  models/gmsk_levels.cc models/gmsk_match.cc models/gmsk_taps.cc
+                  models/gmsk_waveform.cc signal/gmsk_search.cc)
 
 # Vector code is compiled once per instruction set, each into its own namespace.
 function(ura_add_instruction_set name)

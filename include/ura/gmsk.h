@@ -49,12 +49,13 @@ struct GmskPeak {
     float metric, power;
 };
 
-// A search for pilots at every second start, in bands of a quarter of the symbol rate.
+// A search for pilots in bands of a quarter of the symbol rate. At a band's edge, the filter and
+// the sums of pairs lose 1.1 dB.
 struct GmskSearchJob {
     static constexpr int kMaxSymbols = 1280, kMaxPeaks = 1024;
     static constexpr float kBandWidth = 0.25f / Gmsk::kOversampling;  // in cycles a sample
     static constexpr int kRow = kMaxSymbols + Gmsk::kMaxPilot + 48;
-    static constexpr int kScratchFloats = 18 * kRow;  // for each antenna
+    static constexpr int kScratchFloats = 23 * kRow;  // for each antenna
 
     const Complex* twiddles;  // as in `Fourier`, up to 32 points
     const float* pilot;       // that of index 0, as +1 and -1
@@ -64,9 +65,10 @@ struct GmskSearchJob {
     const Complex* samples;
     const float* precision;  // zero where a sample is absent
     int symbols;             // how far the starts reach
-    float first_centre;
-    int bands;
-    float noise;  // of a sample, if it were white
+    float centre;            // band k lies k widths from here
+    int first_band, last_band;
+    bool is_fine;  // two starts a symbol instead of one, which gains 0.7 dB
+    float noise;   // of a sample, if it were white
     float common_threshold, threshold;
     float* scratch;
     GmskPeak* peaks;

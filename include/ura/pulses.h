@@ -40,8 +40,9 @@ struct PulseLayout {
 class StoredPulseLayout : public PulseLayout {
 public:
     // `places` and `symbols` have `scattered` entries: the code bits' and then the known symbols'.
+    // Unless it `keeps_order`, each segment's symbols are interleaved.
     StoredPulseLayout(const Shape& shape, int scattered, const int32_t* places,
-                      const Complex* symbols);
+                      const Complex* symbols, bool keeps_order);
     StoredPulseLayout(const StoredPulseLayout&) = delete;
 
 private:

@@ -2,6 +2,7 @@
 #include "demodulator.h"
 
 #include "smoothing.h"
+#include "vector/fours.h"
 
 namespace ura::URA_ISA {
 namespace {
@@ -206,20 +207,22 @@ private:
             measured[k] = track_.estimate[antenna];
             total += weights[k] = track_.fisher[antenna] / kPilotSegments;
         }
-        typedef float Four __attribute__((vector_size(16), may_alias));
-        alignas(16) float terms[kMaxScattered][4];
+        float curvatures[kMaxScattered];
         for (int j = 0; j < count_; ++j) {
-            terms[j][0] = soft[j] * y.re[j] - y.weights[j] * y.gain_re[j];
-            terms[j][1] = soft[j] * y.im[j] - y.weights[j] * y.gain_im[j];
             // Half the mean keeps a few unlucky symbols from making the step overshoot.
-            terms[j][2] =
+            curvatures[j] =
                 y.weights[j] * (symbols_.known[j] ? 1 : (soft[j] * soft[j] + mean_power) / 2);
-            terms[j][3] = 0;
+        }
+        Four terms[kMaxScattered];
+        for (int j = 0; j < count_; j += kWidth) {
+            const Point pull =
+                scaled(load_point(y.re + j, y.im + j), load_floats(soft + j)) -
+                scaled(load_point(y.gain_re + j, y.gain_im + j), load_floats(y.weights + j));
+            store_fours(terms + j, pull.re, pull.im, load_floats(curvatures + j), Floats{});
         }
         for (int k = kPilotSegments; k < kSegments; ++k) {
             Four sum{};
-            for (int m = layout_.first[k]; m < layout_.first[k + 1]; ++m)
-                sum += *(Four*)terms[m - first_];
+            for (int m = layout_.first[k]; m < layout_.first[k + 1]; ++m) sum += terms[m - first_];
             measured[k] = y.gains[k] + Complex{sum[0], sum[1]} * (1 / max(sum[2], 1e-36f));
             total += weights[k] = sum[2];
         }

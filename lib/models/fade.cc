@@ -8,11 +8,12 @@
 // Re(conj(g)^2 sum(w^2 y^2)) - k |g|^4 sum(w^2) / 2, where k |g|^2 is the size of E[y^2].
 #include "demodulator.h"
 #include "smoothing.h"
+#include "vector/fours.h"
 
 namespace ura::URA_ISA {
 namespace {
 
-constexpr int kBins = kSegments / 2, kPoints = 32;
+constexpr int kBinSegments = 4, kBins = kSegments / kBinSegments, kPoints = 32;
 constexpr float kSlopeStep = 2.5f;  // radians over a packet: a parabola absorbs half of this
 constexpr int kMostSteps = 5;
 // In Clarke's model at 0.4 cycles a packet, over the mean power: the variance of the gain's change,
@@ -27,20 +28,27 @@ struct Sums {
 
 struct Parabola {
     Complex first, middle, last;
-    float score = -1e30f;
+    float score;
 };
 
 // The three points' shares of the gain at a time from 0 to 1.
 struct Shares {
     float first, middle, last;
-    explicit Shares(float t = 0)
+    Shares() = default;
+    explicit Shares(float t)
         : first((2 * t - 1) * (t - 1)), middle(4 * t * (1 - t)), last(t * (2 * t - 1)) {}
 };
 
 // One antenna. Gains are in a unit that makes the greatest possible one about 1.
 class Fade {
 public:
-    Fade(const Track& track, int antenna, const Received& y, const float* times) : times_(times) {
+    void measure(const Track& track, int antenna, const Received& y, const float* times) {
+        times_ = times;
+        for (int p = 0; p < kPoints; ++p) {
+            const float cycles = p < 8 ? p / 8.f : p / 12.f + (p < 20 ? 0 : 1 / 24.f);
+            const Complex point = phasor(cycles) * (p < 8 ? 0.25f : p < 20 ? 0.55f : 0.9f);
+            grid_re_[p] = point.re, grid_im_[p] = point.im;
+        }
         const PulseLayout& layout = *track.layout;
         const int first = layout.first[kPilotSegments], count = layout.first[kSegments] - first;
         float total = 1e-36f, present = 0;
@@ -50,23 +58,27 @@ public:
         pilot_ = track.estimate[antenna] * (1 / unit);
         const float pilot_weight = track.fisher[antenna] * unit * unit / kPilotSegments;
         const float improper = max(2 - y.own_power, 0.5f);  // the neighbours lie in quadrature
-        for (int k = 0; k < kSegments; ++k) {
-            Sums& sums = segments_[k] = {};
-            if (k < kPilotSegments)
-                sums.known = pilot_ * pilot_weight, sums.known_weight = pilot_weight;
-            for (int m = max(layout.first[k], first); m < layout.first[k + 1]; ++m) {
-                const int j = m - first;
-                const Complex value = Complex{y.re[j], y.im[j]} * (y.shares[j] * unit);
-                const float weight = y.weights[j] * y.shares[j] * unit * unit;
-                if (layout.bit[m] < 0) {
-                    sums.known = sums.known + value, sums.known_weight += weight;
-                } else {
-                    sums.squares = sums.squares + value * value,
-                    sums.square_weight += improper * weight * weight / 2;
-                }
-            }
+        Four known[kMaxScattered], squares[kMaxScattered];
+        for (int j = 0; j < count; j += kWidth) {
+            Integers bits;
+            __builtin_memcpy(&bits, layout.bit + first + j, sizeof(bits));
+            const Floats scale = load_floats(y.shares + j) * unit;
+            const Floats weight = load_floats(y.weights + j) * scale * unit;
+            const Point value = scaled(load_point(y.re + j, y.im + j), scale);
+            const Point plain = where(bits < 0, value), square = where(bits >= 0, value * value);
+            store_fours(known + j, plain.re, plain.im, bits < 0 ? weight : 0, Floats{});
+            store_fours(squares + j, square.re, square.im,
+                        bits < 0 ? 0 : improper / 2 * weight * weight, Floats{});
         }
-        for (int b = 0; b < kBins; ++b) shares_[b] = Shares((time(2 * b) + time(2 * b + 1)) / 2);
+        for (int k = 0; k < kSegments; ++k) {
+            const float weight = k < kPilotSegments ? pilot_weight : 0;
+            Four plain = Four{pilot_.re, pilot_.im, 1} * weight, square{};
+            for (int j = max(layout.first[k] - first, 0); j < layout.first[k + 1] - first; ++j)
+                plain += known[j], square += squares[j];
+            segments_[k] = {{plain[0], plain[1]}, {square[0], square[1]}, plain[2], square[2]};
+        }
+        for (int b = 0; b < kBins; ++b)
+            shares_[b] = Shares((time(kBinSegments * b) + time(kBinSegments * (b + 1) - 1)) / 2);
     }
 
     float time(int segment) const { return times_[segment] / times_[kSegments - 1]; }
@@ -74,10 +86,15 @@ public:
     // Takes this many radians over a packet off the symbols.
     void turn(float slope) {
         for (Sums& bin : bins_) bin = {};
+        float re[kSegments], im[kSegments];
         for (int k = 0; k < kSegments; ++k) {
             const Complex back = phasor(-slope * times_[k] / float(2 * kPi));
+            re[k] = back.re, im[k] = back.im;
+        }
+        for (int k = 0; k < kSegments; ++k) {
+            const Complex back{re[k], im[k]};
             const Sums& sums = segments_[k];
-            Sums& bin = bins_[k / 2];
+            Sums& bin = bins_[k / kBinSegments];
             bin.known = bin.known + sums.known * back * 2,
             bin.squares = bin.squares + sums.squares * back * back;
             bin.known_weight += sums.known_weight, bin.square_weight += sums.square_weight;
@@ -86,18 +103,23 @@ public:
 
     // Tries each of `kPoints` middles with each of as many ends.
     Parabola search() const {
-        alignas(64) float re[kPoints], im[kPoints];
-        for (int p = 0; p < kPoints; ++p) {
-            const Complex point =
-                p < 8 ? phasor(p / 8.f) * 0.25f
-                      : phasor(p / 12.f + (p >= 20) / 24.f) * (p < 20 ? 0.55f : 0.9f);
-            re[p] = point.re, im[p] = point.im;
-        }
-        Parabola best;
-        for (int p = 0; p < kPoints; ++p) {
-            for (int v = 0; v < kPoints; v += kWidth) {
-                keep_best(all(pilot_), all({re[p], im[p]}),
-                          {*(Floats*)(re + v), *(Floats*)(im + v)}, best);
+        Parabola best{{}, {}, {}, -1e30f};
+        for (int v = 0; v < kPoints; v += kWidth) {
+            const Point last = load_point(grid_re_ + v, grid_im_ + v);
+            Floats scores[kPoints] = {};
+            // A bin's sums then stay in the registers.
+            for (int b = 0; b < kBins; ++b) {
+                const Sums bin = bins_[b];
+                const Point ends = without_middle(b, broadcast(pilot_), last);
+                const Floats share = shares_[b].middle + Floats{};
+                for (int p = 0; p < kPoints; ++p)
+                    scores[p] +=
+                        fit(bin, ends + scaled(broadcast({grid_re_[p], grid_im_[p]}), share));
+            }
+            for (int p = 0; p < kPoints; ++p) {
+                if (any_above(scores[p], best.score))  // the prior only lowers a score
+                    keep_best(broadcast(pilot_), broadcast({grid_re_[p], grid_im_[p]}), last,
+                              scores[p], best);
             }
         }
         return best;
@@ -106,40 +128,45 @@ public:
     // Moves each point in turn, by shrinking steps.
     void polish(Parabola& best) const {
         for (float step = 0.2f; step > 0.04f; step *= 0.7f) {
-            Point moves;
-            for (int i = 0; i < kWidth; ++i) {
-                const Complex move =
-                    phasor(i / 4.f + i / 4 / 8.f + step) * (i < 8 ? step : step / 2);
-                moves.re[i] = move.re, moves.im[i] = move.im;
-            }
-            keep_best(all(best.first), all(best.middle) + moves, all(best.last), best);
-            keep_best(all(best.first), all(best.middle), all(best.last) + moves, best);
-            keep_best(all(best.first), all(best.middle) + moves * Complex{0.5f, 0},
-                      all(best.last) + moves, best);
+            const Point moves = phasors(step, 1.f / kWidth) * Complex{step, 0};
+            try_each(broadcast(best.middle) + moves, broadcast(best.last), best);
+            try_each(broadcast(best.middle), broadcast(best.last) + moves, best);
+            try_each(broadcast(best.middle) + moves * Complex{0.5f, 0},
+                     broadcast(best.last) + moves, best);
         }
     }
 
     float unit;
 
 private:
-    static Point all(Complex value) { return {value.re + Floats{}, value.im + Floats{}}; }
-    static Floats power(Point x) { return x.re * x.re + x.im * x.im; }
+    URA_INLINE Point without_middle(int bin, Point first, Point last) const {
+        const Shares& s = shares_[bin];
+        return {s.first * first.re + s.last * last.re, s.first * first.im + s.last * last.im};
+    }
 
-    URA_INLINE void keep_best(Point first, Point middle, Point last, Parabola& best) const {
-        const Point bend = middle - (first + last) * Complex{0.5f, 0};
-        const Floats mean = (power(first) + power(middle) + power(last)) / 3 + 1e-12f;
-        Floats scores =
-            -(power(last - first) / kChangeVariance + power(bend) / kBendVariance) / mean;
+    // A bin's log-likelihood at these gains.
+    URA_INLINE static Floats fit(const Sums& bin, Point gain) {
+        const Floats x = gain.re, y = gain.im, size = norm(gain);
+        return x * (bin.known.re + x * bin.squares.re + y * (2 * bin.squares.im)) +
+               y * (bin.known.im - y * bin.squares.re) -
+               size * (bin.known_weight + size * bin.square_weight);
+    }
+
+    void try_each(Point middle, Point last, Parabola& best) const {
+        Floats scores{};
         for (int b = 0; b < kBins; ++b) {
-            const Shares& s = shares_[b];
-            const Sums& bin = bins_[b];
-            const Floats x = s.first * first.re + s.middle * middle.re + s.last * last.re;
-            const Floats y = s.first * first.im + s.middle * middle.im + s.last * last.im;
-            const Floats size = x * x + y * y;
-            scores += x * (bin.known.re + x * bin.squares.re + 2 * y * bin.squares.im) +
-                      y * (bin.known.im - y * bin.squares.re) -
-                      size * (bin.known_weight + size * bin.square_weight);
+            const Point part{middle.re * shares_[b].middle, middle.im * shares_[b].middle};
+            scores += fit(bins_[b], without_middle(b, broadcast(pilot_), last) + part);
         }
+        keep_best(broadcast(pilot_), middle, last, scores, best);
+    }
+
+    // Adds the prior to the log-likelihoods.
+    URA_INLINE static void keep_best(Point first, Point middle, Point last, Floats scores,
+                                     Parabola& best) {
+        const Point bend = middle - (first + last) * Complex{0.5f, 0};
+        const Floats mean = (norm(first) + norm(middle) + norm(last)) / 3 + 1e-12f;
+        scores -= (norm(last - first) / kChangeVariance + norm(bend) / kBendVariance) / mean;
         if (!any_above(scores, best.score)) return;
         for (int i = 0; i < kWidth; ++i) {
             if (scores[i] > best.score)
@@ -150,8 +177,9 @@ private:
         }
     }
 
-    const float* const times_;
+    const float* times_;
     Complex pilot_;
+    float grid_re_[kPoints], grid_im_[kPoints];  // three rings
     Sums segments_[kSegments], bins_[kBins];
     Shares shares_[kBins];
 };
@@ -166,10 +194,12 @@ FadeFit fit_fade(const Track& track, int antennas, Received* received) {
         2 + 6 * track.shape.packet_length /
                 (track.shape.pilot_length * __builtin_sqrtf(max(track.metric, 1.0)));
     const int steps = min(int(reach / kSlopeStep + 0.5f), kMostSteps);
+    Fade fades[kMaxAntennas];
     Parabola found[kMaxAntennas][2 * kMostSteps + 1];
     int best = 0;
     for (int a = 0; a < antennas; ++a) {
-        Fade fade(track, a, received[a], times);
+        Fade& fade = fades[a];
+        fade.measure(track, a, received[a], times);
         for (int s = 0; s <= 2 * steps; ++s) {
             fade.turn((s - steps) * kSlopeStep);
             found[a][s] = fade.search();
@@ -178,7 +208,7 @@ FadeFit fit_fade(const Track& track, int antennas, Received* received) {
     }
     for (int s = 0; s <= 2 * steps; ++s) best = scores[s] > scores[best] ? s : best;
     for (int a = 0; a < antennas; ++a) {
-        Fade fade(track, a, received[a], times);
+        Fade& fade = fades[a];
         Parabola& gain = found[a][best];
         fade.turn((best - steps) * kSlopeStep), fade.polish(gain);
         for (int k = 0; k < kSegments; ++k) {

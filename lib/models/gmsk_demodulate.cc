@@ -11,7 +11,8 @@ constexpr int kRunSymbols =
 // One antenna's symbols, in order of time and without their carrier.
 struct Matched {
     float re[kMaxScattered + 16], im[kMaxScattered + 16];
-    float weights[kMaxScattered / kNoiseBlock];  // the inverse of all the power around each block
+    float weights[kMaxScattered / kNoiseBlock +
+                  kWidth];  // the inverse of all the power around each block
     float own_power;
 
     Matched(const WindowView& window, const Track& track, int antenna, int first, int stop,
@@ -25,19 +26,15 @@ struct Matched {
         for (int j = 0; j < count; j += kRunSymbols) {
             const int run = min(kRunSymbols, count - j);
             const double time = frame.time(first + j + 1 + run / 2) - kOversampling * (run / 2);
-            polyphase.match(time, track.sync.frequency, run, re + j, im + j);
             const int whole = time;
-            const float rest = track.sync.frequency * (time - whole);
-            for (int i = 0; i < run; ++i) {
-                const Complex value =
-                    (*this)[j + i] * phasor(-carrier.cycles(whole + kOversampling * i) - rest);
-                re[j + i] = value.re, im[j + i] = value.im;
-            }
+            const float phase = carrier.cycles(whole) + track.sync.frequency * (time - whole);
+            polyphase.match(time, track.sync.frequency, phase, run, re + j, im + j);
         }
-        const float* precision = window.precision + base + frame.sample(first + 1);
-        find_weights(re, im, precision, count, weights);
+        Presence presence;
+        presence.read(window.precision + base + frame.sample(first + 1), count);
+        find_weights(re, im, presence, weights);
         const Whitener whitener(re, im, weights, count);
-        if (whitener.apply(re, im, count)) find_weights(re, im, precision, count, weights);
+        if (whitener.apply(re, im, count)) find_weights(re, im, presence, weights);
         own_power = whitener.own_power;
     }
 
@@ -78,11 +75,13 @@ void demodulate_gmsk(const Context& context, const Track& track, const Guess& gu
         const Matched matched(context.window, track, a, first, stop,
                               *(Polyphase*)(received + antennas));
         Received& __restrict y = received[a];
-        for (int j = 0, m = first; m < stop; ++j, ++m) {
-            const int at = layout.position[m] - first;
-            const Complex value = matched[at] * Complex{layout.re[m], -layout.im[m]};
-            y.weights[j] = matched.weights[at / kNoiseBlock];
-            y.re[j] = y.weights[j] * value.re, y.im[j] = y.weights[j] * value.im;
+        // Every symbol is sent, so the layout's order is that of time.
+        for (int j = 0; j < stop - first; j += kWidth) {
+            const Point sent = load_point(layout.re + first + j, layout.im + first + j);
+            const Floats weights = load_four_times(matched.weights + j / kNoiseBlock);
+            store_floats(y.weights + j, weights);
+            store_point(y.re + j, y.im + j,
+                        scaled(load_point(matched.re + j, matched.im + j) * conj(sent), weights));
         }
         y.own_power = matched.own_power;
     }

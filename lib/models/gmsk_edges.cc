@@ -8,6 +8,7 @@ namespace {
 constexpr int kSpan = kInsideBits + kEdgeBits;
 constexpr int kRamps[] = {0, 2, 4, 8, 13, 20};  // in bits
 constexpr int kLongestRamp = 20;
+constexpr int kEnds = 16;  // that are tried for full power
 // The five things that a chip may send there. The first two alternate, and the others rest.
 constexpr int kPatterns = 5, kFirstTurns[kPatterns] = {1, -1, 0, 1, -1};
 constexpr float kEdgeCost = 6;           // nats: noise alone then seldom makes an edge
@@ -19,91 +20,91 @@ int turn_of(int pattern, int outwards) {
 }
 
 float ramp_height(int ramp, int outwards) {
-    return outwards < ramp ? (1 + phasor((outwards + 0.5f) / (2 * ramp)).re) / 2 : 0;
+    const float height = (1 + phasor((outwards + 0.5f) / max(2 * ramp, 1)).re) / 2;
+    return outwards < ramp ? height : 0;
 }
 
 // Arrays have an entry for each bit, from the innermost on.
 class EdgeFit {
 public:
-    EdgeFit(int side, float index) : side_(side), index_(index) {}
+    EdgeFit(int side, const Frame& frame, const Carrier& carrier, const GmskChip& chip,
+            const Samples& pulls, Turns& turns, Modulated& trial)
+        : side_(side),
+          frame_(frame),
+          carrier_(carrier),
+          chip_(chip),
+          pulls_(pulls),
+          turns_(turns),
+          trial_(trial) {}
 
-    // Correlates each bit with each pattern. Returns whether the edge stands out from the noise.
-    bool measure(const Frame& frame, const Carrier& carrier, const GmskChip& chip,
-                 const Samples& pulls, const float* energies, Turns& turns, Modulated& trial) {
-        int begins[kSpan], ends[kSpan];
-        float scales[kSpan], near = 0;
+    // Returns whether the edge would stand out from the noise.
+    bool weigh(const float* energies) {
+        float near = 0;
         for (int j = 0; j < kSpan; ++j) {
-            const int k = turns.bit(side_, j - kInsideBits);
-            begins[j] = frame.sample(k), ends[j] = frame.sample(k + 1);
-            for (int n = begins[j]; n < ends[j]; ++n) energy_[j] += energies[n];
-            scales[j] = kMostEnergy / max(energy_[j], kMostEnergy), energy_[j] *= scales[j];
+            const int k = turns_.bit(side_, j - kInsideBits);
+            begins_[j] = frame_.sample(k), ends_[j] = frame_.sample(k + 1);
+            for (int n = begins_[j]; n < ends_[j]; ++n) energy_[j] += energies[n];
+            scales_[j] = kMostEnergy / max(energy_[j], kMostEnergy), energy_[j] *= scales_[j];
             if (j < 2 * kInsideBits) near += energy_[j];
         }
-        if (!(near > 2 * kEdgeCost)) return false;
-        const int first = min(turns.bit(side_, -kInsideBits), turns.bit(side_, kEdgeBits - 1));
-        for (int pattern = 0; pattern < kPatterns; ++pattern) {
-            GmskEdge edge{};
-            for (int j = 0; j < kEdgeBits; ++j) edge.turns[j] = turn_of(pattern, j);
-            turns.set_edge(side_, edge);
-            trial.modulate(frame, carrier, chip, turns, first, first + kSpan);
-            Samples& __restrict products = trial.s;
-            for (int n = frame.sample(first), stop = frame.sample(first + kSpan); n < stop; ++n) {
-                products.set(n, pulls[n] * conj(products[n]));
-            }
-            for (int j = 0; j < kSpan; ++j) {
-                Complex sum =
-                    products[begins[j]] + products[begins[j] + 1] + products[begins[j] + 2];
-                for (int n = begins[j] + 3; n < ends[j]; ++n) sum = sum + products[n];
-                re_[pattern][j] = sum.re * scales[j], im_[pattern][j] = sum.im * scales[j];
-            }
-        }
-        return true;
+        return near > 2 * kEdgeCost;
     }
 
     // The likeliest preamble, rest and ramp.
     void choose() {
-        float plateau[2][kSpan + 1], turn_re[2][kPatterns][kSpan], turn_im[2][kPatterns][kSpan];
+        float plateau[2][kSpan + 1], longest = 0;
+        int sudden_end = 0;
         for (int preamble = 0; preamble < 2; ++preamble) {
+            correlate(preamble, 0, kSpan);
             plateau[preamble][0] = 0;
             for (int j = 0; j < kSpan; ++j) {
-                plateau[preamble][j + 1] = plateau[preamble][j] + 2 * re_[preamble][j] - energy_[j];
+                const float score = plateau[preamble][j + 1] =
+                    plateau[preamble][j] + 2 * re_[preamble][j] - energy_[j];
+                if (score > longest) longest = score, sudden_end = j + 1;
             }
+        }
+        // Without a ramp, full power seems to last until the true ramp is half down at the latest.
+        const int first = min(max(sudden_end - kLongestRamp / 2 - 2, 0), kSpan - kEnds);
+        for (int rest = 2; rest < kPatterns; ++rest)
+            correlate(rest, first, min(first + kEnds + kLongestRamp + 2, kSpan));
+        float turn_re[2][kPatterns][kEnds], turn_im[2][kPatterns][kEnds];
+        for (int preamble = 0; preamble < 2; ++preamble) {
             for (int rest = 0; rest < kPatterns; ++rest) {
-                for (int end = 0; end < kSpan; ++end) {
-                    const Complex turn = rotation(preamble, rest, end);
-                    turn_re[preamble][rest][end] = turn.re, turn_im[preamble][rest][end] = turn.im;
+                for (int e = 0; e < kEnds; ++e) {
+                    const Complex turn = rotation(preamble, rest, first + e);
+                    turn_re[preamble][rest][e] = turn.re, turn_im[preamble][rest][e] = turn.im;
                 }
             }
         }
         float best = plateau[0][kInsideBits] + kEdgeCost;
         for (const int ramp : kRamps) {
-            float heights[kLongestRamp], energy[kSpan] = {};
-            for (int i = 0; i < ramp; ++i) heights[i] = ramp_height(ramp, i);
-            for (int i = 0; i < ramp; ++i) {
-                for (int end = 0; end < kSpan; ++end)
-                    energy[end] += heights[i] * heights[i] * energy_[end + i];
-            }
-            for (int rest = 0; rest < kPatterns; ++rest) {
-                float re[kSpan] = {}, im[kSpan] = {};
+            float heights[kLongestRamp];
+            for (int i = 0; i < kLongestRamp; ++i) heights[i] = ramp_height(ramp, i);
+            for (int e = 0; e < kEnds; e += kWidth) {
+                const int end = first + e;
+                Floats energy{};
+                Point matches[kPatterns] = {};
                 for (int i = 0; i < ramp; ++i) {
-                    for (int end = 0; end < kSpan; ++end) {
-                        re[end] += heights[i] * re_[rest][end + i],
-                            im[end] += heights[i] * im_[rest][end + i];
-                    }
+                    energy += heights[i] * heights[i] * load_floats(energy_ + end + i);
+#pragma GCC unroll 5
+                    for (int rest = 0; rest < kPatterns; ++rest)
+                        matches[rest] = matches[rest] +
+                                        scaled(load_point(re_[rest] + end + i, im_[rest] + end + i),
+                                               heights[i] + Floats{});
                 }
-                for (int preamble = 0; preamble < 2; ++preamble) {
-                    if (rest < 2 && rest != preamble) continue;
-                    float scores[kSpan], highest = best;
-                    for (int end = 0; end < kSpan; ++end) {
-                        const float match = re[end] * turn_re[preamble][rest][end] +
-                                            im[end] * turn_im[preamble][rest][end];
-                        scores[end] = plateau[preamble][end] + 2 * match - energy[end];
-                        highest = max(highest, scores[end]);
-                    }
-                    for (int end = 0; end < kSpan && highest > best; ++end) {
-                        if (scores[end] < highest) continue;
-                        best = highest, preamble_ = preamble, rest_ = rest, end_ = end,
-                        ramp_ = ramp;
+                for (int rest = 0; rest < kPatterns; ++rest) {
+                    for (int preamble = 0; preamble < 2; ++preamble) {
+                        if (rest < 2 && rest != preamble) continue;
+                        const Point turn =
+                            load_point(turn_re[preamble][rest] + e, turn_im[preamble][rest] + e);
+                        const Floats scores = load_floats(plateau[preamble] + end) +
+                                              2 * (matches[rest] * conj(turn)).re - energy;
+                        if (!any_above(scores, best)) continue;
+                        for (int i = 0; i < kWidth; ++i) {
+                            if (scores[i] > best)
+                                best = scores[i], preamble_ = preamble, rest_ = rest,
+                                end_ = end + i, ramp_ = ramp;
+                        }
                     }
                 }
             }
@@ -131,16 +132,42 @@ public:
     }
 
 private:
+    // Correlates these bits with a pattern.
+    void correlate(int pattern, int first, int stop) {
+        GmskEdge edge{};
+        for (int j = 0; j < kEdgeBits; ++j) edge.turns[j] = turn_of(pattern, j);
+        turns_.set_edge(side_, edge);
+        const int earliest = turns_.bit(side_, (side_ ? first : stop - 1) - kInsideBits);
+        trial_.modulate(frame_, carrier_, chip_, turns_, earliest, earliest + stop - first);
+        Samples& products = trial_.s;
+        for (int n = frame_.sample(earliest), end = frame_.sample(earliest + stop - first); n < end;
+             n += kWidth)
+            products.store(n, pulls_.load(n) * conj(products.load(n)));
+        for (int j = first; j < stop; ++j) {
+            Complex sum =
+                products[begins_[j]] + products[begins_[j] + 1] + products[begins_[j] + 2];
+            for (int n = begins_[j] + 3; n < ends_[j]; ++n) sum = sum + products[n];
+            re_[pattern][j] = sum.re * scales_[j], im_[pattern][j] = sum.im * scales_[j];
+        }
+    }
+
     // How far a rest's phase is turned if a preamble comes between it and the packet.
     Complex rotation(int preamble, int rest, int end) const {
         const int bits = max(end - kInsideBits, 0);
         const int turns =
             rest < 2 ? 0 : kFirstTurns[preamble] * (bits % 2) - kFirstTurns[rest] * bits;
-        return phasor((side_ ? index_ : -index_) / 2 * turns);
+        return phasor((side_ ? chip_.index : -chip_.index) / 2 * turns);
     }
 
     const int side_;
-    const float index_;
+    const Frame& frame_;
+    const Carrier& carrier_;
+    const GmskChip& chip_;
+    const Samples& pulls_;
+    Turns& turns_;
+    Modulated& trial_;
+    int begins_[kSpan], ends_[kSpan];  // in samples
+    float scales_[kSpan];
     float re_[kPatterns][kSpan + kLongestRamp] = {}, im_[kPatterns][kSpan + kLongestRamp] = {};
     float energy_[kSpan + kLongestRamp] = {};
     int preamble_ = 0, rest_ = 2, end_ = kInsideBits, ramp_ = 0;  // `end_` is that of full power
@@ -151,8 +178,8 @@ private:
 void fit_edges(const Frame& frame, const Carrier& carrier, const Samples& pulls,
                const float* energies, Turns& turns, Modulated& trial, GmskChip& chip) {
     for (int side = 0; side < 2; ++side) {
-        EdgeFit fit(side, chip.index);
-        if (!fit.measure(frame, carrier, chip, pulls, energies, turns, trial)) continue;
+        EdgeFit fit(side, frame, carrier, chip, pulls, turns, trial);
+        if (!fit.weigh(energies)) continue;
         fit.choose();
         chip.edges[side] = fit.edge();
     }

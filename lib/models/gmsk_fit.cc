@@ -11,9 +11,9 @@ namespace ura::URA_ISA {
 namespace {
 
 constexpr int kMaxSteps = 6, kPilotSteps = 2;
-constexpr float kConverged = 40;  // nats: stop after a step that gains less
+constexpr float kConverged = 200;  // nats: stop after a step that gains less
 // A fainter pilot may be chance, and subtracting it would cost a packet beneath it 0.25 dB.
-constexpr float kSurePilot = 24;
+constexpr float kSurePilot = 18;
 constexpr float kEchoEnergy =
     800;  // over the interference: an echo 14 dB down is then worth its taps
 constexpr double kIndexPrior = 0.01, kMaxIndexError = 0.05;
@@ -61,21 +61,23 @@ public:
     // Adds `weight` times the track to the window.
     void apply(float weight) {
         for (int a = 0; a < window_.antennas; ++a) {
-            shape(a);
-            Complex* __restrict residual = window_.residual + a * window_.stride + frame_.base;
-            const Samples& __restrict gains = space_.gains, & __restrict echoed = space_.echoed;
-            for (int n = 0; n < frame_.count; ++n) {
-                const Complex value = gains[n] * echoed[n] * weight;
-                residual[n].re += value.re, residual[n].im += value.im;
-            }
+            add_echoes(frame_, space_.chip, channels_[a], space_.echoed);
+            Complex* residual = window_.residual + a * window_.stride + frame_.base;
+            const Samples& echoed = space_.echoed;
+            for_each_gain(frame_, layout_, channels_[a].gains, [=, &echoed](int n, Point gain) {
+                const Point value = scaled(gain * echoed.load(n), weight + Floats{});
+                store_together(residual + n, load_apart(residual + n) + value);
+            });
             channels_[a].is_held = weight < 0;
         }
     }
 
-    // The window must not hold the track. Returns the largest step, in nats.
+    // The window must not hold the track. Returns the largest step, in nats. The waveform is then
+    // out of date.
     double converge(int most_steps, double ridge) {
         float largest = 0;
         for (int step = 0; step < most_steps; ++step) {
+            if (step) modulate();
             change_ = weight_ = 0, moves_[0] = moves_[1] = moves_[2] = 0;
             for (int a = 0; a < window_.antennas; ++a) measure(a);
             if (is_whole_) {
@@ -83,15 +85,12 @@ public:
                           space_.chip, chip_);
                 step_index();
             }
-            step_carrier(), step_timing(), report(ridge), modulate();
+            step_carrier(), step_timing(), report(ridge);
             largest = max(largest, change_);
             if (change_ < kConverged) break;
         }
         return largest;
     }
-
-private:
-    Carrier carrier() const { return {frame_, track_, track_.sync}; }
 
     void modulate() {
         frame_.follow(window_, track_.sync);
@@ -100,21 +99,19 @@ private:
         space_.chip.make(frame_, carrier(), chip_, space_.turns);
     }
 
-    void shape(int antenna) {
-        add_echoes(frame_, space_.chip, channels_[antenna], space_.echoed);
-        spread_gains(frame_, layout_, channels_[antenna].gains, space_.gains);
-    }
+private:
+    Carrier carrier() const { return {frame_, track_, track_.sync}; }
 
     void find_residual(int antenna) {
         const ptrdiff_t base = antenna * window_.stride + frame_.base;
-        const Complex* __restrict samples = window_.residual + base;
-        const float* __restrict precision = window_.precision + base;
-        Workspace& __restrict space = space_;
-        for (int n = 0; n < frame_.count; ++n) {
-            const Complex left =
-                Complex{samples[n].re, samples[n].im} - space.gains[n] * space.echoed[n];
-            space.residual.set(n, left * (precision[n] > 0 ? 1.f : 0.f));
-        }
+        const Complex* samples = window_.residual + base;
+        const float* precision = window_.precision + base;
+        Workspace& space = space_;
+        for_each_gain(frame_, layout_, channels_[antenna].gains, [=, &space](int n, Point gain) {
+            const Point left = load_apart(samples + n) - gain * space.echoed.load(n);
+            space.residual.store(n, where(load_floats(precision + n) > 0, left));
+            space.gains.store(n, gain);
+        });
     }
 
     // A sample's weight is that of white noise which would disturb the packet as much.
@@ -126,15 +123,19 @@ private:
         Workspace& __restrict space = space_;
         const int symbols = frame_.count / kOversampling, count = symbols - 2 * kSkipped;
         space.polyphase.load(space.residual.re, space.residual.im, symbols);
-        space.polyphase.match(kOversampling * kSkipped, track_.sync.frequency, count,
+        space.polyphase.match(kOversampling * kSkipped, track_.sync.frequency, 0, count,
                               space.matched[0], space.matched[1]);
-        find_weights(space.matched[0], space.matched[1], precision + kOversampling * kSkipped,
-                     count, space.weights);
+        Presence presence;
+        presence.read(precision + kOversampling * kSkipped, count);
+        find_weights(space.matched[0], space.matched[1], presence, space.weights);
         for (int n = 0; n < kBlock / 2; ++n) space.roots[n] = space.roots[frame_.count - 1 - n] = 0;
-        for (int b = 0; b < count / kNoiseBlock; ++b) {
-            const float root = __builtin_sqrtf(space.weights[b] / kOversampling);
-            for (int i = 0, n = kBlock * b + kBlock / 2; i < kBlock; ++i, ++n)
-                space.roots[n] = precision[n] > 0 ? root : 0;
+        float* roots = space.weights;
+        for (int b = 0; b < count / kNoiseBlock; ++b)
+            roots[b] = __builtin_sqrtf(roots[b] / kOversampling);
+        for (int i = 0; i < kOversampling * count; i += kWidth) {
+            const int n = i + kBlock / 2;
+            store_floats(space.roots + n,
+                         load_floats(precision + n) > 0 ? roots[i / kBlock] + Floats{} : 0);
         }
     }
 
@@ -142,18 +143,19 @@ private:
         const Workspace& __restrict space = space_;
         Measured& z = space_.measured[antenna] = {};
         Complex* gains = channels_[antenna].gains;
-        for (int k = 0; k < segments_; ++k) {
-            float re = 0, im = 0, energy = 0;
-            for (int n = segment_begin(frame_, layout_, k),
-                     stop = segment_begin(frame_, layout_, k + 1);
-                 n < stop; ++n) {
-                const float weight = space.roots[n] * space.roots[n];
-                const Complex pull = space.residual[n] * conj(space.echoed[n]);
-                re += weight * pull.re, im += weight * pull.im,
-                    energy += weight * norm(space.echoed[n]);
+        for (int k = 0, first = segment_begin(frame_, layout_, 0); k < segments_; ++k) {
+            const int stop = segment_begin(frame_, layout_, k + 1);
+            Point pulls{};
+            Floats energies{};
+            for (int n = first; n < stop; n += kWidth) {
+                const Floats root =
+                    lane_numbers() < float(stop - n) ? load_floats(space.roots + n) : 0;
+                const Point echoed = space.echoed.load(n), back = scaled(conj(echoed), root * root);
+                add_product(pulls, space.residual.load(n), back), energies += (back * echoed).re;
             }
-            z.gains[k] = gains[k] + Complex{re, im} * (1 / max(energy, 1e-36f)),
-            z.weights[k] = energy;
+            const float energy = z.weights[k] = sum_of(energies);
+            const Complex pull{sum_of(pulls.re), sum_of(pulls.im)};
+            z.gains[k] = gains[k] + pull * (1 / max(energy, 1e-36f)), first = stop;
             change_ += energy * norm(z.gains[k] - gains[k]);
         }
         z.fit = fit_gain(layout_, z.gains, z.weights, !is_whole_, gains);
@@ -189,8 +191,8 @@ private:
     }
 
     void measure(int antenna) {
-        shape(antenna), find_residual(antenna), weigh(antenna), measure_gains(antenna);
-        spread_gains(frame_, layout_, channels_[antenna].gains, space_.gains);
+        add_echoes(frame_, space_.chip, channels_[antenna], space_.echoed);
+        find_residual(antenna), weigh(antenna), measure_gains(antenna);
         find_residual(antenna), fit_taps(antenna);
         if (!is_whole_) return;
         Workspace& __restrict space = space_;
@@ -352,7 +354,8 @@ double refit(const Context& context, Track& track, double ridge, float* scratch)
     double metric = 0;
     for (int a = 0; a < context.window.antennas; ++a)
         metric += norm(track.estimate[a]) * track.fisher[a];
-    if (track.signs[0] || ridge > 0 || metric > kSurePilot + context.window.antennas) fit.apply(-1);
+    if (track.signs[0] || ridge > 0 || metric > kSurePilot + context.window.antennas)
+        fit.modulate(), fit.apply(-1);
     return largest;
 }
 

@@ -6,8 +6,7 @@
 #pragma once
 
 #include "ura/gmsk.h"
-#include "vector/arithmetic.h"
-#include "vector/floats.h"
+#include "vector/fours.h"
 
 namespace ura::URA_ISA {
 
@@ -20,24 +19,39 @@ struct Polyphase {
     static constexpr int kRow = GmskSearchJob::kRow + Gmsk::kReach / 2;
     float re[kOversampling][kRow], im[kOversampling][kRow];
 
-    // From a window. Absent samples count as zero.
+    // From a window. Absent samples count as zero. There must be a vector of symbols.
     void load(const Complex* samples, const float* precision, int symbols);
     void load(const float* real, const float* imaginary, int symbols);
 
     // The filter's output at `count` times a symbol apart, from sample `time` on, for a carrier of
-    // this many cycles a sample. A symbol keeps its amplitude, and the carrier's phase at its time.
-    // Up to a vector beyond `count` is written.
-    void match(double time, float frequency, int count, float* out_re, float* out_im) const;
+    // this many cycles a sample and this phase at `time`, in cycles. A symbol keeps its amplitude
+    // and loses the carrier. Up to a vector beyond `count` is written.
+    void match(double time, float frequency, float phase, int count, float* out_re,
+               float* out_im) const;
+
+private:
+    template <class Input>
+    void deal(const Input& input, int symbols);
 };
 
-// The inverse of the mean power around each block of `kNoiseBlock` filtered symbols, from the
-// changes of level that the powers bear out. A symbol is absent where `precision`, which is read at
-// every fourth sample, is zero. A block with no symbols gets a weight of zero.
+// How many of a row's symbols each block of `kNoiseBlock` holds.
+struct Presence {
+    static constexpr int kMaxBlocks = Polyphase::kRow / kNoiseBlock + 1,
+                         kRoom = kMaxBlocks + 4 * kWidth;
+
+    // A block holds none if the samples' `precision` is zero at its first and its last symbol.
+    void read(const float* precision, int count);
+
+    int symbols, blocks;
+    float counts[kRoom];  // zeros follow
+};
+
+// The inverse of the mean power around each block of filtered symbols, from the changes of level
+// that the powers bear out. An empty block gets zero. Up to a vector beyond the symbols is read.
 //
 // The window's own precisions will not do here. They take in the whole sampled band, and a packet
 // meets only the part around its carrier.
-void find_weights(const float* re, const float* im, const float* precision, int count,
-                  float* weights);
+void find_weights(const float* re, const float* im, const Presence&, float* weights);
 
 // Other packets have the shape of this one, and tones are narrower still, so the matched filter
 // lets in too much of them. Five taps more, fitted to the symbols, gain up to 1.2 dB against a
@@ -47,7 +61,8 @@ public:
     // The symbols must be without their carrier, and have the weights of `find_weights`.
     Whitener(const float* re, const float* im, const float* weights, int count);
 
-    // Returns whether it was worth changing them. A symbol keeps its amplitude.
+    // Returns whether it was worth changing them. A symbol keeps its amplitude, and up to a vector
+    // beyond `count` is written.
     bool apply(float* re, float* im, int count) const;
 
     // What then becomes of a packet of power 1, and of noise of power 1 after the matched filter.

@@ -17,44 +17,77 @@ constexpr double kDamping =
 // gain this much. Noise does so in one fit of a hundred.
 constexpr double kNatsPerTerm = 1.6, kNatsPerGroup = 3.5;
 
-// The terms' weighted products with each other and, in the last column, with the residual.
+// One value of each four, from four vectors. Each lane keeps its own place within a symbol.
+template <int Period>
+constexpr int by_turns(int lane) {
+    return lane + lane / Period % 2 * kWidth;
+}
+URA_INLINE Point thinned(const Point* values) {
+    const auto thin = [=](Floats Point::* part) {
+        return pick<by_turns<2>>(pick<by_turns<1>>(values[0].*part, values[1].*part),
+                                 pick<by_turns<1>>(values[2].*part, values[3].*part));
+    };
+    return {thin(&Point::re), thin(&Point::im)};
+}
+
+URA_INLINE void correlate(Point& sum, Point a, Point b) { add_product(sum, conj(a), b); }
+
+// The terms' weighted products with each other and with the residual. The first only set the size
+// of a step, so one sample in each symbol is enough for them.
 template <int Count>
 void correlate_terms(const Frame& frame, const Modulated& chip, const Samples& gains,
                      const Samples& residual, const float* roots, int first, int stop,
                      Hermitian<kTaps>& products) {
-    constexpr int kVectors = 128 / kWidth;  // of each term at a time, which the first cache holds
-    Point sums[Count][Count + 1] = {}, rows[Count + 1][kVectors];
-    for (int begin = first; begin < stop; begin += kVectors * kWidth) {
-        const int vectors = min(kVectors, (stop - begin) / kWidth);
-        for (int v = 0, n = begin; v < vectors; ++v, n += kWidth) {
-            const auto load = [=](const float* values) -> Floats {
-                return *(const LooseFloats*)(values + n);
-            };
-            const Floats root = load(roots), t = packet_times(frame, n);
-            const Point gain{root * load(gains.re), root * load(gains.im)};
+    constexpr int kGroup = kOversampling * kWidth;
+    constexpr int kGroups = 512 / kGroup;  // at a time, which the first cache holds
+    const PacketTimes packet_times(frame);
+    Point sums[Count][Count] = {}, pulls[Count] = {}, rows[kGroups][Count];
+    for (int begin = first; begin < stop; begin += kGroups * kGroup) {
+        const int groups = min(kGroups, (stop - begin + kGroup - 1) / kGroup);
+        for (int g = 0; g < groups; ++g) {
+            // The last group ends with the samples, and does not count those of the one before.
+            const int next = begin + g * kGroup, n = min(next, stop - kGroup);
+            Point pull[kOversampling], sizes[kOversampling];
+            Floats times[kOversampling];
+#pragma GCC unroll 4
+            for (int i = 0; i < kOversampling; ++i) {
+                const int at = n + i * kWidth;
+                const Floats root = lane_numbers() < float(next - at) ? 0 : load_floats(roots + at);
+                const Point gain = gains.load(at);
+                sizes[i] = {root * gain.re, root * gain.im}, times[i] = packet_times(at);
+                const Point left = residual.load(at);
+                correlate(pull[i] = Point{}, sizes[i], {root * left.re, root * left.im});
+            }
+            const Floats power = kOversampling * norm(thinned(sizes));
+            Floats size;
+            for (int i = 0; i < kWidth; ++i) size[i] = __builtin_sqrtf(power[i]);
 #pragma GCC unroll 12
-            for (int l = 0; l < Count; ++l) rows[l][v] = chip.term(l, n, t) * gain;
-            rows[Count][v] = {root * load(residual.re), root * load(residual.im)};
+            for (int l = 0; l < Count; ++l) {
+                Point terms[kOversampling], sum = pulls[l];
+#pragma GCC unroll 4
+                for (int i = 0; i < kOversampling; ++i)
+                    correlate(sum, terms[i] = chip.term(l, n + i * kWidth, times[i]), pull[i]);
+                const Point kept = thinned(terms);
+                pulls[l] = sum, rows[g][l] = {kept.re * size, kept.im * size};
+            }
         }
-        for (int l = 0; l < Count; ++l) {
-            for (int other = l; other <= Count; ++other) {
-                Point sum = sums[l][other], crossed{};
-                for (int v = 0; v < vectors; ++v) {
-                    const Point a = rows[l][v], b = rows[other][v];
-                    sum.re += a.re * b.re, crossed.re += a.im * b.im;
-                    sum.im += a.re * b.im, crossed.im -= a.im * b.re;
+        for (int l = 0; l < Count; l += 2) {
+            for (int k = l; k < Count; k += 2) {
+                Point a = sums[l][k], b = sums[l][k + 1], c = sums[l + 1][k],
+                      d = sums[l + 1][k + 1];
+                for (const auto* row = rows; row < rows + groups; ++row) {
+                    correlate(a, (*row)[l], (*row)[k]), correlate(b, (*row)[l], (*row)[k + 1]);
+                    correlate(c, (*row)[l + 1], (*row)[k]),
+                        correlate(d, (*row)[l + 1], (*row)[k + 1]);
                 }
-                sums[l][other] = sum + crossed;
+                sums[l][k] = a, sums[l][k + 1] = b, sums[l + 1][k] = c, sums[l + 1][k + 1] = d;
             }
         }
     }
     for (int l = 0; l < Count; ++l) {
-        for (int other = l; other <= Count; ++other) {
-            const Complex re = sum_of_pairs(sums[l][other].re),
-                          im = sum_of_pairs(sums[l][other].im);
-            (other < Count ? products.rows[l][other] : products.right[l]) = {re.re + re.im,
-                                                                             im.re + im.im};
-        }
+        products.right[l] = {sum_of(pulls[l].re), sum_of(pulls[l].im)};
+        for (int k = l; k < Count; ++k)
+            products.rows[l][k] = {sum_of(sums[l][k].re), sum_of(sums[l][k].im)};
     }
 }
 

@@ -3,12 +3,16 @@
 // G(u) = pdf(u) - u Q(u) for the standard normal distribution.
 #include "gmsk_waveform.h"
 
+#include <type_traits>
+
 namespace ura::URA_ISA {
 namespace {
 
 // Within these the samples keep their places in a bit, which errs by -53 dB at 300 ppm.
 constexpr int kRunBits = 16;
-typedef float Four __attribute__((vector_size(16), may_alias, aligned(4)));
+
+template <int Number>
+using Term = std::integral_constant<int, Number>;
 
 }  // namespace
 
@@ -39,10 +43,12 @@ void Turns::read(const Track& track, int bits) {
     // Symbol k is j^(k + 1) times a sign, and a bit is the product of two neighbouring signs.
     float* __restrict signs = envelope_ + kRoom;
     signs[-1] = 1;
-    for (int m = 0; m < bits; ++m) {
-        const int k = layout.position[m];
-        const bool is_flipped = (layout.re[m] + layout.im[m] < 0) != bool((k + 1) & 2);
-        signs[k] = track.signs[layout.bit[m]] * (1 - 2 * is_flipped);
+    const int8_t* word = track.signs;
+    int8_t sent[Gmsk::kMaxSymbols];
+    for (int k = 0; k < bits; ++k) sent[k] = word[layout.bit[k]];
+    for (int k = 0; k < bits; ++k) {
+        const int sign = sent[k] * (1 - ((k + 1) & 2));
+        signs[k] = layout.re[k] + layout.im[k] < 0 ? -sign : sign;
     }
     for (int k = 0; k < bits; ++k) turns_[kRoom + k] = signs[k] * signs[k - 1];
     int sum = 0;
@@ -56,10 +62,11 @@ void Turns::read(const Track& track, int bits) {
 }
 
 void Turns::set_edge(int side, const GmskEdge& edge) {
+    int sum = sums_[kRoom + side * bits_];
     for (int j = 0; j < kEdgeBits; ++j) {
         const int k = kRoom + bit(side, j);
         turns_[k] = edge.turns[j];
-        side ? sums_[k + 1] = sums_[k] + turns_[k] : sums_[k] = sums_[k + 1] - turns_[k];
+        sums_[k + side] = sum += side ? edge.turns[j] : -edge.turns[j];
     }
     for (int j = -kInsideBits; j < kEdgeBits; ++j) {
         envelope_[kRoom + bit(side, j)] = edge.envelope[kInsideBits + j];
@@ -71,8 +78,10 @@ void Modulated::modulate(const Frame& frame, const Carrier& carrier, const GmskC
     constexpr int kMaxRuns = (Gmsk::kMaxSymbols + 2 * kEdgeBits) / kRunBits + 2;
     const int runs = (stop - first + kRunBits - 1) / kRunBits;
     // For each run: how far its four samples are from the bit's beginning, and then from its end.
-    float distance[8 * kMaxRuns], density[8 * kMaxRuns], tail[8 * kMaxRuns], corner[8 * kMaxRuns];
-    int begins[kMaxRuns];
+    constexpr int kRoom = 8 * kMaxRuns + kWidth;
+    float distance[kRoom], density[kRoom], tail[kRoom], corner[kRoom];
+    int begins[kMaxRuns + 1];
+    begins[runs] = frame.sample(stop);
     for (int run = 0; run < runs; ++run) {
         const int k = first + run * kRunBits;
         begins[run] = frame.sample(k);
@@ -90,33 +99,32 @@ void Modulated::modulate(const Frame& frame, const Carrier& carrier, const GmskC
         corner[i] = chip.blur * (density[i] - u * tail[i]);
     }
 
-    float* __restrict cycles = s.re;
-    const float* __restrict turns = bits.turns(), * __restrict sums = bits.sums();
     const float radians = kPi * chip.index, half = chip.index / 2;
     for (int run = 0; run < runs; ++run) {
         const auto pair = [=](const float* table, int end) {
-            return *(Four*)(table + 8 * run + 4 * end);
+            return load_repeated(table + 8 * run + 4 * end);
         };
-        const Four into = pair(distance, 0), corners[] = {pair(corner, 0), pair(corner, 1)};
-        const Four tails[] = {pair(tail, 0), pair(tail, 1)};
-        const Four densities[] = {radians * pair(density, 0), radians * pair(density, 1)};
-        // One bit more, since a slow clock may leave a sample before the next run.
-        const int run_first = first + run * kRunBits,
-                  run_stop = min(run_first + kRunBits, stop) + 1;
-        for (int k = run_first, n = begins[run]; k < run_stop; ++k, n += kOversampling) {
-            const float turn = turns[k], before = turn - turns[k - 1], after = turns[k + 1] - turn;
-            *(Four*)(cycles + n) =
-                half * (sums[k] + turn * into + before * corners[0] + after * corners[1]);
-            *(Four*)(slope + n) =
-                radians / kOversampling * (turn - before * tails[0] + after * tails[1]);
-            *(Four*)(bend + n) = before * densities[0] + after * densities[1];
+        const Floats into = half * pair(distance, 0);
+        const Floats corners[] = {half * pair(corner, 0), half * pair(corner, 1)};
+        const Floats tails[] = {pair(tail, 0), pair(tail, 1)};
+        const Floats densities[] = {radians * pair(density, 0), radians * pair(density, 1)};
+        // Within a run the carrier's drift does not show.
+        const float frequency = carrier.frequency(begins[run]);
+        Floats cycles = carrier.cycles(begins[run]) + lane_numbers() * frequency;
+        const float *turns = bits.turns() + first + run * kRunBits,
+                    *sums = bits.sums() + first + run * kRunBits;
+        for (int n = begins[run], k = 0, end = begins[run + 1]; n < end;
+             n += kWidth, k += kWidth / kOversampling) {
+            const Floats turn = load_four_times(turns + k),
+                         before = turn - load_four_times(turns + k - 1),
+                         after = load_four_times(turns + k + 1) - turn;
+            store_floats(slope + n,
+                         radians / kOversampling * (turn - before * tails[0] + after * tails[1]));
+            store_floats(bend + n, before * densities[0] + after * densities[1]);
+            const Floats bent = cycles + turn * into + before * corners[0] + after * corners[1];
+            store_point(s.re + n, s.im + n, phasors(bent + half * load_four_times(sums + k)));
+            cycles += kWidth * frequency;
         }
-    }
-    const Carrier own = carrier;
-    float* __restrict imaginary = s.im;
-    for (int n = begins[0], end = frame.sample(stop); n < end; ++n) {
-        const Complex value = phasor(cycles[n] + own.cycles(n));
-        cycles[n] = value.re, imaginary[n] = value.im;
     }
 }
 
@@ -148,27 +156,21 @@ void Modulated::make(const Frame& frame, const Carrier& carrier, const GmskChip&
 
 void add_echoes(const Frame& frame, const Modulated& chip, const GmskChannel& channel,
                 Samples& out) {
-    for (int n = 0; n < frame.count; n += kWidth) {
-        const Floats t = packet_times(frame, n);
-        Point sum = chip.term(0, n, t);
-#pragma GCC unroll 12
-        for (int l = 1; l < Gmsk::kTaps; ++l) {
-            if (l < channel.tap_count) sum = sum + chip.term(l, n, t) * channel.taps[l];
+    const auto add = [&](const Samples& base, auto... terms) {
+        const Point taps[] = {broadcast(channel.taps[terms])...};
+        const PacketTimes times(frame);
+        for (int n = 0, count = frame.count; n < count; n += kWidth) {
+            Point sum = base.load(n);
+            const Point* tap = taps;
+            (add_product(sum, chip.term(terms, n, times(n)), *tap++), ...);
+            out.store(n, sum);
         }
-        *(LooseFloats*)(out.re + n) = sum.re, *(LooseFloats*)(out.im + n) = sum.im;
-    }
-}
-
-// The first and the last segment run on into the edges.
-void spread_gains(const Frame& frame, const PulseLayout& layout, const Trajectory gains,
-                  Samples& out) {
-    for (int k = 0, n = 0; n < frame.count; ++k) {
-        const bool is_last = layout.first[k + 1] >= frame.bits;
-        const int stop = is_last ? frame.count : segment_begin(frame, layout, k + 1);
-        const Complex gain = gains[k], slope = slope_at(layout, gains, k) * (1.f / kOversampling);
-        const float centre = frame.time(layout.centre[k] + 1);
-        for (; n < stop; ++n) out.set(n, gain + slope * (n - centre));
-    }
+    };
+    // As many terms at a time as the registers hold.
+    add(chip.s, Term<1>(), Term<2>(), Term<3>());
+    if (channel.tap_count <= kEchoTerm) return;
+    add(out, Term<4>(), Term<5>(), Term<8>(), Term<9>());
+    add(out, Term<6>(), Term<7>(), Term<10>(), Term<11>());
 }
 
 }  // namespace ura::URA_ISA

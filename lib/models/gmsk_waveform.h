@@ -25,6 +25,8 @@ struct Samples {
 
     Complex operator[](int n) const { return {re[n], im[n]}; }
     void set(int n, Complex value) { re[n] = value.re, im[n] = value.im; }
+    URA_INLINE Point load(int n) const { return load_point(re + n, im + n); }
+    URA_INLINE void store(int n, Point values) { store_point(re + n, im + n, values); }
 };
 
 // A stretch of the window that holds a track's known part, and where its bits lie there.
@@ -54,6 +56,10 @@ struct Carrier {
     float cycles(int sample) const {
         const int u = sample - whole;
         return int32_t(step * uint32_t(u)) * 0x1p-32f + offset + drift * u * u;
+    }
+
+    float frequency(int sample) const {
+        return int32_t(step) * 0x1p-32f + 2 * drift * (sample - whole);
     }
 
     double middle;
@@ -86,30 +92,32 @@ struct Modulated {
     Samples s;
     float slope[kMaxSamples], bend[kMaxSamples];
 
-    // The samples of some bits, at an amplitude of 1.
+    // The samples of some bits, at an amplitude of 1. Up to a vector more is written.
     void modulate(const Frame&, const Carrier&, const GmskChip&, const Turns&, int first, int stop);
     // The whole frame.
     void make(const Frame&, const Carrier&, const GmskChip&, const Turns&);
 
     // One of the terms above, at kWidth samples from n on.
     URA_INLINE Point term(int l, int n, Floats t) const {
-        const int at = n - kTermDelays[l];
-        const Point value{*(const LooseFloats*)(s.re + at), *(const LooseFloats*)(s.im + at)};
-        if (l >= kMovingTerm) return {value.re * t, value.im * t};
+        const Point value = s.load(n - kTermDelays[l]);
+        if (l >= kMovingTerm) return scaled(value, t);
         if (l == 0 || l >= kEchoTerm) return value;
-        Floats phase = *(const LooseFloats*)((l == kBlurTerm ? bend : slope) + n);
+        Floats phase = load_floats((l == kBlurTerm ? bend : slope) + n);
         if (l == kClockTerm) phase *= t;
         return {-value.im * phase, value.re * phase};
     }
 };
 
 // The t of kWidth samples from n on.
-inline Floats packet_times(const Frame& frame, int n) {
-    Floats lanes;
-    for (int i = 0; i < kWidth; ++i) lanes[i] = i;
-    const float length = frame.bits * frame.spacing;
-    return (lanes + (n - float(frame.zero))) * (1 / length) - 0.5f;
-}
+struct PacketTimes {
+    explicit PacketTimes(const Frame& frame)
+        : step(1 / (frame.bits * frame.spacing)),
+          first((lane_numbers() - float(frame.zero)) * step - 0.5f) {}
+    URA_INLINE Floats operator()(int n) const { return first + n * step; }
+
+    float step;
+    Floats first;
+};
 
 // The first sample of a segment, or the end of the last.
 inline int segment_begin(const Frame& frame, const PulseLayout& layout, int k) {
@@ -117,7 +125,24 @@ inline int segment_begin(const Frame& frame, const PulseLayout& layout, int k) {
 }
 
 void add_echoes(const Frame&, const Modulated&, const GmskChannel&, Samples& out);
-void spread_gains(const Frame&, const PulseLayout&, const Trajectory gains, Samples& out);
+
+// Calls use(n, gains) for each vector of samples, with the gains on the line of the segment that
+// holds its middle. The first and the last segment run on into the edges.
+template <class Use>
+URA_INLINE void for_each_gain(const Frame& frame, const PulseLayout& layout, const Trajectory gains,
+                              const Use& use) {
+    for (int k = 0, n = 0; n < frame.count; ++k) {
+        const bool is_last = layout.first[k + 1] >= frame.bits;
+        const int stop = is_last
+                             ? frame.count
+                             : min(segment_begin(frame, layout, k + 1) - kWidth / 2, frame.count);
+        const Point slope = broadcast(slope_at(layout, gains, k) * (1.f / kOversampling));
+        const float centre = frame.time(layout.centre[k] + 1);
+        Point gain = broadcast(gains[k]) + scaled(slope, lane_numbers() + (n - centre));
+        const Point step = slope * Complex{kWidth, 0};
+        for (; n < stop; n += kWidth, gain = gain + step) use(n, gain);
+    }
+}
 
 GmskChip ideal_chip();
 

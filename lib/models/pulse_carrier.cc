@@ -21,9 +21,16 @@ void sum_in_bins(const Combined& symbols, float first, float width, int bins, Co
         bin[j] = min(max(int((symbols.time[j] - first) * per_width), 0), bins - 1);
     }
     for (int k = 0; k < bins; ++k) squares[k] = known[k] = {0, 0};
-    for (int j = 0; j < symbols.count; ++j) {
-        Complex& sum = (symbols.known[j] ? known : squares)[bin[j]];
-        sum = sum + Complex{re[j], im[j]};
+    // Neighbours share a bin, and one would wait for the other. So four parts take turns.
+    const int part = (symbols.count + 3) / 4;
+    for (int offset = 0; offset < part; ++offset) {
+#pragma GCC unroll 4
+        for (int turn = 0; turn < 4; ++turn) {
+            const int j = offset + turn * part;
+            if (j >= symbols.count) break;
+            Complex& sum = (symbols.known[j] ? known : squares)[bin[j]];
+            sum = sum + Complex{re[j], im[j]};
+        }
     }
 }
 

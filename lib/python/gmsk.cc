@@ -1,4 +1,6 @@
 // The search for GMSK pilots.
+#include <pybind11/stl.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -8,23 +10,29 @@
 namespace ura::python {
 namespace {
 
-constexpr int kMaxBands = 16;  // they then cover all that is sampled
+// The common part is four sevenths of the pilot, and its threshold is a little under that share.
+constexpr float kCommonShare = 0.55f;
 
-// Returns the rows index, start, metric, frequency and power, with a column for each peak.
-// `GmskSearchJob` describes the arguments.
-Array<double> search_gmsk(py::handle given_pilot, py::handle given_samples,
-                          py::handle given_present, float first_centre, int bands, float noise,
-                          float common_threshold, float threshold) {
+// Returns the columns of the candidates, and their powers.
+// gr_ura.schemes.gmsk.search describes the arguments.
+py::tuple search_gmsk(py::handle given_pilot, py::handle given_samples, py::handle given_present,
+                      double first_start, std::pair<float, float> band, float centre, double noise,
+                      float threshold, bool is_fine) {
     const auto pilot = checked<float>(given_pilot, "pilot", {kAny});
     const auto samples = checked<ComplexFloat>(given_samples, "samples", {kAny, kAny});
     const int antennas = samples.shape(0), length = samples.shape(1), pilot_length = pilot.size();
     const auto present = checked<float>(given_present, "present", {antennas, length});
     const int symbols = (length - 2 * Gmsk::kMargin) / Gmsk::kOversampling - pilot_length + 1;
     if (antennas < 1 || antennas > kMaxAntennas || pilot_length % 16 ||
-        pilot_length < Gmsk::kCommonPilot || pilot_length > Gmsk::kMaxPilot || bands > kMaxBands ||
-        !(std::abs(first_centre) <= 0.5)) {
-        throw py::value_error("the antennas, the pilot's length or the bands are out of range");
+        pilot_length < Gmsk::kCommonPilot || pilot_length > Gmsk::kMaxPilot ||
+        !(-1 <= band.first && band.first <= centre && centre <= band.second && band.second <= 1)) {
+        throw py::value_error("the antennas, the pilot's length or the band are out of range");
     }
+    const auto nearest_band = [=](float frequency) {
+        return int(std::lround((frequency - centre) / GmskSearchJob::kBandWidth));
+    };
+    // Each antenna adds one to the mean of either metric.
+    const float common = kCommonShare * threshold + (1 - kCommonShare) * (antennas - 1);
     std::vector<GmskPeak> peaks;
     {
         const WithoutGil released;
@@ -38,19 +46,19 @@ Array<double> search_gmsk(py::handle given_pilot, py::handle given_samples,
             GmskPeak found[GmskSearchJob::kMaxPeaks];
             const int total = kernels().search_gmsk(
                 {transform.fourier().twiddles, pilot.data(), pilot_length, antennas, length,
-                 complexes(samples) + at, present.data() + at, count, first_centre, bands, noise,
-                 common_threshold, threshold, scratch.data(), found});
+                 complexes(samples) + at, present.data() + at, count, centre,
+                 nearest_band(band.first), nearest_band(band.second), is_fine,
+                 float(std::min(noise, 1e37)), common, threshold, scratch.data(), found});
             for (int k = 0; k < total; ++k) peaks.emplace_back(found[k]).start += at;
         }
     }
-    Array<double> columns({py::ssize_t{5}, py::ssize_t(peaks.size())});
-    for (size_t k = 0; k < peaks.size(); ++k) {
-        const GmskPeak& peak = peaks[k];
-        const double values[] = {double(peak.index), peak.start, peak.metric, peak.frequency,
-                                 peak.power};
-        for (int i = 0; i < 5; ++i) columns.mutable_at(i, k) = values[i];
+    std::vector<Peak> candidates;
+    Array<float> powers(peaks.size());
+    for (const GmskPeak& peak : peaks) {
+        powers.mutable_data()[candidates.size()] = peak.power;
+        candidates.push_back({peak.index, first_start + peak.start, peak.metric, peak.frequency});
     }
-    return columns;
+    return py::make_tuple(columns_of(candidates), powers);
 }
 
 }  // namespace

@@ -96,8 +96,9 @@ Waveform waveform_of(py::handle given, ModelKind kind) {
         const auto places = checked<int32_t>(given.attr("places"), "places", {kAny});
         const auto symbols =
             checked<ComplexFloat>(given.attr("symbols"), "symbols", {places.size()});
-        waveform.layout = std::make_shared<StoredPulseLayout>(waveform.shape(), places.size(),
-                                                              places.data(), complexes(symbols));
+        waveform.layout =
+            std::make_shared<StoredPulseLayout>(waveform.shape(), places.size(), places.data(),
+                                                complexes(symbols), kind == ModelKind::kGmsk);
     }
     if (kind == ModelKind::kGmsk) {
         std::vector<int32_t> places(waveform.layout->position,

@@ -18,12 +18,21 @@ URA_INLINE Point load(const Sixteen* values, unsigned k) {
     return {*(const Floats*)(group.re + lane), *(const Floats*)(group.im + lane)};
 }
 
-URA_INLINE void butterfly(Point a, Point b, Point c, Point d, Point* out, ptrdiff_t step) {
+struct Fours {
+    Point a, b, c, d;
+};
+
+URA_INLINE Fours butterfly(Point a, Point b, Point c, Point d) {
     const Point even_sum = a + c, even_gap = a - c, odd_sum = b + d, odd_gap = b - d;
-    out[0] = even_sum + odd_sum;
-    out[step] = {even_gap.re - odd_gap.im, even_gap.im + odd_gap.re};
-    out[2 * step] = even_sum - odd_sum;
-    out[3 * step] = {even_gap.re + odd_gap.im, even_gap.im - odd_gap.re};
+    return {even_sum + odd_sum,
+            {even_gap.re - odd_gap.im, even_gap.im + odd_gap.re},
+            even_sum - odd_sum,
+            {even_gap.re + odd_gap.im, even_gap.im - odd_gap.re}};
+}
+
+URA_INLINE void butterfly(Point a, Point b, Point c, Point d, Point* out, ptrdiff_t step) {
+    const Fours sums = butterfly(a, b, c, d);
+    out[0] = sums.a, out[step] = sums.b, out[2 * step] = sums.c, out[3 * step] = sums.d;
 }
 
 // Joins the transforms of four quarters.

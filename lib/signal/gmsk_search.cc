@@ -16,17 +16,33 @@ constexpr int kCommon = Gmsk::kCommonPilot, kPairs = kCommon / 2, kBins = 32;
 constexpr int kRow = GmskSearchJob::kRow;
 constexpr float kBinWidth = 1.f / (2 * kCommon);          // in cycles a symbol
 constexpr int kLead = Gmsk::kMargin + kOversampling / 2;  // samples before the first symbol
-typedef float Four __attribute__((vector_size(16), may_alias, aligned(4)));
 
 struct Antenna {
     Polyphase polyphase;
+    Presence presence;
     float re[2][kRow], im[2][kRow];  // the weighted symbols, for each of the two starts in a symbol
-    float pair_re[2][kRow], pair_im[2][kRow];  // for one of those: neighbours' sum and difference
+    // For one of those: each symbol and the next, summed with each of the four pairs of signs.
+    float pairs[4][2][kRow];
     // The sum of 16 weights from each symbol on. A running sum would lose a packet's beside a
     // silence.
     float weights[kRow];
 };
 static_assert(sizeof(Antenna) <= GmskSearchJob::kScratchFloats * sizeof(float));
+
+// An inverse transform of eight values, whose twiddles need only four products.
+template <class Input>
+URA_INLINE void transform_eight(const Input& input, Point* out) {
+    constexpr float kRoot = 0.70710678f;
+    const auto [a, b, c, d] = butterfly(input(1), input(3), input(5), input(7));
+    const Fours even = butterfly(input(0), input(2), input(4), input(6));
+    const auto join = [=](int k, Point sum, Point odd) {
+        out[k].re = sum.re + odd.re, out[k].im = sum.im + odd.im;
+        out[k + 4].re = sum.re - odd.re, out[k + 4].im = sum.im - odd.im;
+    };
+    join(0, even.a, a), join(2, even.c, {-c.im, c.re});
+    join(1, even.b, {(b.re - b.im) * kRoot, (b.re + b.im) * kRoot});
+    join(3, even.d, {(d.re + d.im) * -kRoot, (d.re - d.im) * kRoot});
+}
 
 class Search {
 public:
@@ -34,30 +50,32 @@ public:
         : job_(job),
           antennas_((Antenna*)job.scratch),
           symbols_(job.symbols + job.pilot_length - 1) {
-        for (int bin = 0; bin < kBins; ++bin) {
-            for (int p = 0; p < job.pilot_length; ++p) {
-                const Complex value = phasor((bin - kBins / 2) * kBinWidth * p) * job.pilot[p];
-                back_re_[bin][p] = value.re, back_im_[bin][p] = value.im;
-            }
+        for (int m = 0; m < kPairs; ++m) {
+            const int signs = (job.pilot[2 * m] < 0) + 2 * (job.pilot[2 * m + 1] < 0);
+            pair_places_[m] = signs * 2 * kRow + 2 * m;
         }
         for (int a = 0; a < job.antennas; ++a) {
+            antennas_[a].presence.read(job.precision + a * job.stride + kLead, symbols_);
             antennas_[a].polyphase.load(job.samples + a * job.stride,
                                         job.precision + a * job.stride,
                                         symbols_ + 2 * Gmsk::kMargin / kOversampling);
         }
     }
 
-    void search_band(float centre) {
-        for (int a = 0; a < job_.antennas; ++a)
-            filter(antennas_[a], job_.precision + a * job_.stride + kLead, centre);
-        for (int half = 0; half < 2; ++half) {
+    void search_band(float centre, int halves) {
+        for (int a = 0; a < job_.antennas; ++a) filter(antennas_[a], centre, halves);
+        for (int half = 0; half < halves; ++half) {
             for (int a = 0; a < job_.antennas; ++a) add_pairs(antennas_[a], half);
             for (int first = 0; first < job_.symbols; first += kWidth) {
-                const Floats best = best_bins(first);
-                if (!any_above(best, job_.common_threshold)) continue;
+                Floats metrics[kBins],
+                    highest = common_metrics<false>(antennas_[0], first, metrics);
+                for (int a = 1; a < job_.antennas; ++a)
+                    highest = common_metrics<true>(antennas_[a], first, metrics);
+                if (!any_above(highest, job_.common_threshold)) continue;
+                const Integers bins = best_bins(metrics);
                 for (int i = 0; i < min(kWidth, job_.symbols - first); ++i) {
-                    if (best[i] > job_.common_threshold)
-                        try_sizes(centre, half, first + i, ((Integers)best)[i] % kBins);
+                    if (highest[i] > job_.common_threshold)
+                        try_sizes(centre, half, first + i, bins[i]);
                 }
             }
         }
@@ -86,96 +104,124 @@ public:
     }
 
 private:
-    void filter(Antenna& __restrict antenna, const float* precision, float centre) {
-        for (int half = 0; half < 2; ++half) {
-            antenna.polyphase.match(kLead + half * kOversampling / 2, centre, symbols_,
+    void filter(Antenna& __restrict antenna, float centre, int halves) {
+        for (int half = 0; half < halves; ++half) {
+            antenna.polyphase.match(kLead + half * kOversampling / 2, centre, 0, symbols_,
                                     antenna.re[half], antenna.im[half]);
         }
-        const uint32_t step = int64_t(-centre * kOversampling * 0x1p32);
-        for (int m = 0; m < symbols_; ++m) {
-            const Complex back = phasor(int32_t(step * uint32_t(m)) * 0x1p-32f);
-#pragma GCC unroll 2
-            for (int half = 0; half < 2; ++half) {
-                const Complex value = Complex{antenna.re[half][m], antenna.im[half][m]} * back;
-                antenna.re[half][m] = value.re, antenna.im[half][m] = value.im;
-            }
-        }
-        float measured[kRow / kNoiseBlock], weights[kRow];
-        find_weights(antenna.re[0], antenna.im[0], precision, symbols_, measured);
-        const Whitener whitener(antenna.re[0], antenna.im[0], measured, symbols_);
+        float weights[Presence::kRoom];
+        find_weights(antenna.re[0], antenna.im[0], antenna.presence, weights);
+        const Whitener whitener(antenna.re[0], antenna.im[0], weights, symbols_);
         if (whitener.apply(antenna.re[0], antenna.im[0], symbols_)) {
-            whitener.apply(antenna.re[1], antenna.im[1], symbols_);
-            find_weights(antenna.re[0], antenna.im[0], precision, symbols_, measured);
+            if (halves > 1) whitener.apply(antenna.re[1], antenna.im[1], symbols_);
+            find_weights(antenna.re[0], antenna.im[0], antenna.presence, weights);
         }
         const float white = kOversampling / whitener.noise_power / max(job_.noise, 1e-36f);
-        const int padded = (symbols_ + kNoiseBlock - 1) / kNoiseBlock * kNoiseBlock;
-        for (int m = 0; m < padded; m += kNoiseBlock) {
+        const int blocks = antenna.presence.blocks;
+        for (int b = 0; b < blocks; ++b) {
             // A level a little above the noise may be that of the very packet that is sought.
-            const float least = measured[m / kNoiseBlock];
-            const float weight = max(min(white, least * whitener.own_power), least);
-            *(Four*)(weights + m) = weight + Four{};
+            weights[b] = max(min(white, weights[b] * whitener.own_power), weights[b]);
         }
-        for (int m = padded; m < kRow; ++m) weights[m] = 0;
-        for (int m = 0; m < padded + kWidth; ++m) {
-            float sum = 0;
-#pragma GCC unroll 16
-            for (int i = 0; i < 16; ++i) sum += weights[m + i];
-            antenna.weights[m] = sum;
-        }
+        for (int b = blocks; b < blocks + 2 * kWidth; ++b) weights[b] = 0;
+        weigh(antenna, weights, halves);
+    }
+
+    // `weights` are those of the blocks.
+    void weigh(Antenna& antenna, const float* weights, int halves) const {
         // Each symbol is a quarter turn on from the last.
-        for (int half = 0; half < 2; ++half) {
-            for (int m = 0; m < padded; m += 4) {
-                const Four re = *(Four*)(antenna.re[half] + m) * weights[m],
-                           im = *(Four*)(antenna.im[half] + m) * weights[m];
-                *(Four*)(antenna.re[half] + m) = Four{re[0], im[1], -re[2], -im[3]};
-                *(Four*)(antenna.im[half] + m) = Four{im[0], -re[1], -im[2], re[3]};
+        constexpr float kBack[4 + kWidth] = {0, 1, 0, -1, 0};
+        const Point back{load_repeated(kBack + 1), -load_repeated(kBack)};
+        constexpr float kLate[4 + kWidth] = {0, 1, 2, 3};  // within its block
+        const Floats late = load_repeated(kLate);
+        for (int m = 0; m < symbols_; m += kWidth) {
+            const auto block = [&](int on) {
+                return load_four_times(weights + m / kNoiseBlock + on);
+            };
+            store_floats(antenna.weights + m, kNoiseBlock * (block(1) + block(2) + block(3)) +
+                                                  (kNoiseBlock - late) * block(0) +
+                                                  late * block(4));
+            // The levels are those of the first half. A block's last symbol in the second half may
+            // already hold the onset of a far stronger packet, whose click would pass for pilots.
+            const Floats weight = late < kNoiseBlock - 1 ? block(0) : min(block(0), block(1));
+            for (int half = 0; half < halves; ++half) {
+                float *re = antenna.re[half] + m, *im = antenna.im[half] + m;
+                store_point(re, im, scaled(load_point(re, im) * back, weight));
             }
         }
     }
 
     void add_pairs(Antenna& __restrict antenna, int half) const {
-        for (int m = 0; m < job_.symbols + kCommon; ++m) {
-            const Complex early{antenna.re[half][m], antenna.im[half][m]},
-                late{antenna.re[half][m + 1], antenna.im[half][m + 1]};
-            antenna.pair_re[0][m] = early.re + late.re, antenna.pair_im[0][m] = early.im + late.im;
-            antenna.pair_re[1][m] = early.re - late.re, antenna.pair_im[1][m] = early.im - late.im;
+        for (int m = 0; m < job_.symbols + kCommon; m += kWidth) {
+            const float *re = antenna.re[half] + m, *im = antenna.im[half] + m;
+            const Point early = load_point(re, im), late = load_point(re + 1, im + 1);
+            const Point sums[] = {early + late, late - early, early - late, Point{} - early - late};
+#pragma GCC unroll 4
+            for (int k = 0; k < 4; ++k)
+                store_point(antenna.pairs[k][0] + m, antenna.pairs[k][1] + m, sums[k]);
         }
     }
 
-    // The highest metric of the common part at each of kWidth starts, with its bin in the low bits.
-    Floats best_bins(int first) const {
-        Floats metrics[kBins] = {};
-        for (int a = 0; a < job_.antennas; ++a) {
-            const Antenna& antenna = antennas_[a];
-            const auto load = [=](const float* row, int p) -> Floats {
-                return *(const LooseFloats*)(row + first + p);
+    // An antenna's metrics of the common part at kWidth starts. Returns the highest at each.
+    template <bool IsAdded>
+    Floats common_metrics(const Antenna& antenna, int first, Floats* metrics) const {
+        Floats total = 1e-36f + Floats{};
+#pragma GCC unroll 4
+        for (int p = 0; p < kCommon; p += 16) total += load_floats(antenna.weights + first + p);
+        Floats root;
+        for (int i = 0; i < kWidth; ++i) root[i] = 1 / __builtin_sqrtf(total[i]);
+        Point quarters[4][8];
+        const float* pairs = antenna.pairs[0][0] + first;
+#pragma GCC unroll 1
+        for (int part = 0; part < 4; ++part) {
+            const auto pair = [&](int n) {
+                const float* at = pairs + pair_places_[part + 4 * n];
+                return load_point(at, at + kRow);
             };
-            Floats total = 1e-36f + Floats{};
-            for (int p = 0; p < kCommon; p += 16) total += load(antenna.weights, p);
-            const Floats scale = 1 / total;
-            const auto pair = [&](int m) {
-                const int kind = job_.pilot[2 * m] != job_.pilot[2 * m + 1];
-                return Point{job_.pilot[2 * m] * load(antenna.pair_re[kind], 2 * m),
-                             job_.pilot[2 * m] * load(antenna.pair_im[kind], 2 * m)};
-            };
-            Point sums[kPairs];
-            short_transform<kPairs>(pair, {}, 1, job_.twiddles, sums);
-#pragma GCC unroll 16
-            for (int bin = 0; bin < kBins; bin += 2) {
-                const Point on = sums[(bin / 2 - kBins / 4) & (kPairs - 1)];
-                const Point between = on - sums[(bin / 2 + 1 - kBins / 4) & (kPairs - 1)];
-                metrics[bin] += on.re * scale * on.re + on.im * scale * on.im;
-                metrics[bin + 1] +=
-                    between.re * (scale / 2) * between.re + between.im * (scale / 2) * between.im;
-            }
+            transform_eight(pair, quarters[part]);
         }
-        Integers best{};  // positive floats are in the order of their bits
-#pragma GCC unroll 32
-        for (int bin = 0; bin < kBins; ++bin) {
-            const Integers marked = ((Integers)metrics[bin] & -kBins) | bin;
-            best = marked > best ? marked : best;
+        Floats highest{};
+        const auto note = [&](int bin, Floats metric) {
+            if (IsAdded) metric += metrics[bin];
+            metrics[bin] = metric, highest = max(highest, metric);
+        };
+        // The last step gives four outputs for each k. Those from -8 to 8 lie in the band.
+        const Fours ends =
+            butterfly(quarters[0][0], quarters[1][0], quarters[2][0], quarters[3][0]);
+        Point above = scaled(ends.b, root), below = scaled(ends.a, root);
+#pragma GCC unroll 1
+        for (int k = 7; k >= 0; --k) {
+            const Complex* w = job_.twiddles + kPairs + 4 * k;
+            const Fours sums = butterfly(quarters[0][k], quarters[1][k] * w[1],
+                                         quarters[2][k] * w[2], quarters[3][k] * w[3]);
+            const Point high = scaled(sums.a, root), low = scaled(sums.d, root);
+            note(2 * k, norm(low)), note(2 * k + 1, norm(low - below) / 2);
+            note(2 * k + kBins / 2, norm(high)),
+                note(2 * k + 1 + kBins / 2, norm(high - above) / 2);
+            above = high, below = low;
         }
-        return (Floats)best;
+        return highest;
+    }
+
+    // At each start, the bin with the highest metric.
+    static Integers best_bins(const Floats* metrics) {
+        Integers best{}, number{};  // positive floats are in the order of their bits
+#pragma GCC unroll 4
+        for (int bin = 0; bin < kBins; ++bin, number += 1)
+            best = max(best, ((Integers)metrics[bin] & -kBins) | number);
+        return best & (kBins - 1);
+    }
+
+    // The pilot, off a bin. Most searches need only a few of these.
+    void make_back(int bin) {
+        if (has_back_ >> bin & 1) return;
+        has_back_ |= 1u << bin;
+        const float cycles = (bin - kBins / 2) * kBinWidth;
+        const Complex step = phasor(cycles * kWidth);
+        Point back = phasors(0, cycles);
+        for (int p = 0; p < job_.pilot_length; p += kWidth, back = back * step) {
+            const Floats signs = load_floats(job_.pilot + p);
+            store_point(back_re_[bin] + p, back_im_[bin] + p, {back.re * signs, back.im * signs});
+        }
     }
 
     // The sizes' pilots differ by Walsh sequences of period 4. Turning their part a little either
@@ -184,21 +230,17 @@ private:
         constexpr int kTurns = 3;
         constexpr float kTurn = 0.15f;  // in cycles
         const Complex turns[kTurns] = {phasor(kTurn), {1, 0}, phasor(-kTurn)};
+        make_back(bin);
         Four metrics[kTurns] = {}, powers[kTurns] = {};
         for (int a = 0; a < job_.antennas; ++a) {
             const Antenna& antenna = antennas_[a];
             Four re[2] = {}, im[2] = {};
             for (int part = 0; part < 2; ++part) {
                 Point sum{};
-                for (int p = part * kCommon; p < (part ? job_.pilot_length : kCommon);
-                     p += kWidth) {
-                    const auto load = [=](const float* row) -> Floats {
-                        return *(const LooseFloats*)(row + p);
-                    };
-                    sum = sum +
-                          Point{load(antenna.re[half] + start), load(antenna.im[half] + start)} *
-                              Point{load(back_re_[bin]), load(back_im_[bin])};
-                }
+                const float *row_re = antenna.re[half] + start, *row_im = antenna.im[half] + start;
+                for (int p = part * kCommon; p < (part ? job_.pilot_length : kCommon); p += kWidth)
+                    add_product(sum, load_point(row_re + p, row_im + p),
+                                load_point(back_re_[bin] + p, back_im_[bin] + p));
                 for (int i = 0; i < kWidth; i += 4) {
                     re[part] += Four{sum.re[i], sum.re[i + 1], sum.re[i + 2], sum.re[i + 3]};
                     im[part] += Four{sum.im[i], sum.im[i + 1], sum.im[i + 2], sum.im[i + 3]};
@@ -215,7 +257,9 @@ private:
                 metrics[k] += metric, powers[k] += metric * scale;
             }
         }
-        GmskPeak best{0, 0, 0, job_.threshold, -1};
+        const auto above = max(max(metrics[0], metrics[1]), metrics[2]) > job_.threshold;
+        if (!(above[0] | above[1] | above[2] | above[3])) return;
+        GmskPeak best{};
         for (int k = 0; k < kTurns; ++k) {
             for (int index = 0; index < Gmsk::kSizes; ++index) {
                 if (!(metrics[k][index] > best.metric)) continue;
@@ -225,7 +269,7 @@ private:
                         centre + cycles / kOversampling, metrics[k][index], powers[k][index]};
             }
         }
-        if (best.power >= 0 && count_ < GmskSearchJob::kMaxPeaks) job_.peaks[count_++] = best;
+        if (count_ < GmskSearchJob::kMaxPeaks) job_.peaks[count_++] = best;
     }
 
     static Four walsh(Four x) {
@@ -238,6 +282,8 @@ private:
     Antenna* const antennas_;
     const int symbols_;
     int count_ = 0;
+    ptrdiff_t pair_places_[kPairs];  // in `Antenna::pairs`, of each pair of the common part
+    uint32_t has_back_ = 0;          // a bit for each bin
     float back_re_[kBins][Gmsk::kMaxPilot],
         back_im_[kBins][Gmsk::kMaxPilot];  // the pilot, off each bin
 };
@@ -246,8 +292,8 @@ private:
 
 int search_gmsk(const GmskSearchJob& job) {
     Search search(job);
-    for (int band = 0; band < job.bands; ++band)
-        search.search_band(job.first_centre + band * GmskSearchJob::kBandWidth);
+    for (int band = job.first_band; band <= job.last_band; ++band)
+        search.search_band(job.centre + band * GmskSearchJob::kBandWidth, job.is_fine ? 2 : 1);
     return search.drop_sidelobes();
 }
 

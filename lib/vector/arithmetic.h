@@ -31,14 +31,24 @@ inline Complex operator*(Complex a, Complex b) {
 inline Complex conj(Complex a) { return {a.re, -a.im}; }
 inline float norm(Complex a) { return a.re * a.re + a.im * a.im; }
 
+template <class T>
+struct CosineAndSine {
+    T cosine, sine;
+};
+
+// Of radians up to a quarter turn either way.
+template <class T>
+inline __attribute__((always_inline)) CosineAndSine<T> half_phasor(T x) {
+    const T s = x * x;
+    return {1 + s * (-1 / 2.f + s * (1 / 24.f + s * (-1 / 720.f + s * (1 / 41400.f)))),
+            x * (1 + s * (-1 / 6.f + s * (1 / 120.f + s * (-1 / 5040.f + s * (1 / 371000.f)))))};
+}
+
 // exp(2 pi j cycles) within 1e-5, for fewer than 2^30 cycles.
 inline Complex phasor(float cycles) {
     const int nearest = static_cast<int>(cycles + __builtin_copysignf(0.5f, cycles));
-    const float x = (cycles - nearest) * static_cast<float>(kPi), s = x * x;
-    const Complex half{
-        1 + s * (-1 / 2.f + s * (1 / 24.f + s * (-1 / 720.f + s * (1 / 41400.f)))),
-        x * (1 + s * (-1 / 6.f + s * (1 / 120.f + s * (-1 / 5040.f + s * (1 / 371000.f)))))};
-    return half * half;
+    const auto [re, im] = half_phasor((cycles - nearest) * static_cast<float>(kPi));
+    return Complex{re, im} * Complex{re, im};
 }
 
 // exp(x) for x >= 0, so that its inverse is right within 1e-4.

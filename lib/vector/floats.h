@@ -73,13 +73,78 @@ URA_INLINE Point load_apart(const Complex* values) {
 #endif
 }
 
+// The inverse of `load_apart`.
+URA_INLINE void store_together(Complex* to, Point values) {
+    ((LooseFloats*)to)[0] = pick<zipped<kWidth, 0>>(values.re, values.im);
+    ((LooseFloats*)to)[1] = pick<zipped<kWidth, 1>>(values.re, values.im);
+}
+
+URA_INLINE Point broadcast(Complex value) { return {value.re - Floats{}, value.im - Floats{}}; }
 URA_INLINE Floats load_floats(const float* values) { return *(const LooseFloats*)values; }
+URA_INLINE void store_floats(float* to, Floats values) { *(LooseFloats*)to = values; }
+URA_INLINE Point load_point(const float* re, const float* im) {
+    return {load_floats(re), load_floats(im)};
+}
+URA_INLINE void store_point(float* re, float* im, Point value) {
+    store_floats(re, value.re), store_floats(im, value.im);
+}
 URA_INLINE Floats norm(Point a) { return a.re * a.re + a.im * a.im; }
+
+URA_INLINE Point where(Integers is_kept, Point a) {
+    return {is_kept ? a.re : 0, is_kept ? a.im : 0};
+}
+URA_INLINE Point conj(Point a) { return {a.re, -a.im}; }
+URA_INLINE Point scaled(Point a, Floats factor) { return {a.re * factor, a.im * factor}; }
+
+// a b + c in one step. A compiler that may reorder sums would often make it two.
+URA_INLINE Floats fused(Floats a, Floats b, Floats c) {
+#if defined(__AVX512F__)
+    return _mm512_fmadd_ps(a, b, c);
+#elif defined(__AVX2__)
+    return _mm256_fmadd_ps(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
+
+URA_INLINE void add_product(Point& sum, Point a, Point b) {
+    sum.re = fused(-a.im, b.im, fused(a.re, b.re, sum.re));
+    sum.im = fused(a.im, b.re, fused(a.re, b.im, sum.im));
+}
 
 URA_INLINE float sum_of(Floats values) {
     const Complex halves = sum_of_pairs(values);
     return halves.re + halves.im;
 }
+
+template <int Bit>
+constexpr int partner(int lane) {
+    return lane ^ Bit;
+}
+
+// The least value, in every lane.
+template <int Bit = kWidth / 2>
+URA_INLINE Integers least_of(Integers values) {
+    values = min(values, pick<partner<Bit>>(values, values));
+    if constexpr (Bit > 1) values = least_of<Bit / 2>(values);
+    return values;
+}
+
+URA_INLINE Floats lane_numbers() {
+    constexpr float kNumbers[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    return load_floats(kNumbers);
+}
+
+// exp(2 pi j cycles) within 1e-5, for fewer than 512 cycles. Whole turns overflow and are gone.
+URA_INLINE Point phasors(Floats cycles) {
+    typedef uint32_t Words __attribute__((vector_size(4 * kWidth)));
+    const auto turn = Integers(Words(__builtin_convertvector(cycles * 0x1p22f, Integers)) << 10);
+    const auto [re, im] = half_phasor(__builtin_convertvector(turn, Floats) * float(kPi * 0x1p-32));
+    return {re * re - im * im, 2 * re * im};
+}
+
+// A phasor that turns by `step` cycles from lane to lane.
+URA_INLINE Point phasors(float first, float step) { return phasors(first + lane_numbers() * step); }
 
 // Half a vector of values, each twice: a weight for both parts of complex numbers.
 URA_INLINE Floats load_twice(const float* values) {

@@ -71,6 +71,13 @@ def test_every_length_shares_a_channel_with_no_setting(rate):
     assert payloads_of(receive(GMSK, stream(*packets), rate)) == sorted(payloads)
 
 
+@pytest.mark.parametrize("esn0_db", [40, 60])
+def test_the_click_of_a_chip_without_a_ramp_is_no_pilot(esn0_db):
+    for start in np.arange(400, 404, 0.25):
+        samples = stream(sent(payload(6), start, esn0_db, 17e3, Chip(ramp_bits=0)))
+        assert payloads_of(receive(GMSK, samples)) == [payload(6)]
+
+
 def test_a_weak_packet_decodes_under_one_that_is_40_db_stronger():
     strong = sent(payload(1, 48), 300, 40, 700, CHIPS["sx1262"])
     weak = sent(payload(2), 270, 0, -400, CHIPS["rfm69"])
@@ -86,17 +93,23 @@ def test_a_size_that_was_misread_under_a_burst_is_read_again():
 
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("antennas", [1, 3])
-def test_the_search_gives_each_sizes_start_and_frequency(antennas):
+@pytest.mark.parametrize(("is_fine", "start_error"), [(True, 0.4), (False, 0.6)])
+def test_the_search_gives_each_sizes_start_and_frequency(antennas, is_fine, start_error):
     truth = [(0, 100.2, -39e3), (1, 600.6, 8e3), (2, 1400, 1e3), (3, 2800.5, 30e3)]
     packets = [sent(payload(k, GMSK.sizes[k].payload_bytes), at, 3, hz) for k, at, hz in truth]
     samples = np.array([stream(*packets, seed=a) for a in range(antennas)])
     found, _ = find_pilots(
-        codebook(GMSK), samples, np.ones(samples.shape, "f"), (-0.16, 0.16), 28 * antennas
+        codebook(GMSK),
+        samples,
+        np.ones(samples.shape, "f"),
+        (-0.16, 0.16),
+        24 * antennas,
+        is_fine=is_fine,
     )
     found = found.take(found.start.argsort())
     indices, starts, offsets_hz = np.transpose(truth)
     assert list(found.index) == list(indices)
-    assert (found.start + MARGIN) / 4 == pytest.approx(starts, abs=0.4)
+    assert (found.start + MARGIN) / 4 == pytest.approx(starts, abs=start_error)
     assert found.frequency * GMSK.sample_rate() == pytest.approx(offsets_hz, abs=200)
 
 

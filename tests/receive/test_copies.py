@@ -54,7 +54,8 @@ def test_the_strongest_stays_and_a_replay_adds_nothing(places):
 
 
 def test_an_original_outside_the_band_and_a_forgotten_packet():
-    assert copy_filter(outside=100).without_copies([packet()]) == [None]
+    packets, codewords = [packet(), None, packet(db=20)], np.zeros((3, 8), np.uint8)
+    assert copy_filter(outside=100).without_foreign(packets, codewords) == [None, *packets[1:]]
     copies, first = copy_filter(), packet()
     copies.without_copies([first])
     copies.forget([first])

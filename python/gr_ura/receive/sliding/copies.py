@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from gr_ura.arrays import Bits
 from gr_ura.receive.results import Packet
 
 
@@ -36,8 +37,9 @@ class CopyFilter:
     """Times are in input samples, of which a symbol has `symbol`. Packets come at most `memory`
     samples out of order, and two within `resolution_hz` have one frequency.
 
-    `power_outside(packet, delay)` is that of a packet of the same shape, within a delay of it, that
-    lies outside the band that is received. Such an original cannot be decoded for comparison.
+    `power_outside(packet, codeword, delay)` is that of a packet of the same shape, within a delay
+    of it, that lies outside the band that is received. Such an original cannot be decoded for
+    comparison.
     """
 
     def __init__(
@@ -45,7 +47,7 @@ class CopyFilter:
         symbol: float,
         resolution_hz: float,
         memory: float,
-        power_outside: Callable[[Packet, float], float],
+        power_outside: Callable[[Packet, Bits, float], float],
     ) -> None:
         self._symbol, self._resolution_hz, self._memory = symbol, resolution_hz, memory
         self._power_outside = power_outside
@@ -53,14 +55,22 @@ class CopyFilter:
         self._recent: deque[Packet] = deque()
         self._by_payload: dict[bytes, deque[Packet]] = {}
 
+    def without_foreign(
+        self, packets: Sequence[Packet | None], codewords: Bits
+    ) -> list[Packet | None]:
+        """The same list, with None in place of each whose original lies outside the band."""
+        return [
+            None if not packet or self._has_unseen_original(packet, codeword) else packet
+            for packet, codeword in zip(packets, codewords, strict=True)
+        ]
+
     def without_copies(self, packets: Sequence[Packet | None]) -> list[Packet | None]:
         """The same list, with None in place of each copy."""
         kept: list[Packet | None] = [None] * len(packets)
         found = [(k, packet) for k, packet in enumerate(packets) if packet]
         for k, packet in sorted(found, key=lambda each: -abs(each[1].gain)):
             originals = self._by_payload.get(packet.payload, ())
-            is_copy = any(self._could_be_copy(packet, other) for other in originals)
-            if not (is_copy or self._has_unseen_original(packet)):
+            if not any(self._could_be_copy(packet, other) for other in originals):
                 self._remember(packet)
                 kept[k] = packet
         return kept
@@ -84,8 +94,9 @@ class CopyFilter:
             for each in PRODUCTS.values()
         )
 
-    def _has_unseen_original(self, packet: Packet) -> bool:
-        return self._power_outside(packet, self._reach) > _UNSEEN_POWER * abs(packet.gain) ** 2
+    def _has_unseen_original(self, packet: Packet, codeword: Bits) -> bool:
+        power = self._power_outside(packet, codeword, self._reach)
+        return power > _UNSEEN_POWER * abs(packet.gain) ** 2
 
     def _remember(self, packet: Packet) -> None:
         while self._recent and self._recent[0].start < packet.start - self._memory:

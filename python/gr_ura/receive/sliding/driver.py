@@ -153,7 +153,8 @@ class SlidingDriver(Driver):
         statistics.undecoded += self._losses.count(min(leaving, lost_before))
         statistics.shed += self.setup.effort < 1
         packets = self._describe(rows, local_noise * model.noise_scale) if len(rows) else []
-        if self._copies:
+        if self._copies and packets:
+            packets = self._copies.without_foreign(packets, tracks.codeword[rows])
             packets = self._copies.without_copies(packets)
         model.learn(rows[[packet is not None for packet in packets]])
         return [packet for packet in packets if packet]

@@ -19,6 +19,7 @@ class Pass:
     # Detect.
     peak_metric: float  # the detector's threshold
     search_growth: float
+    most_peaks: float = math.inf  # of one search, that are screened
     opening_llr: float  # a peak becomes a track if pilot and data together give this many nats
     trial_llr: float = math.inf  # a fainter peak above this gets one attempt, and is then dropped
 

@@ -102,7 +102,7 @@ class Schedule(Algorithm):
         for first, count in self._plan.due(each.peak_metric, each.search_growth, latest):
             peaks = model.detect(first, count, each.peak_metric)
             if len(peaks.index):
-                most = _FEWEST_PEAKS + int(self._peaks_per_sample * count)
+                most = int(min(each.most_peaks, _FEWEST_PEAKS + self._peaks_per_sample * count))
                 opened = self._rounds.open(peaks, most, compiled)
                 # A search gives one index a start, so a strong peak may hide another packet there.
                 if 0 < opened < _FEW_TRACKS and max(peaks.metric.tolist()) > 2 * model.clear_metric:

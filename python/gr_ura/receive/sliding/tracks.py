@@ -113,6 +113,7 @@ class Tracks(_kernels.Tracks):
         self.gain: Complexes = table["gain"]  # (rows, antennas)
         self.metric: Floats = table["metric"]  # its known symbols' energy over the interference
         self.body: Bits = table["body"]  # uint8 (rows, body_bits), once it has decoded
+        self.codeword: Bits = table["codeword"]  # uint8 (rows, code_length), likewise
         self.error_bits: Floats = table["error_bits"]  # log2 of the odds that the body is wrong
 
     def open(

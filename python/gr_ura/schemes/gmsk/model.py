@@ -1,5 +1,6 @@
 """The signal model for FSK chips: each packet has its own size, modulator, carrier and channel."""
 
+import math
 from typing import cast
 
 import numpy as np
@@ -19,8 +20,6 @@ _RESOLVED_SAMPLES, _RESOLVED_LOBES = 3.0, 0.7  # within these, two pilots' corre
 _FITTED_ECHO = 6.5  # samples: as far as the kernels' taps reach
 _COPY_SAMPLES = 48.0  # the longest echo that the copy rule knows
 _LOWEST_METRIC = 6.0  # below this, most starts would be peaks
-# From each search. Other packets' data give many more, which cost time and hardly ever decode.
-_PEAKS, _WIDE_PEAKS = 32, 16
 
 
 class GmskModel(CarrierModel):
@@ -28,6 +27,7 @@ class GmskModel(CarrierModel):
 
     A search costs in proportion to its band. So only those with a threshold of at most
     `wide_metric` cover the whole band, and the others the part where devices have been heard.
+    Those with a threshold of `coarse_metric` or more try half as many starts.
     """
 
     kind = _kernels.ModelKind.GMSK
@@ -35,7 +35,12 @@ class GmskModel(CarrierModel):
     max_frequency = 0.4
 
     def __init__(
-        self, front_end: RadioFrontEnd, setup: Setup, extent: Extent, wide_metric: float = 0.0
+        self,
+        front_end: RadioFrontEnd,
+        setup: Setup,
+        extent: Extent,
+        wide_metric: float = 0.0,
+        coarse_metric: float = math.inf,
     ) -> None:
         self._gmsk = book = cast(GmskCodebook, codebook(setup.profile))
         lobe = 1 / (book.profile.oversampling * book.profile.pilot_length)
@@ -43,27 +48,26 @@ class GmskModel(CarrierModel):
             _RESOLVED_SAMPLES, _FITTED_ECHO, _RESOLVED_LOBES * lobe, _COPY_SAMPLES
         )
         super().__init__(front_end.tuner, setup, extent, _waveforms(book))
-        self.codes, self._wide_metric = list(book.codes), wide_metric
+        self.codes = list(book.codes)
+        self._wide_metric, self._coarse_metric = wide_metric, coarse_metric
         self._noise_share = front_end.noise_share
         self.noise_scale = self.scale / self._noise_share
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
-        if threshold <= self._wide_metric:
-            return self._search(first, count, self._whole_band, threshold).strongest(_WIDE_PEAKS)
-        return self._search(first, count, self._expected_band, threshold).strongest(_PEAKS)
+        band = self._whole_band if threshold <= self._wide_metric else self._expected_band
+        return self._search(first, count, band, threshold, threshold < self._coarse_metric)
 
     def correlate(self, first: int, count: int, threshold: float) -> Candidates:
-        return self._search(first, count, self._expected_band, max(threshold, _LOWEST_METRIC))
+        return self._search(first, count, self._expected_band, max(threshold, _LOWEST_METRIC), True)
 
     def _search(
-        self, first: int, count: int, band: tuple[float, float], threshold: float
+        self, first: int, count: int, band: tuple[float, float], threshold: float, is_fine: bool
     ) -> Candidates:
         span = first - MARGIN, count + self.pilot_span - self.profile.oversampling + 2 * MARGIN
         arrays = self.window.residual(*span), self.window.present(*span)
         noise = self.window.noise_power() / self._noise_share
         centre = min(max((self._fleet.offset_hz - self._tuned_hz) / self._rate, band[0]), band[1])
-        found, _ = find_pilots(self._gmsk, *arrays, band, threshold, noise, centre)
-        return found._replace(start=first + found.start)
+        return find_pilots(self._gmsk, *arrays, band, threshold, noise, centre, first, is_fine)[0]
 
     def _to_first_symbol(self, starts: Floats, frequencies: Floats) -> Complexes:
         cycles = starts * self._tuned_hz / self._rate - frequencies * self.pilot_span / 2

@@ -1,6 +1,5 @@
 """The receiver of the GMSK scheme."""
 
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -16,7 +15,7 @@ from gr_ura.receive.sliding.copies import CopyFilter
 from gr_ura.receive.sliding.driver import SlidingDriver
 from gr_ura.receive.sliding.schedule import Schedule
 from gr_ura.receive.sliding.window import Extent
-from gr_ura.schemes.gmsk.input_power import power_outside
+from gr_ura.schemes.gmsk.input_power import OutsidePower
 from gr_ura.schemes.gmsk.model import GmskModel
 from gr_ura.schemes.gmsk.passes import make_passes
 from gr_ura.schemes.gmsk.profile import GmskCodebook, GmskProfile
@@ -39,14 +38,14 @@ def make_driver(setup: Setup) -> Driver:
     def make_algorithm(position: int) -> Algorithm:
         duration = profile.duration_samples(size=longest)
         extent = Extent(length * duration, duration, position)
-        model = GmskModel(front_end, setup, extent, wide_metric=passes[-1].peak_metric)
+        model = GmskModel(front_end, setup, extent, passes[-1].peak_metric, passes[0].peak_metric)
         return Schedule(setup, model, passes, front_end.excisor.refine)
 
     copies = CopyFilter(
         profile.samples_per_symbol(setup.samp_rate),
         profile.symbol_rate / profile.pilot_length / 2,
         memory * profile.duration_samples(setup.samp_rate, longest),
-        partial(power_outside, front_end, profile),
+        OutsidePower(front_end, cast(GmskCodebook, codebook(profile))),
     )
     return SlidingDriver(setup, front_end, make_algorithm, copies)
 

@@ -11,10 +11,6 @@ from gr_ura.receive.sliding.tracks import Candidates
 from gr_ura.schemes.gmsk.profile import GmskCodebook
 
 MARGIN: int = _kernels.GMSK_MARGIN  # samples that are read before a start and after its pilot
-_BAND = 1 / 16  # in cycles a sample: at its edge the filter and the sums of pairs lose 1.1 dB
-# The common part is four sevenths of the pilot, and its threshold is a little under that share.
-_COMMON_SHARE = 0.55
-_MOST_METRIC = 1.4  # for each symbol of the pilot, at each antenna
 
 _SCANNED_WIDTH = 0.7  # in cycles a sample: the receive filter is flat over this
 _SURE = 30.0  # noise reaches this metric about once a day, and a packet does from 5 dB of Eb/N0
@@ -30,27 +26,20 @@ def find_pilots(
     threshold: float,
     noise: float = math.inf,
     centre: float = 0.0,
+    first_start: int = 0,
+    is_fine: bool = True,
 ) -> tuple[Candidates, Floats]:
     """The pilots in (antennas, samples) at four samples a symbol, and their powers.
 
-    Starts count from `MARGIN`, and the band is in cycles a sample. `noise` is the power that a
-    sample would have if the noise around the carrier were white; it sharpens the search, which is
-    keenest at `centre`.
+    The first start lies `MARGIN` samples in, and the band is in cycles a sample. `noise` is the
+    power that a sample would have if the noise around the carrier were white; it sharpens the
+    search, which is keenest at `centre`. Unless it `is_fine`, it tries only one start a symbol.
     """
-    low, high = (round((edge - centre) / _BAND) for edge in band)
-    first_centre, bands = centre + low * _BAND, high - low + 1
-    # Each antenna adds one to the mean of either metric.
-    common = _COMMON_SHARE * threshold + (1 - _COMMON_SHARE) * (len(samples) - 1)
     arrays = np.ascontiguousarray(samples), np.ascontiguousarray(present)
-    *found, powers = _kernels.search_gmsk(
-        book.pilot_signs, *arrays, first_centre, bands, min(noise, 1e37), common, threshold
+    found, powers = _kernels.search_gmsk(
+        book.pilot_signs, *arrays, first_start, band, centre, noise, threshold, is_fine
     )
-    # A pilot's own power is in its weights, which limits its metric. Higher peaks are the click of
-    # a strong transmitter that has no ramp, and hundreds of them must not outrank its pilot.
-    peaks, most = Candidates(*found), _MOST_METRIC * book.profile.pilot_length * len(samples)
-    if (highest := peaks.metric.max(initial=0)) > most:
-        peaks.metric[powers.argmax()] = highest
-    return peaks, powers
+    return Candidates(*found), powers
 
 
 class Scanner:

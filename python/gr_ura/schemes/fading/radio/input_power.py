@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from gr_ura.arrays import Floats, Indices, kernel
+from gr_ura.arrays import Bits, Floats, Indices, kernel
 from gr_ura.frontend.radio import RadioFrontEnd
 from gr_ura.receive.results import Packet
 from gr_ura.schemes.fading.profile import FadingCodebook
@@ -15,7 +15,7 @@ _MOST_PLACES = 256  # a lone packet's metric is then near 200
 
 
 def power_outside(
-    front_end: RadioFrontEnd, book: FadingCodebook, packet: Packet, delay: float
+    front_end: RadioFrontEnd, book: FadingCodebook, packet: Packet, codeword: Bits, delay: float
 ) -> float:
     """The power of the strongest packet with this one's pattern within `delay` symbols of it,
     relative to a packet of mean power 1. Zero unless it is clear, and outside the received band."""
