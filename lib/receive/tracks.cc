@@ -1,5 +1,7 @@
 #include "ura/tracks.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <bitset>
 #include <cmath>
@@ -34,6 +36,14 @@ double power(const Track& track, int antennas) {
     for (int a = 0; a < antennas; ++a)
         sum += std::pow(track.estimate[a].re, 2) + std::pow(track.estimate[a].im, 2);
     return sum;
+}
+
+// The system gives these only as they are touched, so spare rows cost nothing. After the first large
+// block that it has freed, calloc would write to all of them.
+std::shared_ptr<char> zeroed_pages(size_t size) {
+    void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (pages == MAP_FAILED) throw std::bad_alloc();
+    return {(char*)pages, [size](char* first) { munmap(first, size); }};
 }
 
 void update_metric(Track& track, int antennas) {
@@ -84,10 +94,7 @@ Tracks::Tracks(Window& window, ModelKind kind, std::vector<Waveform> waveforms,
                 take(longest_code_),
                 take(1 + longest_code_) + 1,
                 (size + kCacheLine - 1) / kCacheLine * kCacheLine};
-    // The system gives zeroed pages only as they are touched, so spare rows cost nothing.
-    const std::shared_ptr<char> memory((char*)std::calloc(capacity + 1, offsets_.end), std::free);
-    if (!memory) throw std::bad_alloc();
-    table_ = {memory, memory.get() + -uintptr_t(memory.get()) % kCacheLine};
+    table_ = zeroed_pages(capacity * offsets_.end);
     context_.clock = {0, 0, 1}, context_.shapes = shapes_.data(),
     context_.layouts = layouts_.data();
 }
