@@ -38,8 +38,8 @@ double power(const Track& track, int antennas) {
     return sum;
 }
 
-// The system gives these only as they are touched, so spare rows cost nothing. After the first large
-// block that it has freed, calloc would write to all of them.
+// The system gives these only as they are touched, so spare rows cost nothing. After the first
+// large block that it has freed, calloc would write to all of them.
 std::shared_ptr<char> zeroed_pages(size_t size) {
     void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (pages == MAP_FAILED) throw std::bad_alloc();

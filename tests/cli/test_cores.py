@@ -87,7 +87,7 @@ def test_all_allowed_cores_are_the_default(ura, monkeypatch, allowed, is_divided
     samples[:100_000].tofile("short.cf32")
     assert len(ura("decode short.cf32").packets) == 1 and not forks
     assert len(ura("decode long.cf32").packets) == 1
-    assert (len(forks) > 1) == is_divided and len(forks) <= len(allowed)
+    assert (len(forks) > 1) == is_divided and len(forks) <= len(allowed) + 1  # one may wait
 
 
 def test_frames_are_divided_across_a_gap(ura, tmp_path, seams):

@@ -53,6 +53,10 @@ class Stretch:
         elif self.is_given and self.last:
             self.last_count = read_report(self.last).recent
 
+    @property
+    def is_running(self) -> bool:
+        return self.given is not None and self.last_count is None
+
     def afresh(self) -> "Stretch":
         return Stretch(self.lead_in, self.pieces, self.is_whole, self.is_last)
 
@@ -63,7 +67,10 @@ class Stretch:
 
 
 class Crew:
-    """It starts up to `size` workers as they are needed, each after a call of `settle`."""
+    """It keeps up to `size` workers busy, and starts each as it is needed, after `settle`.
+
+    There may be one more, since a worker waits at its stretch's end until the next has caught up.
+    """
 
     def __init__(
         self, size: int, begin: Callable[[Opening], StretchPlayback], settle: Callable[[], None]
@@ -148,6 +155,13 @@ class Crew:
                     stretch.take(message)
         self._give_jobs()
 
+    def _new_worker(self) -> Worker | None:
+        if len(self._workers) > self._size:
+            return None
+        self._settle()
+        self._workers.append(Worker(self._begin, self._workers))
+        return self._workers[-1]
+
     def _give_jobs(self) -> None:
         under_way = [*filter(None, [self._before]), *self.stretches]
         for before, stretch in pairwise(under_way):
@@ -155,13 +169,10 @@ class Crew:
                 before.worker = None
         taken = {each.worker for each in under_way}
         free = [each for each in self._workers if not (each.is_busy or each in taken)]
+        room = self._size - sum(each.is_running for each in self.stretches)
         for stretch in self.stretches:
-            if stretch.given is None and free:
-                stretch.worker = free.pop()
-            elif stretch.given is None and len(self._workers) < self._size:
-                self._settle()
-                stretch.worker = Worker(self._begin, self._workers)
-                self._workers.append(stretch.worker)
+            if stretch.given is None and room > 0:
+                stretch.worker, room = free.pop() if free else self._new_worker(), room - 1
             has_news = stretch.given != len(stretch.pieces) or stretch.is_whole > stretch.is_given
             if has_news and (worker := stretch.worker) and not worker.is_busy:
                 opening = Opening(stretch.lead_in, self._tuner) if stretch.given is None else None
