@@ -13,6 +13,7 @@ import pytest
 
 import gr_ura
 from gr_ura.frontend.tuner import Tuner
+from gr_ura.recordings.sample_types import SampleType
 from gr_ura.recordings.stretches import cutter, worker
 from gr_ura.schemes.fading import receivers
 from recording_files import sigmf_pair, stored, wav_file
@@ -206,6 +207,19 @@ def test_every_core_gets_a_stretch(ura, monkeypatch):
     samples[:10_000] += gr_ura.modulate(FADING, b"\x07")
     samples.tofile("x.cf32")
     assert len(ura("decode x.cf32 --threads 5").packets) == 1
+
+
+def test_the_reader_leaves_the_conversion_of_samples_to_the_workers(ura, monkeypatch):
+    """Otherwise it could feed only a few cores."""
+    converted, to_samples = [], SampleType.to_samples
+    monkeypatch.setattr(
+        SampleType, "to_samples", lambda *each: converted.append(len(each[1])) or to_samples(*each)
+    )
+    samples = noise(3_000_000) / 10
+    samples[:10_000] += gr_ura.modulate(FADING, b"\x07")
+    samples.tofile("x.cf32")
+    assert len(ura("decode x.cf32 --threads 2").packets) == 1
+    assert sum(converted) < samples.nbytes / 2  # until the first packet, it keeps an excerpt
 
 
 def test_a_worker_that_dies_ends_the_command(ura, monkeypatch):

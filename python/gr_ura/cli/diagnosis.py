@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gr_ura import _kernels
 from gr_ura.diagnose.excerpt import Excerpt, Recorder
 from gr_ura.diagnose.search import Doubts, find_readings
 from gr_ura.errors import UraError
@@ -43,8 +44,10 @@ class Kept:
         if chunk.frequency != self._frequency:
             self.end_capture()
             self._frequency = chunk.frequency
-        with np.errstate(all="ignore"):
-            samples = np.where(abs(chunk.samples) < _LARGEST_SAMPLE, chunk.samples, 0)
+        samples = chunk.samples
+        if not _kernels.moments(samples.ravel())[1] < _LARGEST_SAMPLE**2:
+            with np.errstate(all="ignore"):
+                samples = np.where(abs(samples) < _LARGEST_SAMPLE, samples, 0)
         first_sample = self.opening[: len(chunk.data) // samples.size]
         self.is_constant = self.is_constant and chunk.data == first_sample * samples.size
         self._recorder.add(samples)

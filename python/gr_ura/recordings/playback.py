@@ -68,9 +68,8 @@ class Playback:
             yield self._change_rate(chunk.samp_rate)
         self._gap += chunk.lost
         if not self.hears(chunk):
-            count = chunk.samples.shape[1]
-            self._gap, self._unheard = self._gap + count, self._unheard + count
-            self.position += count
+            self._gap, self._unheard = self._gap + chunk.count, self._unheard + chunk.count
+            self.position += chunk.count
             return
         receiver = self.receiver
         if self.watch:

@@ -4,6 +4,7 @@ import hashlib
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,13 +29,28 @@ class Segment(NamedTuple):
     samp_rate: float | None = None
 
 
-class Chunk(NamedTuple):
-    samples: Samples  # (channels, samples)
+@dataclass
+class Chunk:
+    """Whole samples. They are converted only when used, so a reader can feed many cores."""
+
+    data: bytes  # the samples as they are stored
+    sample_type: SampleType
+    channels: int
+    scale: float
     lost: int  # samples that were dropped just before these
     frequency: float | None  # of the centre
     samp_rate: float | None
-    data: bytes  # the samples as they are stored
-    offset: int = 0  # of those bytes in the recording's source
+    offset: int  # of the bytes in the recording's source
+
+    @property
+    def count(self) -> int:
+        return len(self.data) // (self.sample_type.size * self.channels)
+
+    @cached_property
+    def samples(self) -> Samples:
+        """(channels, count)"""
+        samples = self.sample_type.to_samples(self.data, self.channels)
+        return samples if self.scale == 1 else samples * np.float32(self.scale)
 
 
 def swap_iq(samples: Samples) -> Samples:
@@ -101,9 +117,8 @@ class Recording:
             has_header = self.source.skip(segment.header)
             opening = offset = self.source.position
             for data in self._read(segment.size):
-                samples = self.to_samples(data)
-                self.samples_read += samples.shape[1]
-                yield Chunk(samples, lost, frequency, rate, data, offset)
+                self.samples_read += len(data) // self.frame_bytes
+                yield self.chunk(data, lost, frequency, rate, offset)
                 lost, offset = 0, offset + len(data)
             damage = damage or self._damage(segment, has_header, self.source.position - opening)
             if damage and not self.source.peek(1):
@@ -120,10 +135,13 @@ class Recording:
         if damage:
             self.notices.append(f"{self.name} {damage}; {self.samples_read:,} samples were read")
 
-    def to_samples(self, data: bytes) -> Samples:
-        """Convert whole stored samples to (channels, samples)."""
-        samples = self.sample_type.to_samples(data, self.channels)
-        return samples if self.scale == 1 else samples * np.float32(self.scale)
+    def chunk(
+        self, data: bytes, lost: int, frequency: float | None, rate: float | None, offset: int
+    ) -> Chunk:
+        """Bytes that are stored as this recording's are now."""
+        return Chunk(
+            data, self.sample_type, self.channels, self.scale, lost, frequency, rate, offset
+        )
 
     @property
     def frame_bytes(self) -> int:

@@ -56,7 +56,9 @@ class SampleType:
             values *= 1 / self._full_scale
         with np.errstate(over="ignore", invalid="ignore"):
             floats = values.astype(np.float32, copy=False)
-        return floats.view(np.complex64).reshape(-1, channels).T.copy()
+        return np.require(
+            floats.view(np.complex64).reshape(-1, channels).T, requirements=["C", "A", "W"]
+        )
 
     def to_bytes(self, samples: Complexes) -> bytes:
         """Convert (samples,) or (channels, samples) to bytes. Integers clip at full scale."""

@@ -52,7 +52,7 @@ class Cutter:
         return RingStore(kept + 3 * max(BLOCK_BYTES, recording.frame_bytes)), cores + 1
 
     def piece(self, chunk: Chunk, offset: int, position: int, clock: int, lost: int) -> Piece:
-        count, place = chunk.samples.shape[1], self._place + self._receiver.stand_ins(lost)
+        count, place = chunk.count, self._place + self._receiver.stand_ins(lost)
         self._place = place + count
         return Piece(offset, count, position, clock, place, chunk.frequency)
 

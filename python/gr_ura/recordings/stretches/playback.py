@@ -144,7 +144,7 @@ class DividedPlayback(Playback):
         return playback
 
     def _cut(self, crew: Crew, chunk: Chunk) -> None:
-        count, position = chunk.samples.shape[1], self._read
+        count, position = chunk.count, self._read
         self._read += count
         self._gap += chunk.lost
         if not self.hears(chunk):

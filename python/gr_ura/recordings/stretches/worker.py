@@ -21,7 +21,6 @@ from gr_ura.errors import UraError
 from gr_ura.frontend.tuner import Tuner
 from gr_ura.receive.results import Detection, Packet
 from gr_ura.recordings.playback import Playback
-from gr_ura.recordings.recording import Chunk
 from gr_ura.recordings.stretches.store import Store
 
 _REPORT_INTERVAL_S = 0.05  # soon enough for a person, and seldom enough to cost nothing
@@ -103,7 +102,7 @@ class StretchPlayback(Playback):
             piece = piece.after(max(0, early), recording.frame_bytes)
             data = self._store.read(piece.offset, piece.count * recording.frame_bytes)
             self.position, lost = piece.position, piece.clock - self._clock
-            chunk = Chunk(recording.to_samples(data), lost, piece.frequency, self._rate, data)
+            chunk = recording.chunk(data, lost, piece.frequency, self._rate, piece.offset)
             for packets in self.play(chunk):
                 self._note(packets)
                 yield
