@@ -57,4 +57,5 @@ PYTHONHOME=$root/usr PYTHONPATH=$work NUMBA_DISABLE_JIT=1 qemu-aarch64 -L "$root
     -E LD_LIBRARY_PATH="$root$libraries/blas:$root$libraries/lapack" "$root/usr/bin/python3" \
     -m pytest -q -p no:cacheprovider --timeout 1200 \
     tests/test_kernels.py tests/fading/test_pulse_kernels.py tests/test_polar.py \
-    tests/frontend/test_filters.py tests/receive/test_tracks.py "$@"
+    tests/frontend/test_filters.py tests/receive/test_tracks.py \
+    tests/gmsk/test_gmsk_receiver.py::test_{echoes_are_cancelled,the_search_gives_each_sizes_start_and_frequency} "$@"

@@ -46,6 +46,17 @@ def test_a_strong_transmitter_on_another_channel_gives_nothing(offset_hz, esn0_d
     assert receive(GMSK, six(esn0_db, offset_hz, 2.048e6), 2.048e6) == []
 
 
+@pytest.mark.parametrize("first_lost", [125, 360])
+def test_nor_does_one_with_a_gap_among_its_bits(first_lost):
+    starts, per_symbol = 200.3 + 1500 * np.arange(6), GMSK.samples_per_symbol(1.024e6)
+    samples = stream(
+        *(sent(payload(k), at, 62, 190e3, rate=1.024e6) for k, at in enumerate(starts))
+    )
+    for first in (starts + first_lost) * per_symbol:
+        samples[int(first) : int(first + 235 * per_symbol)] = np.nan
+    assert receive(GMSK, samples, 1.024e6) == []
+
+
 @pytest.mark.parametrize(("apart", "weaker_db"), [(20, 17), (45, 0), (300, 25)])
 def test_two_devices_with_one_payload_give_two_packets(apart, weaker_db):
     pair = sent(SIX[1], 200, 30, 500), sent(SIX[1], 200 + apart, 30 - weaker_db, -900)

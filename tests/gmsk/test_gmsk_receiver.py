@@ -145,9 +145,12 @@ def test_scenes(scene, changes, most_missed):
     assert score.pupe <= most_missed and score.false == 0
 
 
-def test_a_lone_packet_decodes_at_3_db():
-    packets = [sent(payload(k), 100.3 + 801.1 * k, 3 - 7.89, 1700 - 40 * k) for k in range(80)]
-    assert len(receive(GMSK, stream(*packets))) >= 77
+@pytest.mark.parametrize(("ebn0_db", "effort"), [(3, 1), (4.5, 0)])
+def test_a_faint_lone_packet_decodes_even_at_the_least_effort(ebn0_db, effort):
+    starts, receiver = 100.3 + 801.1 * np.arange(80), gr_ura.Receiver(GMSK)
+    packets = [sent(payload(k), at, ebn0_db - 7.89, 1700 - 40 * k) for k, at in enumerate(starts)]
+    receiver.effort = effort
+    assert len(receiver.push(stream(*packets)) + receiver.flush()) >= 77
 
 
 def test_equal_headers_lose_no_more_packets():

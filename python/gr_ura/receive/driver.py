@@ -33,6 +33,11 @@ class Setup:
     notices: dict[str, str] = field(default_factory=dict)  # the latest of each kind
     effort: float = 1.0
 
+    @property
+    def is_hurried(self) -> bool:
+        """Whether a schedule runs its first pass alone."""
+        return self.effort <= 0.5
+
 
 class Driver(ABC):
     """Counts positions in the samples that it is given. A sample that is NaN is absent."""

@@ -75,7 +75,7 @@ class Schedule(Algorithm):
         self._plan.advance()
         if suggested:
             tracks.subtract(tracks.adopt(suggested, fix=not self.settings.refine_gains))
-        steps = self._steps if effort > 0.5 else self._steps[:1]
+        steps = self._steps[:1] if self.setup.is_hurried else self._steps
         for _ in range(2 + round(effort**2 * _MAX_PASSES)):
             if not any(step() for step in steps):
                 break

@@ -15,7 +15,6 @@ from gr_ura.transmit.packet import packet_symbols
 _SURE_METRIC = 25.0  # a sum's square over its variance: chance gives this at one delay in 10^11
 _FAINTEST_PRODUCT = 30  # in power: no radio makes a stronger copy from outside its band
 _SAME_CARRIER = 0.06  # turns of a product. Carriers a symbol rate apart differ by a quarter
-_MOST_BITS = 256  # a lone packet's metric is then near 200
 _TURN = 0.3  # radians by which a bit turns the phase in a quarter of a symbol, on average
 
 
@@ -70,12 +69,9 @@ def _chip_bits(places: Indices, zero_word: Bits, codeword: Bits) -> Bits:
 def _bit_excess(
     floats: Floats, bits: Bits, first_bit: int, spacing: float, start: int, lags: int
 ) -> complex:
-    """The mean of the complex values times the bits' signs, at the best lag. Zero unless sure.
-
-    With a `for` loop or a signed index, Numba 0.56 leaves the sums scalar.
-    """
+    """The mean of the complex values times the bits' signs, at the best lag. Zero unless sure."""
     firsts, signs, count = np.empty(len(bits), np.uint64), np.empty(len(bits), np.float32), 0
-    for place in range(first_bit, min(len(bits), first_bit + _MOST_BITS)):
+    for place in range(first_bit, len(bits)):
         first = start + int(place * spacing + 0.5)
         if 0 <= first <= len(floats) // 2 - lags:
             firsts[count], signs[count], count = 2 * first, 2 * bits[place], count + 1
@@ -87,6 +83,7 @@ def _bit_excess(
     for n in range(0, count, 4):
         a, b, c, d, k = firsts[n], firsts[n + 1], firsts[n + 2], firsts[n + 3], np.uint64(0)
         p, q, r, s = signs[n], signs[n + 1], signs[n + 2], signs[n + 3]
+        # With a `for` loop or a signed index here, Numba 0.56 leaves the sums scalar.
         while k < np.uint64(2 * lags):
             sums[k] += p * floats[a + k] + q * floats[b + k] + r * floats[c + k] + s * floats[d + k]
             k += np.uint64(1)

@@ -27,7 +27,8 @@ class GmskModel(CarrierModel):
 
     A search costs in proportion to its band. So only those with a threshold of at most
     `wide_metric` cover the whole band, and the others the part where devices have been heard.
-    Those with a threshold of `coarse_metric` or more try half as many starts.
+    Those with a threshold of `coarse_metric` or more try half as many starts, unless no later
+    pass follows them.
     """
 
     kind = _kernels.ModelKind.GMSK
@@ -48,14 +49,15 @@ class GmskModel(CarrierModel):
             _RESOLVED_SAMPLES, _FITTED_ECHO, _RESOLVED_LOBES * lobe, _COPY_SAMPLES
         )
         super().__init__(front_end.tuner, setup, extent, _waveforms(book))
-        self.codes = list(book.codes)
+        self._setup, self.codes = setup, list(book.codes)
         self._wide_metric, self._coarse_metric = wide_metric, coarse_metric
         self._noise_share = front_end.noise_share
         self.noise_scale = self.scale / self._noise_share
 
     def detect(self, first: int, count: int, threshold: float) -> Candidates:
         band = self._whole_band if threshold <= self._wide_metric else self._expected_band
-        return self._search(first, count, band, threshold, threshold < self._coarse_metric)
+        is_fine = threshold < self._coarse_metric or self._setup.is_hurried
+        return self._search(first, count, band, threshold, is_fine)
 
     def correlate(self, first: int, count: int, threshold: float) -> Candidates:
         return self._search(first, count, self._expected_band, max(threshold, _LOWEST_METRIC), True)

@@ -27,9 +27,9 @@ def make_passes(setup: Setup) -> list[Pass]:
     high_sinr = Pass(
         name="high SINR",
         oldest_share=1,
-        peak_metric=metric(28),
+        peak_metric=metric(20),
         most_peaks=32,
-        search_growth=4,
+        search_growth=2.5,
         opening_llr=22,
         refit_growth=2.5,
         spare_bits=30,
