@@ -7,7 +7,7 @@ namespace ura::URA_ISA {
 
 // One antenna's scattered symbols y, in the layout's order and without carrier or modulation:
 // y = amplitude * gain * sign.
-struct Received {
+struct alignas(64) Received {
     float re[kMaxScattered], im[kMaxScattered], weights[kMaxScattered];  // w y, and w
     // Weights that come from the symbols themselves count the track as interference too, with this
     // power for a gain of 1. Otherwise it is zero.
@@ -15,7 +15,7 @@ struct Received {
 
     // The rest is the demodulator's.
     Trajectory gains;
-    float gain_re[kMaxScattered], gain_im[kMaxScattered];
+    alignas(64) float gain_re[kMaxScattered], gain_im[kMaxScattered];
     float shares[kMaxScattered];  // of the power that was measured, which the track leaves
 };
 static_assert(sizeof(Received) <= ModelKernels::kScratchFloats * sizeof(float));

@@ -9,7 +9,7 @@ constexpr int kRunSymbols =
     128;  // the timing slips by a fiftieth of a symbol either way at 300 ppm
 
 // One antenna's symbols, in order of time and without their carrier.
-struct Matched {
+struct alignas(64) Matched {
     float re[kMaxScattered + 16], im[kMaxScattered + 16];
     float weights[kMaxScattered / kNoiseBlock +
                   kWidth];  // the inverse of all the power around each block

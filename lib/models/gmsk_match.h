@@ -15,8 +15,8 @@ constexpr float kMatchedPower = 1.34f;  // of a packet of power 1, after the fil
 constexpr int kNoiseBlock = 4;          // symbols
 
 // Samples in a row for each place within a symbol, so that a vector holds consecutive symbols.
-struct Polyphase {
-    static constexpr int kRow = GmskSearchJob::kRow + Gmsk::kReach / 2;
+struct alignas(64) Polyphase {
+    static constexpr int kRow = (GmskSearchJob::kRow + Gmsk::kReach / 2 + 15) / 16 * 16;
     float re[kOversampling][kRow], im[kOversampling][kRow];
 
     // From a window. Absent samples count as zero. There must be a vector of symbols.
@@ -35,15 +35,15 @@ private:
 };
 
 // How many of a row's symbols each block of `kNoiseBlock` holds.
-struct Presence {
+struct alignas(64) Presence {
     static constexpr int kMaxBlocks = Polyphase::kRow / kNoiseBlock + 1,
                          kRoom = kMaxBlocks + 4 * kWidth;
 
     // A block holds none if the samples' `precision` is zero at its first and its last symbol.
     void read(const float* precision, int count);
 
-    int symbols, blocks;
     float counts[kRoom];  // zeros follow
+    int symbols, blocks;
 };
 
 // The inverse of the mean power around each block of filtered symbols, from the changes of level

@@ -19,7 +19,7 @@ constexpr int kSlopeTerm = 1, kClockTerm = 2, kBlurTerm = 3, kEchoTerm = 4, kMov
 constexpr int kTermDelays[Gmsk::kTaps] = {0, 0, 0, 0, 2, -2, 4, -4, 6, -6, 4, -4};  // in samples
 constexpr double kMaxGmskClock = 2 * PulseTables::kMaxClockError;
 
-struct Samples {
+struct alignas(64) Samples {
     float before[kMargin];  // each rail has zeros on both sides, for the delayed terms
     float re[kMaxSamples + 2 * kMargin], im[kMaxSamples + 2 * kMargin];
 

@@ -108,11 +108,11 @@ void measure(const Context& context, const Track& track, int antenna, int taps, 
 void estimate_remainder(const Context& context, Track& track, int antenna, float* scratch);
 
 // The scattered symbols after maximum-ratio combining with the pilot's gains: sum(w conj(h) y).
-struct Combined {
-    int count;
+struct alignas(64) Combined {
     float re[kMaxScattered], im[kMaxScattered];
     float time[kMaxScattered];   // from the pilot's middle, in samples
     float known[kMaxScattered];  // 1 or 0
+    int count;
     float pilot_metric;
     bool has_known;
 };

@@ -37,8 +37,9 @@ py::tuple search_gmsk(py::handle given_pilot, py::handle given_samples, py::hand
     {
         const WithoutGil released;
         static const Transform transform(256);
-        thread_local std::vector<float> scratch;
-        scratch.resize(std::max<size_t>(scratch.size(), antennas * GmskSearchJob::kScratchFloats));
+        thread_local std::vector<Sixteen> scratch;  // aligned for any vector
+        const size_t floats = antennas * GmskSearchJob::kScratchFloats;
+        scratch.resize(std::max(scratch.size(), floats / (2 * Sixteen::kLanes) + 1));
         const int parts = (symbols + GmskSearchJob::kMaxSymbols - 1) / GmskSearchJob::kMaxSymbols;
         for (int64_t part = 0; part < parts; ++part) {
             const int first = symbols * part / parts, count = symbols * (part + 1) / parts - first;
@@ -48,7 +49,7 @@ py::tuple search_gmsk(py::handle given_pilot, py::handle given_samples, py::hand
                 {transform.fourier().twiddles, pilot.data(), pilot_length, antennas, length,
                  complexes(samples) + at, present.data() + at, count, centre,
                  nearest_band(band.first), nearest_band(band.second), is_fine,
-                 float(std::min(noise, 1e37)), common, threshold, scratch.data(), found});
+                 float(std::min(noise, 1e37)), common, threshold, (float*)scratch.data(), found});
             for (int k = 0; k < total; ++k) peaks.emplace_back(found[k]).start += at;
         }
     }

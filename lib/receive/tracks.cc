@@ -309,11 +309,11 @@ double Tracks::reach_after(const Track& track) const {
 }
 
 float* Tracks::scratch() const {
-    thread_local std::vector<float> space;
+    thread_local std::vector<Sixteen> space;  // aligned for any vector
     const size_t needed = size_t{ModelKernels::kScratchFloats} * antennas() +
                           3 * (longest_pilot_ + kMaxScattered) + model().more_scratch_floats;
-    space.resize(std::max(space.size(), needed));
-    return space.data();
+    space.resize(std::max(space.size(), needed / (2 * Sixteen::kLanes) + 1));
+    return (float*)space.data();
 }
 
 // Neighbours then follow each other, and each thread keeps to its own end of the window.

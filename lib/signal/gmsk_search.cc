@@ -29,21 +29,6 @@ struct Antenna {
 };
 static_assert(sizeof(Antenna) <= GmskSearchJob::kScratchFloats * sizeof(float));
 
-// An inverse transform of eight values, whose twiddles need only four products.
-template <class Input>
-URA_INLINE void transform_eight(const Input& input, Point* out) {
-    constexpr float kRoot = 0.70710678f;
-    const auto [a, b, c, d] = butterfly(input(1), input(3), input(5), input(7));
-    const Fours even = butterfly(input(0), input(2), input(4), input(6));
-    const auto join = [=](int k, Point sum, Point odd) {
-        out[k].re = sum.re + odd.re, out[k].im = sum.im + odd.im;
-        out[k + 4].re = sum.re - odd.re, out[k + 4].im = sum.im - odd.im;
-    };
-    join(0, even.a, a), join(2, even.c, {-c.im, c.re});
-    join(1, even.b, {(b.re - b.im) * kRoot, (b.re + b.im) * kRoot});
-    join(3, even.d, {(d.re + d.im) * -kRoot, (d.re - d.im) * kRoot});
-}
-
 class Search {
 public:
     explicit Search(const GmskSearchJob& job)
@@ -169,37 +154,44 @@ private:
         for (int p = 0; p < kCommon; p += 16) total += load_floats(antenna.weights + first + p);
         Floats root;
         for (int i = 0; i < kWidth; ++i) root[i] = 1 / __builtin_sqrtf(total[i]);
-        Point quarters[4][8];
+        // The transform of 32 pairs is eight of four, and then four of eight.
+        Point parts[4][8];
         const float* pairs = antenna.pairs[0][0] + first;
 #pragma GCC unroll 1
-        for (int part = 0; part < 4; ++part) {
-            const auto pair = [&](int n) {
-                const float* at = pairs + pair_places_[part + 4 * n];
+        for (int n = 0; n < 8; ++n) {
+            const auto pair = [&](int quarter) {
+                const float* at = pairs + pair_places_[n + 8 * quarter];
                 return load_point(at, at + kRow);
             };
-            transform_eight(pair, quarters[part]);
+            const Fours sums = butterfly(pair(0), pair(1), pair(2), pair(3));
+            const Complex* w = job_.twiddles + kPairs + 4 * n;
+            parts[0][n] = sums.a, parts[1][n] = sums.b * w[1];
+            parts[2][n] = sums.c * w[2], parts[3][n] = sums.d * w[3];
         }
-        Floats highest{};
-        const auto note = [&](int bin, Floats metric) {
-            if (IsAdded) metric += metrics[bin];
-            metrics[bin] = metric, highest = max(highest, metric);
-        };
-        // The last step gives four outputs for each k. Those from -8 to 8 lie in the band.
-        const Fours ends =
-            butterfly(quarters[0][0], quarters[1][0], quarters[2][0], quarters[3][0]);
-        Point above = scaled(ends.b, root), below = scaled(ends.a, root);
+        // Only the outputs from -8 to 8 lie in the band.
+        constexpr float kRoot = 0.70710678f;
+        Point lines[kBins / 2 + 4];
 #pragma GCC unroll 1
-        for (int k = 7; k >= 0; --k) {
-            const Complex* w = job_.twiddles + kPairs + 4 * k;
-            const Fours sums = butterfly(quarters[0][k], quarters[1][k] * w[1],
-                                         quarters[2][k] * w[2], quarters[3][k] * w[3]);
-            const Point high = scaled(sums.a, root), low = scaled(sums.d, root);
-            note(2 * k, norm(low)), note(2 * k + 1, norm(low - below) / 2);
-            note(2 * k + kBins / 2, norm(high)),
-                note(2 * k + 1 + kBins / 2, norm(high - above) / 2);
-            above = high, below = low;
+        for (int k = 0; k < 4; ++k) {
+            const Point* x = parts[k];
+            const auto [a, b, c, d] = butterfly(x[1], x[3], x[5], x[7]);
+            const Fours even = butterfly(x[0], x[2], x[4], x[6]);
+            lines[k] = even.c - Point{-c.im, c.re}, lines[16 + k] = even.c + Point{-c.im, c.re};
+            lines[4 + k] = even.d + Point{(d.re + d.im) * kRoot, (d.im - d.re) * kRoot};
+            lines[8 + k] = even.a + a;
+            lines[12 + k] = even.b + Point{(b.re - b.im) * kRoot, (b.re + b.im) * kRoot};
         }
-        return highest;
+        Floats highest[2] = {};
+        Point line = scaled(lines[0], root);
+#pragma GCC unroll 4
+        for (int bin = 0; bin < kBins; bin += 2) {
+            const Point next = scaled(lines[bin / 2 + 1], root);
+            Floats on = norm(line), between = norm(line - next) / 2;
+            if (IsAdded) on += metrics[bin], between += metrics[bin + 1];
+            metrics[bin] = on, metrics[bin + 1] = between, line = next;
+            highest[0] = max(highest[0], on), highest[1] = max(highest[1], between);
+        }
+        return max(highest[0], highest[1]);
     }
 
     // At each start, the bin with the highest metric.
@@ -284,7 +276,7 @@ private:
     int count_ = 0;
     ptrdiff_t pair_places_[kPairs];  // in `Antenna::pairs`, of each pair of the common part
     uint32_t has_back_ = 0;          // a bit for each bin
-    float back_re_[kBins][Gmsk::kMaxPilot],
+    alignas(64) float back_re_[kBins][Gmsk::kMaxPilot],
         back_im_[kBins][Gmsk::kMaxPilot];  // the pilot, off each bin
 };
 

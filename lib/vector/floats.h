@@ -22,6 +22,11 @@ typedef int32_t Integers __attribute__((vector_size(4 * kWidth), may_alias));
 // A complex number in each lane.
 struct __attribute__((may_alias)) Point {
     Floats re, im;
+
+    // GCC would otherwise copy the pair in small pieces, and the next load would wait for them.
+    URA_INLINE Point& operator=(const Point& other) { return re = other.re, im = other.im, *this; }
+    Point(const Point&) = default;
+    Point() = default;
 };
 
 URA_INLINE Point operator+(Point a, Point b) { return {a.re + b.re, a.im + b.im}; }
