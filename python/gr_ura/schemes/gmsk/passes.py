@@ -53,9 +53,8 @@ def make_passes(setup: Setup) -> list[Pass]:
         low_sinr,
         name="last chance",
         oldest_share=0.3,
-        peak_metric=metric(13),
-        most_peaks=8,
-        spare_bits=-55,
+        peak_metric=metric(12),
+        spare_bits=-48,
         list_sizes=(128,),
         guesses=(_STEADY, _FADING, *_OTHER_PHASES, _WANDERING),
     )
