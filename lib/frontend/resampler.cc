@@ -4,16 +4,13 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "exact_phasor.h"
+
 namespace ura {
 namespace {
 
 constexpr int kPiece = 4096;  // samples that are worked on at once, so that they stay in the cache
 constexpr int kMultiple = PolyphaseJob::kTapMultiple;
-
-Complex phasor(double cycles) {
-    const double angle = 2 * M_PI * (cycles - std::floor(cycles));
-    return {float(std::cos(angle)), float(std::sin(angle))};
-}
 
 }  // namespace
 
@@ -38,7 +35,7 @@ Resampler::Resampler(const float* table, int rows, int taps, double step, double
                     reinterpret_cast<float*>(table_.data()) + (row + 1) * taps_ - taps);
     }
     for (int n = 0; n < MixJob::kRamp; ++n) {
-        const Complex value = phasor(-shift * n);
+        const Complex value = exact_phasor(-shift * n);
         ramp_re_[n] = value.re, ramp_im_[n] = value.im;
     }
     origin_ = std::min(first_input, first_needed());
@@ -58,8 +55,8 @@ void Resampler::mix(const Complex* samples, int length, Complex dc) {
         const int count = std::min<ptrdiff_t>(MixJob::kRamp, stop - samples);
         const size_t at = end_ - origin_;
         const bool has_absent =
-            kernels().front_end.mix({samples, count, dc, phasor(-shift_ * end_), ramp_re_, ramp_im_,
-                                     &re_[at], &im_[at], &is_absent_[at]});
+            kernels().front_end.mix({samples, count, dc, exact_phasor(-shift_ * end_), ramp_re_,
+                                     ramp_im_, &re_[at], &im_[at], &is_absent_[at]});
         samples += count, end_ += count;
         if (has_absent) present_from_ = end_;
     }

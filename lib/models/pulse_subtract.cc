@@ -1,5 +1,6 @@
 // Subtracting a track's known symbols with their pulses, and counting the rest as variance.
 #include "pulse_track.h"
+#include "vector/fours.h"
 
 namespace ura::URA_ISA {
 namespace {
@@ -150,7 +151,6 @@ void apply_channel(const Context& context, const Track& track, int antenna,
                  scratch);
     }
     if (channel.variance == 0) return;
-    typedef float Four __attribute__((vector_size(16), may_alias, aligned(4)));
     const float power = weight * channel.variance * track.shape.amplitude * track.shape.amplitude;
     const int32_t* position = layout.position;
     for (int k = kPilotSegments; k < kSegments; ++k) {

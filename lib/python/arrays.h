@@ -16,6 +16,8 @@ namespace py = pybind11;
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style>;
+template <class T>
+using Converted = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using ComplexFloat = std::complex<float>;
 using Shapes = std::initializer_list<py::ssize_t>;
 using WithoutGil = py::gil_scoped_release;
@@ -59,9 +61,8 @@ inline py::tuple columns_of(const std::vector<Peak>& peaks) {
 }
 
 inline std::vector<Peak> peaks_of(const py::tuple& columns) {
-    using Column = py::array_t<double, py::array::c_style | py::array::forcecast>;
     const py::array_t<int64_t, py::array::forcecast> index(columns[0]);
-    const Column start(columns[1]), metric(columns[2]), frequency(columns[3]);
+    const Converted<double> start(columns[1]), metric(columns[2]), frequency(columns[3]);
     std::vector<Peak> peaks(index.size());
     for (size_t k = 0; k < peaks.size(); ++k)
         peaks[k] = {index.at(k), start.at(k), metric.at(k), frequency.at(k)};

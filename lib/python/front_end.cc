@@ -31,9 +31,6 @@ py::tuple moments(py::handle given) {
     return py::make_tuple(std::complex{sums.sum_re, sums.sum_im}, sums.energy);
 }
 
-template <class T>
-using Converted = py::array_t<T, py::array::c_style | py::array::forcecast>;
-
 Resampler* make_resampler(const Converted<float>& table, double step, double shift,
                           int64_t first_input, int64_t first_output) {
     checked<float>(table, "table", {kAny, kAny});

@@ -5,14 +5,12 @@
 #include <cstring>
 #include <stdexcept>
 
+#include "exact_phasor.h"
+
 namespace ura {
 namespace {
 
 constexpr int kLanes = Sixteen::kLanes;
-
-Complex phasor(double cycles) {
-    return {float(std::cos(2 * M_PI * cycles)), float(std::sin(2 * M_PI * cycles))};
-}
 
 void put(Sixteen* values, size_t i, Complex value) {
     values[i / kLanes].re[i % kLanes] = value.re, values[i / kLanes].im[i % kLanes] = value.im;
@@ -27,13 +25,13 @@ Transform::Transform(int size) : size_(size) {
     const int longest = size / 4;  // of the transforms within a lane
     twiddles_.resize(2 * longest);
     for (int n = 4; n <= longest; n *= 2) {
-        for (int i = 0; i < n; ++i) twiddles_[n + i] = phasor(double(i / 4) * (i % 4) / n);
+        for (int i = 0; i < n; ++i) twiddles_[n + i] = exact_phasor(double(i / 4) * (i % 4) / n);
     }
     cross_twiddles_.resize(longest);
     for (int n = 0; n < longest; ++n) {
         for (int lane = 0; lane < kLanes; ++lane) {
             put(&cross_twiddles_[n / kLanes * kLanes + lane], n % kLanes,
-                phasor(double(n) * lane / size));
+                exact_phasor(double(n) * lane / size));
         }
     }
 }
