@@ -6,6 +6,8 @@ from chips import GMSK, payload, sent, stream
 
 import gr_ura
 from gr_ura.profile import codebook
+from gr_ura.receive.driver import Setup
+from gr_ura.schemes.gmsk.receiver import make_front_end
 from gr_ura.schemes.gmsk.search import MARGIN, find_pilots
 from gr_ura.transmit.fsk import Chip
 from streams import crowd, noise, payloads_of, receive, share_delivered
@@ -187,3 +189,16 @@ def test_marginal_packets_that_start_at_the_windows_edge():
     starts = (edge + hop * np.arange(1, 61) + random.uniform(-0.6, 0.6, 60)) / GMSK.oversampling
     samples = stream(*(sent(payload(k), start, 2 - 7.89) for k, start in enumerate(starts)))
     assert len(receive(GMSK, samples)) >= 48
+
+
+@pytest.mark.parametrize("rate", [250e3, 1.024e6])
+def test_a_front_end_that_joins_a_stream_gives_the_same_hops(rate):
+    """Or the cores of `decode` would search other starts than one core does."""
+    setup, longest = Setup(GMSK, gr_ura.ReceiverSettings(), rate), GMSK.sizes[-1]
+    whole, joined = (make_front_end(setup, longest.packet_length) for _ in range(2))
+    duration = GMSK.duration_samples(size=longest)
+    first, samples = round(9 * duration * whole.scale), noise(round(0.26 * rate))[None]
+    joined.begin(first)
+    assert (joined.position - whole.position) % duration == 0
+    ours, theirs = list(joined.feed(samples[:, first:])), list(whole.feed(samples))
+    assert all(map(np.array_equal, ours[-2:], theirs[-2:]))

@@ -10,6 +10,8 @@ _MARGIN = 0.1  # of the spread: room for the common offset to wander
 # The clock's error about what the carrier predicts: a cheap crystal's at first, and at last what
 # temperature and a synthesiser's rounding leave.
 _FIRST_CLOCK_DEVIATION, _MIN_CLOCK_DEVIATION = 40e-6, 3e-6
+# What a receiver learns moves in steps, so that one which joins a stream soon has the very same.
+_CLOCK_STEP = _MIN_CLOCK_DEVIATION / 2
 _CLOCK_MEMORY = 21  # packets
 CLOCK_PACKETS = 3  # it takes these to show that the clocks do not follow the carriers
 
@@ -34,7 +36,7 @@ class Fleet:
             clock - offset_hz / self._carrier_hz for offset_hz, clock in pairs
         )
         # A median, or one packet with a wrong clock could make the receiver deaf to the rest.
-        self._clock_bias = statistics.median(self._clock_errors)
+        self._clock_bias = _CLOCK_STEP * round(statistics.median(self._clock_errors) / _CLOCK_STEP)
         self._offsets.extend(offsets_hz)
         self._sorted = sorted(self._offsets)
         heard = [each for each in self._edges if each[1] > now_s - _EDGE_MEMORY_S]

@@ -121,14 +121,26 @@ class RadioFrontEnd(FrontEnd):
         self.noise_share = float(both.mean()) * self._decimation
         self._occupancy, self.product_lag = Occupancy(), product_lag
         self._step, self._shift = step, tuning_offset_hz / samp_rate
-        hop = round(hop_symbols * self._samples_per_symbol)
+        self._hop = hop = round(hop_symbols * self._samples_per_symbol)
         self._hops, self._memory = HopBuffer(antennas, hop, lends=True), memory * self._duration
         self.lag = 2 * hop + round(4 * _LEAD_SYMBOLS * self.scale)
         self._idle_hops, self._packets_heard = _IDLE_HOPS, 0
         self.begin(0)
 
     def begin(self, first_input: int) -> None:
-        first = math.floor(first_input / self._step) - _LEAD_SYMBOLS * self.oversampling
+        first, hops = (
+            math.floor(first_input / self._step),
+            first_input / self.scale / self._duration,
+        )
+        if abs(hops - round(hops)) * self._duration * self.scale <= 0.5:
+            # Joined at one of the window's hops. Ours are whole input samples and drift from those,
+            # so both keep the places that they have in a stream that began at zero.
+            absent = first_input % self._hop
+            first_input -= absent
+            list(self._hops.feed(np.full((self._antennas, absent), np.nan, np.complex64)))
+            hops = (first_input + 0.5) / self.scale // self._duration
+            first = int(hops) * self._duration * self._decimation
+        first -= _LEAD_SYMBOLS * self.oversampling
         self._wide = [
             Resampler(self._low_pass, self._step, self._shift, first_input, first)
             for _ in range(self._antennas)
