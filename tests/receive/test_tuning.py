@@ -53,7 +53,7 @@ def test_one_wrong_clock_moves_no_expectation():
     fleet.observe([0.0], [2e-4], 0)
     assert fleet.expected_clock(0) == 0
     fleet.observe([0.0] * 4, [5e-5] * 4, 1)
-    assert fleet.expected_clock(0) == 5e-5
+    assert fleet.expected_clock(0) == pytest.approx(5e-5, abs=0.75e-6)  # it moves in steps
 
 
 @pytest.mark.parametrize("name", ["radio-short", "radio"])
