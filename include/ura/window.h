@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "ura/aligned_vector.h"
 #include "ura/thread_pool.h"
 #include "ura/views.h"
 
@@ -85,8 +86,10 @@ private:
     const ptrdiff_t length_, stride_;
     ptrdiff_t first_ = 0;
     int64_t head_;
-    std::vector<Complex> residual_, pseudo_;
-    std::vector<float> variance_, precision_, present_;
+    AlignedVector<Complex> residual_, pseudo_;
+    AlignedVector<float> variance_, precision_, present_;
+    // A whole block's `present`, which stays in the cache.
+    const AlignedVector<float> ones_ = AlignedVector<float>(layout_.block, 1);
     std::vector<Block> blocks_;
     std::vector<char> changed_;
     std::vector<double> counts_, logs_;  // running sums over the blocks

@@ -248,15 +248,22 @@ private:
 
     // Keeps the best list_size_ of the present paths and their flipped twins.
     void fork(const Paths& flipped, int high, Paths& decision, Paths& origin) {
-        // Bisect for the highest limit with no more than a listful of candidates under it.
+        // Search for the highest limit with no more than a listful of candidates under it.
         int low = flipped.smallest();
         while (low < high) {
-            const int middle = (low + high + 1) / 2;
-            const int count = below(metrics_, middle).size() + below(flipped, middle).size();
-            // Masks, because a branch here would be mispredicted half the time.
-            const int is_over = (list_size_ - count) >> 31, is_under = (count - list_size_) >> 31;
-            low += (middle - low) & ~is_over;
-            high += (middle + is_over - high) & ~is_under;
+            // Three limits at a time, since a count is slow to come back from the vectors. Branches
+            // here would be mispredicted half the time.
+            const auto limit = [low, span = high + 1 - low](int k) {
+                return low + (span * k >> 2);
+            };
+            int fitting = 0, is_exact = 0;
+#pragma GCC unroll 3
+            for (int k = 1; k < 4; ++k) {
+                const int count = count_below(metrics_, flipped, limit(k));
+                fitting += count <= list_size_, is_exact |= count == list_size_;
+            }
+            // An exact listful ends the search.
+            low = limit(fitting), high = (limit(fitting + 1) - 1) & (is_exact - 1);
         }
         const int above = low < kDead ? low + 1 : low;
 

@@ -67,21 +67,28 @@ struct Match {
 };
 
 Match match_pilot(const Span span, const Shape shape) {
-    Floats re{}, im{}, power{};
-    int t = 0;
-    for (; t + kWidth <= shape.pilot_length; t += kWidth) {
-        const Point x = load_apart(shape.pilot + t), y = load_apart(span.residual + t);
-        const Floats weight = load_floats(span.precision + t);
+    const auto add = [](auto x, auto y, auto weight, auto& re, auto& im, auto& energy) {
         re += weight * (x.re * y.re + x.im * y.im), im += weight * (x.re * y.im - x.im * y.re);
-        power += weight * norm(x);
+        energy += weight * norm(x);
+    };
+    const int last = shape.pilot_length - kWidth;
+    if (last < 0) {
+        Match sum{};
+        for (int t = 0; t < shape.pilot_length; ++t)
+            add(shape.pilot[t], span.residual[t], span.precision[t], sum.re, sum.im, sum.energy);
+        return sum;
     }
-    Match sum{sum_of(re), sum_of(im), sum_of(power)};
-    for (; t < shape.pilot_length; ++t) {
-        const Complex product = conj(shape.pilot[t]) * span.residual[t] * span.precision[t];
-        sum.re += product.re, sum.im += product.im;
-        sum.energy += span.precision[t] * norm(shape.pilot[t]);
-    }
-    return sum;
+    Floats re{}, im{}, energy{};
+    const auto add_from = [&](int t, Integers is_new) __attribute__((always_inline)) {
+        add(load_apart(shape.pilot + t), load_apart(span.residual + t),
+            is_new ? load_floats(span.precision + t) : 0, re, im, energy);
+    };
+    // Only the first and last vectors straddle the window's cache lines.
+    int t = -uintptr_t(span.precision) / sizeof(float) % kWidth;
+    add_from(0, lane_numbers() < float(t));
+    for (; t <= last; t += kWidth) add_from(t, ~Integers{});
+    add_from(last, lane_numbers() >= float(t - last));
+    return {sum_of(re), sum_of(im), sum_of(energy)};
 }
 
 void subtract_pilot(const Span span, const Shape shape, Complex gain) {

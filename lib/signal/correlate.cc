@@ -151,7 +151,8 @@ void filter_to_largest(const Fourier& fourier, const Sixteen* spectrum, const Si
 
 void correlate(const CorrelationJob& job) {
     const Work work(job);
-    for (int t = 0; t < job.fourier.size; ++t) work.best[t] = work.choices[t] = 0;
+    __builtin_memset(work.best, 0, job.starts * sizeof(float));
+    __builtin_memset(work.choices, 0, job.starts * sizeof(int32_t));
     for (int antenna = 0; antenna < job.antennas; ++antenna) prepare(job, work, antenna);
     for (int choice = 0; choice < job.templates; ++choice) {
         for (int antenna = 0; antenna < job.antennas; ++antenna) match(job, work, choice, antenna);

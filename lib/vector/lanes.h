@@ -137,4 +137,20 @@ URA_INLINE LaneSet<Count> below(const Lanes<Count>& values, int16_t limit) {
     return set;
 }
 
+// How many lanes of both are below a limit.
+template <int Count>
+URA_INLINE int count_below(const Lanes<Count>& a, const Lanes<Count>& b, int16_t limit) {
+#if defined(__AVX2__)
+    return below(a, limit).size() + below(b, limit).size();
+#else
+    typename Lanes<Count>::Vector counts{};
+#pragma GCC unroll 16
+    for (int p = 0; p < Lanes<Count>::kParts; ++p)
+        counts -= (a.part[p] < limit) + (b.part[p] < limit);
+    // A product adds up the four 16-bit parts of a word.
+    typedef uint64_t Words __attribute__((vector_size(16)));
+    return (Words(counts)[0] + Words(counts)[1]) * 0x0001000100010001 >> 48;
+#endif
+}
+
 }  // namespace ura::URA_ISA
