@@ -1,6 +1,7 @@
 """The order of the passes, when a search is due, and what each pass buys."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -50,6 +51,22 @@ def test_a_stretch_is_searched_again_when_its_weight_has_grown(fading):
     model.window.add(0, -0.5 * samples)
     assert plan.due(9, 8, math.inf) == []
     assert len(plan.due(9, 2, math.inf)) == 3
+
+
+def test_plans_that_began_at_different_hops_come_to_search_alike():
+    def searches(first_hop):
+        window = SimpleNamespace(hop=10, head=10 * first_hop)
+        window.weights = lambda firsts, _: [1.0] * len(firsts)
+        model = SimpleNamespace(window=window, detection_span=10, duration=10, reach=0)
+        model.earliest_start, model.stretches_per_search = window.head - 60, 2
+        plan = SearchPlan(model, [9])
+        for _ in range(first_hop, 40):
+            window.head += 10
+            plan.advance()
+            yield plan.due(9, 1.25, latest=window.head - 20)
+
+    first, *others = (list(searches(hop))[-10:] for hop in range(4))
+    assert all(first) and others == [first] * 3
 
 
 @pytest.mark.parametrize(("left_out", "least_loss"), [("low SINR", 0.004), ("last chance", 0.002)])

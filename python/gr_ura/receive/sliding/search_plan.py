@@ -38,16 +38,15 @@ class SearchPlan:
         for noted in self._searched_at.values():
             noted[:] = map(min, noted, weights)
         noted, searches = self._searched_at[threshold], []
-        for k, weight in enumerate(weights):
-            if weight <= growth * noted[k] or (k and firsts[k] >= latest - hop // 2):
+        for k in reversed(range(len(weights))):
+            if weights[k] <= growth * noted[k] or (k and firsts[k] >= latest - hop // 2):
                 continue
-            first = last = k
-            if model.stretches_per_search > 1:
-                near = [each for each in (k - 1, k + 1) if 0 <= each < len(weights)]
-                other = max(near, key=lambda n: weights[n] / (noted[n] + 1e-200), default=k)
-                first, last = sorted((k, other))
+            # Always the same neighbours. A choice among them would repeat itself hop after hop,
+            # and a receiver that joins the stream might never search as one that began it.
+            first = max(0, k + 1 - model.stretches_per_search)
+            last = min(first + model.stretches_per_search, len(firsts)) - 1
             for each, others in self._searched_at.items():
                 if each >= threshold:  # a search also counts for those with higher thresholds
                     others[first : last + 1] = weights[first : last + 1]
             searches.append((firsts[first], (last - first + 1) * hop))
-        return searches
+        return searches[::-1]
