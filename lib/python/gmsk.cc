@@ -2,6 +2,7 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "arrays.h"
@@ -16,7 +17,7 @@ constexpr float kCommonShare = 0.55f;
 // Returns the columns of the candidates, and their powers.
 // gr_ura.schemes.gmsk.search describes the arguments.
 py::tuple search_gmsk(py::handle given_pilot, py::handle given_samples, py::handle given_present,
-                      double first_start, std::pair<float, float> band, float centre, double noise,
+                      double first_start, std::array<float, 2> band, float centre, double noise,
                       float threshold, bool is_fine) {
     const auto pilot = checked<float>(given_pilot, "pilot", {kAny});
     const auto samples = checked<ComplexFloat>(given_samples, "samples", {kAny, kAny});
@@ -25,7 +26,7 @@ py::tuple search_gmsk(py::handle given_pilot, py::handle given_samples, py::hand
     const int symbols = (length - 2 * Gmsk::kMargin) / Gmsk::kOversampling - pilot_length + 1;
     if (antennas < 1 || antennas > kMaxAntennas || pilot_length % 16 ||
         pilot_length < Gmsk::kCommonPilot || pilot_length > Gmsk::kMaxPilot ||
-        !(-1 <= band.first && band.first <= centre && centre <= band.second && band.second <= 1)) {
+        !(-1 <= band[0] && band[0] <= centre && centre <= band[1] && band[1] <= 1)) {
         throw py::value_error("the antennas, the pilot's length or the band are out of range");
     }
     const auto nearest_band = [=](float frequency) {
@@ -47,9 +48,9 @@ py::tuple search_gmsk(py::handle given_pilot, py::handle given_samples, py::hand
             GmskPeak found[GmskSearchJob::kMaxPeaks];
             const int total = kernels().search_gmsk(
                 {transform.fourier().twiddles, pilot.data(), pilot_length, antennas, length,
-                 complexes(samples) + at, present.data() + at, count, centre,
-                 nearest_band(band.first), nearest_band(band.second), is_fine,
-                 float(std::min(noise, 1e37)), common, threshold, (float*)scratch.data(), found});
+                 complexes(samples) + at, present.data() + at, count, centre, nearest_band(band[0]),
+                 nearest_band(band[1]), is_fine, float(std::min(noise, 1e37)), common, threshold,
+                 (float*)scratch.data(), found});
             for (int k = 0; k < total; ++k) peaks.emplace_back(found[k]).start += at;
         }
     }
