@@ -38,8 +38,8 @@ class SearchPlan:
         for noted in self._searched_at.values():
             noted[:] = map(min, noted, weights)
         noted, searches = self._searched_at[threshold], []
-        for k in reversed(range(len(weights))):
-            if weights[k] <= growth * noted[k] or (k and firsts[k] >= latest - hop // 2):
+        for k, weight in enumerate(weights):
+            if weight <= growth * noted[k] or (k and firsts[k] >= latest - hop // 2):
                 continue
             # Always the same neighbours. A choice among them would repeat itself hop after hop,
             # and a receiver that joins the stream might never search as one that began it.
@@ -49,4 +49,4 @@ class SearchPlan:
                 if each >= threshold:  # a search also counts for those with higher thresholds
                     others[first : last + 1] = weights[first : last + 1]
             searches.append((firsts[first], (last - first + 1) * hop))
-        return searches[::-1]
+        return searches
