@@ -10,11 +10,13 @@ from radios import PAYLOADS, RADIO, air, slot_time
 
 pytestmark = pytest.mark.usefixtures("drivers")
 TRANSFER = 131_072  # an RTL-SDR delivers and loses so many samples at a time
+# Times from the computer's clock move with its load, but must still show the loss, and only once.
+HALF_THE_LOSS_S = TRANSFER / 250e3 / 2
 
 
 @pytest.mark.parametrize(
     ("block", "driver", "within_s"),
-    [("receiver", "rtlsdr", 1e-4), ("sic_decoder", "file", 0.1)],
+    [("receiver", "rtlsdr", 1e-4), ("sic_decoder", "file", HALF_THE_LOSS_S)],
     ids=["a double clock", "no clock"],
 )
 def test_times_are_right_after_an_overflow(tmp_path, block, driver, within_s):
@@ -36,5 +38,5 @@ def test_times_are_right_after_an_overflow(tmp_path, block, driver, within_s):
     graph.wait()
     packets = [pmt.to_python(pmt.car(store.get_message(k))) for k in range(2)]
     apart = slot_time(slots[1]) - slot_time(slots[0])
-    for key, error in (("time_s", within_s), ("utc_s", 0.1)):
+    for key, error in (("time_s", within_s), ("utc_s", HALF_THE_LOSS_S)):
         assert np.diff([each[key] for each in packets])[0] == pytest.approx(apart, abs=error)

@@ -268,7 +268,7 @@ def test_an_overloaded_frame_does_not_spoil_the_next():
 
 def test_a_stalled_frame_does_not_confirm_its_wrong_words():
     overload = Scenario(profile=load_profile("mimo8", index_bits=12), load=300, ebn0_db=-4.3)
-    probability, is_wrong = judged(overload, frames=4, seed=7).T
+    probability, is_wrong = judged(overload, frames=12, seed=7).T
     assert is_wrong.sum() >= 2
     assert is_wrong.sum() < 2.5 * probability.sum()
     assert probability[is_wrong == 1].min() > ReceiverSettings.max_error_probability
