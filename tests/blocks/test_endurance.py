@@ -12,6 +12,7 @@ from flowgraphs import Graph, delivered, packets_at, source, wait_until
 from gnuradio import blocks, ura
 
 import gr_ura
+from gr_ura.blocks.simulate import verdicts
 from gr_ura.blocks.support.block import Block
 from gr_ura.schemes import taggers
 
@@ -106,6 +107,8 @@ def resources():
 @pytest.mark.parametrize("count", [20, pytest.param(50, marks=pytest.mark.slow)])
 def test_starts_and_stops_leak_nothing(request, monkeypatch, anew, count):
     profile = ura.profile(message_bits=32, packet_length=1000, pilot_length=200, code_length=128)
+    # The meter remembers packets up to a bound, which the first half must reach.
+    monkeypatch.setattr(verdicts, "_MOST_KEPT", 10)
 
     def build():
         graph = Graph()
@@ -114,7 +117,8 @@ def test_starts_and_stops_leak_nothing(request, monkeypatch, anew, count):
         graph.head = blocks.head(8, 3000)
         graph.connect(crowd, ura.noise(profile, 15), graph.head, graph.receiver)
         graph.connect(graph.receiver, blocks.null_sink(8))
-        graph.score(ura.pupe_meter(profile, print_summary=False), crowd, "sent", graph.receiver)
+        meter = ura.pupe_meter(profile, window=10, print_summary=False)
+        graph.score(meter, crowd, "sent", graph.receiver)
         return graph
 
     def cycle(graph):
