@@ -88,8 +88,6 @@ private:
     int64_t head_;
     AlignedVector<Complex> residual_, pseudo_;
     AlignedVector<float> variance_, precision_, present_;
-    // A whole block's `present`, which stays in the cache.
-    const AlignedVector<float> ones_ = AlignedVector<float>(layout_.block, 1);
     std::vector<Block> blocks_;
     std::vector<char> changed_;
     std::vector<double> counts_, logs_;  // running sums over the blocks

@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "exact_phasor.h"
+#include "ura/aligned_vector.h"
 
 namespace ura {
 namespace {
@@ -92,24 +93,20 @@ void Correlator::correlate(const Complex* samples, int starts, ptrdiff_t stride,
 
 void Correlator::largest(const Complex* samples, int starts, float* sums, int32_t* choices,
                          ThreadPool* pool) const {
-    struct alignas(64) Tagged {
-        int32_t values[kLanes];
-    };
-    const size_t points = size_ / kLanes, groups = (starts - 1) / kLanes + 1;
+    const size_t points = size_ / kLanes, stride = (starts + kLanes - 1) / kLanes * kLanes;
     const int parts = pool ? 4 : 1;
-    std::vector<Tagged> largest(parts * groups);
+    AlignedVector<int32_t> largest(parts * stride);
     Sixteen* spectrum = space(1);
     kernels_.conjugate_spectrum(fourier(), samples, starts + span_ - 1, space(0), spectrum);
     share(pool, parts, [&](int part) {
         for (int t = part; t < templates_; t += parts) {
             kernels_.filter_to_largest(fourier(), spectrum, &bank_[t * points], space(0), starts,
-                                       2 * t, largest[part * groups].values);
+                                       2 * t, &largest[part * stride]);
         }
     });
     for (int t = 0; t < starts; ++t) {
         int32_t best = 0;
-        for (int part = 0; part < parts; ++part)
-            best = std::max(best, largest[part * groups + t / kLanes].values[t % kLanes]);
+        for (int part = 0; part < parts; ++part) best = std::max(best, largest[part * stride + t]);
         std::memcpy(sums + t, &best, sizeof(best));
         choices[t] = best & 0xff;
     }

@@ -130,9 +130,8 @@ void Window::weigh() {
             Block& block = blocks_[due[k] * antennas + a];
             const ptrdiff_t at = a * stride_ + first_ + due[k] * layout_.block;
             if (block.power < kSilence) continue;
-            const float* present = block.count < layout_.block ? &present_[at] : ones_.data();
             block.precision_sum =
-                kernels().weigh_block({layout_.block, &residual_[at], &variance_[at], present,
+                kernels().weigh_block({layout_.block, &residual_[at], &variance_[at], &present_[at],
                                        std::max(layout_.depth * block.power, lowest_floor_),
                                        &block.floor, &precision_[at]});
         }

@@ -39,9 +39,10 @@ def time_errors_across_an_overflow(tmp_path, block, driver):
     ids=["a double clock", "no clock"],
 )
 def test_times_are_right_after_an_overflow(tmp_path, block, driver, within_s):
-    # Each packet comes in a single transfer, so one pause of the computer shifts its time.
+    # Each packet comes in a single transfer, so one pause of the computer shifts its `utc_s`.
     for _ in range(3):
         time_error, utc_error = time_errors_across_an_overflow(tmp_path, block, driver)
-        if time_error < within_s and utc_error < 0.1:
+        assert time_error < within_s
+        if utc_error < 0.1:
             break
-    assert time_error < within_s and utc_error < 0.1
+    assert utc_error < 0.1
